@@ -1,0 +1,62 @@
+"""A relocatable folder of solvers and the libraries they need, for machines without a compiler."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import platform
+import shutil
+from pathlib import Path
+
+from acados_build.cache import PRODUCTS, cached_solver
+from acados_build.description import Recipe
+from acados_build.errors import BuildError
+from acados_build.native import LIBRARIES, installed_libraries
+from acados_build.solver import Library
+
+MANIFEST = "bundle.json"
+
+
+def write_bundle(folder: Path, recipes: dict[str, Recipe], version: str) -> None:
+    if folder.is_dir() and any(folder.iterdir()) and not (folder / MANIFEST).exists():
+        raise BuildError(f"{folder} is neither empty nor a solver bundle; choose another folder")
+    files = {f"lib/{name}": installed_libraries() / name for name in LIBRARIES}
+    for name, recipe in recipes.items():
+        built = cached_solver(recipe)
+        files |= {f"{name}/{product}": built / product for product in PRODUCTS}
+    for name, source in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).unlink(missing_ok=True)  # a running service may have the old file mapped
+        shutil.copy(source, folder / name)
+    manifest = {
+        "version": version,
+        "cpu": platform.machine(),
+        "solvers": {name: {"layout": r.arguments, "fingerprint": r.fingerprint()} for name, r in recipes.items()},
+        "sha256": {name: _checksum(source) for name, source in files.items()},
+    }
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=2))
+
+
+def open_bundle(folder: Path, name: str, recipe: Recipe, version: str) -> Library:
+    """Loads one solver, or says why this bundle is not the right one."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text())
+        solver = manifest["solvers"][name]
+        for what, built, wanted in (
+            ("version", manifest["version"], version),
+            ("CPU", manifest["cpu"], platform.machine()),
+            ("layout", solver["layout"], recipe.arguments),
+            ("solver source", solver["fingerprint"], recipe.fingerprint()),
+        ):
+            if built != wanted:
+                raise BuildError(f"{folder} was built for {what} {built}, but this is {wanted}; build it again")
+        for file, checksum in manifest["sha256"].items():
+            if _checksum(folder / file) != checksum:
+                raise BuildError(f"{folder / file} is damaged; build the bundle again")
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise BuildError(f"{folder} is not a whole solver bundle: {error}") from error
+    return Library(folder / name, folder / "lib")
+
+
+def _checksum(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()

@@ -1,0 +1,132 @@
+"""Calls a compiled solver: buffers are bound once, and each solve is one native call."""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import weakref
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from acados_build.errors import BuildError
+from acados_build.native import installed_libraries, load_acados, load_library
+
+Array = NDArray[np.float64]
+STATUS_NAMES = ("solved", "iteration limit", "no progress", "non-finite result", "non-finite input")
+
+
+def _address(array: Array) -> ctypes.c_void_p:
+    return ctypes.c_void_p(array.ctypes.data)
+
+
+class Helper:
+    """A compiled CasADi function. Each call overwrites the arrays that the last one returned."""
+
+    def __init__(self, library: ctypes.CDLL, name: str, inputs: list[int], outputs: list[list[int]], work: int):
+        self._function = library[f"model_{name}"]
+        self._inputs = [np.zeros(size) for size in inputs]
+        self._outputs = [np.zeros((rows, cols) if cols > 1 else rows, order="F") for rows, cols in outputs]
+        self._work = np.zeros(work + 1)
+        pointers = [(ctypes.c_void_p * len(s))(*map(_address, s)) for s in (self._inputs, self._outputs)]
+        self._arguments = (*pointers, None, _address(self._work), 0)
+
+    def __call__(self, *values: ArrayLike) -> list[Array]:
+        for buffer, value in zip(self._inputs, values, strict=True):
+            buffer[:] = value
+        self._function(*self._arguments)
+        return self._outputs
+
+
+class Library:
+    """One compiled `OcpDescription`, from which any number of solvers can be made."""
+
+    def __init__(self, folder: Path, acados_libraries: Path | None = None) -> None:
+        load_acados(acados_libraries or installed_libraries())
+        self.native = load_library(folder / "solver.so")
+        facts = json.loads((folder / "solver.json").read_text())
+        self.sizes: dict[str, int] = facts["sizes"]
+        self._helpers = facts["helpers"]
+
+    def helper(self, name: str) -> Helper:
+        return Helper(self.native, name, **self._helpers[name])
+
+
+@dataclass(frozen=True)
+class Tuning:
+    block: int = 4  # stages condensed into one
+    max_iterations: int = 50  # of HPIPM; acados has no time-out, so this bounds a solve
+    tolerance: float = 1e-8  # on complementarity
+    initial_barrier: float = 1.0
+
+
+class Solver:
+    """Write `initial` and `settings`, call `solve`, read `outputs` (a row a stage) and their `peaks`."""
+
+    def __init__(self, library: Library, horizon: int, tuning: Tuning) -> None:
+        self._native, self._sizes = library.native, library.sizes
+        nx, nu = self._sizes["STATES"], self._sizes["CONTROLS"]
+        self.initial = np.zeros(nx)
+        self.settings = np.zeros(self._sizes["SETTINGS"])
+        self.trust = np.full(nx, np.inf)  # the most that one solve may move each state
+        self.states = np.zeros((horizon + 1, nx))
+        self.controls = np.zeros((horizon + 1, nu))
+        self.outputs = np.zeros((horizon + 1, self._sizes["OUTPUTS"]))
+        self.peaks = np.zeros(self._sizes["OUTPUTS"])  # largest magnitudes
+        self._figures = np.zeros(4)
+        self._table = np.zeros(0)
+        buffers = (self.initial, self.settings, self.trust, self.states, self.controls, self.outputs)
+        self._native.horizon_create.restype = ctypes.c_void_p
+        self._handle = ctypes.c_void_p(
+            self._native.horizon_create(
+                horizon,
+                max(1, round(horizon / tuning.block)),
+                tuning.max_iterations,
+                ctypes.c_double(tuning.tolerance),
+                ctypes.c_double(tuning.initial_barrier),
+                *map(_address, (*buffers, self.peaks, self._figures)),
+            )
+        )
+        if not self._handle:
+            raise BuildError(f"acados could not create a solver with {horizon} stages")
+        weakref.finalize(self, self._native.horizon_free, self._handle).atexit = False
+        self._solve = self._native.horizon_solve
+        self._solve.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double, ctypes.c_int]
+
+    def set_table(self, table: ArrayLike, spacing: float) -> None:
+        """Row `i` holds at station `i * spacing`; the last row holds beyond the end."""
+        rows = np.ascontiguousarray(table, dtype=np.float64)
+        if rows.ndim != 2 or len(rows) < 2 or rows.shape[1] != self._sizes["COLUMNS"] or not spacing > 0:
+            raise ValueError(f"need two or more rows of {self._sizes['COLUMNS']} columns and a positive spacing")
+        self._table = rows
+        self._native.horizon_set_table(self._handle, _address(rows), len(rows), ctypes.c_double(spacing))
+
+    def set_costs(
+        self, stage: ArrayLike, terminal: ArrayLike, soft_rows: ArrayLike, slack: tuple[float, float]
+    ) -> None:
+        """`slack` is the linear and the quadratic price of breaking a soft limit."""
+        nx, nu = self._sizes["STATES"], self._sizes["CONTROLS"]
+        shapes = ((nx + nu, nx + nu), (nx, nx), (self._sizes["SOFT_ROWS"], nx))
+        matrices = [np.asfortranarray(matrix, dtype=np.float64) for matrix in (stage, terminal, soft_rows)]
+        if tuple(matrix.shape for matrix in matrices) != shapes:
+            raise ValueError(f"need matrices of shapes {shapes}")
+        self._native.horizon_set_costs(self._handle, *map(_address, matrices), *map(ctypes.c_double, slack))
+
+    def solve(self, station: float, shift: float = 0.0, fresh: bool = False) -> int:
+        """One real-time iteration. Returns an index into `STATUS_NAMES`; 0 is success.
+
+        The problem is linearised about the last result moved on by `shift` stages, or about zero
+        if `fresh`. A failure resets the iterate and the QP solver's memory.
+        """
+        status: int = self._solve(self._handle, station, shift, fresh)
+        return status
+
+    def reset(self) -> None:
+        self._native.horizon_reset(self._handle)
+
+    def figures(self) -> list[float]:
+        """Of the last solve: QP iterations, seconds preparing, seconds solving, share of the step taken."""
+        values: list[float] = self._figures.tolist()
+        return values

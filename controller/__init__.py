@@ -1,0 +1,33 @@
+"""drawbar: predictive path following for tractors with trailers. The names in `__all__` are the public API."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from controller.api import Controller, Step
+    from controller.errors import InputError
+    from controller.measurement import Measurement
+    from controller.paths.prepare import load_path, make_path
+    from controller.vehicle_file import load_vehicle
+
+__version__ = "0.1.0"
+__all__ = ["Controller", "InputError", "Measurement", "Step", "load_path", "load_vehicle", "make_path"]
+
+_HOMES = {
+    "Controller": "api",
+    "InputError": "errors",
+    "Measurement": "measurement",
+    "Step": "api",
+    "load_path": "paths.prepare",
+    "load_vehicle": "vehicle_file",
+    "make_path": "paths.prepare",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that the recorder's process and `drawbar ctl` do not pay for NumPy.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'controller' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"controller.{_HOMES[name]}"), name)

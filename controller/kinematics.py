@@ -1,0 +1,97 @@
+"""The paper's kinematics, written once for floats, NumPy arrays and CasADi symbols.
+
+Segment 0 is the tractor and segment N the last trailer. Angles are counter-clockwise.
+
+    theta_i   heading of segment i, from the x axis
+    beta_i    joint angle, theta_(i-1) - theta_i
+    gamma_i   angle of trailer i's wheels to its body; 0 for a passive trailer
+    kappa_0   curvature of the track of the tractor's rear axle, positive to the left
+    steering  kappa_0, then gamma_i of each steered trailer
+    pose      x, y and theta of a segment's rear axle; of segment N unless said otherwise
+
+`lib` is the module that supplies `sin` and `cos`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from controller.vehicle import Vehicle
+
+Value = Any  # a float, an array or a symbol
+Values = Any  # anything that is indexed to give them
+
+
+class Motion(NamedTuple):
+    """Rates per metre that the tractor drives forwards."""
+
+    advance: Value  # of the last axle along its wheels: the paper's f_vN
+    turn: Value  # of theta_N
+    joints: list[Value]  # of beta_1 ... beta_N
+
+
+class Chain(NamedTuple):
+    hitch_offsets: Values
+    lengths: Values
+    steered: Sequence[bool]
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> Chain:
+        trailers = vehicle.trailers
+        return cls([t.hitch_offset for t in trailers], [t.length for t in trailers], vehicle.steered)
+
+    def last_wheel_angle(self, steering: Values) -> Value:
+        return steering[sum(self.steered)] if self.steered[-1] else 0.0
+
+    def motion(self, joints: Values, steering: Values, lib: Any = math) -> Motion:
+        sin, cos = lib.sin, lib.cos
+        turn, advance, gamma_ahead, used = steering[0], 1.0, 0.0, 0
+        rates = []
+        for i, steered in enumerate(self.steered):
+            used += steered
+            gamma = steering[used] if steered else 0.0
+            beta, swing = joints[i], self.hitch_offsets[i] * turn
+            sideways = advance * sin(beta - gamma + gamma_ahead) - swing * cos(beta - gamma)
+            advance = (advance * cos(beta + gamma_ahead) + swing * sin(beta)) / cos(gamma)
+            next_turn = sideways / (self.lengths[i] * cos(gamma))
+            rates.append(turn - next_turn)
+            turn, gamma_ahead = next_turn, gamma
+        return Motion(advance, turn, rates)
+
+    def rates(self, state: Values, steering: Values, lib: Any = math) -> list[Value]:
+        """Of the state `x, y, theta, beta_1 ... beta_N`, per metre that the tractor drives forwards."""
+        advance, turn, joints = self.motion(state[3:], steering, lib)
+        course = state[2] + self.last_wheel_angle(steering)
+        return [advance * lib.cos(course), advance * lib.sin(course), turn, *joints]
+
+    def poses(self, state: Values, lib: Any = math) -> list[tuple[Value, Value, Value]]:
+        """Of every segment, the tractor first."""
+        x, y, theta = state[0], state[1], state[2]
+        poses = [(x, y, theta)]
+        for i in reversed(range(len(self.steered))):
+            ahead = theta + state[3 + i]
+            x = x + self.lengths[i] * lib.cos(theta) + self.hitch_offsets[i] * lib.cos(ahead)
+            y = y + self.lengths[i] * lib.sin(theta) + self.hitch_offsets[i] * lib.sin(ahead)
+            theta = ahead
+            poses.append((x, y, theta))
+        return poses[::-1]
+
+    def last_pose(self, tractor: Values, joints: Values, lib: Any = math) -> tuple[Value, Value, Value]:
+        theta = tractor[2] - sum(joints)
+        x, y, _ = self.poses([0.0, 0.0, theta, *joints], lib)[0]
+        return tractor[0] - x, tractor[1] - y, theta
+
+
+def runge_kutta(rates: Callable[[Value, int], Value], state: Value, step: Value) -> Value:
+    """One classic fourth-order step. `rates` is told where it is: 0, 1 or 2 half-steps in."""
+    k1 = rates(state, 0)
+    k2 = rates(state + step / 2 * k1, 1)
+    k3 = rates(state + step / 2 * k2, 1)
+    k4 = rates(state + step * k3, 2)
+    return state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+
+def wrap(angle: Value) -> Value:
+    return (angle + math.pi) % math.tau - math.pi

@@ -1,0 +1,90 @@
+"""What a control law is asked, what it answers, and the part that the laws share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Tuning
+from controller.errors import InputError
+from controller.laws.costs import SLACK_PRICE, soft_limits
+from controller.laws.layout import STEERING, TRAVEL
+from controller.laws.solvers import layout_of, settings
+from controller.paths.nominal import EXTRA_COLUMNS, Fix, Leg, NominalPath
+from controller.vehicle import Vehicle
+
+SOLVED = STATUS_NAMES[0]
+
+
+class Question(NamedTuple):
+    leg: Leg
+    fix: Fix
+    command: list[float]  # the last one sent
+    steering: list[float]  # where the wheels are
+    speed: float  # a magnitude, to plan for
+    standing: bool  # the wheels can be turned before the vehicle moves
+    driven: float  # since the last question
+
+
+class Plan(NamedTuple):
+    status: str  # the rest means nothing unless this is SOLVED
+    steering: list[float]  # to command now
+    stages: Array  # columns as in `layout`
+    peaks: list[float]  # of those columns
+    figures: list[float]  # as `Solver.figures`
+
+    def steering_after(self, driven: float) -> list[float]:
+        starts = np.cumsum(self.stages[:, TRAVEL]) - self.stages[:, TRAVEL]
+        return [float(np.interp(driven, starts, column)) for column in self.stages.T[STEERING:]]
+
+
+class Law(ABC):
+    def __init__(self, vehicle: Vehicle, library: Library, period: float, horizon: int, step: float, tuning: Tuning):
+        self.vehicle, self.library, self.period, self.step = vehicle, library, period, step
+        self.layout = layout_of(vehicle)
+        self.solver = Solver(library, horizon, tuning)
+        self._steering = slice(3 + self.layout.joints, -EXTRA_COLUMNS)
+        rows = soft_limits(vehicle).errors
+        self._soft_rows = np.pad(rows, ((0, 0), (0, len(self.solver.initial) - rows.shape[1])))
+        self._settings = {direction: settings(vehicle, period, step, direction) for direction in (1, -1)}
+        self._costs = {direction: self.costs(*self.straight_model(direction)) for direction in (1, -1)}
+        self._leg: Leg | None = None
+
+    def straight_model(self, direction: int) -> tuple[Array, Array]:
+        """One stage of the OCP's dynamics, linearised on a straight path."""
+        a, b = self.library.helper("straight_model")(self._settings[direction])
+        return a, b.reshape(len(a), -1)
+
+    @abstractmethod
+    def costs(self, a: Array, b: Array) -> tuple[Array, Array] | None:
+        """The stage and terminal cost for that model, if it can be stabilised."""
+
+    @abstractmethod
+    def plan(self, question: Question) -> Plan: ...
+
+    def require_stabilisable(self, path: NominalPath) -> None:
+        for leg in path.legs:
+            if self._costs[leg.direction] is None:
+                gear = "forwards" if leg.direction > 0 else "in reverse"
+                raise InputError(f"{self.vehicle.name}: no steering can stabilise this geometry {gear}")
+
+    def reset(self) -> None:
+        self._leg = None
+        self.solver.reset()
+
+    def _enter(self, leg: Leg) -> None:
+        costs = self._costs[leg.direction]
+        assert costs is not None
+        self._leg = leg
+        self.solver.settings[:] = self._settings[leg.direction]
+        self.solver.set_table(leg.table, leg.spacing)
+        self.solver.set_costs(*costs, self._soft_rows, SLACK_PRICE)
+
+    def _deviation(self, steering: list[float], fix: Fix) -> list[float]:
+        return [value - nominal for value, nominal in zip(steering, fix.row[self._steering], strict=True)]
+
+    def _answer(self, status: int, steering: list[float]) -> Plan:
+        solver = self.solver
+        return Plan(STATUS_NAMES[status], steering, solver.outputs.copy(), solver.peaks.tolist(), solver.figures())

@@ -1,0 +1,47 @@
+"""What the compiled solvers and the code that feeds them agree on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+# Columns of a plan.
+TRAVEL = 0  # of the tractor, during the stage
+FOLD = 1  # how far the worst joint is past its limit
+LATERAL = 2
+EFFORT = 3  # the largest feedback, as a share of its actuator's limit
+STEERING = 4  # onwards
+
+PREDICTION_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that is compiled in. Lengths, limits, weights and the horizon are not."""
+
+    steered: tuple[bool, ...]
+    soft_rows: int  # corridor and coupled joint limits
+
+    @property
+    def joints(self) -> int:
+        return len(self.steered)
+
+    @property
+    def inputs(self) -> int:
+        return 1 + sum(self.steered)
+
+    @property
+    def errors(self) -> int:
+        return 2 + self.joints
+
+    def settings(self) -> dict[str, slice]:
+        """Where each run-time value sits. Those that change every cycle come first."""
+        sizes = {
+            **dict.fromkeys(("speed", "standing", "direction", "period", "step"), 1),
+            **dict.fromkeys(("hitch_offsets", "lengths", "joint_limits"), self.joints),
+            **dict.fromkeys(("limits", "rates", "lags"), self.inputs),
+            "row_limits": self.soft_rows,
+            "row_joints": self.soft_rows * self.joints,
+        }
+        ends = accumulate(sizes.values())
+        return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}

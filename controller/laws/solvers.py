@@ -1,0 +1,64 @@
+"""Which compiled solver a vehicle needs, and the run-time values that describe the vehicle to it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from acados_build.bundle import open_bundle, write_bundle
+from acados_build.cache import cached_solver
+from acados_build.description import Recipe
+from acados_build.solver import Array, Library
+from controller import __version__
+from controller.laws.costs import soft_limits
+from controller.laws.layout import Layout
+from controller.vehicle import Vehicle
+
+_SHARED_SOURCES = ("../kinematics.py", "layout.py", "symbolic.py")
+_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "observer_model.py")}
+
+
+def layout_of(vehicle: Vehicle) -> Layout:
+    return Layout(vehicle.steered, len(soft_limits(vehicle).limits))
+
+
+def recipe(kind: str, vehicle: Vehicle) -> Recipe:
+    layout = layout_of(vehicle)
+    sources = tuple(Path(__file__).parent / name for name in (*_SHARED_SOURCES, *_SOURCES[kind]))
+    arguments = {"steered": list(layout.steered), "soft_rows": layout.soft_rows}
+    return Recipe(f"controller.laws.{kind}_ocp:describe", arguments, sources)
+
+
+def load_solver(kind: str, vehicle: Vehicle, bundle: Path | None = None) -> Library:
+    if bundle:
+        return open_bundle(bundle, kind, recipe(kind, vehicle), __version__)
+    return Library(cached_solver(recipe(kind, vehicle)))
+
+
+def build_solvers(vehicle: Vehicle, bundle: Path | None) -> list[Path]:
+    recipes = {kind: recipe(kind, vehicle) for kind in _SOURCES}
+    if bundle:
+        write_bundle(bundle, recipes, __version__)
+        return [bundle]
+    return [cached_solver(each) for each in recipes.values()]
+
+
+def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Array:
+    trailers, actuators, soft = vehicle.trailers, vehicle.actuators, soft_limits(vehicle)
+    values = {
+        "speed": vehicle.limits.speed,
+        "standing": 0,
+        "direction": direction,
+        "period": period,
+        "step": step,
+        "hitch_offsets": [trailer.hitch_offset for trailer in trailers],
+        "lengths": [trailer.length for trailer in trailers],
+        "joint_limits": [trailer.max_joint_angle for trailer in trailers],
+        "limits": [actuator.limit for actuator in actuators],
+        "rates": [actuator.rate for actuator in actuators],
+        "lags": [actuator.lag for actuator in actuators],
+        "row_limits": soft.limits,
+        "row_joints": soft.nominal_joints.ravel(),
+    }
+    return np.concatenate([np.atleast_1d(values[name]) for name in layout_of(vehicle).settings()], dtype=float)

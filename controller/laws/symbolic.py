@@ -1,0 +1,117 @@
+"""The path-error model in CasADi, and what both OCPs share. Imported only while a solver is generated.
+
+The error is `z, theta, beta_1 ... beta_N`, each the vehicle's value minus the nominal one.
+"""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+
+import casadi as ca
+
+from acados_build.description import Function, OcpDescription
+from controller.kinematics import Chain, Value
+from controller.laws.layout import Layout
+
+SLOWEST = 0.01  # m/s; keeps the time per stage finite
+NO_LIMIT = 10.0
+
+
+def error_rates(chain: Chain, error: Value, deviation: Value, nominal: Value) -> tuple[Value, Value]:
+    """Rates of the error and of the station, per metre that the tractor drives forwards.
+
+    `nominal` holds the joint angles, the steering and the track's curvature; `deviation` is the
+    steering minus its nominal value. This is the paper's error model with f_vN multiplied in.
+    """
+    count = len(chain.steered)
+    joints, steering, track_curvature = nominal[:count], nominal[count:-1], nominal[-1]
+    wanted = chain.motion(joints, steering, ca)
+    actual = chain.motion(joints + error[2:], steering + deviation, ca)
+    course_error = error[1] + chain.last_wheel_angle(deviation)
+    progress = actual.advance * ca.cos(course_error) / ca.fmax(1 - track_curvature * error[0], 0.1)
+    turning = ca.vertcat(actual.turn, *actual.joints) - progress / wanted.advance * ca.vertcat(wanted.turn, *wanted.joints)
+    return ca.vertcat(actual.advance * ca.sin(course_error), turning), progress
+
+
+class Row:
+    """A row of a leg's table."""
+
+    def __init__(self, layout: Layout) -> None:
+        first_input = 3 + layout.joints
+        self.all = ca.SX.sym("row", first_input + layout.inputs + 3)
+        self.joints, self.steering = self.all[3:first_input], self.all[first_input:-3]
+        self.nominal, self.advance = self.all[3:-2], self.all[-2]
+
+
+class Symbols:
+    """The arguments of an `OcpDescription`'s functions."""
+
+    def __init__(self, layout: Layout, states: int) -> None:
+        self.layout = layout
+        slices = layout.settings()
+        self.settings = ca.SX.sym("settings", max(part.stop for part in slices.values()))
+        self.set = SimpleNamespace(**{name: self.settings[part] for name, part in slices.items()})
+        self.chain = Chain(self.set.hitch_offsets, self.set.lengths, layout.steered)
+        self.speed = ca.fmax(self.set.speed, SLOWEST)
+        self.before, self.row, self.after = Row(layout), Row(layout), Row(layout)
+        self.place = ca.SX.sym("place", 2)
+        self.first, self.last = self.place[0] == 0, self.place[0] == self.place[1]
+        self.x, self.u = ca.SX.sym("x", states), ca.SX.sym("u", layout.inputs)
+
+    def allowed_change(self, seconds: Value) -> Value:
+        """Of the steering during a stage. A standing vehicle has time for any first change."""
+        whole_range = 2.5 * self.set.limits
+        return ca.if_else(self.first * self.set.standing, whole_range, ca.fmin(self.set.rates * seconds, whole_range))
+
+    def describe(
+        self,
+        dynamics: Function,
+        parameters: Value,
+        change: tuple[Value, Value],
+        steering: tuple[Value, Value],
+        joint_limits: Value,
+        stride: Value,
+        travel: Value,
+        deviation: Value,
+        helpers: list[Function],
+    ) -> OcpDescription:
+        """The state starts with the error and the steering deviation that the limits bound.
+
+        `change` is the middle and half-width of the control's range, `steering` that of the
+        deviation's, and `deviation` what the plan commands at this stage.
+        """
+        layout, given, row = self.layout, self.set, self.row
+        middle = ca.vertcat(-row.joints, steering[0])
+        width = ca.vertcat(joint_limits, steering[1])
+        ranges = [change, (middle, width), (ca.SX(0, 1), ca.SX(0, 1))]
+        if layout.soft_rows:
+            ranges[2] = (-ca.reshape(given.row_joints, layout.joints, -1).T @ row.joints, given.row_limits)
+        bounds = [bound for centre, half in ranges for bound in (centre - half, centre + half)]
+        context = [self.settings, self.place]
+        stage = ca.Function("stage", [self.before.all, row.all, self.after.all, *context], [parameters, *bounds])
+        fold = ca.mmax(ca.fabs(row.joints + self.x[2 : layout.errors]) - given.joint_limits)
+        effort = ca.mmax(ca.fabs(deviation) / given.limits)
+        output = ca.vertcat(travel, ca.fmax(fold, 0), self.x[0], effort, row.steering + deviation)
+
+        straight = ca.DM.zeros(row.all.numel())
+        straight[-2] = 1
+        following = dynamics(self.x, self.u, stage(straight, straight, straight, self.settings, [1, 2])[0])
+        slopes = [ca.jacobian(following, part) for part in (self.x, self.u)]
+        variables = ca.vertcat(self.x, self.u)
+        slopes = [ca.substitute(slope, variables, ca.SX.zeros(variables.shape)) for slope in slopes]
+        return OcpDescription(
+            dynamics=dynamics,
+            stage=stage,
+            stride=ca.Function("stride", [self.x, row.all, *context], [stride]),
+            output=ca.Function("output", [self.x, self.u, row.all, *context], [output]),
+            bounded=list(range(2, layout.errors + layout.inputs)),
+            soft=list(range(2, layout.errors)),
+            soft_rows=layout.soft_rows,
+            helpers=[ca.Function("straight_model", [self.settings], slopes), *helpers],
+        )
+
+
+def parameters(**sizes: int) -> tuple[Value, SimpleNamespace]:
+    """A symbolic vector and its named parts."""
+    parts = {name: ca.SX.sym(name, size) for name, size in sizes.items()}
+    return ca.vertcat(*parts.values()), SimpleNamespace(**parts)

@@ -1,0 +1,1 @@
+"""Nominal paths: reading, completing, checking and following them."""

@@ -1,0 +1,109 @@
+"""Finds where a path breaks a vehicle's limits or its kinematics."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.kinematics import Chain, wrap
+from controller.paths.nominal import Array, stations_of
+from controller.vehicle import Vehicle
+
+KINEMATIC_TOLERANCE = 0.005  # rad per metre, averaged over the window
+KINEMATIC_WINDOW = 4.0
+COURSE_TOLERANCE = 0.05  # rad
+ROUNDING = 1e-4  # share of a limit that a file's rounding may add
+MAX_PER_LIMIT = 3
+
+
+@dataclass(frozen=True)
+class Problem:
+    limit: str  # the key in the vehicle file, or "kinematics" or "tolerance"
+    quantity: str
+    s: float
+    x: float
+    y: float
+    value: float
+    allowed: float
+    advice: str = ""
+
+    def __str__(self) -> str:
+        return (
+            f"at s = {self.s:.1f} m (x = {self.x:.2f}, y = {self.y:.2f}): {self.quantity} is {self.value:.4g}, "
+            f"{self.value - self.allowed:.3g} over {self.limit} = {self.allowed:.4g}{self.advice and '; '}{self.advice}"
+        )
+
+
+def excesses(limit: str, quantity: str, values: Array, allowed: float, stations: Array, track: Array) -> list[Problem]:
+    """The peak of each of the worst stretches on which `values` are too large."""
+    size = np.abs(values)
+    over = np.flatnonzero(size > allowed * (1 + ROUNDING))
+    stretches = np.split(over, np.flatnonzero(np.diff(over) > 1) + 1) if over.size else []
+    peaks = sorted((int(rows[np.argmax(size[rows])]) for rows in stretches), key=lambda row: -size[row])
+    return [
+        Problem(limit, quantity, float(stations[i]), float(track[i, 0]), float(track[i, 1]), float(size[i]), allowed)
+        for i in sorted(peaks[:MAX_PER_LIMIT])
+    ]
+
+
+def limit_problems(vehicle: Vehicle, legs: list[Array]) -> list[Problem]:
+    states = np.concatenate(legs)
+    joints, steering = np.split(states.T[3:], [len(vehicle.trailers)])
+    checks = [
+        ("max_joint_angle", name, values, trailer.max_joint_angle)
+        for name, values, trailer in zip(vehicle.joint_names, joints, vehicle.trailers, strict=True)
+    ]
+    checks += [
+        ("max_curvature" if actuator is vehicle.steering else "max_steer", actuator.name, values, actuator.limit)
+        for actuator, values in zip(vehicle.actuators, steering, strict=True)
+    ]
+    checks += [
+        (f"joint_limit {i}", "the weighted sum of joint angles", np.dot(c.coefficients, joints), c.limit)
+        for i, c in enumerate(vehicle.joint_limits, 1)
+    ]
+    stations = stations_of(states)
+    return [problem for check in checks for problem in excesses(*check, stations, states)]
+
+
+def _contradictions(vehicle: Vehicle, legs: list[Array], directions: list[int]) -> list[Problem]:
+    chain, first_input = Chain.of(vehicle), 3 + len(vehicle.trailers)
+    states = np.concatenate(legs)
+    signs = np.concatenate([np.full(len(leg), d) for leg, d in zip(legs, directions, strict=True)])[:-1]
+    stations, middle = stations_of(states), (states[1:] + states[:-1]).T / 2
+    motion = chain.motion(middle[3:], middle[first_input:], np)
+    driven = signs * np.diff(stations) / np.maximum(motion.advance, 1e-3)
+    slip = np.diff(states[:, 2:first_input], axis=0).T - np.array([motion.turn, *motion.joints]) * driven
+    chords = np.diff(states[:, :2], axis=0).T * signs
+    skid = wrap(np.arctan2(chords[1], chords[0]) - middle[2] - chain.last_wheel_angle(middle[first_input:]))
+    window = KINEMATIC_WINDOW * vehicle.scale
+
+    def averaged(steps: Array) -> Array:
+        total = np.concatenate([[0.0], np.cumsum(steps)])
+        return (np.interp(stations + window, stations, total) - np.interp(stations, stations, total)) / window
+
+    checks = [
+        (f"the unexplained change of {name} per metre", averaged(steps), KINEMATIC_TOLERANCE / vehicle.scale)
+        for name, steps in zip(vehicle.state_names[2:], slip, strict=False)
+    ]
+    checks.append(("the last axle's sideslip", averaged(skid * np.diff(stations)), COURSE_TOLERANCE))
+    return [problem for check in checks for problem in excesses("kinematics", *check, stations, states)]
+
+
+def kinematic_problems(vehicle: Vehicle, legs: list[Array], directions: list[int]) -> list[Problem]:
+    """At most one: the worst contradiction, with the likely cause."""
+    problems = _contradictions(vehicle, legs, directions)
+    if not problems:
+        return []
+    names, joints = vehicle.state_names, list(range(3, 3 + len(vehicle.trailers)))
+    advice = "the file contradicts this vehicle's kinematics: was it made for another vehicle?"
+    for flipped in (joints, *([column] for column in range(3, len(names)))):
+        signs = np.where(np.isin(np.arange(len(names)), flipped), -1, 1)
+        if not _contradictions(vehicle, [leg * signs for leg in legs], directions):
+            advice = (
+                f"the sign of {' and '.join(names[i] for i in flipped)} is flipped (a joint angle is the "
+                "heading ahead minus the trailer's); put '-' before the name in --columns"
+            )
+            break
+    worst = max(problems, key=lambda problem: problem.value / problem.allowed)
+    return [Problem(**{**vars(worst), "advice": advice})]

@@ -1,0 +1,160 @@
+"""From a name, a file or arrays to a nominal path, with a verdict on whether it can be driven."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.errors import InputError
+from controller.kinematics import Chain
+from controller.paths.builtin import BUILT_IN
+from controller.paths.check import Problem, excesses, kinematic_problems, limit_problems
+from controller.paths.columns import Samples, read_samples
+from controller.paths.legs import Span, find_legs
+from controller.paths.nominal import Array, NominalPath, make_leg, stations_of
+from controller.paths.options import CHOICES, PathOptions
+from controller.toml_file import suggestion
+from controller.vehicle import Vehicle
+
+MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
+MAX_COORDINATE = 1e8
+TOLERANCE = 0.25
+FULL_STATE_SPACING = 0.05  # rows closer than this are merged
+POINT_SPACING = 0.4
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    path: NominalPath
+    problems: list[Problem] = field(default_factory=list)
+    deviation: float = 0.0  # of the input's points from the path, at most
+    notes: list[str] = field(default_factory=list)
+    points: Array | None = None
+
+    def drivable(self) -> NominalPath:
+        if self.problems:
+            more = f" ({len(self.problems) - 1} more: see 'drawbar path check')" if self.problems[1:] else ""
+            raise InputError(f"{self.path.name}: this vehicle cannot drive it: {self.problems[0]}{more}")
+        return self.path
+
+
+def load_path(source: str | Path, vehicle: Vehicle) -> NominalPath:
+    """Reads a path file, or makes a built-in path by its name. Refuses one that cannot be driven."""
+    return prepare_path(source, vehicle, PathOptions()).drivable()
+
+
+def make_path(
+    vehicle: Vehicle,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    heading: ArrayLike | None = None,
+    direction: ArrayLike | None = None,
+    axle: str = "trailer",
+    tolerance: float | None = None,
+) -> NominalPath:
+    """Completes points of the last trailer's axle, or of the `"tractor"`'s, given in driving order.
+
+    `direction` is 1 or -1: one value for the first leg, or one for each point.
+    """
+    if axle not in CHOICES["axle"]:
+        raise InputError(f"make_path: axle '{axle}' is not known; {suggestion(axle, CHOICES['axle'])}")
+    first_leg = None
+    if direction is not None and np.ndim(direction) == 0:
+        if direction not in (1, -1):
+            raise InputError("make_path: direction must be 1 or -1")
+        first_leg, direction = "forward" if direction == 1 else "reverse", None
+    columns = {}
+    for name, values in {"x": x, "y": y, "theta": heading, "direction": direction}.items():
+        if values is not None:
+            try:
+                columns[name] = column = np.array(values, dtype=float)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"make_path: {name}: {error}") from error
+            if column.ndim != 1 or not column.size or column.shape != columns["x"].shape:
+                raise InputError(f"make_path: {name} has shape {column.shape}; give one value for each point")
+            if not np.isfinite(column).all():
+                raise InputError(f"make_path: {name}[{np.argmin(np.isfinite(column))}] is not finite")
+    samples = Samples("make_path", columns, [f"point {i}" for i in range(len(columns["x"]))])
+    options = PathOptions(axle=axle, direction=first_leg, tolerance=tolerance)
+    return _prepare(samples, vehicle, options, lambda share: None).drivable()
+
+
+def prepare_path(
+    source: str | Path, vehicle: Vehicle, options: PathOptions, progress: Progress = lambda share: None
+) -> Prepared:
+    if isinstance(source, str) and source in BUILT_IN:
+        if options != PathOptions():
+            raise InputError(f"{source}: a built-in path takes none of the options for path files")
+        legs = BUILT_IN[source](vehicle)
+        return Prepared(NominalPath(source, tuple(legs)), limit_problems(vehicle, [leg.states for leg in legs]))
+    file = Path(source)
+    if not file.suffix and not file.exists():
+        raise InputError(f"{source}: no such file or built-in path; {suggestion(str(source), BUILT_IN)}")
+    return _prepare(read_samples(file, options), vehicle, options, progress)
+
+
+def _refuse_unusable(samples: Samples, vehicle: Vehicle) -> None:
+    columns = samples.columns
+    for name, values in columns.items():
+        if np.abs(values).max() > MAX_COORDINATE:
+            place = samples.places[int(np.argmax(np.abs(values)))]
+            raise InputError(f"{samples.source}: {place}: {name} is past the limit of {MAX_COORDINATE:g}")
+        if name not in vehicle.state_names and (name[:4] == "beta" or (name[:5] == "gamma" and values.any())):
+            raise InputError(f"{samples.source}: made for another vehicle: '{vehicle.name}' has no {name}")
+    gaps = np.hypot(np.diff(columns["x"]), np.diff(columns["y"]))
+    if gaps.sum() > MAX_LENGTH * vehicle.scale:
+        raise InputError(
+            f"{samples.source}: {gaps.sum() / 1000:,.0f} km long, past the limit of {MAX_LENGTH * vehicle.scale / 1000:g}"
+            f" km; the longest step ends at {samples.places[int(np.argmax(gaps)) + 1]}. Is --length-unit right?"
+        )
+
+
+def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress: Progress) -> Prepared:
+    _refuse_unusable(samples, vehicle)
+    columns, last = samples.columns, vehicle.trailers[-1].steering
+    full_state = options.axle == "trailer" and set(vehicle.state_names) <= set(columns)
+    spacing = (FULL_STATE_SPACING if full_state else POINT_SPACING) * vehicle.scale
+    spans = find_legs(samples, options, spacing, last.limit if last and options.axle == "trailer" else 0.0)
+    directions = [span.direction for span in spans]
+    points = np.column_stack([columns["x"], columns["y"]])
+    if full_state:
+        states = np.column_stack([columns[name] for name in vehicle.state_names])
+        legs, deviation = [states[span.rows] for span in spans], 0.0
+        problems = kinematic_problems(vehicle, legs, directions) + limit_problems(vehicle, legs)
+    else:
+        legs, problems, deviation = _completed(samples, spans, vehicle, options, progress)
+    path = NominalPath(samples.source, tuple(make_leg(vehicle, *leg) for leg in zip(legs, directions, strict=True)))
+    return Prepared(path, problems, deviation, samples.notes, points)
+
+
+def _completed(
+    samples: Samples, spans: list[Span], vehicle: Vehicle, options: PathOptions, progress: Progress
+) -> tuple[list[Array], list[Problem], float]:
+    from controller.paths.completion import Waypoints, complete, distances, state_limits  # SciPy loads slowly
+
+    columns, of_tractor = samples.columns, options.axle == "tractor"
+    points = np.column_stack([columns["x"], columns["y"]])
+    angles = {i: columns[name] for i, name in enumerate(("theta", *vehicle.joint_names), 2) if name in columns}
+    given = [Waypoints(d, points[rows], {i: values[rows] for i, values in angles.items()}) for d, rows in spans]
+    legs, converged = complete(vehicle, given, of_tractor, progress=progress)
+
+    chain = Chain.of(vehicle)
+    tracks = [np.column_stack(chain.poses(leg.T, np)[0 if of_tractor else -1][:2]) for leg in legs]
+    misses = np.concatenate([distances(leg.points, track) for leg, track in zip(given, tracks, strict=True)])
+    tolerance = options.tolerance or TOLERANCE * vehicle.scale
+    used = np.concatenate([leg.points for leg in given])
+    stations = stations_of(np.column_stack([used, np.zeros(len(used))]))
+    problems = excesses("tolerance", "the nearest drivable path's distance", misses, tolerance, stations, used)
+    if problems or not converged:
+        # Lift the limits to see which of them is in the way, and by how much.
+        lifted = state_limits(vehicle)
+        lifted[: len(vehicle.trailers) + 1] = [1.5] * len(vehicle.trailers) + [6 * vehicle.steering.limit]
+        problems = limit_problems(vehicle, complete(vehicle, given, of_tractor, lifted, progress).states) + problems
+    problems = problems or kinematic_problems(vehicle, legs, [leg.direction for leg in given])
+    return legs, problems or limit_problems(vehicle, legs), float(misses.max())

@@ -1,0 +1,89 @@
+"""Follows the vehicle along a path, leg by leg."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from controller.kinematics import wrap
+from controller.paths.nominal import Fix, NominalPath
+from controller.vehicle import Vehicle
+
+SEARCH_STRIDE = 5  # rows
+CLEARLY_NEARER = 0.5  # m, for a full-size vehicle
+HEADING_LEVER = 5.0  # metres of distance that count as one radian of heading
+
+
+class NotOnPath(Exception):
+    pass
+
+
+class Progress:
+    def __init__(self, path: NominalPath, leg: int, fix: Fix) -> None:
+        self.path, self.fix = path, fix
+        self._enter(leg)
+
+    def _enter(self, index: int) -> None:
+        self.index, self.leg = index, self.path.legs[index]
+        self.on_last_leg = index == len(self.path.legs) - 1
+        self._start, self._length = self.path.start_of(index), self.leg.length
+
+    @property
+    def station(self) -> float:
+        """From the start of the whole path."""
+        return self._start + self.fix.station
+
+    @property
+    def remaining(self) -> float:
+        """Of this leg."""
+        return self._length - self.fix.station
+
+    def follow(self, state: list[float]) -> Fix:
+        row = self.fix.row
+        course = self.leg.course(row)
+        along = (state[0] - row[0]) * math.cos(course) + (state[1] - row[1]) * math.sin(course)
+        guess = min(max(self.fix.station, 0.0), self._length) + self.leg.direction * along
+        self.fix = self.leg.project(state, guess)
+        return self.fix
+
+    def next_leg(self, state: list[float]) -> None:
+        self._enter(self.index + 1)
+        self.fix = self.leg.project(state, 0.0)
+
+
+def locate(
+    path: NominalPath, vehicle: Vehicle, state: list[float], near: float | None = None, direction: int = 0
+) -> Progress:
+    """Finds the vehicle by position and heading. `near` settles a tie; `direction` admits only such legs."""
+    margin, lever = CLEARLY_NEARER * vehicle.scale, HEADING_LEVER * vehicle.scale
+    found: list[tuple[float, Progress]] = []
+    for index, leg in enumerate(path.legs):
+        if direction == -leg.direction:
+            continue
+        rows = leg.table[::SEARCH_STRIDE]
+        squared = (rows[:, 0] - state[0]) ** 2 + (rows[:, 1] - state[1]) ** 2
+        padded = np.concatenate([[np.inf], squared, [np.inf]])
+        dips = (squared <= padded[:-2]) & (squared < padded[2:]) & (squared < (vehicle.limits.corridor + margin) ** 2)
+        guesses = (np.flatnonzero(dips) * SEARCH_STRIDE * leg.spacing).tolist()
+        for guess in guesses:
+            fix = leg.project(state, guess)
+            distance = math.hypot(state[0] - fix.row[0], state[1] - fix.row[1])
+            if abs(wrap(fix.error[1])) < math.pi / 2:
+                found.append((math.hypot(distance, lever * fix.error[1]), Progress(path, index, fix)))
+    if not found:
+        raise NotOnPath(f"no point of the path within {vehicle.limits.corridor:.3g} m has the vehicle's heading")
+    best = min(miss for miss, _ in found)
+    if near is None:
+        # A vehicle beside the start is at the start, unless it stands right on another part of the path.
+        for miss, progress in found:
+            if abs(progress.station) < 2 * margin and (best > margin or miss < best + margin):
+                return progress
+    ties = [progress for miss, progress in found if miss < best + margin]
+    if near is not None:
+        return min(ties, key=lambda progress: abs(progress.station - near))
+    stations = [progress.station for progress in ties]
+    if max(stations) - min(stations) > 4 * margin:
+        places = " or ".join(f"{station:.1f}" for station in stations)
+        raise NotOnPath(f"the vehicle could be at s = {places} m; say which with 'drawbar ctl arm --near S'")
+    return ties[-1]

@@ -1,0 +1,1 @@
+"""MCAP recordings: writing, reading, and what is computed from them."""

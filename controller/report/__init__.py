@@ -1,0 +1,1 @@
+"""The timing-budget and tracking report."""

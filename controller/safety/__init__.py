@@ -1,0 +1,1 @@
+"""What decides whether the vehicle may move, apart from what steers it."""

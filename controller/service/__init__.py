@@ -1,0 +1,1 @@
+"""The real-time process around the control cycle."""

@@ -1,0 +1,1 @@
+"""The link to the ECU: messages, protection, serial and CAN transports, and the ECU's side in C."""

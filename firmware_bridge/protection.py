@@ -1,0 +1,86 @@
+"""End-to-end protection: a keyed CRC, and the order and age of messages.
+
+The CRC detects accidents. Anyone who can read the link can forge it: it is not authentication.
+"""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from dataclasses import dataclass
+
+from firmware_bridge.messages import Header
+
+MAX_AGE_MS = 150  # of the round trip that a message closes
+CLOCK_SLACK_MS = 5
+SESSION_TIMEOUT = 1.0
+
+
+def key(address: int, controller_nonce: int = 0, ecu_nonce: int = 0) -> int:
+    """Seeds the CRC and is never sent, so a message of another vehicle or session fails the check."""
+    return zlib.crc32(struct.pack("<HII", address, controller_nonce, ecu_nonce))
+
+
+def seal(payload: bytes, seed: int) -> bytes:
+    return payload + zlib.crc32(payload, seed).to_bytes(4, "little")
+
+
+def unseal(packet: bytes, seed: int) -> bytes | None:
+    return packet[:-4] if len(packet) > 4 and seal(packet[:-4], seed) == packet else None
+
+
+def milliseconds(seconds: float) -> int:
+    return int(seconds * 1000) & 0xFFFF
+
+
+def elapsed(later: int, earlier: int) -> int:
+    return (later - earlier + 0x8000) % 0x10000 - 0x8000
+
+
+@dataclass
+class Health:
+    """Counts since the start."""
+
+    accepted: int = 0
+    corrupt: int = 0  # or of another vehicle or session
+    malformed: int = 0
+    out_of_order: int = 0  # or repeated
+    late: int = 0
+    lost: int = 0
+
+
+class Session:
+    """One end's view of an agreed connection."""
+
+    def __init__(self, seed: int, peer_stamp: int, now: float, health: Health) -> None:
+        self.seed, self._health = seed, health
+        self.heard = now
+        self._peer_stamp = peer_stamp
+        self._peer_counter: int | None = None
+        self._counter, self._stamp = 0, milliseconds(now)
+
+    def next_header(self, now: float) -> Header:
+        stamp = milliseconds(now)
+        if -CLOCK_SLACK_MS < elapsed(stamp, self._stamp) <= 0:
+            stamp = (self._stamp + 1) & 0xFFFF
+        self._counter, self._stamp = (self._counter + 1) & 0xFF, stamp
+        # The peer's last stamp plus how long we have held it: only the clocks' rates need to agree.
+        echo = (self._peer_stamp + elapsed(milliseconds(now), milliseconds(self.heard))) & 0xFFFF
+        return Header(self._counter, stamp, echo)
+
+    def admit(self, header: Header, now: float) -> float | None:
+        """The round trip that the message closes, which bounds its age; None if it is refused."""
+        advance, age = elapsed(header.stamp, self._peer_stamp), elapsed(milliseconds(now), header.echo)
+        first = self._peer_counter is None
+        possible = elapsed(milliseconds(now), milliseconds(self.heard)) + MAX_AGE_MS + CLOCK_SLACK_MS
+        if header.counter == self._peer_counter or advance <= 0 or (advance > possible and not first):
+            self._health.out_of_order += 1
+            return None
+        if not -CLOCK_SLACK_MS <= age <= MAX_AGE_MS:
+            self._health.late += 1
+            return None
+        if self._peer_counter is not None:
+            self._health.lost += (header.counter - self._peer_counter - 1) & 0xFF
+        self._health.accepted += 1
+        self.heard, self._peer_stamp, self._peer_counter = now, header.stamp, header.counter
+        return max(age, 0) / 1000

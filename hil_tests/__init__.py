@@ -1,0 +1,1 @@
+"""The bench: an emulated vehicle and ECU, scenarios, studies and benchmarks."""

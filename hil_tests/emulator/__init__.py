@@ -1,0 +1,1 @@
+"""The emulated vehicle, its actuators, sensors and ECU."""

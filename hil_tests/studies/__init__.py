@@ -1,0 +1,1 @@
+"""Many simulations at once: the paper's study and Monte Carlo campaigns."""
