@@ -59,6 +59,14 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """Standard deviations of the readings."""
+
+    position: float
+    angle: float
+
+
+@dataclass(frozen=True)
 class Weights:
     """The paper's design parameters."""
 
@@ -81,6 +89,7 @@ class Vehicle:
     limits: Limits
     joint_limits: tuple[JointLimit, ...]
     weights: Weights
+    noise: Noise
     scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
     source: dict[str, Any] = field(compare=False, repr=False)  # the file's content, for recordings
 

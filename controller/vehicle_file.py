@@ -8,14 +8,14 @@ from typing import Any
 
 from controller.errors import InputError
 from controller.toml_file import Table, read_toml, suggestion
-from controller.vehicle import MAX_TRAILERS, Actuator, Body, JointLimit, Limits, Trailer, Vehicle, Weights
+from controller.vehicle import MAX_TRAILERS, Actuator, Body, JointLimit, Limits, Noise, Trailer, Vehicle, Weights
 
 FORMAT = 1
 PRESETS = {file.stem: file for file in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 
 _RESPONSE = ("delay", "lag", "offset")
 _BODY = ("width", "front_overhang", "rear_overhang")
-_TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller")
+_TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller", "sensors")
 _TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *_BODY)
 _TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer_rate", *_RESPONSE, *_BODY)
 _LIMITS = ("speed", "acceleration", "braking", "corridor", "segment_corridor", "fold_margin", "pose_jump")
@@ -55,6 +55,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
             for table in top.tables("joint_limit", ("coefficients", "limit"))
         ),
         weights=_weights(top.table("controller", ("horizon", "step", *_WEIGHTS)), scale),
+        noise=_noise(top.table("sensors", ("position_noise", "angle_noise")), scale),
         scale=scale,
         source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
     )
@@ -101,6 +102,10 @@ def _limits(table: Table, length: float, scale: float) -> Limits:
         fold_margin=table.number("fold_margin", 0, 0.5, 0.15),
         pose_jump=table.number("pose_jump", 0.01, 10, max(0.3 * scale, 0.1)),
     )
+
+
+def _noise(table: Table, scale: float) -> Noise:
+    return Noise(table.number("position_noise", 1e-4, 1, 0.02 * scale), table.number("angle_noise", 1e-4, 0.2, 0.003))
 
 
 def _weights(table: Table, scale: float) -> Weights:

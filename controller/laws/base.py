@@ -11,6 +11,7 @@ from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Tuning
 from controller.errors import InputError
 from controller.laws.costs import SLACK_PRICE, soft_limits
 from controller.laws.layout import STEERING, TRAVEL
+from controller.laws.observer import Observer
 from controller.laws.solvers import layout_of, settings
 from controller.paths.nominal import EXTRA_COLUMNS, Fix, Leg, NominalPath
 from controller.vehicle import Vehicle
@@ -41,6 +42,9 @@ class Plan(NamedTuple):
 
 
 class Law(ABC):
+    settling_solves = 1  # at standstill, before the plan is final
+    foresees = False  # the plan is true enough to slow down or stop for
+
     def __init__(self, vehicle: Vehicle, library: Library, period: float, horizon: int, step: float, tuning: Tuning):
         self.vehicle, self.library, self.period, self.step = vehicle, library, period, step
         self.layout = layout_of(vehicle)
@@ -63,6 +67,9 @@ class Law(ABC):
 
     @abstractmethod
     def plan(self, question: Question) -> Plan: ...
+
+    def observer(self) -> Observer:
+        return Observer(self.vehicle)
 
     def require_stabilisable(self, path: NominalPath) -> None:
         for leg in path.legs:

@@ -8,6 +8,7 @@ from acados_build.solver import Array, Library, Tuning
 from controller.laws.base import Law, Plan, Question
 from controller.laws.costs import error_cost, riccati, steering_cost
 from controller.laws.layout import STEERING
+from controller.laws.observer import KalmanObserver, Observer
 from controller.vehicle import Vehicle
 
 TUNING = Tuning(block=3, tolerance=1e-6)
@@ -19,11 +20,17 @@ LATERAL_BOOST = 0.0
 
 
 class NonlinearMpc(Law):
+    settling_solves = 15
+    foresees = True
+
     def __init__(self, vehicle: Vehicle, library: Library, period: float, tuning: Tuning = TUNING) -> None:
         horizon, step = round(STAGE_SHARE * vehicle.weights.horizon), STEP_FACTOR * vehicle.weights.step
         super().__init__(vehicle, library, period, horizon, step, tuning)
         self.solver.trust[1 : self.layout.errors] = TRUST
         self._was_standing = False
+
+    def observer(self) -> Observer:
+        return KalmanObserver(self.vehicle, self.library, self.period)
 
     def costs(self, a: Array, b: Array) -> tuple[Array, Array] | None:
         r = steering_cost(self.vehicle)

@@ -39,13 +39,16 @@ class Progress:
         """Of this leg."""
         return self._length - self.fix.station
 
-    def follow(self, state: list[float]) -> Fix:
+    def peek(self, state: list[float]) -> Fix:
+        """Where a nearby state is."""
         row = self.fix.row
         course = self.leg.course(row)
         along = (state[0] - row[0]) * math.cos(course) + (state[1] - row[1]) * math.sin(course)
         guess = min(max(self.fix.station, 0.0), self._length) + self.leg.direction * along
-        self.fix = self.leg.project(state, guess)
-        return self.fix
+        return self.leg.project(state, guess)
+
+    def follow(self, state: list[float]) -> None:
+        self.fix = self.peek(state)
 
     def next_leg(self, state: list[float]) -> None:
         self._enter(self.index + 1)

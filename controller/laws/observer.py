@@ -1,0 +1,126 @@
+"""Turns readings into the state that a control law should plan from."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from acados_build.solver import Library
+from controller.kinematics import Chain, wrap
+from controller.laws.layout import PREDICTION_STEPS
+from controller.laws.solvers import settings
+from controller.measurement import Measurement
+from controller.vehicle import Vehicle
+
+# Standard deviations. Lengths are for a full-size vehicle, and drifts are over one metre of driving.
+POSITION_DRIFT, HEADING_DRIFT, JOINT_DRIFT = 0.004, 0.0007, 0.001
+BIAS, BIAS_DRIFT, MAX_BIAS = 0.02, 2e-4, 0.07  # rad
+GAIN, GAIN_DRIFT, MAX_GAIN = 0.03, 3e-4, 0.12
+
+
+class Observer:
+    """Takes the readings as they are, less the vehicle file's steering offsets."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._chain = Chain.of(vehicle)
+        self.steering_bias = [actuator.offset for actuator in vehicle.actuators]
+        self._steering_scale = [1.0] * len(self.steering_bias)
+
+    def raw_state(self, m: Measurement) -> list[float]:
+        return [*(self._chain.last_pose(m.pose, m.joints) if m.of_tractor else m.pose), *m.joints]
+
+    def restart(self) -> None:
+        """The vehicle may have been moved."""
+
+    def update(self, m: Measurement) -> list[float]:
+        """The last axle's pose and the joint angles when `m` was sampled."""
+        return self.raw_state(m)
+
+    def commanded(self, now: float, steering: Sequence[float]) -> None:
+        """Notes a command that was sent."""
+
+    def predict(self, now: float, m: Measurement, state: list[float]) -> tuple[list[float], list[float]]:
+        """The state and the steering when a command sent now takes effect."""
+        return state, self.from_wire(m.steering)
+
+    def from_wire(self, steering: Sequence[float]) -> list[float]:
+        return [(value - self.steering_bias[i]) / self._steering_scale[i] for i, value in enumerate(steering)]
+
+    def to_wire(self, steering: Sequence[float]) -> list[float]:
+        return [value * self._steering_scale[i] + self.steering_bias[i] for i, value in enumerate(steering)]
+
+
+class KalmanObserver(Observer):
+    """Filters noise, learns bounded sensor biases and gains, and predicts through every delay."""
+
+    def __init__(self, vehicle: Vehicle, library: Library, period: float) -> None:
+        super().__init__(vehicle)
+        self._step, self._prediction = library.helper("filter_step"), library.helper("prediction")
+        self._settings = settings(vehicle, period, 1.0, 1)
+        self._delays = [actuator.delay for actuator in vehicle.actuators]
+        joints, inputs, scale = len(vehicle.trailers), len(vehicle.actuators), vehicle.scale
+        self._size = 3 + joints
+        self._biases = slice(self._size, self._size + inputs)
+        self._gains = slice(self._size + inputs + joints, self._size + 2 * inputs + joints)
+
+        def per_parameter(bias: float, gain: float) -> list[float]:
+            return [bias / vehicle.wheelbase] + [bias] * (inputs - 1 + joints) + [gain] * (inputs + joints)
+
+        noise = vehicle.noise
+        self._noise = np.diag(np.square([noise.position] * 2 + [noise.angle] * (1 + joints)))
+        drifts = [POSITION_DRIFT * scale] * 2 + [HEADING_DRIFT] + [JOINT_DRIFT] * joints
+        self._drift = np.diag(np.square(drifts + per_parameter(BIAS_DRIFT, GAIN_DRIFT))) / scale
+        self._doubt = np.diag(np.square([vehicle.length] * 2 + [1.0] * (1 + joints) + per_parameter(BIAS, GAIN)))
+        self._estimate = np.zeros(len(self._drift))
+        self._estimate[self._biases] = self.steering_bias
+        bounds = np.array([math.inf] * self._size + per_parameter(MAX_BIAS, MAX_GAIN))
+        self._low, self._high = self._estimate - bounds, self._estimate + bounds
+        self._times: list[float] = []
+        self._commands: list[Sequence[float]] = []
+        self.restart()
+
+    def restart(self) -> None:
+        self._last: Measurement | None = None
+        self._covariance = self._doubt.copy()
+
+    def update(self, m: Measurement) -> list[float]:
+        last = self._last or m
+        if last is m:
+            self._estimate[: self._size] = self.raw_state(m)
+        self._last = m
+        distance = (m.speed + last.speed) / 2 * max(m.time - last.time, 0.0)
+        given = [distance, m.of_tractor, *last.steering, *m.steering]
+        estimate, transition, expected, sensitivity = self._step(self._estimate, given, self._settings)
+        covariance = transition @ self._covariance @ transition.T + abs(distance) * self._drift
+        surprise = [*m.pose, *m.joints] - expected
+        surprise[2] = wrap(surprise[2])
+        cross = sensitivity @ covariance
+        gain = dposv(cross @ sensitivity.T + self._noise, cross)[1]
+        covariance -= cross.T @ gain
+        self._covariance = (covariance + covariance.T) / 2
+        self._estimate = np.minimum(np.maximum(estimate + surprise @ gain, self._low), self._high)
+        values: list[float] = self._estimate.tolist()
+        self.steering_bias, self._steering_scale = values[self._biases], [1 + g for g in values[self._gains]]
+        return values[: self._size]
+
+    def commanded(self, now: float, steering: Sequence[float]) -> None:
+        self._times.append(now)
+        self._commands.append(steering)
+        if now - self._times[0] > max(self._delays) + 1:
+            del self._times[0], self._commands[0]
+
+    def predict(self, now: float, m: Measurement, state: list[float]) -> tuple[list[float], list[float]]:
+        seconds = now - m.time + max(self._delays)
+        given = [seconds, m.speed, *state, *self.from_wire(m.steering)]
+        times, commands = self._times, self._commands or [m.steering]
+        for step in range(PREDICTION_STEPS):
+            at = m.time + (step + 0.5) * seconds / PREDICTION_STEPS
+            given += self.from_wire(
+                [commands[max(bisect_right(times, at - delay) - 1, 0)][i] for i, delay in enumerate(self._delays)]
+            )
+        predicted: list[float] = self._prediction(given, self._settings)[0].tolist()
+        return predicted[: self._size], predicted[self._size :]

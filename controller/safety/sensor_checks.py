@@ -1,0 +1,124 @@
+"""Decides whether a measurement can be believed. One bad sample is skipped; more are a fault."""
+
+from __future__ import annotations
+
+import math
+
+from controller.kinematics import Chain, wrap
+from controller.measurement import Measurement
+from controller.safety.reasons import Fault, Reason
+from controller.vehicle import Vehicle
+from firmware_bridge.messages import Flag
+
+STALE_AFTER = 0.22  # s
+DOUBT_LASTS = 0.07  # s for which bad samples are skipped
+FROZEN_AFTER = 0.15  # s; longer than a 10 Hz position fix is repeated for
+FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle, as are the next two
+STANDSTILL = 0.02  # m/s
+BIAS_DRIFT = 0.02  # rad/m of joint motion that sensor biases can explain
+STUCK_JOINT = 0.03  # rad that a joint should have moved while its reading did not
+ANGLE_JUMP = 0.1  # rad
+SPEED_JUMP, HARDEST_BRAKING = 0.2, 6.0
+_ALARMS = {
+    Flag.OVERRIDE: Fault(Reason.DRIVER_OVERRIDE, "the driver has taken over"),
+    Flag.FAULT: Fault(Reason.ECU_FAULT, "the ECU reports a fault"),
+    Flag.WATCHDOG: Fault(Reason.ECU_WATCHDOG, "commands did not reach the ECU in time, and it braked"),
+}
+_POSE_INVALID = int(Flag.POSE_INVALID)
+
+
+class SensorChecks:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle, self._chain = vehicle, Chain.of(vehicle)
+        self._ranges = [2.0] * len(vehicle.trailers) + [1.5 * actuator.limit for actuator in vehicle.actuators]
+        self._turn_per_metre = vehicle.steering.limit + 2 / min(trailer.length for trailer in vehicle.trailers)
+        self.standstill = STANDSTILL * vehicle.scale
+        self.latest: Measurement | None = None  # that was believed
+        self.fault: Fault | None = None
+        self._doubt: tuple[float, Fault] | None = None  # since when, and why
+        self.forget()
+
+    def forget(self) -> None:
+        """Drops what the next measurement is compared with: the vehicle may have been moved."""
+        self._anchor: Measurement | None = None
+        self._since_anchor = 0.0  # signed distance, by the speed readings
+        self._unseen_motion = [0.0] * len(self._vehicle.trailers)
+
+    def check(self, now: float, measurement: Measurement | None) -> Measurement | None:
+        """The measurement if it is believed. Sets `fault`."""
+        self.fault = None
+        if measurement is not None:
+            if objection := self._out_of_range(measurement, now) or self._discontinuity(measurement):
+                self._doubt = (self._doubt or (now, objection))[0], objection
+                if measurement.flags:
+                    self.fault = self._alarm(measurement)
+                measurement = None
+            else:
+                self.fault = self._alarm(measurement) if measurement.flags else None
+                self.fault = self._frozen(measurement) if self.fault is None else self.fault
+                self.latest, self._doubt = measurement, None
+        if self._doubt and (now - self._doubt[0] > DOUBT_LASTS or self.latest is None):
+            self.fault = self.fault or self._doubt[1]
+        elif self.latest is None:
+            self.fault = Fault(Reason.STALE, "nothing has been heard from the ECU")
+        elif now - self.latest.time > STALE_AFTER:
+            self.fault = Fault(Reason.STALE, f"the last good measurement is {now - self.latest.time:.2f} s old")
+        return measurement
+
+    def _alarm(self, measurement: Measurement) -> Fault | None:
+        return next((fault for flag, fault in _ALARMS.items() if measurement.flags & flag), None)
+
+    def _out_of_range(self, m: Measurement, now: float) -> Fault | None:
+        if m.flags & _POSE_INVALID:
+            return Fault(Reason.POSE_INVALID, "the ECU marks its pose as invalid")
+        if not math.isfinite(m.time + m.speed + sum(m.pose)) or m.time > now + 0.01:
+            return Fault(Reason.IMPLAUSIBLE, "the pose, speed or time is not finite, or the time is in the future")
+        for i, value in enumerate((*m.joints, *m.steering)):
+            if not abs(value) <= self._ranges[i]:
+                return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[3 + i]} reads {value:.3f}")
+        return None
+
+    def _travel(self, m: Measurement) -> float:
+        last = self.latest
+        return (m.speed + last.speed) / 2 * max(m.time - last.time, 0.0) if last else 0.0
+
+    def _discontinuity(self, m: Measurement) -> Fault | None:
+        anchor, last = self._anchor, self.latest
+        if anchor is None or last is None:
+            return None
+        if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * abs(m.time - last.time):
+            return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
+        travel, (x, y, heading) = self._since_anchor + self._travel(m), anchor.pose
+        jump = math.hypot(m.pose[0] - x - travel * math.cos(heading), m.pose[1] - y - travel * math.sin(heading))
+        turn, possible = abs(wrap(m.pose[2] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
+        if jump > self._vehicle.limits.pose_jump + abs(travel) or turn > possible:
+            return Fault(Reason.POSE_JUMP, f"the pose is {jump:.2f} m and {turn:.2f} rad from where the speed puts it")
+        for i, joint in enumerate(m.joints):
+            if abs(joint - last.joints[i]) > possible:
+                return Fault(Reason.IMPLAUSIBLE, f"beta_{i + 1} went from {last.joints[i]:.2f} to {joint:.2f} at once")
+        return None
+
+    def _frozen(self, m: Measurement) -> Fault | None:
+        anchor, last, travel = self._anchor, self.latest, self._travel(m)
+        self._since_anchor += travel
+        if anchor is None or last is None:
+            self._anchor, self._since_anchor, self._changed = m, 0.0, m.time
+            return None
+        if m.pose[0] != last.pose[0] or m.pose[1] != last.pose[1]:
+            self._changed = m.time
+            # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
+            if abs(m.speed) > self.standstill:
+                self._anchor, self._since_anchor = m, 0.0
+        elif m.time - self._changed > FROZEN_AFTER and abs(self._since_anchor) > FROZEN_DISTANCE * self._vehicle.scale:
+            if abs(m.speed) > self.standstill:
+                return Fault(Reason.FROZEN, f"the pose has not changed in {abs(self._since_anchor):.2f} m of driving")
+        rates = None
+        for i, joint in enumerate(m.joints):
+            if joint != last.joints[i]:
+                self._unseen_motion[i] = 0.0
+                continue
+            rates = rates or self._chain.motion(m.joints, m.steering).joints
+            self._unseen_motion[i] += max(abs(rates[i]) - BIAS_DRIFT / self._vehicle.scale, 0.0) * abs(travel)
+            if self._unseen_motion[i] > STUCK_JOINT:
+                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joint:.3f} while the joint must be moving")
+        return None

@@ -1,0 +1,58 @@
+"""The state machine that decides whether the vehicle may move."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+from controller.safety.reasons import Fault, Reason
+
+
+class State(str, Enum):
+    IDLE = "idle"
+    ALIGNING = "aligning"
+    TRACKING = "tracking"
+    STOPPING = "stopping"
+    ARRIVED = "arrived"
+    FAULT = "fault"
+
+
+_ACTIVE = (State.ALIGNING, State.TRACKING, State.STOPPING)
+
+
+class Supervisor:
+    def __init__(self) -> None:
+        self._enter(State.IDLE, Reason.NOT_ARMED)
+
+    def _enter(self, state: State, reason: Reason, detail: str = "") -> None:
+        """`state` takes effect at once and is also where a stop would end, until `_stop` says otherwise."""
+        self.state = self.destination = state
+        self.reason, self.detail = reason, detail
+        self.active = state in _ACTIVE
+
+    def _stop(self, destination: State, reason: Reason, detail: str = "") -> None:
+        self._enter(State.STOPPING, reason, detail)
+        self.destination = destination
+
+    def arm(self) -> None:
+        """The only way out of idle, arrived and fault."""
+        if not self.active:
+            self._enter(State.ALIGNING, Reason.ARMED)
+
+    def request_stop(self, reason: Reason) -> None:
+        if self.active and self.destination is not State.FAULT:
+            self._stop(State.IDLE, reason)
+
+    def report(self, fault: Fault) -> None:
+        """The first fault is the one that is kept."""
+        if self.active and self.destination is not State.FAULT:
+            self._stop(State.FAULT, *fault)
+
+    def advance(self, *, aligned: bool, at_end: bool, on_last_leg: bool, standing: bool) -> None:
+        if self.state is State.ALIGNING and aligned and standing:
+            self._enter(State.TRACKING, Reason.ARMED)
+        elif self.state is State.TRACKING and at_end and on_last_leg:
+            self._stop(State.ARRIVED, Reason.END_OF_PATH)
+        elif self.state is State.TRACKING and at_end:
+            self._stop(State.ALIGNING, Reason.CUSP)
+        elif self.state is State.STOPPING and standing:
+            self._enter(self.destination, self.reason, self.detail)
