@@ -7,6 +7,7 @@ from typing import cast
 
 from controller.cycle import Cycle, Refused
 from controller.errors import InputError
+from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
 from controller.measurement import Measurement
 from controller.paths.nominal import NominalPath
@@ -28,9 +29,8 @@ class Controller:
     """The service's own cycle, supervisor included, without its link and its deadline."""
 
     def __init__(self, vehicle: Vehicle, path: NominalPath, *, law: str = "nmpc", rate: float = 10.0) -> None:
-        if not 5 <= rate <= 200:
-            raise InputError(f"rate = {rate} must be between 5 and 200 Hz")
-        _require_match(path, vehicle)
+        if not MIN_RATE <= rate <= MAX_RATE:
+            raise InputError(f"rate = {rate} must be between {MIN_RATE:g} and {MAX_RATE:g} Hz")
         self._cycle = Cycle(make_law(law, vehicle, 1 / rate), path)
         self._arm_requested = False
 
@@ -44,7 +44,6 @@ class Controller:
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. While driving, raises `InputError` unless the vehicle is on the new one."""
-        _require_match(path, self._cycle.vehicle)
         try:
             self._cycle.load(path)
         except Refused as refusal:
@@ -65,8 +64,3 @@ class Controller:
         supervisor, lateral = self._cycle.supervisor, out.error[0] if out.error else None
         state, reason = supervisor.state.value, supervisor.reason.value
         return Step(tuple(out.command.steering), out.command.speed, state, reason, out.station, lateral)
-
-
-def _require_match(path: NominalPath, vehicle: Vehicle) -> None:
-    if path.legs[0].states.shape[1] != len(vehicle.state_names):
-        raise InputError(f"{path.name}: made for another vehicle than '{vehicle.name}'")

@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 class Cycle:
     def __init__(self, law: Law, path: NominalPath, driver: bool = False, runner: Runner = run_inline) -> None:
-        law.require_stabilisable(path)
+        law.require_drivable(path)
         self.vehicle, self.path, self._law, self._period = law.vehicle, path, law, law.period
         self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
         self.supervisor, self.sensors = Supervisor(), SensorChecks(law.vehicle)
@@ -140,7 +140,7 @@ class Cycle:
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. A moving vehicle must already be on the new one, with room to stop."""
-        self._law.require_stabilisable(path)
+        self._law.require_drivable(path)
         old, state = self.progress, self.supervisor.state
         if not (self.supervisor.active and old):
             self.path, self.progress = path, None

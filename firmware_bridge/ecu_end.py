@@ -20,28 +20,28 @@ class EcuEnd:
         self.version = VERSION
         self.due = float("-inf")  # when `transmit` next has something to send
         self._hold = self._command = Command(Mode.HOLD, 0.0, [0.0] * layout.inputs)
-        self._session: Session | None = None
+        self.session: Session | None = None
         self._controller_nonce, self._period = 0, IDLE_PERIOD
-        self._owes_welcome = self._tripped = False
+        self._owes_welcome = self.tripped = False
 
     def command(self, now: float) -> Command:
         """What the vehicle must do now."""
-        if self._session and now - self._session.heard >= WATCHDOG:
-            self._tripped |= self._command.mode >= Mode.DRIVE
+        if self.session and now - self.session.heard >= WATCHDOG:
+            self.tripped |= self._command.mode >= Mode.DRIVE
             self._command = self._hold
-            if now - self._session.heard > SESSION_TIMEOUT:
-                self._session, self._controller_nonce, self._period = None, 0, IDLE_PERIOD
+            if now - self.session.heard > SESSION_TIMEOUT:
+                self.session, self._controller_nonce, self._period = None, 0, IDLE_PERIOD
         return self._command
 
     def receive(self, packet: bytes, now: float) -> None:
         self.command(now)
         try:
-            if self._session and (payload := unseal(packet, self._session.seed)):
+            if self.session and (payload := unseal(packet, self.session.seed)):
                 header, command = messages.decode_command(payload, self._layout)
-                if self._session.admit(header, now) is not None:
+                if self.session.admit(header, now) is not None:
                     # After a trip, motion resumes only once the controller has itself asked for a stop.
-                    self._tripped &= command.mode >= Mode.DRIVE
-                    self._command = self._hold if self._tripped else command
+                    self.tripped &= command.mode >= Mode.DRIVE
+                    self._command = self._hold if self.tripped else command
             elif payload := unseal(packet, key(self._address)):
                 self._greeted(messages.decode_greeting(payload), now)
             else:
@@ -53,14 +53,14 @@ class EcuEnd:
         if hello.kind != Kind.HELLO or not hello.controller_nonce:
             return
         if hello.controller_nonce != self._controller_nonce:
-            if self._session and now - self._session.heard < WATCHDOG:
+            if self.session and now - self.session.heard < WATCHDOG:
                 return  # a second controller cannot displace a live one
             if hello.version != self.version or hello.layout != self._layout or hello.period_us < MIN_PERIOD_US:
                 return  # the idle WELCOME tells the controller what differs
             self._nonce = (self._nonce + 1) & 0xFFFFFFFF
             self._controller_nonce, self._period = hello.controller_nonce, hello.period_us / 1e6
             seed = key(self._address, hello.controller_nonce, self._nonce)
-            self._session = Session(seed, hello.stamp, now, self.health)
+            self.session = Session(seed, hello.stamp, now, self.health)
         self._owes_welcome, self.due = True, now
 
     def transmit(self, state: State, now: float) -> bytes | None:
@@ -69,9 +69,9 @@ class EcuEnd:
         if now < self.due:
             return None
         self.due = self.due + self._period if now - self.due < self._period else now + self._period
-        if self._session and not self._owes_welcome:
-            flagged = state._replace(flags=state.flags | (Flag.WATCHDOG if self._tripped else 0))
-            return seal(messages.encode_state(self._session.next_header(now), flagged), self._session.seed)
+        if self.session and not self._owes_welcome:
+            flagged = state._replace(flags=state.flags | (Flag.WATCHDOG if self.tripped else 0))
+            return seal(messages.encode_state(self.session.next_header(now), flagged), self.session.seed)
         self._owes_welcome = False
         nonces, period_us = (self._controller_nonce, self._nonce), round(self._period * 1e6)
         welcome = Greeting(Kind.WELCOME, self.version, *nonces, milliseconds(now), self._layout, period_us)

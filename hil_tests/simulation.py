@@ -50,7 +50,7 @@ def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda shar
     """The paper's conditions: instant actuators, a free first input, constant speed and no supervisor."""
     vehicle, period = trial.vehicle.with_actuators(delay=0.0, lag=0.0), 1 / trial.rate
     law, plant = make_law(trial.controller, vehicle, period), trial.rig().plant
-    law.require_stabilisable(trial.path)
+    law.require_drivable(trial.path)
     truth = Truth(trial, plant.state())
     where, steering, stride = truth.progress, [0.0] * len(vehicle.actuators), IDEAL_SPEED * period
     standing = True

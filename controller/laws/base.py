@@ -71,7 +71,8 @@ class Law(ABC):
     def observer(self) -> Observer:
         return Observer(self.vehicle)
 
-    def require_stabilisable(self, path: NominalPath) -> None:
+    def require_drivable(self, path: NominalPath) -> None:
+        path.require_fit(self.vehicle)
         for leg in path.legs:
             if self._costs[leg.direction] is None:
                 gear = "forwards" if leg.direction > 0 else "in reverse"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.laws import LAWS
 from controller.laws.base import Law
 from controller.laws.ltv import LinearMpc, LinearQuadratic
 from controller.laws.nmpc import NonlinearMpc
@@ -12,7 +13,7 @@ from controller.laws.solvers import load_solver
 from controller.toml_file import suggestion
 from controller.vehicle import Vehicle
 
-LAWS = ("nmpc", "ltv", "lq")
+
 
 
 def make_law(name: str, vehicle: Vehicle, period: float, bundle: Path | None = None) -> Law:

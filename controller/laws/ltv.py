@@ -27,14 +27,16 @@ class LinearMpc(Law):
         # Each deviation is charged one stage late, when it has become a state.
         return None if to_go is None else (block_diag(error_cost(self.vehicle), r, 0 * r), block_diag(to_go, r))
 
-    def plan(self, question: Question) -> Plan:
+    def load(self, question: Question) -> None:
         if question.leg is not self._leg:
             self._enter(question.leg)
-        solver, fix = self.solver, question.fix
-        solver.initial[:] = fix.error + self._deviation(question.command, fix)
-        solver.settings[:2] = question.speed, question.standing
-        status = solver.solve(fix.station, fresh=True)
-        return self._answer(status, solver.outputs[0, STEERING:].tolist())
+        self.solver.initial[:] = question.fix.error + self._deviation(question.command, question.fix)
+        self.solver.settings[:2] = question.speed, question.standing
+
+    def plan(self, question: Question) -> Plan:
+        self.load(question)
+        status = self.solver.solve(question.fix.station, fresh=True)
+        return self._answer(status, self.solver.outputs[0, STEERING:].tolist())
 
 
 class LinearQuadratic(LinearMpc):

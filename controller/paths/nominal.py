@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import json
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.errors import InputError
 from controller.kinematics import Chain, wrap
 from controller.vehicle import Vehicle
 
@@ -107,23 +108,27 @@ class NominalPath:
         return sum(earlier.length for earlier in self.legs[:leg])
 
     def to_bytes(self) -> bytes:
-        legs = [
-            [g.direction, g.spacing, g.last_wheel_column, g.table.shape[1], g.table.astype("<f8").tobytes()]
-            for g in self.legs
-        ]
-        packed: bytes = msgpack.packb([self.name, legs], unicode_errors="replace")
-        return packed
+        """The length of a JSON header as 8 bytes, the header, then each leg's table as 64-bit floats."""
+        legs = [[leg.direction, leg.spacing, leg.last_wheel_column, *leg.table.shape] for leg in self.legs]
+        header = json.dumps({"name": self.name, "legs": legs}).encode()
+        header += b" " * (-len(header) % 8)
+        tables = (leg.table.astype("<f8").tobytes() for leg in self.legs)
+        return b"".join([len(header).to_bytes(8, "little"), header, *tables])
 
     @classmethod
-    def from_bytes(cls, packed: bytes) -> NominalPath:
-        name, legs = msgpack.unpackb(packed)
-        return cls(
-            name,
-            tuple(
-                Leg(direction, spacing, np.frombuffer(table, "<f8").reshape(-1, columns), wheel)
-                for direction, spacing, wheel, columns, table in legs
-            ),
-        )
+    def from_bytes(cls, packed: bytes | memoryview) -> NominalPath:
+        """Copies nothing, so a running service can afford it for a path of any length."""
+        offset = 8 + int.from_bytes(packed[:8], "little")
+        header, legs = json.loads(bytes(packed[8:offset])), []
+        for direction, spacing, wheel, rows, columns in header["legs"]:
+            table = np.frombuffer(packed, "<f8", rows * columns, offset).reshape(rows, columns)
+            legs.append(Leg(direction, spacing, table, wheel))
+            offset += table.nbytes
+        return cls(header["name"], tuple(legs))
+
+    def require_fit(self, vehicle: Vehicle) -> None:
+        if not self.legs or any(leg.states.shape[1] != len(vehicle.state_names) for leg in self.legs):
+            raise InputError(f"{self.name}: made for another vehicle than '{vehicle.name}'")
 
 
 def stations_of(states: Array) -> Array:

@@ -1,0 +1,87 @@
+"""`drawbar`: the service, and preparing a machine for it."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from controller import __version__
+from controller.cli import ctl, paths, recordings, shared
+from controller.service.config import ServiceConfig
+
+
+@click.group(cls=shared.Commands, commands=[paths.path, ctl.ctl, recordings.report, recordings.replay, recordings.identify])
+@click.version_option(__version__)
+def main() -> None:
+    """Steers a tractor with trailers along a path.
+
+    Exit status: 0 arrived or passed, 1 stopped or failed, 2 bad input.
+    """
+
+
+@main.command()
+@shared.config_option
+@shared.vehicle_option
+@shared.path_option
+@click.option("--link", required=True, help="serial://DEVICE, can://INTERFACE/CHANNEL or canfd://INTERFACE/CHANNEL.")
+@shared.controller_option
+@shared.rate_option
+@shared.driver_option
+@click.option("--arm", is_flag=True, help="Start as soon as the ECU answers, without 'drawbar ctl arm'.")
+@click.option("--once", is_flag=True, help="Exit after arriving or stopping.")
+@click.option("--record", type=shared.OutputFile(), help="An MCAP file; an existing one is kept under a numbered name.")
+@click.option("--record-limit", type=shared.Number(0.1, 1e7), help="MB that it and its numbered files may take together.")
+@shared.bundle_option
+@shared.socket_option
+@shared.scheduling_options
+@shared.path_file_options
+@click.pass_obj
+def run(adapt: Any, /, **options: Any) -> None:
+    """Run the service. The vehicle stays braked until it is armed."""
+    from controller.service.process import serve
+    from controller.vehicle_file import load_vehicle
+
+    config = ServiceConfig(path_options=shared.take_path_options(options), **options)
+    vehicle = load_vehicle(config.vehicle)
+    path = shared.prepared_path(config.path, vehicle, config.path_options).drivable()
+    sys.exit(0 if serve(config, vehicle, path, adapt) else 1)
+
+
+@main.command()
+@shared.vehicle_option
+@click.option("--out", type=shared.FILE, help="Write a relocatable bundle to this folder.")
+def build(vehicle: str, out: Path | None) -> None:
+    """Generate and compile the solvers for a vehicle's layout."""
+    from controller.laws.solvers import build_solvers
+    from controller.vehicle_file import load_vehicle
+
+    for folder in build_solvers(load_vehicle(vehicle), out):
+        click.echo(folder)
+
+
+@main.command()
+@shared.config_option
+@click.option("--vehicle", default="ms2t", show_default=True)
+@click.option("--link", help="The port to check.")
+@shared.controller_option
+@shared.rate_option
+@shared.bundle_option
+@shared.scheduling_options
+@shared.json_option
+def doctor(vehicle: str, link: str | None, as_json: bool, **options: Any) -> None:
+    """Check that this machine can run the service."""
+    from controller.doctor import FAIL, examine
+    from controller.terminal import TextTable, print_tables
+    from controller.vehicle_file import load_vehicle
+    from firmware_bridge.url import parse_link
+
+    findings = list(examine(load_vehicle(vehicle), parse_link(link) if link else None, **options))
+    passed = all(finding.result != FAIL for finding in findings)
+    if as_json:
+        shared.print_json({"passed": passed, "checks": [finding._asdict() for finding in findings]})
+    else:
+        print_tables(TextTable("This machine", ["check", "result", "found", "remedy"], list(map(list, findings))))
+    sys.exit(0 if passed else 1)

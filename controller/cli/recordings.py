@@ -1,0 +1,79 @@
+"""The commands that read a recording."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from controller.cli import shared
+from controller.terminal import print_tables
+
+_recording = click.argument("recording", type=shared.FILE)
+
+
+@click.command()
+@_recording
+@click.option("--out", type=shared.OutputFile(), help="Also write this HTML page.")
+@click.option("--budget", type=shared.FILE, help="TOML file of milliseconds for each stage.")
+@click.option("--compare", type=shared.FILE, help="An earlier recording to set beside this one.")
+@shared.json_option
+def report(recording: Path, out: Path | None, budget: Path | None, compare: Path | None, as_json: bool) -> None:
+    """Report timing and tracking. Fails if the timing budget does not hold."""
+    from controller.report.figures import Columns, read_budget, summarise
+    from controller.report.tables import tables, verdict
+
+    shared.refuse_to_overwrite(out, recording, budget, compare)
+    columns = Columns(recording)
+    summary = summarise(columns, read_budget(budget, columns.recording.period))
+    if compare:
+        baseline = Columns(compare)
+        summary["baseline"] = summarise(baseline, read_budget(budget, baseline.recording.period))
+    if out:
+        from controller.report.page import write_page
+
+        write_page(columns, summary, out)
+    if as_json:
+        shared.print_json(summary)
+    else:
+        print_tables(*tables(summary))
+        click.echo(f"{verdict(summary)}\n{summary['note']}")
+    sys.exit(0 if summary["passed"] else 1)
+
+
+@click.command()
+@_recording
+@shared.bundle_option
+@shared.json_option
+def replay(recording: Path, bundle: Path | None, as_json: bool) -> None:
+    """Run a recording through the cycle again, up to the first command that differs."""
+    from controller.recording.replay import replay as run_again
+
+    result = run_again(recording, bundle)
+    if as_json:
+        shared.print_json(result)
+    elif difference := result["difference"]:
+        click.echo(f"cycle {difference['cycle']} differs")
+        for side in ("recorded", "replayed"):
+            mode, speed, steering = difference[side].values()
+            click.echo(f"  {side}: mode {mode:d}, speed {speed:.5f}, steering {', '.join(f'{v:.6f}' for v in steering)}")
+    else:
+        click.echo(f"all {result['cycles']} commands are the same")
+    sys.exit(0 if result["identical"] else 1)
+
+
+@click.command()
+@_recording
+@shared.bundle_option
+@shared.json_option
+def identify(recording: Path, bundle: Path | None, as_json: bool) -> None:
+    """Estimate each actuator's response, as lines for the vehicle file."""
+    from controller.recording import identify as fitting
+
+    estimates = fitting.identify(recording, bundle)
+    if as_json:
+        shared.print_json({"actuators": [asdict(estimate) for estimate in estimates]})
+    else:
+        click.echo(fitting.as_toml(estimates), nl=False)

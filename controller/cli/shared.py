@@ -1,0 +1,130 @@
+"""Options and conventions that the commands share."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from acados_build.errors import BuildError
+from controller.errors import InputError
+from controller.laws import LAWS, MAX_RATE, MIN_RATE
+from controller.paths.options import CHOICES, PathOptions
+from controller.service.config import PATH_KEYS, read_config
+from controller.terminal import printable, progress_bar
+from firmware_bridge.errors import LinkError
+
+if TYPE_CHECKING:
+    from controller.paths.prepare import Prepared
+    from controller.vehicle import Vehicle
+
+BAD_INPUT = 2
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(path_type=Path)
+
+
+class Number(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return number if math.isfinite(number) else self.fail(f"{value} is not a finite number", param, ctx)
+
+
+class OutputFile(click.Path):
+    """Refused at once if it cannot be written, not after the work is done."""
+
+    def __init__(self) -> None:
+        super().__init__(dir_okay=False, writable=True, path_type=Path)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not Path(value).parent.is_dir():
+            self.fail(f"the folder of {value} does not exist", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+class Commands(click.Group):
+    """Turns bad input into one message and exit status 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logging.basicConfig(level=logging.INFO, format="drawbar: %(message)s")
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)
+        try:
+            return super().invoke(ctx)
+        except (InputError, BuildError, LinkError) as error:
+            message = str(error)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message = f"{error.filename or 'system'}: {error.strerror or error}"
+        click.echo(f"error: {printable(message)}", err=True)
+        sys.exit(BAD_INPUT)
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def _use_config(ctx: click.Context, _: click.Parameter, file: Path | None) -> None:
+    ctx.default_map = read_config(file) if file else None
+
+
+config_option = click.option(
+    "--config", type=FILE, is_eager=True, expose_value=False, callback=_use_config, help="TOML file of these options; flags win."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+vehicle_option = click.option("--vehicle", required=True, help="A TOML file, or ms2t, ss2t, semitrailer or a-double.")
+path_option = click.option(
+    "--path", required=True, help="A file, or straight-reverse, straight-forward, eight-reverse, eight-forward or dock."
+)
+bundle_option = click.option("--bundle", type=FILE, help="Use the solvers that 'drawbar build --out' made.")
+socket_option = click.option("--socket", type=FILE, help="The control socket.")
+controller_option = click.option("--controller", type=click.Choice(LAWS), default="nmpc", show_default=True)
+rate_option = click.option("--rate", type=Number(MIN_RATE, MAX_RATE), default=10.0, show_default=True, help="Cycles a second.")
+driver_option = click.option("--driver", is_flag=True, help="A person works the pedals; the service only steers.")
+scheduling_options = stacked(
+    click.option("--priority", type=click.IntRange(0, 99), default=50, show_default=True, help="SCHED_FIFO priority; 0 for none."),
+    click.option("--cpu", type=click.IntRange(0, 4095), help="The CPU to run on; the last one by default."),
+)
+path_file_options = stacked(
+    click.option("--columns", help="The file's columns in order, such as x,y,_,theta,-beta_1 ('_' skips, '-' flips)."),
+    click.option("--transpose", is_flag=True, help="Each row of the file is one quantity."),
+    click.option("--length-unit", type=click.Choice(CHOICES["length_unit"]), help="Of x and y."),
+    click.option("--angle-unit", type=click.Choice(CHOICES["angle_unit"]), help="Of every angle."),
+    click.option("--axle", type=click.Choice(CHOICES["axle"]), default="trailer", help="Whose rear axle the points describe."),
+    click.option("--direction", type=click.Choice(CHOICES["direction"]), help="Of the first leg, if the file does not tell."),
+    click.option("--retrace", is_flag=True, help="Drive the path from its end, in the opposite gear."),
+    click.option("--tolerance", type=Number(1e-4, 100), help="How far the completed path may lie from the points, in m."),
+)
+
+
+def take_path_options(options: dict[str, Any]) -> PathOptions:
+    return PathOptions(**{key: options.pop(key) for key in PATH_KEYS})
+
+
+def prepared_path(source: str, vehicle: Vehicle, options: PathOptions) -> Prepared:
+    from controller.paths.prepare import prepare_path
+
+    with progress_bar("completing the path") as progress:
+        prepared = prepare_path(source, vehicle, options, progress)
+    for note in prepared.notes:
+        click.echo(printable(f"{source}: {note}"), err=True)
+    return prepared
+
+
+def print_json(value: dict[str, Any]) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def refuse_to_overwrite(output: Path | None, *inputs: str | Path | None) -> None:
+    if output and any(source and Path(source).resolve() == output.resolve() for source in inputs):
+        raise InputError(f"{output}: is an input, and would be lost; choose another name")

@@ -1,0 +1,36 @@
+"""Log lines for a terminal or journald, at a bounded rate."""
+
+from __future__ import annotations
+
+import logging
+import os
+from typing import TextIO
+
+BURST, WINDOW = 20, 10.0  # lines of each level, and seconds
+_SYSLOG_PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4}
+
+
+class LogLines:
+    """Each level has its own allowance, so that a flood of warnings cannot hide why the vehicle stopped."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._journal = stream, "JOURNAL_STREAM" in os.environ
+        self._windows: dict[int, tuple[float, int]] = {}
+
+    def write(self, now: float, level: int, message: str) -> None:
+        since, count = self._windows.get(level, (now, 0))
+        if now - since > WINDOW:
+            if count > BURST:
+                self._print(level, f"{count - BURST} more lines like these were left out")
+            since, count = now, 0
+        self._windows[level] = since, count + 1
+        if count < BURST:
+            self._print(level, message)
+
+    def _print(self, level: int, message: str) -> None:
+        prefix = f"<{_SYSLOG_PRIORITIES.get(level, 6)}>" if self._journal else "drawbar: "
+        printable = "".join(char if char.isprintable() else " " for char in message.strip())
+        try:
+            print(prefix + printable, file=self._stream, flush=True)
+        except OSError:
+            return  # the terminal has gone; the recording still gets the line

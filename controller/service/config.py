@@ -1,0 +1,64 @@
+"""The service's settings, from flags or from its configuration file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from controller.laws import LAWS, MAX_RATE, MIN_RATE
+from controller.paths.options import CHOICES, PathOptions
+from controller.toml_file import Table, read_toml
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ServiceConfig:
+    vehicle: str
+    path: str
+    link: str
+    controller: str = "nmpc"
+    rate: float = 10.0
+    driver: bool = False
+    arm: bool = False
+    once: bool = False
+    record: Path | None = None
+    record_limit: float | None = None  # MB
+    bundle: Path | None = None
+    socket: Path | None = None
+    priority: int = 50
+    cpu: int | None = None
+    path_options: PathOptions = field(default_factory=PathOptions)
+
+
+PATH_KEYS = tuple(option.name for option in fields(PathOptions))
+_KEYS = ("format", *(option.name for option in fields(ServiceConfig) if option.name != "path_options"), *PATH_KEYS)
+_RANGES = {"rate": (MIN_RATE, MAX_RATE), "record_limit": (0.1, 1e7), "tolerance": (1e-4, 100.0)}
+_INTEGERS = {"priority": (0, 99), "cpu": (0, 4095)}
+_FLAGS = ("driver", "arm", "once", "transpose", "retrace")
+
+
+def beside(file: Path, name: str) -> str:
+    """A file named in another is relative to it; the name of a preset or built-in path is left alone."""
+    return str(file.parent / name) if Path(name).suffix or (file.parent / name).is_file() else name
+
+
+def read_config(file: Path) -> dict[str, Any]:
+    """The file's values, by the names of the flags."""
+    table = Table(read_toml(file), str(file), _KEYS)
+    table.require_format(FORMAT)
+
+    def value(key: str) -> Any:
+        if key in _RANGES:
+            return table.number(key, *_RANGES[key])
+        if key in _INTEGERS:
+            return table.integer(key, *_INTEGERS[key])
+        if key in _FLAGS:
+            return table.flag(key)
+        text = table.text(key, choices={"controller": LAWS, **CHOICES}.get(key, ()))
+        if key in ("record", "bundle", "socket"):
+            return file.parent / text
+        return beside(file, text) if key in ("vehicle", "path") else text
+
+    return {key: value(key) for key in table.values if key != "format"}

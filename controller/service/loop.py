@@ -1,0 +1,82 @@
+"""The deadline-monitored loop around the control cycle. The clock and the link are passed in."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from time import perf_counter
+
+from controller.cycle import Cycle
+from controller.recording.feed import Sink
+from controller.recording.schema import CycleRecord
+from controller.service.clock import Clock, Slots
+from controller.service.desk import Desk
+from controller.service.ecu_link import EcuLink
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Loop:
+    cycle: Cycle
+    link: EcuLink
+    clock: Clock
+    slots: Slots
+    desk: Desk
+    sink: Sink
+    count: int = 0
+    _recording_took: float = 0.0
+
+    def run_slot(self) -> None:
+        link, clock, slots = self.link, self.clock, self.slots
+        overslept = self._sleep_until_slot()
+        now = self._await_measurement()
+        overslept = max(overslept, now - slots.latest_release)
+
+        measurement, link_fault = link.take()
+        self.desk.before_cycle()
+        outcome = self.cycle.step(now, measurement, link_fault)
+        decided = perf_counter()
+        link.send(outcome.command, clock.now())
+        sent, recording = clock.now(), perf_counter()
+
+        margin = slots.start + slots.period - sent
+        skipped = slots.advance(sent, link.arrived if measurement else None)
+        reading = (link.receive_seconds, link.decode_seconds) if measurement else (0.0, 0.0)
+        stages = (overslept, *reading, *outcome.seconds, recording - decided, self._recording_took)
+        latency, requests = sent - link.arrived, self.desk.take_requests()
+        inputs = (now, measurement, link_fault, requests)
+        timing = (stages, margin, skipped, latency, link.round_trip, link.transport.traffic.busy)
+        self.sink.cycle(CycleRecord(self.count, *inputs, *outcome[:-1], *timing))
+        self.count, self._recording_took = self.count + 1, perf_counter() - recording
+
+        if skipped:
+            log.warning("deadline missed by %.1f ms", -1e3 * margin)
+        link.log_changes()
+        self.desk.after_cycle(now, outcome, skipped > 0)
+
+    def _sleep_until_slot(self) -> float:
+        """Keeps the link served meanwhile. Returns how late it woke."""
+        link, clock, slots = self.link, self.clock, self.slots
+        while (now := clock.now()) < slots.start:
+            # At a slow control rate the command is repeated, so that a few lost ones trip no watchdog.
+            repeat = link.sent + slots.message_period
+            if repeat > slots.start + slots.period / 5 - slots.message_period / 4:
+                repeat = slots.start
+            if now >= repeat:
+                link.send(self.cycle.gate.last, now)
+            else:
+                clock.wait(min(repeat, slots.start), link.transport.fileno())
+                link.poll(clock.now())
+        return now - slots.start
+
+    def _await_measurement(self) -> float:
+        """Returns the time once a measurement is at hand, unless a newer one is about to come, or none will."""
+        link, clock, slots = self.link, self.clock, self.slots
+        while True:
+            link.poll(clock.now())
+            now = clock.now()
+            current = link.arrived >= slots.start or link.arrived + slots.message_period > slots.latest_release
+            if (link.pending and current) or now >= slots.latest_release:
+                return now
+            clock.wait(slots.latest_release, link.transport.fileno())

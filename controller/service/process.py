@@ -1,0 +1,68 @@
+"""Sets the service up in this process and runs it until it is done or told to stop."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import signal
+import time
+from collections.abc import Callable
+
+from controller.cycle import Cycle
+from controller.laws.base import Law
+from controller.laws.choice import make_law
+from controller.paths.nominal import NominalPath
+from controller.recording.feed import Feed
+from controller.recording.schema import header
+from controller.service import realtime
+from controller.service.clock import RealClock, Slots
+from controller.service.config import ServiceConfig
+from controller.service.control_socket import ControlServer, default_socket
+from controller.service.desk import Desk
+from controller.service.ecu_link import EcuLink
+from controller.service.loop import Loop
+from controller.service.solve_thread import SolveThread
+from controller.service.systemd import Notifier
+from controller.vehicle import Vehicle
+from firmware_bridge.controller_end import ControllerEnd
+from firmware_bridge.messages import Layout
+from firmware_bridge.opening import open_link
+from firmware_bridge.url import parse_link, require_capacity
+
+log = logging.getLogger(__name__)
+SOCKET_SHARE = 0.1  # of a period that the control socket may take
+
+
+def serve(config: ServiceConfig, vehicle: Vehicle, path: NominalPath, adapt: Callable[[Law], None] | None = None) -> bool:
+    """Returns whether it ended well. A bench passes `adapt` to inject solver faults."""
+    slots, address, layout = Slots(1 / config.rate, 0.0), parse_link(config.link), Layout.of(vehicle.steered)
+    require_capacity(address, layout, slots.message_period)
+    with contextlib.ExitStack() as stack:
+        transport = stack.enter_context(contextlib.closing(open_link(address)))
+        server = stack.enter_context(contextlib.closing(ControlServer(config.socket or default_socket())))
+        law = make_law(config.controller, vehicle, slots.period, config.bundle)
+        if adapt:
+            adapt(law)
+        solver = SolveThread(slots.solve_deadline)
+        cycle = Cycle(law, path, config.driver, solver)
+        feed = stack.enter_context(Feed(config.record, config.record_limit))  # first, so that it is not real-time
+        link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
+        desk, notifier = Desk(cycle, link, feed, config.arm, config.once), Notifier()
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, lambda *_: desk.terminate())
+
+        realtime.quieten_interpreter()
+        if refused := realtime.request_real_time(config.priority, config.cpu, solver.thread.native_id):
+            log.warning("running without %s; 'drawbar doctor' says how to allow it", ", ".join(refused))
+        feed.start(header(vehicle, config, realtime.describe_machine(refused)), path.to_bytes())
+        log.info("ready: %s on %s, %s at %g Hz", vehicle.name, path.name, config.controller, config.rate)
+
+        slots.start = time.monotonic()
+        loop = Loop(cycle, link, RealClock(), slots, desk, feed)
+        while not desk.finished:
+            loop.run_slot()
+            notifier.cycle_done(slots.start, cycle.supervisor.state.value)
+            server.serve(desk.handle, SOCKET_SHARE * slots.period)
+            realtime.collect_garbage()
+        notifier.send("STOPPING=1")
+        return desk.succeeded

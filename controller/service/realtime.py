@@ -1,0 +1,89 @@
+"""Asks the operating system for real-time treatment, and describes what was given."""
+
+from __future__ import annotations
+
+import ctypes
+import gc
+import os
+import platform
+import resource
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+_LOCK_PAGES_AS_USED = 1 | 2 | 4  # MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT
+
+
+def _lock_memory() -> None:
+    libc = ctypes.CDLL(None, use_errno=True)
+    limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0]
+    # Under a finite limit, locking future pages would make some later allocation fail mid-drive.
+    if limit != resource.RLIM_INFINITY and os.geteuid() != 0:
+        raise PermissionError(0, "the memlock limit is not unlimited")
+    if libc.mlockall(_LOCK_PAGES_AS_USED):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def request_real_time(priority: int, cpu: int | None, solver_thread: int | None = None) -> list[str]:
+    """For the calling thread, and one step lower for the solver's. Returns what was refused.
+
+    Priority 0 asks for nothing but the given CPU.
+    """
+    threads = {0: priority} | ({solver_thread: max(priority - 1, 1)} if solver_thread else {})
+
+    def schedule() -> None:
+        for thread, level in threads.items():
+            os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(level))
+
+    def pin() -> None:
+        chosen = max(os.sched_getaffinity(0)) if cpu is None else cpu
+        for thread in threads:
+            os.sched_setaffinity(thread, {chosen})
+
+    requests: dict[str, Callable[[], None]] = {"SCHED_FIFO": schedule, "locked memory": _lock_memory} if priority else {}
+    if priority or cpu is not None:
+        requests["CPU affinity"] = pin
+    refused = []
+    for name, request in requests.items():
+        try:
+            request()
+        except OSError as error:
+            refused.append(f"{name} ({error.strerror})")
+    return refused
+
+
+def quieten_interpreter() -> None:
+    """Garbage is then collected only by `collect_garbage`, between cycles."""
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    sys.setswitchinterval(0.0005)
+
+
+def collect_garbage() -> None:
+    if not gc.isenabled() and gc.get_count()[0] > 2000:
+        gc.collect()
+
+
+def _read(file: str) -> str:
+    try:
+        return Path(file).read_text().strip()
+    except OSError:
+        return ""
+
+
+def describe_machine(refused: list[str]) -> dict[str, Any]:
+    cpus = sorted(os.sched_getaffinity(0))
+    models = [line.partition(":")[2].strip() for line in _read("/proc/cpuinfo").split("\n") if "model name" in line]
+    fifo = os.sched_getscheduler(0) == os.SCHED_FIFO
+    return {
+        "cpu": f"{models[0] if models else platform.machine()}, {os.cpu_count()} cores",
+        "kernel": f"{platform.release()} {platform.version()}",
+        "real_time_kernel": _read("/sys/kernel/realtime") == "1",
+        "scheduler": f"SCHED_FIFO {os.sched_getparam(0).sched_priority}" if fifo else "time-sharing",
+        "affinity": cpus,
+        "governor": _read(f"/sys/devices/system/cpu/cpu{cpus[-1]}/cpufreq/scaling_governor") or "not exposed",
+        "python": platform.python_version(),
+        "refused": refused,
+    }

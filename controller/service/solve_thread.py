@@ -1,0 +1,46 @@
+"""Runs solves on another thread, so that the loop can give up on one. acados itself has no time-out."""
+
+from __future__ import annotations
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+
+from controller.laws.base import Plan
+
+
+class SolveThread:
+    def __init__(self, deadline: Callable[[float], float]) -> None:
+        """`deadline` gives the monotonic time by which a solve that starts at the given time must end."""
+        self._deadline = deadline
+        self._jobs: queue.SimpleQueue[Callable[[], Plan]] = queue.SimpleQueue()
+        self._results: queue.SimpleQueue[Plan | Exception] = queue.SimpleQueue()
+        self._abandoned = False
+        self.thread = threading.Thread(target=self._work, name="solver", daemon=True)
+        self.thread.start()
+
+    def _work(self) -> None:
+        while True:
+            job = self._jobs.get()
+            try:
+                self._results.put(job())
+            except Exception as error:
+                self._results.put(error)
+
+    def __call__(self, solve: Callable[[], Plan]) -> Plan | None:
+        if self._abandoned:
+            if self._results.empty():
+                return None
+            self._results.get()  # out of date
+            self._abandoned = False
+        self._jobs.put(solve)
+        now = time.monotonic()
+        try:
+            result = self._results.get(timeout=self._deadline(now) - now)
+        except queue.Empty:
+            self._abandoned = True
+            return None
+        if isinstance(result, Exception):
+            raise result
+        return result

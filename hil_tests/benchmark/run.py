@@ -1,0 +1,173 @@
+"""Times every contender on the same cycles, taking turns in a shuffled order."""
+
+from __future__ import annotations
+
+import gc
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from controller.laws.base import Question
+from controller.laws.layout import STEERING
+from controller.laws.ltv import LinearMpc
+from controller.laws.solvers import load_solver
+from controller.paths.prepare import load_path
+from controller.service.realtime import describe_machine
+from controller.terminal import TextTable
+from controller.vehicle import Vehicle
+from controller.vehicle_file import load_vehicle, parse_vehicle
+from hil_tests.benchmark.paper_qp import PaperQp, Stages
+from hil_tests.benchmark.peers import Daqp, Osqp, Piqp
+from hil_tests.benchmark.stock import Stock
+from hil_tests.benchmark.workload import record_drive, steps
+from hil_tests.trial import Trial
+
+Calls = Iterator[Callable[[], Any]]
+DRIVES = (  # path and start error: z, theta, beta_1, beta_2
+    ("straight-reverse", [0.0, 0.0, -0.4, 0.6]),
+    ("straight-reverse", [0.0, 0.0, 0.6, 0.6]),
+    ("straight-reverse", [3.0, 0.0, 0.0, 0.0]),
+    ("eight-reverse", [-4.0, 0.0, 0.0, 0.0]),
+    ("eight-reverse", [0.0, -0.6, 0.0, 0.0]),
+    ("eight-reverse", [0.0, 0.0, 0.6, -0.4]),
+)
+CYCLES_PER_DRIVE, PASSES = 200, 3
+TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 150
+PERIOD = 0.1
+
+
+def _race(contenders: dict[str, Calls], times: dict[str, list[float]]) -> dict[str, list[Any]]:
+    """Adds to `times` and returns the results. Ends when one contender has no calls left."""
+    results, order = defaultdict(list), random.Random(len(times))
+    gc.collect()
+    gc.disable()
+    try:
+        for calls in zip(*contenders.values(), strict=False):
+            for name, call in order.sample(list(zip(contenders, calls, strict=True)), len(calls)):
+                started = perf_counter()
+                result = call()
+                times[name].append(perf_counter() - started)
+                results[name].append(result)
+    finally:
+        gc.enable()
+    return results
+
+
+def _figures(seconds: list[float]) -> dict[str, float]:
+    p50, p99 = np.percentile(seconds, [50, 99]) * 1e3
+    return {"p50_ms": round(float(p50), 4), "p99_ms": round(float(p99), 4)}
+
+
+def _whole_steps(trials: list[Trial], cycles: int) -> Callable[[], Calls]:
+    drives = [(trial, record_drive(trial, cycles)) for trial in trials]
+    return lambda: chain.from_iterable(steps(*drive) for drive in drives)
+
+
+def _native_calls(law: LinearMpc, questions: list[Question], answers: list[Any]) -> Calls:
+    for question in questions:
+        law.load(question)
+        yield partial(law.solver.solve, question.fix.station, 0.0, True)
+        answers.append(law.solver.outputs[0, STEERING:].copy())
+
+
+def _is_constrained(stages: Stages, reference: Piqp) -> bool:
+    """Whether any limit is active anywhere in the horizon of the solution just found."""
+    form, w = reference.form, reference.solution
+    rows, inputs = form.g @ w, slice(form.first_input.start, form.first_input.start + stages.nominal.size)
+    gaps = (rows - form.low, form.high - rows, (w - form.lower)[inputs], (form.upper - w)[inputs])
+    return bool(np.concatenate(gaps).min() < 1e-6)
+
+
+def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
+    vehicle = load_vehicle("ms2t")
+    trials = [Trial(vehicle, load_path(path, vehicle), "ltv", start) for path, start in DRIVES]
+    drives = [(trial, record_drive(trial, CYCLES_PER_DRIVE)) for trial in trials]
+    questions = [sample.question for _, samples in drives for sample in samples if sample.question]
+    nmpc_steps = _whole_steps([replace(trial, controller="nmpc") for trial in trials], CYCLES_PER_DRIVE)
+    qp, law = PaperQp(vehicle, PERIOD), LinearMpc(vehicle, load_solver("ltv", vehicle), PERIOD)
+    data, stock = [qp.stages(question) for question in questions], Stock(law, -1)
+    stock_data = [stock.data(question) for question in questions]
+    tight, reference, constrained = Piqp(qp, data[0], 1e-11), [], 0
+    for stages in data:
+        reference.append(tight(stages))
+        constrained += _is_constrained(stages, tight)
+
+    times: dict[str, list[float]] = defaultdict(list)
+    errors: dict[str, float] = defaultdict(float)
+    for done in range(PASSES):
+        progress(done / PASSES)
+        peers = {"osqp": Osqp(qp, data[0]), "piqp": Piqp(qp, data[0]), "daqp": Daqp(qp, data[0])}
+        native: list[Any] = []
+        contenders: dict[str, Calls] = {
+            "hpipm_call": _native_calls(law, questions, native),
+            "drawbar": chain.from_iterable(steps(*drive) for drive in drives),
+            "acados_stock": (partial(stock, each) for each in stock_data),
+            **{name: map(partial, [peer] * len(data), data) for name, peer in peers.items()},
+            "nmpc": nmpc_steps(),
+        }
+        answers = _race(contenders, times) | {"hpipm_call": native}
+        del answers["nmpc"]
+        # While the vehicle stands, the gate ramps towards the first input, so the two are not comparable.
+        answers["drawbar"] = [
+            exact if question.standing else outcome.command.steering
+            for outcome, question, exact in zip(answers["drawbar"], questions, reference, strict=True)
+        ]
+        for name, values in answers.items():
+            errors[name] = max(errors[name], float(np.abs(np.array(values) - reference).max()))
+    order = ("drawbar", "hpipm_call", "acados_stock", "osqp", "piqp", "daqp")
+    return {
+        "cycles": len(questions),
+        "constrained_share": round(constrained / len(questions), 3),
+        "ltv": {name: _figures(times[name]) | {"max_error": float(f"{errors[name]:.2g}")} for name in order},
+        "nmpc": {"drawbar": _figures(times["nmpc"])},
+    }
+
+
+def _train(trailers: int, horizon: int) -> Vehicle:
+    """The paper's tractor with dollies and steered semitrailers by turns."""
+    source = load_vehicle("ms2t").source
+    tables = (source["trailer"] * trailers)[-trailers:]
+    return parse_vehicle(source | {"trailer": tables, "controller": {"horizon": horizon}}, "benchmark")
+
+
+def _scaling(vehicles: dict[int, Vehicle], progress: Callable[[float], None]) -> dict[str, Any]:
+    contenders, times = {}, defaultdict[str, list[float]](list)
+    for done, (size, vehicle) in enumerate(vehicles.items()):
+        progress(done / len(vehicles))
+        trial = Trial(vehicle, load_path("straight-reverse", vehicle), "ltv", [0.5])
+        contenders[str(size)] = _whole_steps([trial], SCALING_CYCLES)()
+    _race(contenders, times)
+    return {size: _figures(times[size]) for size in contenders}
+
+
+def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
+    return compare_solvers(lambda share: progress(0.7 * share)) | {
+        "trailers": _scaling({count: _train(count, 40) for count in TRAILERS}, lambda share: progress(0.7 + 0.2 * share)),
+        "horizon": _scaling({horizon: _train(2, horizon) for horizon in HORIZONS}, lambda share: progress(0.9 + 0.1 * share)),
+        "machine": describe_machine([]),
+    }
+
+
+def tables(result: dict[str, Any]) -> list[TextTable]:
+    ours = result["ltv"]["drawbar"]["p99_ms"]
+
+    def rows(figures: dict[str, dict[str, float]]) -> list[list[str]]:
+        return [[name, f"{f['p50_ms']:.3f}", f"{f['p99_ms']:.3f}"] for name, f in figures.items()]
+
+    compared = result["ltv"] | {"drawbar nmpc": result["nmpc"]["drawbar"]}
+    main = [
+        [*row, f"{f['p99_ms'] / ours:.2f}", f"{f['max_error']:.1e}" if "max_error" in f else "-"]
+        for row, f in zip(rows(compared), compared.values(), strict=True)
+    ]
+    title = f"{result['cycles']} cycles, {result['constrained_share']:.0%} with active constraints, on {result['machine']['cpu']}"
+    return [
+        TextTable(title, ["", "p50 (ms)", "p99 (ms)", "p99 / drawbar's", "first-input error"], main),
+        *(TextTable(f"The ltv step by {key}", [key, "p50 (ms)", "p99 (ms)"], rows(result[key])) for key in ("trailers", "horizon")),
+    ]

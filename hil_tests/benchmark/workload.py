@@ -1,0 +1,55 @@
+"""The cycles that are timed: closed-loop drives, kept so that they can be stepped through again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from controller.cycle import Cycle, Outcome
+from controller.laws.base import Plan, Question
+from controller.laws.choice import make_law
+from controller.measurement import Measurement
+from hil_tests.trial import Trial
+
+
+class Sample(NamedTuple):
+    measurement: Measurement
+    question: Question | None  # None if the cycle solved nothing
+
+
+def record_drive(trial: Trial, solves: int) -> list[Sample]:
+    rig, period = trial.rig(), 1 / trial.rate
+    law = make_law(trial.controller, trial.vehicle, period)
+    asked: list[Question] = []
+    genuine = law.plan
+
+    def plan(question: Question) -> Plan:
+        asked.append(question)
+        return genuine(question)
+
+    law.plan = plan  # type: ignore[method-assign]
+    cycle, samples = Cycle(law, trial.path), list[Sample]()
+    while len(asked) < solves and (not samples or cycle.supervisor.active):
+        rig.advance(len(samples) * period)
+        state = rig.read()
+        measurement = Measurement(rig.time, state.pose, state.joints, state.steering, state.speed)
+        outcome = cycle.step(rig.time, measurement)
+        rig.obey(outcome.command)
+        if not samples:
+            cycle.arm(near=0.0)
+        samples.append(Sample(measurement, asked[-1] if outcome.solve else None))
+    return samples
+
+
+def steps(trial: Trial, samples: list[Sample]) -> Iterator[Callable[[], Outcome]]:
+    """Yields each whole step that solves, for the caller to time; the others are run here."""
+    cycle = Cycle(make_law(trial.controller, trial.vehicle, 1 / trial.rate), trial.path)
+    for index, (measurement, question) in enumerate(samples):
+        step = partial(cycle.step, measurement.time, measurement)
+        if question:
+            yield step
+        else:
+            step()
+        if index == 0:
+            cycle.arm(near=0.0)
