@@ -7,10 +7,11 @@
 #include <time.h>
 
 #include "acados/ocp_nlp/ocp_nlp_sqp_rti.h"
-#include "acados/ocp_qp/ocp_qp_hpipm.h"
+#include "acados/ocp_qp/ocp_qp_partial_condensing.h"
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_ocp.h"
-#include "blasfeo_d_aux.h"
+#include "hpipm_d_part_cond.h"
+#include "warm_qp.h"
 
 typedef int casadi_function(const double **in, double **out, int *iw, double *w, int memory);
 casadi_function model_stage, model_stride, model_output;
@@ -20,6 +21,7 @@ enum { SOLVED, ITERATION_LIMIT, NO_PROGRESS, NON_FINITE_RESULT, NON_FINITE_INPUT
 typedef struct {
     ocp_solver_capsule *capsule;
     int stages;
+    WarmStart warm;
     const double *table;
     int table_rows;
     double spacing;
@@ -46,22 +48,27 @@ static ocp_nlp_opts *options(Horizon *h) { return ((ocp_nlp_sqp_rti_opts *)h->ca
 static ocp_nlp_memory *memory(Horizon *h) { return ((ocp_nlp_sqp_rti_memory *)h->capsule->nlp_solver->mem)->nlp_mem; }
 static ocp_nlp_workspace *work(Horizon *h) { return ((ocp_nlp_sqp_rti_workspace *)h->capsule->nlp_solver->work)->nlp_work; }
 
-Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, double initial_barrier,
+Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, double warm_barrier,
                         const double *initial, const double *settings, const double *trust, double *states,
                         double *controls, double *outputs, double *peaks, double *figures) {
     Horizon *h = malloc(sizeof *h);
     double *rows = malloc(sizeof(double) * (size_t)(stages + 1) * COLUMNS);
     if (!h || !rows) return NULL;
-    *h = (Horizon){ocp_acados_create_capsule(), stages, NULL, 0, 1.0, rows, initial, settings, trust,
-                   states, controls, outputs, peaks, figures};
+    *h = (Horizon){ocp_acados_create_capsule(), stages, {tolerance, warm_barrier, 0, 0}, NULL, 0, 1.0, rows,
+                   initial, settings, trust, states, controls, outputs, peaks, figures};
     for (int k = 0; k < stages; k++) rows[k] = 1.0; /* borrowed for the unit time steps */
     if (ocp_acados_create_with_discretization(h->capsule, stages, rows)) return NULL;
     struct d_ocp_qp_ipm_arg *ipm = ((ocp_qp_hpipm_opts *)options(h)->qp_solver_opts->qp_solver_opts)->hpipm_opts;
     ipm->iter_max = ipm->stat_max = max_iterations;
-    ipm->mu0 = initial_barrier;
-    ipm->res_m_max = tolerance;
-    ipm->res_g_max = ipm->res_b_max = ipm->res_d_max = 1e-6;
-    return ocp_acados_update_qp_solver_cond_N(h->capsule, blocks) ? NULL : h;
+    ipm->mu0 = 1;
+    if (ocp_acados_update_qp_solver_cond_N(h->capsule, blocks)) return NULL;
+    /* Only the condensed QP's multipliers are used, to warm-start it. */
+    ocp_qp_partial_condensing_opts *condensing = options(h)->qp_solver_opts->xcond_opts;
+    d_part_cond_qp_arg_set_comp_dual_sol_eq(0, condensing->hpipm_pcond_opts);
+    d_part_cond_qp_arg_set_comp_dual_sol_ineq(0, condensing->hpipm_pcond_opts);
+    d_ocp_qp_reduce_eq_dof_arg_set_comp_dual_sol_eq(condensing->hpipm_red_opts, 0);
+    d_ocp_qp_reduce_eq_dof_arg_set_comp_dual_sol_ineq(condensing->hpipm_red_opts, 0);
+    return h;
 }
 
 void horizon_free(Horizon *h) {
@@ -102,6 +109,7 @@ static void clear_iterate(Horizon *h) {
 
 void horizon_reset(Horizon *h) {
     clear_iterate(h);
+    h->warm.has_solution = 0;
     ocp_nlp_solver_reset_qp_memory(h->capsule->nlp_solver, h->capsule->nlp_in, h->capsule->nlp_out);
 }
 
@@ -145,8 +153,8 @@ static void load_stage(Horizon *h, int k) {
     }
 }
 
-/* Adds as much of the QP's step to the iterate as the trust region allows; returns that share. */
-static double take_step(Horizon *h) {
+/* Adds as much of the QP's step to the iterate as the trust region allows. */
+static void take_step(Horizon *h) {
     struct blasfeo_dvec *step = memory(h)->qp_out->ux;
     double excess = 1;
     for (int k = 1; k <= h->stages; k++)
@@ -161,7 +169,6 @@ static double take_step(Horizon *h) {
         for (int i = 0; i < STATES; i++) h->states[k * STATES + i] += share * step[k].pa[controls + i];
     }
     memcpy(h->states, h->initial, sizeof(double) * STATES);
-    return share;
 }
 
 static void write_outputs(Horizon *h) {
@@ -177,7 +184,7 @@ static void write_outputs(Horizon *h) {
 }
 
 /* The steps of acados' SQP_RTI are called one by one because its own entry point prints failures
- * to standard output, calls the iteration limit a success, and cannot shorten a step. */
+ * to standard output, calls the iteration limit a success, and can neither warm-start nor shorten a step. */
 int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     double start = seconds();
     if (!h->table || !isfinite(station + shift) || !all_finite(h->initial, STATES) ||
@@ -197,15 +204,13 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     ocp_nlp_approximate_qp_vectors_sqp(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
     double prepared = seconds();
 
-    ocp_qp_xcond_solver_config *qp = h->capsule->nlp_config->qp_solver;
-    qp->evaluate(qp, h->capsule->nlp_dims->qp_solver, memory(h)->qp_in, memory(h)->qp_out,
-                 options(h)->qp_solver_opts, memory(h)->qp_solver_mem, work(h)->qp_work);
-    struct d_ocp_qp_ipm_ws *ipm = ((ocp_qp_hpipm_memory *)memory(h)->qp_solver_mem->solver_memory)->hpipm_workspace;
-    int status = ipm->status == SUCCESS ? SOLVED : ipm->status == MAX_ITER ? ITERATION_LIMIT
-               : ipm->status == NAN_SOL ? NON_FINITE_RESULT : NO_PROGRESS;
-    h->figures[0] = ipm->iter;
+    int result = solve_qp(&h->warm, h->capsule->nlp_config->qp_solver->xcond, options(h)->qp_solver_opts,
+                          memory(h)->qp_solver_mem, memory(h)->qp_in, memory(h)->qp_out);
+    int status = result == SUCCESS ? SOLVED : result == MAX_ITER ? ITERATION_LIMIT
+               : result == NAN_SOL ? NON_FINITE_RESULT : NO_PROGRESS;
+    h->figures[0] = h->warm.iterations;
     if (status == SOLVED) {
-        h->figures[3] = take_step(h);
+        take_step(h);
         write_outputs(h);
         if (!all_finite(h->outputs, (h->stages + 1) * OUTPUTS)) status = NON_FINITE_RESULT;
     }

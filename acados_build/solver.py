@@ -7,6 +7,7 @@ import json
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,10 +57,18 @@ class Library:
 
 @dataclass(frozen=True)
 class Tuning:
-    block: int = 4  # stages condensed into one
+    block: int = 8  # stages condensed into one
     max_iterations: int = 50  # of HPIPM; acados has no time-out, so this bounds a solve
     tolerance: float = 1e-8  # on complementarity
-    initial_barrier: float = 1.0
+    warm_barrier: float = 3e-3  # less saves iterations on a quiet problem and costs them on a changing one
+
+
+class Figures(NamedTuple):
+    """Of the last solve."""
+
+    iterations: int
+    preparing: float  # seconds loading and linearising the horizon
+    solving: float
 
 
 class Solver:
@@ -75,7 +84,7 @@ class Solver:
         self.controls = np.zeros((horizon + 1, nu))
         self.outputs = np.zeros((horizon + 1, self._sizes["OUTPUTS"]))
         self.peaks = np.zeros(self._sizes["OUTPUTS"])  # largest magnitudes
-        self._figures = np.zeros(4)
+        self._figures = np.zeros(3)
         self._table = np.zeros(0)
         buffers = (self.initial, self.settings, self.trust, self.states, self.controls, self.outputs)
         self._native.horizon_create.restype = ctypes.c_void_p
@@ -85,7 +94,7 @@ class Solver:
                 max(1, round(horizon / tuning.block)),
                 tuning.max_iterations,
                 ctypes.c_double(tuning.tolerance),
-                ctypes.c_double(tuning.initial_barrier),
+                ctypes.c_double(tuning.warm_barrier),
                 *map(_address, (*buffers, self.peaks, self._figures)),
             )
         )
@@ -126,7 +135,6 @@ class Solver:
     def reset(self) -> None:
         self._native.horizon_reset(self._handle)
 
-    def figures(self) -> list[float]:
-        """Of the last solve: QP iterations, seconds preparing, seconds solving, share of the step taken."""
-        values: list[float] = self._figures.tolist()
-        return values
+    def figures(self) -> Figures:
+        iterations, preparing, solving = self._figures.tolist()
+        return Figures(int(iterations), preparing, solving)

@@ -63,21 +63,13 @@ class Cycle:
         if seen:
             self._state = pilot.observer.update(seen)
             progress.follow(self._state)
-            fault = fault or self._motion.check(seen, progress.leg, progress.fix, supervisor.state is State.TRACKING)
-        projected = asked = perf_counter()
+            tracking = supervisor.state is State.TRACKING
+            fault = fault or self._motion.check(seen, progress.leg, progress.fix, pilot.observer.surprise, tracking)
+        projected = perf_counter()
 
-        aligning, cruise = supervisor.state is State.ALIGNING, self._pace.cruise(progress, pilot.plan)
-        solve, iterations, preparing = "", 0.0, 0.0
-        pilot.coast(self._speed * self._period)
-        if seen and pilot.wants_plan(aligning, standing):
-            sent, speed = self.gate.last.steering, max(self._speed, cruise)
-            question = pilot.question(now, seen, self._state, progress, sent, speed, aligning and standing)
-            asked = perf_counter()
-            plan = pilot.ask(question)
-            solve, iterations, preparing = (plan.status, plan.figures[0], plan.figures[1]) if plan else (LATE, 0, 0)
-        elif not standing:
-            pilot.follow_old_plan()
-        solved = perf_counter()
+        cruise = self._pace.cruise(progress, pilot.plan)
+        solve, iterations, solving = self._steer(now, seen, progress, cruise, standing)
+        steered = perf_counter()
 
         age = now - latest.time
         self._supervise(fault or pilot.fault, progress, seen, standing, age)
@@ -85,10 +77,27 @@ class Cycle:
         speed = self._pace.request(progress, cruise, self.gate.last.speed, self._speed, age)
         command = self.gate.admit(mode, speed, pilot.wish)
         self._note(now, command, standing)
-        prepared = asked + preparing
-        seconds = (projected - started, prepared - projected, solved - prepared, perf_counter() - solved)
+
+        seconds = (projected - started, steered - projected - solving, solving, perf_counter() - steered)
         where = progress.station, progress.fix.error
-        return Outcome(command, supervisor.state, supervisor.reason, *where, solve, int(iterations), seconds)
+        return Outcome(command, supervisor.state, supervisor.reason, *where, solve, iterations, seconds)
+
+    def _steer(
+        self, now: float, seen: Measurement | None, progress: Progress, cruise: float, standing: bool
+    ) -> tuple[str, int, float]:
+        """Updates the pilot's wish. Returns the solve's status, iterations and seconds."""
+        pilot, aligning = self._pilot, self.supervisor.state is State.ALIGNING
+        pilot.coast(self._speed * self._period)
+        if not (seen and pilot.wants_plan(aligning, standing)):
+            if not standing:
+                pilot.follow_old_plan()
+            return "", 0, 0.0
+        sent, speed = self.gate.last.steering, max(self._speed, cruise)
+        question = pilot.question(now, seen, self._state, progress, sent, speed, aligning and standing)
+        asked = perf_counter()
+        plan = pilot.ask(question)
+        took = perf_counter() - asked
+        return (plan.status, plan.figures.iterations, took - plan.figures.preparing) if plan else (LATE, 0, took)
 
     def _reckon_speed(self, seen: Measurement | None) -> bool:
         """Returns whether the vehicle stands."""
@@ -98,7 +107,9 @@ class Cycle:
             self._speed = max(self._speed - self.vehicle.limits.braking * self._period, 0.0)
         return self._speed <= self.sensors.standstill
 
-    def _supervise(self, fault: Fault | None, progress: Progress, seen: Measurement | None, standing: bool, age: float) -> None:
+    def _supervise(
+        self, fault: Fault | None, progress: Progress, seen: Measurement | None, standing: bool, age: float
+    ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
         if fault:
             supervisor.report(fault)
@@ -153,7 +164,9 @@ class Cycle:
             raise Refused(str(error)) from error
         lateral, *angles = (a - b for a, b in zip(new.fix.error, old.fix.error, strict=True))
         if abs(lateral) > JOIN_LATERAL * self.vehicle.scale or max(map(abs, angles)) > JOIN_ANGLE:
-            raise Refused(f"the new path is {abs(lateral):.2f} m and {max(map(abs, angles)):.2f} rad from the old one here")
+            raise Refused(
+                f"the new path is {abs(lateral):.2f} m and {max(map(abs, angles)):.2f} rad from the old one here"
+            )
         if new.remaining < self._speed**2 / (2 * self.vehicle.limits.acceleration):
             raise Refused(f"the new path leaves only {new.remaining:.1f} m to stop in")
         self.path, self.progress = path, new

@@ -47,7 +47,9 @@ def timer_lateness(period: float, seconds: float) -> list[tuple[float, float]]:
 
 def _cpu() -> Finding:
     if missing := missing_cpu_features():
-        return Finding("CPU", FAIL, f"lacks {', '.join(missing)}", "use a newer PC, or pass these on to the virtual machine")
+        return Finding(
+            "CPU", FAIL, f"lacks {', '.join(missing)}", "use a newer PC, or pass these on to the virtual machine"
+        )
     return Finding("CPU", OK, "has what acados needs")
 
 
@@ -55,14 +57,16 @@ def _solver(vehicle: Vehicle, controller: str, period: float, bundle: Path | Non
     try:
         law = make_law(controller, vehicle, period, bundle)
     except BuildError as error:
-        return Finding("solver", FAIL, str(error), "run 'drawbar build --vehicle V --out DIR' where there is a compiler")
+        return Finding(
+            "solver", FAIL, str(error), "run 'drawbar build --vehicle V --out DIR' where there is a compiler"
+        )
     path, straight = load_path("straight-forward", vehicle), [0.0] * len(vehicle.actuators)
     law.require_drivable(path)
     where = locate(path, vehicle, [0.0, 0.1 * vehicle.scale, 0.0, *[0.0] * len(vehicle.trailers)])
     plan = law.plan(Question(where.leg, where.fix, straight, straight, vehicle.limits.speed, False, 0.0))
     if plan.status != SOLVED:
         return Finding("solver", FAIL, f"a trial solve ended with: {plan.status}", "check the [controller] weights")
-    return Finding("solver", OK, f"{controller} solved a trial in {1e3 * sum(plan.figures[1:3]):.2f} ms")
+    return Finding("solver", OK, f"{controller} solved a trial in {1e3 * plan.figures.solving:.2f} ms")
 
 
 def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
@@ -76,11 +80,17 @@ def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
         findings.append(
             Finding("scheduling", WARNING, f"refused: {', '.join(refused)}", remedy)
             if refused
-            else Finding("scheduling", OK, "SCHED_FIFO, CPU affinity and locked memory are allowed" if priority else "not asked for")
+            else Finding(
+                "scheduling",
+                OK,
+                "SCHED_FIFO, CPU affinity and locked memory are allowed" if priority else "not asked for",
+            )
         )
         found = f"woken up to {1e3 * worst:.2f} ms late in one second"
         remedy = "use a PREEMPT_RT kernel and the performance governor, or lower --rate"
-        findings.append(Finding("timer jitter", *((OK, found) if worst < JITTER_SHARE * period else (WARNING, found, remedy))))
+        findings.append(
+            Finding("timer jitter", *((OK, found) if worst < JITTER_SHARE * period else (WARNING, found, remedy)))
+        )
 
     thread = threading.Thread(target=measure)  # so that this thread's scheduling is left alone
     thread.start()
@@ -102,12 +112,20 @@ def latency_timer(device: str, ports: Path = Path("/sys/bus/usb-serial/devices")
         return Finding("latency timer", OK, "this port has none")
     milliseconds = int(timer.read_text())
     if milliseconds > 2:
-        return Finding("latency timer", WARNING, f"{milliseconds} ms", f"write 1 to {timer}, with a udev rule to keep it")
+        return Finding(
+            "latency timer", WARNING, f"{milliseconds} ms", f"write 1 to {timer}, with a udev rule to keep it"
+        )
     return Finding("latency timer", OK, f"{milliseconds} ms")
 
 
 def examine(
-    vehicle: Vehicle, link: Link | None, controller: str, rate: float, bundle: Path | None, priority: int, cpu: int | None
+    vehicle: Vehicle,
+    link: Link | None,
+    controller: str,
+    rate: float,
+    bundle: Path | None,
+    priority: int,
+    cpu: int | None,
 ) -> Iterator[Finding]:
     yield _cpu()
     yield _solver(vehicle, controller, 1 / rate, bundle)
@@ -120,4 +138,6 @@ def examine(
     if isinstance(link, SerialLink):
         yield latency_timer(link.device)
     load = f"{vehicle.name} at {rate:g} Hz takes {link.load(layout, period):.0%} of the link"
-    yield _attempt("bit rate", lambda: require_capacity(link, layout, period), load, "set baud= or bitrate= in the link's URL")
+    yield _attempt(
+        "bit rate", lambda: require_capacity(link, layout, period), load, "set baud= or bitrate= in the link's URL"
+    )

@@ -27,7 +27,9 @@ def outlines(vehicle: Vehicle, states: Array) -> list[Array]:
     bodies = [vehicle.body, *(trailer.body for trailer in vehicle.trailers)]
     result = []
     for body, (x, y, theta) in zip(bodies, Chain.of(vehicle).poses(states.T, np), strict=True):
-        corners = np.array([body.front, body.front, -body.rear, -body.rear]) + 0.5j * body.width * np.array([1, -1, -1, 1])
+        corners = np.array([body.front, body.front, -body.rear, -body.rear]) + 0.5j * body.width * np.array(
+            [1, -1, -1, 1]
+        )
         placed = (x + 1j * y)[:, None] + np.exp(1j * theta)[:, None] * corners
         result.append(np.stack([placed.real, placed.imag], axis=-1))
     return result
@@ -36,7 +38,9 @@ def outlines(vehicle: Vehicle, states: Array) -> list[Array]:
 def draw_vehicle(axes: Axes, vehicle: Vehicle, states: Array) -> None:
     for i, corners in enumerate(outlines(vehicle, states)):
         colour = TRAILER if i else TRACTOR
-        axes.add_collection(PolyCollection(list(corners), facecolor=colour + "40", edgecolor=colour, linewidth=0.8, zorder=3))
+        axes.add_collection(
+            PolyCollection(list(corners), facecolor=colour + "40", edgecolor=colour, linewidth=0.8, zorder=3)
+        )
 
 
 def draw_path(axes: Axes, path: NominalPath) -> None:

@@ -67,7 +67,14 @@ class Pilot:
             self.wish = self.observer.to_wire(self.plan.steering_after(self._driven))
 
     def question(
-        self, now: float, m: Measurement, state: list[float], progress: Progress, sent: Sequence[float], speed: float, standing: bool
+        self,
+        now: float,
+        m: Measurement,
+        state: list[float],
+        progress: Progress,
+        sent: Sequence[float],
+        speed: float,
+        standing: bool,
     ) -> Question:
         ahead, steering = self.observer.predict(now, m, state)
         fix = progress.fix if ahead is state else progress.peek(ahead)
@@ -108,5 +115,7 @@ class Pilot:
             self.fault = (
                 Fault(Reason.FOLD_PREDICTED, f"the best plan takes a joint {fold:.2f} rad past its limit")
                 if fold > limits.fold_margin
-                else Fault(Reason.CORRIDOR_PREDICTED, f"the best plan takes the last axle {lateral:.1f} m from the path")
+                else Fault(
+                    Reason.CORRIDOR_PREDICTED, f"the best plan takes the last axle {lateral:.1f} m from the path"
+                )
             )

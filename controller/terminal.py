@@ -64,7 +64,9 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
             from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
             columns = (title, BarColumn(20), TaskProgressColumn(), TextColumn("{task.description}", markup=False))
-            bar = stack.enter_context(Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True))
+            bar = stack.enter_context(
+                Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True)
+            )
             bar.add_task("", total=1)
         bar.update(bar.task_ids[0], completed=share, description=note, refresh=True)
 

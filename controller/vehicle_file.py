@@ -42,6 +42,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
     scale = min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
     trailers = tuple(_trailer(table, i, scale) for i, table in enumerate(tables, 1))
     limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
+    noise = _noise(top.table("sensors", ("position_noise", "angle_noise")), scale)
     name = top.text("name", default_name)
     return Vehicle(
         name=name,
@@ -49,13 +50,13 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
         steering=_actuator(tractor, "kappa_0", limit, tractor.number("max_curvature_rate", 0.001, 200)),
         body=_body(tractor, wheelbase, 1.2 * scale, 0.8 * scale, scale),
         trailers=trailers,
-        limits=_limits(top.table("limits", _LIMITS), sum(lengths), scale),
+        limits=_limits(top.table("limits", _LIMITS), sum(lengths), scale, noise),
         joint_limits=tuple(
             JointLimit(table.numbers("coefficients", len(trailers), -10, 10), table.number("limit", 0.01, 20))
             for table in top.tables("joint_limit", ("coefficients", "limit"))
         ),
         weights=_weights(top.table("controller", ("horizon", "step", *_WEIGHTS)), scale),
-        noise=_noise(top.table("sensors", ("position_noise", "angle_noise")), scale),
+        noise=noise,
         scale=scale,
         source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
     )
@@ -91,7 +92,7 @@ def _trailer(table: Table, number: int, scale: float) -> Trailer:
     )
 
 
-def _limits(table: Table, length: float, scale: float) -> Limits:
+def _limits(table: Table, length: float, scale: float, noise: Noise) -> Limits:
     acceleration = table.number("acceleration", 0.01, 5, 0.4 * math.sqrt(scale))
     return Limits(
         speed=table.number("speed", 0.02, 5, scale),
@@ -100,7 +101,7 @@ def _limits(table: Table, length: float, scale: float) -> Limits:
         corridor=table.number("corridor", 0.01, 100, length / 3),
         segment_corridor=table.number("segment_corridor", 0.01, 100) if "segment_corridor" in table else None,
         fold_margin=table.number("fold_margin", 0, 0.5, 0.15),
-        pose_jump=table.number("pose_jump", 0.01, 10, max(0.3 * scale, 0.1)),
+        pose_jump=table.number("pose_jump", 0.01, 10, max(15 * noise.position, 0.3 * scale, 0.1)),
     )
 
 

@@ -134,7 +134,9 @@ class CanTransport:
                 self._traffic.damaged += 1
             elif frame.is_rx and not frame.is_remote_frame and frame.arbitration_id == self._receive_id:
                 data = bytes(frame.data)
-                self._inbox.append(isotp.CanMessage(frame.arbitration_id, len(data), data, frame.is_extended_id, frame.is_fd))
+                self._inbox.append(
+                    isotp.CanMessage(frame.arbitration_id, len(data), data, frame.is_extended_id, frame.is_fd)
+                )
 
     def _advance(self) -> None:
         self._layer.process()
@@ -143,7 +145,11 @@ class CanTransport:
         while self._outbox:
             out, fd = self._outbox[0], self._link.fd
             frame = can.Message(
-                arbitration_id=out.arbitration_id, is_extended_id=out.is_extended_id, data=out.data, is_fd=fd, bitrate_switch=fd
+                arbitration_id=out.arbitration_id,
+                is_extended_id=out.is_extended_id,
+                data=out.data,
+                is_fd=fd,
+                bitrate_switch=fd,
             )
             try:
                 self._bus.send(frame, SEND_WAIT)

@@ -144,7 +144,9 @@ def encode_state(header: Header, state: State) -> bytes:
     x, y, heading = state.pose
     pose = [round(value * UNITS) for value in (x, y, math.remainder(heading, math.tau))]
     angles = [round(value * UNITS) for value in (*state.joints, *state.steering)]
-    return _pack([VERSION << 3 | Kind.STATE, *header, int(state.flags), *pose, round(state.speed * SPEED_UNITS), *angles])
+    return _pack(
+        [VERSION << 3 | Kind.STATE, *header, int(state.flags), *pose, round(state.speed * SPEED_UNITS), *angles]
+    )
 
 
 def decode_state(payload: bytes, layout: Layout) -> tuple[Header, State]:

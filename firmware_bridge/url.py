@@ -92,7 +92,9 @@ def parse_link(url: str) -> Link:
     interface, _, channel = unquote(target).partition("/")
     if scheme not in ("can", "canfd") or not channel:
         raise LinkSetupError(f"{url}: expected serial://DEVICE, can://INTERFACE/CHANNEL or canfd://INTERFACE/CHANNEL")
-    options = {k.removeprefix(_OPTION_PREFIX): _typed(query.pop(k)) for k in list(query) if k.startswith(_OPTION_PREFIX)}
+    options = {
+        k.removeprefix(_OPTION_PREFIX): _typed(query.pop(k)) for k in list(query) if k.startswith(_OPTION_PREFIX)
+    }
     values = {"bitrate": 500_000 if scheme == "canfd" else 250_000} | _integers(url, query, _CAN_RANGES)
     identifiers = [values.get(name, getattr(CanLink, name)) for name in ("command_id", "state_id")]
     if identifiers[0] == identifiers[1]:

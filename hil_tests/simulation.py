@@ -60,7 +60,9 @@ def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda shar
             where.next_leg(plant.state())
             standing = True
         for _ in range(law.settling_solves if standing else 1):
-            plan = law.plan(Question(where.leg, where.fix, steering, steering, IDEAL_SPEED, standing, stride * (not standing)))
+            plan = law.plan(
+                Question(where.leg, where.fix, steering, steering, IDEAL_SPEED, standing, stride * (not standing))
+            )
         failed = plan.status != SOLVED
         for i, actuator in enumerate(vehicle.actuators):
             reach = 2 * actuator.limit if standing else actuator.rate * period

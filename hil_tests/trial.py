@@ -84,7 +84,9 @@ class Truth:
 
     def write(self, file: Path) -> None:
         with file.open("w", newline="") as stream:
-            csv.writer(stream, lineterminator="\n").writerows([self.names, *([round(v, 7) for v in r] for r in self.rows)])
+            csv.writer(stream, lineterminator="\n").writerows(
+                [self.names, *([round(v, 7) for v in r] for r in self.rows)]
+            )
 
 
 def verdict(jackknifed: bool, state: str, reason: str, timed_out: bool) -> tuple[str, str]:

@@ -31,10 +31,15 @@ def _number(value: float | None, style: str) -> str:
 
 def status_table(status: dict[str, Any]) -> TextTable:
     link, timing = status["link"], status["timing"]
-    troubles = ", ".join(f"{link[k]} {k.replace('_', ' ')}" for k in ("lost", "late", "out_of_order", "corrupt", "damaged", "dropped"))
+    troubles = ", ".join(
+        f"{link[k]} {k.replace('_', ' ')}" for k in ("lost", "late", "out_of_order", "corrupt", "damaged", "dropped")
+    )
     rows = [
         ["state", f"{status['state']} ({status['reason']}) {status['detail']}"],
-        ["progress", f"{_number(status['station'], '.1f')} of {status['length']:.1f} m at {_number(status['speed'], '.2f')} m/s"],
+        [
+            "progress",
+            f"{_number(status['station'], '.1f')} of {status['length']:.1f} m at {_number(status['speed'], '.2f')} m/s",
+        ],
         ["errors", "  ".join(f"{name} {value:+.3f}" for name, value in status["errors"].items()) or "-"],
         *(
             [name, f"commanded {values['command']:+.4f}, measured {_number(values['measured'], '+.4f')}"]
@@ -42,7 +47,11 @@ def status_table(status: dict[str, Any]) -> TextTable:
         ),
         ["link", f"{link['state']}, round trip {link['round_trip_ms']:.0f} ms, {link['accepted']} accepted"],
         ["", troubles],
-        ["timing", f"{timing['cycles']} cycles, {timing['deadline_misses']} missed, recent steps up to {timing['recent_max_step_ms']:.2f} ms"],
+        [
+            "timing",
+            f"{timing['cycles']} cycles, {timing['deadline_misses']} missed, "
+            f"recent steps up to {timing['recent_max_step_ms']:.2f} ms",
+        ],
         ["recording", f"{timing['dropped_records']} cycles dropped"],
     ]
     return TextTable(f"{status['vehicle']} on {status['path']}", [], rows)

@@ -13,7 +13,9 @@ from controller.cli import ctl, paths, recordings, shared
 from controller.service.config import ServiceConfig
 
 
-@click.group(cls=shared.Commands, commands=[paths.path, ctl.ctl, recordings.report, recordings.replay, recordings.identify])
+@click.group(
+    cls=shared.Commands, commands=[paths.path, ctl.ctl, recordings.report, recordings.replay, recordings.identify]
+)
 @click.version_option(__version__)
 def main() -> None:
     """Steers a tractor with trailers along a path.
@@ -33,7 +35,9 @@ def main() -> None:
 @click.option("--arm", is_flag=True, help="Start as soon as the ECU answers, without 'drawbar ctl arm'.")
 @click.option("--once", is_flag=True, help="Exit after arriving or stopping.")
 @click.option("--record", type=shared.OutputFile(), help="An MCAP file; an existing one is kept under a numbered name.")
-@click.option("--record-limit", type=shared.Number(0.1, 1e7), help="MB that it and its numbered files may take together.")
+@click.option(
+    "--record-limit", type=shared.Number(0.1, 1e7), help="MB that it and its numbered files may take together."
+)
 @shared.bundle_option
 @shared.socket_option
 @shared.scheduling_options

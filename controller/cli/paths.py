@@ -51,7 +51,9 @@ def _conclude(vehicle: Vehicle, prepared: Prepared, as_json: bool, err: bool = F
         )
     else:
         gears = ", ".join("forward" if direction > 0 else "reverse" for direction in directions)
-        lines = [f"{vehicle.name} {'cannot' if problems else 'can'} drive {nominal.name}: {nominal.length:.1f} m, {gears}"]
+        lines = [
+            f"{vehicle.name} {'cannot' if problems else 'can'} drive {nominal.name}: {nominal.length:.1f} m, {gears}"
+        ]
         if prepared.deviation:
             lines.append(f"the completed path lies within {prepared.deviation:.3f} m of the points")
         click.echo(printable("\n".join([*lines, *map(str, problems)])), err=err)

@@ -58,7 +58,9 @@ def replay(recording: Path, bundle: Path | None, as_json: bool) -> None:
         click.echo(f"cycle {difference['cycle']} differs")
         for side in ("recorded", "replayed"):
             mode, speed, steering = difference[side].values()
-            click.echo(f"  {side}: mode {mode:d}, speed {speed:.5f}, steering {', '.join(f'{v:.6f}' for v in steering)}")
+            click.echo(
+                f"  {side}: mode {mode:d}, speed {speed:.5f}, steering {', '.join(f'{v:.6f}' for v in steering)}"
+            )
     else:
         click.echo(f"all {result['cycles']} commands are the same")
     sys.exit(0 if result["identical"] else 1)

@@ -79,7 +79,12 @@ def _use_config(ctx: click.Context, _: click.Parameter, file: Path | None) -> No
 
 
 config_option = click.option(
-    "--config", type=FILE, is_eager=True, expose_value=False, callback=_use_config, help="TOML file of these options; flags win."
+    "--config",
+    type=FILE,
+    is_eager=True,
+    expose_value=False,
+    callback=_use_config,
+    help="TOML file of these options; flags win.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 vehicle_option = click.option("--vehicle", required=True, help="A TOML file, or ms2t, ss2t, semitrailer or a-double.")
@@ -89,10 +94,14 @@ path_option = click.option(
 bundle_option = click.option("--bundle", type=FILE, help="Use the solvers that 'drawbar build --out' made.")
 socket_option = click.option("--socket", type=FILE, help="The control socket.")
 controller_option = click.option("--controller", type=click.Choice(LAWS), default="nmpc", show_default=True)
-rate_option = click.option("--rate", type=Number(MIN_RATE, MAX_RATE), default=10.0, show_default=True, help="Cycles a second.")
+rate_option = click.option(
+    "--rate", type=Number(MIN_RATE, MAX_RATE), default=10.0, show_default=True, help="Cycles a second."
+)
 driver_option = click.option("--driver", is_flag=True, help="A person works the pedals; the service only steers.")
 scheduling_options = stacked(
-    click.option("--priority", type=click.IntRange(0, 99), default=50, show_default=True, help="SCHED_FIFO priority; 0 for none."),
+    click.option(
+        "--priority", type=click.IntRange(0, 99), default=50, show_default=True, help="SCHED_FIFO priority; 0 for none."
+    ),
     click.option("--cpu", type=click.IntRange(0, 4095), help="The CPU to run on; the last one by default."),
 )
 path_file_options = stacked(
@@ -100,10 +109,16 @@ path_file_options = stacked(
     click.option("--transpose", is_flag=True, help="Each row of the file is one quantity."),
     click.option("--length-unit", type=click.Choice(CHOICES["length_unit"]), help="Of x and y."),
     click.option("--angle-unit", type=click.Choice(CHOICES["angle_unit"]), help="Of every angle."),
-    click.option("--axle", type=click.Choice(CHOICES["axle"]), default="trailer", help="Whose rear axle the points describe."),
-    click.option("--direction", type=click.Choice(CHOICES["direction"]), help="Of the first leg, if the file does not tell."),
+    click.option(
+        "--axle", type=click.Choice(CHOICES["axle"]), default="trailer", help="Whose rear axle the points describe."
+    ),
+    click.option(
+        "--direction", type=click.Choice(CHOICES["direction"]), help="Of the first leg, if the file does not tell."
+    ),
     click.option("--retrace", is_flag=True, help="Drive the path from its end, in the opposite gear."),
-    click.option("--tolerance", type=Number(1e-4, 100), help="How far the completed path may lie from the points, in m."),
+    click.option(
+        "--tolerance", type=Number(1e-4, 100), help="How far the completed path may lie from the points, in m."
+    ),
 )
 
 

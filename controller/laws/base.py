@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Tuning
+from acados_build.solver import STATUS_NAMES, Array, Figures, Library, Solver, Tuning
 from controller.errors import InputError
 from controller.laws.costs import SLACK_PRICE, soft_limits
 from controller.laws.layout import STEERING, TRAVEL
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
     steering: list[float]  # to command now
     stages: Array  # columns as in `layout`
     peaks: list[float]  # of those columns
-    figures: list[float]  # as `Solver.figures`
+    figures: Figures
 
     def steering_after(self, driven: float) -> list[float]:
         starts = np.cumsum(self.stages[:, TRAVEL]) - self.stages[:, TRAVEL]

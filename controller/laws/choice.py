@@ -14,8 +14,6 @@ from controller.toml_file import suggestion
 from controller.vehicle import Vehicle
 
 
-
-
 def make_law(name: str, vehicle: Vehicle, period: float, bundle: Path | None = None) -> Law:
     if name not in LAWS:
         raise InputError(f"controller '{name}' is not known; {suggestion(name, LAWS)}")

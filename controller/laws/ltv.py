@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from acados_build.solver import Array, Library, Tuning
+from acados_build.solver import Array, Figures, Library, Tuning
 from controller.laws.base import SOLVED, Law, Plan, Question
 from controller.laws.costs import error_cost, riccati, steering_cost
 from controller.laws.layout import STEERING
@@ -55,4 +55,4 @@ class LinearQuadratic(LinearMpc):
         fix = question.fix
         steering = (fix.row[self._steering] - self._gains[question.leg.direction] @ fix.error).tolist()
         stage = [0.0] * STEERING + steering
-        return Plan(SOLVED, steering, np.array([stage]), stage, [0.0, 0.0, 0.0, 1.0])
+        return Plan(SOLVED, steering, np.array([stage]), stage, Figures(0, 0.0, 0.0))

@@ -15,7 +15,9 @@ def linearisation(layout: Layout) -> Function:
     count = layout.joints
     _, p = parameters(nominal=count + layout.inputs + 1, hitch_offsets=count, lengths=count)
     both, small = parameters(error=layout.errors, deviation=layout.inputs)
-    rates, progress = error_rates(Chain(p.hitch_offsets, p.lengths, layout.steered), small.error, small.deviation, p.nominal)
+    rates, progress = error_rates(
+        Chain(p.hitch_offsets, p.lengths, layout.steered), small.error, small.deviation, p.nominal
+    )
     slopes = [ca.jacobian(rates / progress, part) for part in (small.error, small.deviation)]
     at_origin = [ca.substitute(slope, both, ca.SX.zeros(both.shape)) for slope in slopes]
     return ca.Function("linearisation", [p.nominal, p.hitch_offsets, p.lengths], at_origin)

@@ -11,12 +11,11 @@ from controller.laws.layout import STEERING
 from controller.laws.observer import KalmanObserver, Observer
 from controller.vehicle import Vehicle
 
-TUNING = Tuning(block=3, tolerance=1e-6)
+TUNING = Tuning(block=6, tolerance=1e-6)
 STAGE_SHARE = 0.75  # of the vehicle file's horizon
 STEP_FACTOR = 2.0  # times its step: fourth-order integration affords longer stages than Euler's
 TRUST = 0.4  # rad that one iteration may move an angle; the linearisation is poor beyond
 CHANGE_WEIGHT = 0.3  # of the steering's weight, on its change per stage
-LATERAL_BOOST = 0.0
 
 
 class NonlinearMpc(Law):
@@ -35,7 +34,6 @@ class NonlinearMpc(Law):
     def costs(self, a: Array, b: Array) -> tuple[Array, Array] | None:
         r = steering_cost(self.vehicle)
         q = block_diag(error_cost(self.vehicle), 0.01 * r, r)
-        q[0, 0] += LATERAL_BOOST * self.vehicle.weights.lateral
         to_go = riccati(a, b, q, CHANGE_WEIGHT * r)
         return None if to_go is None else (block_diag(q, CHANGE_WEIGHT * r), to_go)
 

@@ -28,6 +28,7 @@ class Observer:
     def __init__(self, vehicle: Vehicle) -> None:
         self._chain = Chain.of(vehicle)
         self.steering_bias = [actuator.offset for actuator in vehicle.actuators]
+        self.surprise = 0.0  # how far the last position was from where the model expected it
         self._steering_scale = [1.0] * len(self.steering_bias)
 
     def raw_state(self, m: Measurement) -> list[float]:
@@ -68,7 +69,7 @@ class KalmanObserver(Observer):
         self._gains = slice(self._size + inputs + joints, self._size + 2 * inputs + joints)
 
         def per_parameter(bias: float, gain: float) -> list[float]:
-            return [bias / vehicle.wheelbase] + [bias] * (inputs - 1 + joints) + [gain] * (inputs + joints)
+            return [bias / vehicle.wheelbase] + [bias] * (inputs - 1 + joints) + [gain] * (inputs + joints + 1)
 
         noise = vehicle.noise
         self._noise = np.diag(np.square([noise.position] * 2 + [noise.angle] * (1 + joints)))
@@ -98,6 +99,7 @@ class KalmanObserver(Observer):
         covariance = transition @ self._covariance @ transition.T + abs(distance) * self._drift
         surprise = [*m.pose, *m.joints] - expected
         surprise[2] = wrap(surprise[2])
+        self.surprise = math.hypot(surprise[0], surprise[1])
         cross = sensitivity @ covariance
         gain = dposv(cross @ sensitivity.T + self._noise, cross)[1]
         covariance -= cross.T @ gain

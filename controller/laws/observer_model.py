@@ -25,15 +25,17 @@ def filter_step(s: Symbols) -> Function:
     """
     count, inputs = s.layout.joints, s.layout.inputs
     estimate, e = parameters(
-        state=3 + count, steering_bias=inputs, joint_bias=count, steering_gain=inputs, joint_gain=count
+        state=3 + count, steering_bias=inputs, joint_bias=count, steering_gain=inputs, joint_gain=count, speed_gain=1
     )
     given, g = parameters(distance=1, of_tractor=1, start=inputs, end=inputs)
     start, end = ((reading - e.steering_bias) / (1 + e.steering_gain) for reading in (g.start, g.end))
-    following = ca.vertcat(_driven(s, e.state, start, end, g.distance), estimate[3 + count :])
+    following = ca.vertcat(_driven(s, e.state, start, end, g.distance / (1 + e.speed_gain)), estimate[3 + count :])
     pose = ca.if_else(g.of_tractor, ca.vertcat(*s.chain.poses(e.state, ca)[0]), e.state[:3])
     reading = ca.vertcat(pose, (1 + e.joint_gain) * e.state[3:] + e.joint_bias)
     expected = ca.substitute([reading, ca.jacobian(reading, estimate)], [estimate], [following])
-    return ca.Function("filter_step", [estimate, given, s.settings], [following, ca.jacobian(following, estimate), *expected])
+    return ca.Function(
+        "filter_step", [estimate, given, s.settings], [following, ca.jacobian(following, estimate), *expected]
+    )
 
 
 def prediction(s: Symbols) -> Function:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acados_build.bundle import open_bundle, write_bundle
 from acados_build.cache import cached_solver
@@ -46,7 +47,7 @@ def build_solvers(vehicle: Vehicle, bundle: Path | None) -> list[Path]:
 
 def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Array:
     trailers, actuators, soft = vehicle.trailers, vehicle.actuators, soft_limits(vehicle)
-    values = {
+    values: dict[str, ArrayLike] = {
         "speed": vehicle.limits.speed,
         "standing": 0,
         "direction": direction,
@@ -61,4 +62,4 @@ def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Ar
         "row_limits": soft.limits,
         "row_joints": soft.nominal_joints.ravel(),
     }
-    return np.concatenate([np.atleast_1d(values[name]) for name in layout_of(vehicle).settings()], dtype=float)
+    return np.concatenate([np.atleast_1d(values[name]) for name in layout_of(vehicle).settings()], dtype=np.float64)

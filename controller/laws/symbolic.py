@@ -29,7 +29,9 @@ def error_rates(chain: Chain, error: Value, deviation: Value, nominal: Value) ->
     actual = chain.motion(joints + error[2:], steering + deviation, ca)
     course_error = error[1] + chain.last_wheel_angle(deviation)
     progress = actual.advance * ca.cos(course_error) / ca.fmax(1 - track_curvature * error[0], 0.1)
-    turning = ca.vertcat(actual.turn, *actual.joints) - progress / wanted.advance * ca.vertcat(wanted.turn, *wanted.joints)
+    turning = ca.vertcat(actual.turn, *actual.joints) - progress / wanted.advance * ca.vertcat(
+        wanted.turn, *wanted.joints
+    )
     return ca.vertcat(actual.advance * ca.sin(course_error), turning), progress
 
 

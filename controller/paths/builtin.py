@@ -89,15 +89,16 @@ def _dock(vehicle: Vehicle) -> list[Leg]:
     def leaving(at: float) -> float:
         return -peak * math.sin(math.pi * (at - bay) / turn) ** 2 if bay < at < bay + turn else 0.0
 
-    backwards = _drive(vehicle, leaving, bay + turn + vehicle.length)[::-1]
-    approach = 0.8 * turn + vehicle.length
+    # Steering has little hold on the far end of a long train, so that needs more room to straighten by itself.
+    run_out = vehicle.length * (1 if len(vehicle.trailers) < 4 else 3)
+    backwards = _drive(vehicle, leaving, bay + turn + run_out)[::-1]
+    approach = 0.8 * turn + run_out
     backwards = _moved_to(backwards, approach)
     forwards = np.zeros((2, backwards.shape[1]))
     forwards[1, 0] = approach
     # The trailers have not quite straightened at the cusp; completion makes the two legs meet exactly.
     legs = [
-        Waypoints(direction, states[:, :2], {2: states[:, 2]})
-        for direction, states in ((1, forwards), (-1, backwards))
+        Waypoints(direction, states[:, :2], {2: states[:, 2]}) for direction, states in ((1, forwards), (-1, backwards))
     ]
     return [make_leg(vehicle, s, leg.direction) for s, leg in zip(complete(vehicle, legs).states, legs, strict=True)]
 

@@ -64,7 +64,9 @@ def _meaning(title: str) -> _Meaning | None:
     text, unit = title.strip().lower(), ""
     if bracketed := re.fullmatch(r"(.+?)[\s_]*[(\[](.*)[)\]]", text):
         text, unit = bracketed[1], _UNIT_WORDS.get(bracketed[2].strip(), bracketed[2])
-    elif (suffixed := re.fullmatch(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?=°))([^\s_/]+)", text)) and suffixed[2] in _UNIT_WORDS:
+    elif (suffixed := re.fullmatch(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?=°))([^\s_/]+)", text)) and suffixed[
+        2
+    ] in _UNIT_WORDS:
         text, unit = suffixed[1], _UNIT_WORDS[suffixed[2]]
     word = re.sub(r"[\W_]", "", text).replace("β", "beta").replace("γ", "gamma")  # noqa: RUF001
     numbered = re.fullmatch(r"(beta|gamma)([1-9]\d?)", word)

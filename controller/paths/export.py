@@ -15,4 +15,6 @@ def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO) -> None
     """A cusp has two rows: the end of one leg and the start of the next."""
     rows = np.concatenate([np.column_stack([leg.states, np.full(len(leg.table), leg.direction)]) for leg in path.legs])
     formats = ["%.7f"] * len(vehicle.state_names) + ["%d"]
-    np.savetxt(file, rows.round(7) + 0.0, formats, ",", header=",".join((*vehicle.state_names, "direction")), comments="")
+    np.savetxt(
+        file, rows.round(7) + 0.0, formats, ",", header=",".join((*vehicle.state_names, "direction")), comments=""
+    )

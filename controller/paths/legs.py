@@ -57,7 +57,10 @@ def _split(samples: Samples, track: NDArray[np.complex128], spacing: float) -> l
         ends.append(int(tips[0]))
         starts.append(int(tips[-1]))
     ends.append(len(points) - 1)
-    legs = [_spaced(points, a, b, min(spacing, abs(points[b] - points[a]) or spacing)) for a, b in zip(starts, ends, strict=True)]
+    legs = [
+        _spaced(points, a, b, min(spacing, abs(points[b] - points[a]) or spacing))
+        for a, b in zip(starts, ends, strict=True)
+    ]
     return [np.array(rows) for rows in legs if len(rows) > 1]
 
 
@@ -95,7 +98,9 @@ def _settle_angles(samples: Samples, legs: list[Rows], courses: Array, crab: flo
         columns[name] = columns[name] * factor
         if np.abs(columns[name]).max() > math.pi / 2:
             place = samples.places[int(np.argmax(np.abs(columns[name])))]
-            raise InputError(f"{samples.source}: {place}: {name} is past a right angle; for degrees pass --angle-unit deg")
+            raise InputError(
+                f"{samples.source}: {place}: {name} is past a right angle; for degrees pass --angle-unit deg"
+            )
 
 
 def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options: PathOptions) -> int:

@@ -110,8 +110,9 @@ def _refuse_unusable(samples: Samples, vehicle: Vehicle) -> None:
     gaps = np.hypot(np.diff(columns["x"]), np.diff(columns["y"]))
     if gaps.sum() > MAX_LENGTH * vehicle.scale:
         raise InputError(
-            f"{samples.source}: {gaps.sum() / 1000:,.0f} km long, past the limit of {MAX_LENGTH * vehicle.scale / 1000:g}"
-            f" km; the longest step ends at {samples.places[int(np.argmax(gaps)) + 1]}. Is --length-unit right?"
+            f"{samples.source}: {gaps.sum() / 1000:,.0f} km long, past the limit of "
+            f"{MAX_LENGTH * vehicle.scale / 1000:g} km; the longest step ends at {samples.places[int(np.argmax(gaps)) + 1]}. "
+            "Is --length-unit right?"
         )
 
 

@@ -94,7 +94,7 @@ def read_table(file: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
         raise InputError(f"{file}: more than the limit of {MAX_ROWS:,} rows")
     if (marked := _FORMAT_LINE.search(text[:10_000])) and int(marked[1]) > FORMAT:
         raise InputError(f"{file}: format {marked[1]} needs a newer drawbar; this one reads up to {FORMAT}")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\xa0\"")]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|\xa0"')]
     comments = {n for n, line in lines if line.lstrip(' \t"').startswith(_COMMENTS)}
     delimiter = _delimiter([line for n, line in lines if n not in comments][-50:])
 

@@ -24,6 +24,7 @@ HEADER, PATH, CYCLE, LOG = b"H", b"P", b"C", b"L"
 MAX_BACKLOG = 2000  # frames
 PIPE_SIZE, WRITE_SIZE = 1 << 20, 1 << 17
 CLOSING_TIME = 5.0
+IMPORT_ROOT = Path(__file__).parents[2]  # children start here, where no `controller.py` of the user's shadows ours
 
 
 class Sink(Protocol):
@@ -45,9 +46,12 @@ class Feed(logging.Handler):
         self._recording = file is not None
         self._backlog: deque[memoryview] = deque()
         self._dropped_here = self._dropped_there = 0
-        command = [sys.executable, "-m", "controller.recording.scribe", str(file or ""), str(limit_mb or 0)]
+        arguments = [str(file.absolute()) if file else "", str(limit_mb or 0)]
+        command = [sys.executable, "-m", "controller.recording.scribe", *arguments]
         # Its own session: Ctrl-C must not end it before the vehicle has stopped.
-        self._scribe = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        self._scribe = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=IMPORT_ROOT, start_new_session=True
+        )
         assert self._scribe.stdin and self._scribe.stdout
         self._out, self._in = self._scribe.stdin, self._scribe.stdout
         for pipe in (self._out, self._in):
@@ -95,7 +99,9 @@ class Feed(logging.Handler):
         self._write()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._push(LOG, msgpack.packb([time.monotonic(), record.levelno, record.getMessage()], unicode_errors="replace"))
+        self._push(
+            LOG, msgpack.packb([time.monotonic(), record.levelno, record.getMessage()], unicode_errors="replace")
+        )
         self._write()
 
     def _push(self, kind: bytes, payload: bytes) -> bool:

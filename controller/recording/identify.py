@@ -73,7 +73,9 @@ def _fit(actuator: Actuator, commands: Array, readings: Array, offset: float | N
     saturates = limited.cost < free.cost / 2
     best = limited if saturates else free
     rms = actuator.limit * float(np.sqrt(np.mean(best.fun**2)))
-    return Estimate(actuator.name, float(best.x[0]), float(best.x[1]), float(best.x[2]) if saturates else None, offset, rms)
+    return Estimate(
+        actuator.name, float(best.x[0]), float(best.x[1]), float(best.x[2]) if saturates else None, offset, rms
+    )
 
 
 def identify(file: Path, bundle: Path | None = None) -> list[Estimate]:

@@ -44,7 +44,9 @@ class CycleRecord(NamedTuple):
 
     def as_message(self) -> dict[str, Any]:
         """What is not known is left out, since Foxglove's JSON schemas have no null."""
-        message = {name: value for name, value in zip(self._fields[:12], self, strict=False) if value not in (None, "", [])}
+        message = {
+            name: value for name, value in zip(self._fields[:12], self, strict=False) if value not in (None, "", [])
+        }
         message["command"] = dict(zip(("mode", "speed", "steering"), self.command, strict=True))
         message["stage_ms"] = dict(zip(STAGES, map(_ms, self.stages), strict=True))
         message |= {"margin_ms": _ms(self.margin), "skipped": self.skipped, "wire_busy": round(self.wire_busy, 4)}
@@ -89,7 +91,13 @@ SCHEMAS = {
             link_fault={"type": "array", "items": _TEXT},
             requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, reason=_TEXT)},
             measurement=_object(
-                time=_NUMBER, pose=_NUMBERS, joints=_NUMBERS, steering=_NUMBERS, speed=_NUMBER, of_tractor=_FLAG, flags=_NUMBER
+                time=_NUMBER,
+                pose=_NUMBERS,
+                joints=_NUMBERS,
+                steering=_NUMBERS,
+                speed=_NUMBER,
+                of_tractor=_FLAG,
+                flags=_NUMBER,
             ),
             command=_object(mode=_NUMBER, speed=_NUMBER, steering=_NUMBERS),
             stage_ms=_object(**dict.fromkeys(STAGES, _NUMBER)),

@@ -44,7 +44,9 @@ class Disk(threading.Thread):
         elif kind == CYCLE:
             self._overflowed += 1
             if self._overflowed % MAX_QUEUE == 1:
-                self._lines.write(time.monotonic(), logging.WARNING, f"{self._file}: the disk is too slow; dropping records")
+                self._lines.write(
+                    time.monotonic(), logging.WARNING, f"{self._file}: the disk is too slow; dropping records"
+                )
 
     @property
     def dropped(self) -> int:
@@ -58,7 +60,9 @@ class Disk(threading.Thread):
             except OSError as error:
                 self._failed, self._unsynced = self._failed + self._unsynced, 0
                 self._retry_at = time.monotonic() + RETRY_INTERVAL
-                self._lines.write(time.monotonic(), logging.WARNING, f"{self._file}: {error.strerror}; dropping records")
+                self._lines.write(
+                    time.monotonic(), logging.WARNING, f"{self._file}: {error.strerror}; dropping records"
+                )
                 if self._writer:
                     self._writer.abandon()
             if kind == END:

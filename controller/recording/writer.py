@@ -66,7 +66,9 @@ class RecordingWriter:
         if not self._stream:
             self._open()
         stamp = int(1e9 * (self._header["epoch"] + message["time"]))
-        self._writer.add_message(self._channels[topic], stamp, json.dumps(message, separators=(",", ":")).encode(), stamp)
+        self._writer.add_message(
+            self._channels[topic], stamp, json.dumps(message, separators=(",", ":")).encode(), stamp
+        )
 
     def sync(self) -> None:
         """What has been added so far now survives a power cut."""

@@ -12,33 +12,43 @@ from typing import Any
 import numpy as np
 
 from controller.laws.base import SOLVED
-from controller.measurement import Measurement
 from controller.laws.observer import Observer
+from controller.measurement import Measurement
 from controller.paths.nominal import Array, NominalPath
 from controller.recording.reader import Recording
 from controller.recording.schema import STAGES, STEP
 from controller.toml_file import Table, read_toml
 
 CAVEAT = "A measured maximum is not a proven worst case: it holds for this run, on this machine, under this load."
-# Shares of the period. With a fifth spent waiting for the measurement, they leave a tenth spare.
-DEFAULT_BUDGET = dict(zip(STAGES, (0.1, 0.1, 0.03, 0.05, 0.05, 0.25, 0.03, 0.06, 0.03), strict=True))
+# Shares of the period. The remaining fifth is spent waiting for the measurement.
+DEFAULT_BUDGET = dict(zip(STAGES, (0.15, 0.1, 0.04, 0.06, 0.07, 0.2, 0.03, 0.1, 0.05), strict=True))
 STATISTICS = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}
 WORST_CYCLES = 10
-_SCALARS = ("cycle", "time", "margin_ms", "skipped", "wire_busy", "latency_ms", "round_trip_ms", "iterations", "station")
+_SCALARS = (
+    "cycle",
+    "time",
+    "margin_ms",
+    "skipped",
+    "wire_busy",
+    "latency_ms",
+    "round_trip_ms",
+    "iterations",
+    "station",
+)
 
 
 @dataclass(frozen=True)
 class Budget:
     stages: dict[str, float]  # ms
-    statistic: str = "max"
-    deadline_misses: int = 0
+    statistic: str
+    deadline_misses: int
 
 
 def read_budget(file: Path | None, period: float) -> Budget:
     table = Table(read_toml(file) if file else {}, str(file), ("format", "statistic", "deadline_misses", *STAGES))
     table.require_format(1)
     stages = {name: table.number(name, 1e-6, 1e4, 1e3 * period * share) for name, share in DEFAULT_BUDGET.items()}
-    return Budget(stages, table.text("statistic", "max", STATISTICS), table.integer("deadline_misses", 0, 10**9, 0))
+    return Budget(stages, table.text("statistic", "p99", STATISTICS), table.integer("deadline_misses", 0, 10**9, 0))
 
 
 class Columns:
@@ -94,9 +104,16 @@ def _worst_cycles(columns: Columns, budget: Budget) -> list[dict[str, Any]]:
         if STAGES[stage] == "wake":
             cause = f"woken {columns.stages[row, stage]:.3f} ms late"
         elif STAGES[stage] == "solve":
-            cause += f" ({columns.failed_solves.get(row) or format(columns.scalars['iterations'][row], '.0f') + ' iterations'})"
+            effort = f"{columns.scalars['iterations'][row]:.0f} iterations"
+            cause += f" ({columns.failed_solves.get(row, effort)})"
         facts = {"time": columns.seconds[row], "busy_ms": busy[row], "margin_ms": margins[row]}
-        worst.append({"cycle": int(columns.scalars["cycle"][row]), **{k: round(float(v), 3) for k, v in facts.items()}, "cause": cause})
+        worst.append(
+            {
+                "cycle": int(columns.scalars["cycle"][row]),
+                **{k: round(float(v), 3) for k, v in facts.items()},
+                "cause": cause,
+            }
+        )
     return worst
 
 

@@ -47,9 +47,17 @@ def tables(summary: dict[str, Any]) -> list[TextTable]:
     ]
     result = [
         TextTable("Run", [], [[name, str(value)] for name, value in run.items()]),
-        TextTable(f"Time per stage (ms); the budget bounds the {timing['statistic']}", ["stage", *STATISTICS, "budget", "margin", ""], stages),
-        TextTable("End to end", ["", *STATISTICS], [[name, *map(_cell, s.values())] for name, s in _spreads(summary).items()]),
-        TextTable("Tracking (m, rad)", [], [[k.replace("_", " "), _cell(v, 4)] for k, v in summary["tracking"].items()]),
+        TextTable(
+            f"Time per stage (ms); the budget bounds the {timing['statistic']}",
+            ["stage", *STATISTICS, "budget", "margin", ""],
+            stages,
+        ),
+        TextTable(
+            "End to end", ["", *STATISTICS], [[name, *map(_cell, s.values())] for name, s in _spreads(summary).items()]
+        ),
+        TextTable(
+            "Tracking (m, rad)", [], [[k.replace("_", " "), _cell(v, 4)] for k, v in summary["tracking"].items()]
+        ),
         TextTable(
             "The worst cycles",
             ["cycle", "time (s)", "busy (ms)", "margin (ms)", "cause"],
@@ -68,5 +76,7 @@ def _comparison(summary: dict[str, Any], baseline: dict[str, Any]) -> TextTable:
         for key in ("p99", "max"):
             now, before = figures[key], theirs[name][key]
             rows[-1] += [_cell(now), _cell(before), _cell(now / before if now and before else None, 2)]
-    rows.append(["deadline misses", "", "", "", *(str(s["timing"]["deadline_misses"]) for s in (summary, baseline)), ""])
+    rows.append(
+        ["deadline misses", "", "", "", *(str(s["timing"]["deadline_misses"]) for s in (summary, baseline)), ""]
+    )
     return TextTable(f"Against {baseline['file']}", ["", "p99", "was", "ratio", "max", "was", "ratio"], rows)

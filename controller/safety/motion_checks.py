@@ -45,7 +45,12 @@ class MotionChecks:
     def stopping_distance(self, speed: float) -> float:
         return abs(speed) * (REACTION + self._period) + speed * speed / (2 * self._vehicle.limits.braking)
 
-    def check(self, m: Measurement, leg: Leg, fix: Fix, tracking: bool) -> Fault | None:
+    def check(self, m: Measurement, leg: Leg, fix: Fix, surprise: float, tracking: bool) -> Fault | None:
+        """`fix` may be filtered; `surprise` is how far the filter is from the measured position."""
+        if surprise > self._vehicle.limits.pose_jump:
+            return Fault(
+                Reason.MODEL_MISMATCH, f"the vehicle is {surprise:.2f} m from where its wheels should have taken it"
+            )
         if tracking and m.speed * leg.direction < -ROLLBACK * self._vehicle.scale:
             return Fault(Reason.WRONG_DIRECTION, f"the vehicle moves at {m.speed:.2f} m/s, against the path")
         if tracking and abs(m.speed) > OVERSPEED_SHARE * self._vehicle.limits.speed:
@@ -59,7 +64,9 @@ class MotionChecks:
         rates = self._chain.motion(m.joints, m.steering).joints
         for i, joint in enumerate(m.joints):
             if abs(joint) > self._folds[i] or abs(joint + ahead * rates[i]) > self._folds[i]:
-                return Fault(Reason.NEAR_FOLDING, f"beta_{i + 1} is {joint:.2f} rad, and must stay below {self._folds[i]:.2f}")
+                return Fault(
+                    Reason.NEAR_FOLDING, f"beta_{i + 1} is {joint:.2f} rad, and must stay below {self._folds[i]:.2f}"
+                )
         for number, limit in enumerate(self._vehicle.joint_limits, 1):
             value = sum(c * joint for c, joint in zip(limit.coefficients, m.joints, strict=True))
             if abs(value) > limit.limit + self._vehicle.limits.fold_margin:
@@ -73,7 +80,9 @@ class MotionChecks:
         if abs(lateral) > limits.corridor or abs(at_rest) > limits.corridor:
             return Fault(Reason.LEFT_CORRIDOR, f"the last axle is {lateral:.2f} m from the path")
         if abs(course) > MAX_COURSE_ERROR or 1 - fix.row[TRACK_CURVATURE] * lateral < MIN_FRENET_FACTOR:
-            return Fault(Reason.LEFT_FRENET_FRAME, f"the last axle is {lateral:.2f} m and {course:.2f} rad off the path")
+            return Fault(
+                Reason.LEFT_FRENET_FRAME, f"the last axle is {lateral:.2f} m and {course:.2f} rad off the path"
+            )
         if limits.segment_corridor:
             for i in reversed(range(len(m.joints) + 1)):
                 if abs(lateral) > limits.segment_corridor:
@@ -88,5 +97,7 @@ class MotionChecks:
         for i, low in enumerate(self._lows):
             if not low - self._tolerances[i] <= m.steering[i] <= self._highs[i] + self._tolerances[i]:
                 name = self._vehicle.actuators[i].name
-                return Fault(Reason.ACTUATOR, f"{name} reads {m.steering[i]:.3f}, not {low:.3f} to {self._highs[i]:.3f}")
+                return Fault(
+                    Reason.ACTUATOR, f"{name} reads {m.steering[i]:.3f}, not {low:.3f} to {self._highs[i]:.3f}"
+                )
         return None

@@ -24,6 +24,7 @@ class Reason(str, Enum):
     IMPLAUSIBLE = "implausible_measurement"
     POSE_INVALID = "pose_invalid"
     POSE_JUMP = "pose_jump"
+    MODEL_MISMATCH = "model_mismatch"
     NOT_ON_PATH = "not_on_path"
     LEFT_CORRIDOR = "left_corridor"
     LEFT_FRENET_FRAME = "left_frenet_frame"

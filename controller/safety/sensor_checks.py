@@ -16,9 +16,10 @@ FROZEN_AFTER = 0.15  # s; longer than a 10 Hz position fix is repeated for
 FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle, as are the next two
 STANDSTILL = 0.02  # m/s
 BIAS_DRIFT = 0.02  # rad/m of joint motion that sensor biases can explain
-STUCK_JOINT = 0.03  # rad that a joint should have moved while its reading did not
+STUCK_JOINT = 0.02  # rad that a joint should have moved while its reading did not
 ANGLE_JUMP = 0.1  # rad
 SPEED_JUMP, HARDEST_BRAKING = 0.2, 6.0
+SPEED_WINDOW = 0.1  # s; waiting longer does not make a doubted speed believable
 _ALARMS = {
     Flag.OVERRIDE: Fault(Reason.DRIVER_OVERRIDE, "the driver has taken over"),
     Flag.FAULT: Fault(Reason.ECU_FAULT, "the ECU reports a fault"),
@@ -46,17 +47,12 @@ class SensorChecks:
 
     def check(self, now: float, measurement: Measurement | None) -> Measurement | None:
         """The measurement if it is believed. Sets `fault`."""
-        self.fault = None
-        if measurement is not None:
-            if objection := self._out_of_range(measurement, now) or self._discontinuity(measurement):
-                self._doubt = (self._doubt or (now, objection))[0], objection
-                if measurement.flags:
-                    self.fault = self._alarm(measurement)
-                measurement = None
-            else:
-                self.fault = self._alarm(measurement) if measurement.flags else None
-                self.fault = self._frozen(measurement) if self.fault is None else self.fault
-                self.latest, self._doubt = measurement, None
+        self.fault = self._alarm(measurement) if measurement and measurement.flags else None
+        if measurement and (objection := self._out_of_range(measurement, now) or self._discontinuity(measurement)):
+            self._doubt, measurement = (self._doubt[0] if self._doubt else now, objection), None
+        elif measurement:
+            self.fault = self.fault or self._frozen(measurement)
+            self.latest, self._doubt = measurement, None
         if self._doubt and (now - self._doubt[0] > DOUBT_LASTS or self.latest is None):
             self.fault = self.fault or self._doubt[1]
         elif self.latest is None:
@@ -86,7 +82,7 @@ class SensorChecks:
         anchor, last = self._anchor, self.latest
         if anchor is None or last is None:
             return None
-        if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * abs(m.time - last.time):
+        if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
             return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
         travel, (x, y, heading) = self._since_anchor + self._travel(m), anchor.pose
         jump = math.hypot(m.pose[0] - x - travel * math.cos(heading), m.pose[1] - y - travel * math.sin(heading))
@@ -99,26 +95,29 @@ class SensorChecks:
         return None
 
     def _frozen(self, m: Measurement) -> Fault | None:
-        anchor, last, travel = self._anchor, self.latest, self._travel(m)
-        self._since_anchor += travel
-        if anchor is None or last is None:
+        last, travel, moving = self.latest, self._travel(m), abs(m.speed) > self.standstill
+        if self._anchor is None or last is None:
             self._anchor, self._since_anchor, self._changed = m, 0.0, m.time
             return None
+        self._since_anchor += travel
         if m.pose[0] != last.pose[0] or m.pose[1] != last.pose[1]:
             self._changed = m.time
             # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
-            if abs(m.speed) > self.standstill:
+            if moving:
                 self._anchor, self._since_anchor = m, 0.0
-        elif m.time - self._changed > FROZEN_AFTER and abs(self._since_anchor) > FROZEN_DISTANCE * self._vehicle.scale:
-            if abs(m.speed) > self.standstill:
-                return Fault(Reason.FROZEN, f"the pose has not changed in {abs(self._since_anchor):.2f} m of driving")
+        driven = abs(self._since_anchor)
+        if moving and m.time - self._changed > FROZEN_AFTER and driven > FROZEN_DISTANCE * self._vehicle.scale:
+            return Fault(Reason.FROZEN, f"the pose has not changed in {driven:.2f} m of driving")
+        return self._stuck_joint(m, last, abs(travel))
+
+    def _stuck_joint(self, m: Measurement, last: Measurement, travel: float) -> Fault | None:
         rates = None
         for i, joint in enumerate(m.joints):
             if joint != last.joints[i]:
                 self._unseen_motion[i] = 0.0
                 continue
             rates = rates or self._chain.motion(m.joints, m.steering).joints
-            self._unseen_motion[i] += max(abs(rates[i]) - BIAS_DRIFT / self._vehicle.scale, 0.0) * abs(travel)
+            self._unseen_motion[i] += max(abs(rates[i]) - BIAS_DRIFT / self._vehicle.scale, 0.0) * travel
             if self._unseen_motion[i] > STUCK_JOINT:
                 return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joint:.3f} while the joint must be moving")
         return None

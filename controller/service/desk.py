@@ -119,10 +119,17 @@ class Desk:
             "errors": dict(zip(("z", "theta", *cycle.vehicle.joint_names), error or (), strict=False)),
             "speed": latest.speed if latest else None,
             "steering": {
-                actuator.name: {"command": cycle.gate.last.steering[i], "measured": latest.steering[i] if latest else None}
+                actuator.name: {
+                    "command": cycle.gate.last.steering[i],
+                    "measured": latest.steering[i] if latest else None,
+                }
                 for i, actuator in enumerate(cycle.vehicle.actuators)
             },
-            "link": {"state": self._link.describe(), "round_trip_ms": 1e3 * self._link.round_trip, **self._link.health()},
+            "link": {
+                "state": self._link.describe(),
+                "round_trip_ms": 1e3 * self._link.round_trip,
+                **self._link.health(),
+            },
             "timing": {
                 "cycles": self._cycles,
                 "deadline_misses": self._misses,

@@ -47,7 +47,7 @@ class Loop:
         latency, requests = sent - link.arrived, self.desk.take_requests()
         inputs = (now, measurement, link_fault, requests)
         timing = (stages, margin, skipped, latency, link.round_trip, link.transport.traffic.busy)
-        self.sink.cycle(CycleRecord(self.count, *inputs, *outcome[:-1], *timing))
+        self.sink.cycle(CycleRecord._make((self.count, *inputs, *outcome[:-1], *timing)))
         self.count, self._recording_took = self.count + 1, perf_counter() - recording
 
         if skipped:

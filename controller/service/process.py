@@ -33,7 +33,9 @@ log = logging.getLogger(__name__)
 SOCKET_SHARE = 0.1  # of a period that the control socket may take
 
 
-def serve(config: ServiceConfig, vehicle: Vehicle, path: NominalPath, adapt: Callable[[Law], None] | None = None) -> bool:
+def serve(
+    config: ServiceConfig, vehicle: Vehicle, path: NominalPath, adapt: Callable[[Law], None] | None = None
+) -> bool:
     """Returns whether it ended well. A bench passes `adapt` to inject solver faults."""
     slots, address, layout = Slots(1 / config.rate, 0.0), parse_link(config.link), Layout.of(vehicle.steered)
     require_capacity(address, layout, slots.message_period)

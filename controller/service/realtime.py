@@ -41,7 +41,9 @@ def request_real_time(priority: int, cpu: int | None, solver_thread: int | None 
         for thread in threads:
             os.sched_setaffinity(thread, {chosen})
 
-    requests: dict[str, Callable[[], None]] = {"SCHED_FIFO": schedule, "locked memory": _lock_memory} if priority else {}
+    requests: dict[str, Callable[[], None]] = (
+        {"SCHED_FIFO": schedule, "locked memory": _lock_memory} if priority else {}
+    )
     if priority or cpu is not None:
         requests["CPU affinity"] = pin
     refused = []

@@ -74,7 +74,7 @@ class Ecu:
         if rig.speed and (slide := faults.on("slide")):
             rig.plant.position += cmath.rect(slide.size * (time - before), rig.plant.headings[-1]) * 1j
         if rig.speed and (twist := faults.on("twist")):
-            rig.plant.headings[twist.index] += twist.size * (time - before)
+            rig.plant.twist(twist.index, twist.size * (time - before))
         if time >= len(self.truth.rows) * self._period:
             self.truth.observe(rig)
 

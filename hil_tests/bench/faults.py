@@ -13,7 +13,15 @@ PACKET_FAULTS = {
     **dict.fromkeys(("masquerade", "wrong_address", "frozen_stamp", "nan"), 1.0),
     "delay": 0.3,
 }
-WIRE_FAULTS = {"cut": 1.0, "unplug": 1.0, "noise": 0.1, "backlog": 1.0, "batching": 0.016, "echo": 1.0, "send_refused": 1.0}
+WIRE_FAULTS = {
+    "cut": 1.0,
+    "unplug": 1.0,
+    "noise": 0.1,
+    "backlog": 1.0,
+    "batching": 0.016,
+    "echo": 1.0,
+    "send_refused": 1.0,
+}
 VEHICLE_FAULTS = {
     **dict.fromkeys(("ecu_restart", "ecu_fault", "override", "pose_invalid", "frozen_sensors", "frozen_joint"), 1.0),
     **dict.fromkeys(("speed_dropout", "stuck_actuator", "runaway_actuator", "pose_jump", "forced_speed"), 1.0),

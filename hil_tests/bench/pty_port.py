@@ -20,7 +20,9 @@ def _to_line(frame: can.Message) -> bytes:
     if frame.is_error_frame:
         return b"t1\xff\r"  # slcan has no error frames; the nearest thing is a damaged line
     letter = "b" if frame.is_fd else "t"
-    start = f"{letter.upper()}{frame.arbitration_id:08X}" if frame.is_extended_id else f"{letter}{frame.arbitration_id:03X}"
+    start = (
+        f"{letter.upper()}{frame.arbitration_id:08X}" if frame.is_extended_id else f"{letter}{frame.arbitration_id:03X}"
+    )
     return f"{start}{len2dlc(len(frame.data)):X}{frame.data.hex().upper()}\r".encode()
 
 
@@ -43,7 +45,13 @@ class PtyPort:
 
     @property
     def url(self) -> str:
-        scheme = "serial://" if self._serial else "canfd://slcan/" if getattr(self._wire.link, "fd", False) else "can://slcan/"
+        scheme = (
+            "serial://"
+            if self._serial
+            else "canfd://slcan/"
+            if getattr(self._wire.link, "fd", False)
+            else "can://slcan/"
+        )
         return scheme + quote(str(self._name))
 
     def _plug_in(self) -> None:

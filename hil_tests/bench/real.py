@@ -16,8 +16,12 @@ from typing import Any
 
 import can
 import numpy as np
+import tomli_w
 
 from controller.errors import InputError
+from controller.paths.builtin import BUILT_IN
+from controller.paths.export import write_path
+from controller.recording.feed import IMPORT_ROOT
 from controller.recording.reader import Recording
 from controller.service.clock import POLL_INTERVAL
 from controller.service.control_socket import connect
@@ -39,12 +43,17 @@ def serve_port(ecu: Ecu, done: Callable[[], bool]) -> None:
     """Runs an emulator whose transport is a real port."""
     while not done():
         descriptor, timeout = ecu.transport.fileno(), max(ecu.next_event - time.monotonic(), 0.0)
-        select.select([] if descriptor is None else [descriptor], [], [], min(timeout, POLL_INTERVAL) if descriptor is None else timeout)
+        select.select(
+            [] if descriptor is None else [descriptor],
+            [],
+            [],
+            min(timeout, POLL_INTERVAL) if descriptor is None else timeout,
+        )
         ecu.advance(time.monotonic())
 
 
 class RealBench(contextlib.ExitStack):
-    """`service_flags` name the vehicle and the path. `ports` are the two ends of a real link; without
+    """`ports` are the two ends of a real link; without
     them the link is a pseudo-terminal in front of an emulated wire."""
 
     def __init__(
@@ -73,18 +82,36 @@ class RealBench(contextlib.ExitStack):
         self.ecu.on_service_fault = self._disturb
         self._switches = np.memmap(self._folder / "switches", np.float64, "w+", shape=2)
         self._flags = ["run", "--link", url, "--controller", trial.controller, "--rate", str(trial.rate)]
-        self._flags += ["--record", str(self.record), "--socket", str(self._folder / "control.sock"), *service_flags]
-        self._flags += ["--driver"] * trial.driver
+        self._flags += [
+            "--record",
+            str(self.record.absolute()),
+            "--socket",
+            str(self._folder / "control.sock"),
+            *service_flags,
+        ]
+        self._flags += ["--driver"] * trial.driver + self._write_inputs(trial)
         self._start("--arm", *["--once"] * (not scenario))
         self.callback(self._kill)
+
+    def _write_inputs(self, trial: Trial) -> list[str]:
+        """The service gets the very vehicle and path that are emulated, whatever they were made from."""
+        vehicle, path = self._folder / "vehicle.toml", trial.path.name
+        vehicle.write_text(tomli_w.dumps(trial.vehicle.source), encoding="utf-8")
+        if path not in BUILT_IN:
+            (self._folder / "path").mkdir()
+            path = str(self._folder / "path" / Path(path).with_suffix(".csv").name)
+            write_path(trial.path, trial.vehicle, Path(path))
+        return ["--vehicle", str(vehicle), "--path", path]
 
     def _start(self, *flags: str) -> None:
         module = ["hil_tests.bench.solver_faults", str(self._folder / "switches")] if self._scenario else ["controller"]
         self.service = subprocess.Popen(
             [sys.executable, "-m", *module, *self._flags, *flags],
+            cwd=IMPORT_ROOT,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE if self._scenario else None,
+            start_new_session=True,  # Ctrl-C goes to the bench, which then ends the service
             preexec_fn=lambda: ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM),
         )
 

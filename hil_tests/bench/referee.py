@@ -8,7 +8,6 @@ import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import can
@@ -79,7 +78,10 @@ class Referee:
 
     def done(self) -> bool:
         rig, trial = self._rig, self._scenario.trial
-        resting = rig.time - self._last_motion > (REST if self._ecu.truth.progress.on_last_leg else 30) and self._last_motion > 0
+        resting = (
+            rig.time - self._last_motion > (REST if self._ecu.truth.progress.on_last_leg else 30)
+            and self._last_motion > 0
+        )
         return rig.time >= trial.time_limit or rig.jackknifed or (resting and trial.duration is None)
 
     def _stop_failures(self, reason: str, delay: float | None, moving: bool) -> list[str]:
@@ -97,18 +99,23 @@ class Referee:
         expect, rig, braked = self._expect, self._rig, self._braked
         truth = self._ecu.truth.summary("", "")
         driving, remaining = abs(rig.speed) > self._moving, truth["final_lengthways_error"]
-        delay = None if braked is None else braked - min(braked, braked if self._detectable is None else self._detectable)
+        delay = (
+            None if braked is None else braked - min(braked, braked if self._detectable is None else self._detectable)
+        )
         moving = rig.speed != 0  # read now: ending a real service stops the vehicle
         status = bench.status()
         # A service that was killed or restarted has no reason to give; the ECU's watchdog is it.
         silent = status["reason"] in (Reason.ARMED, Reason.NOT_ARMED) and self._watchdog
         reason, misses = Reason.ECU_WATCHDOG.value if silent else status["reason"], status["timing"]["deadline_misses"]
         checks = {
-            f"the lateral error reached {truth['max_lateral_error']:.3f} m": truth["max_lateral_error"] > expect.max_lateral_error,
+            f"the lateral error reached {truth['max_lateral_error']:.3f} m": truth["max_lateral_error"]
+            > expect.max_lateral_error,
             f"a joint reached {truth['max_joint_angle']:.3f} rad": truth["max_joint_angle"] > expect.max_joint_angle,
             f"{misses} deadlines were missed": misses > expect.deadline_misses,
-            f"the vehicle did not ride through ({reason})": expect.outcome == "rides_through" and (braked is not None or not driving),
-            f"the vehicle did not arrive ({reason})": expect.outcome == "arrives" and (status["state"] != "arrived" or remaining > 0.1),
+            f"the vehicle did not ride through ({reason})": expect.outcome == "rides_through"
+            and (braked is not None or not driving),
+            f"the vehicle did not arrive ({reason})": expect.outcome == "arrives"
+            and (status["state"] != "arrived" or remaining > 0.1),
             **{f"the fault {i.kind} never struck": i not in self._ecu.faults.acted for i in self._scenario.injections},
         }
         failures = [message for message, failed in checks.items() if failed]
@@ -133,8 +140,7 @@ def run_scenario(
         stack.callback(logging.disable, logging.NOTSET)
         bench: VirtualBench | RealBench
         if real_time:
-            flags = ["--vehicle", scenario.sources[0], "--path", scenario.sources[1]]
-            bench = stack.enter_context(RealBench(trial, LINKS[link], faults, flags, background, ports, scenario=True))
+            bench = stack.enter_context(RealBench(trial, LINKS[link], faults, [], background, ports, scenario=True))
         else:
             bench = VirtualBench(trial, LINKS[link], faults, background)
         referee = Referee(scenario, bench.ecu)
@@ -143,10 +149,12 @@ def run_scenario(
 
 
 def write_junit(rulings: list[Ruling], file: Path) -> None:
-    counts: dict[str, Any] = {"tests": len(rulings), "failures": sum(not ruling.passed for ruling in rulings)}
-    suite = ElementTree.Element("testsuite", name="drawbar-hil", **{key: str(value) for key, value in counts.items()})
+    failures = sum(not ruling.passed for ruling in rulings)
+    suite = ElementTree.Element("testsuite", name="drawbar-hil", tests=str(len(rulings)), failures=str(failures))
     for ruling in rulings:
-        case = ElementTree.SubElement(suite, "testcase", classname=ruling.link, name=printable(ruling.name), time=str(ruling.seconds))
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=ruling.link, name=printable(ruling.name), time=str(ruling.seconds)
+        )
         if ruling.failures:
             ElementTree.SubElement(case, "failure", message="; ".join(ruling.failures))
     ElementTree.ElementTree(suite).write(file, encoding="utf-8", xml_declaration=True)

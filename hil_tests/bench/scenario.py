@@ -22,12 +22,29 @@ from hil_tests.trial import Trial
 FORMAT = 1
 BUILT_IN = Path(__file__).parent.parent / "scenarios"
 OUTCOMES = ("rides_through", "stops", "arrives")
-SYMPTOMS = ("steering_error", "speed", "speed_against_path", "lateral_error", "joint_angle", "joint_reading_error", "distance")
+SYMPTOMS = (
+    "steering_error",
+    "speed",
+    "speed_against_path",
+    "lateral_error",
+    "joint_angle",
+    "joint_reading_error",
+    "distance",
+)
 _TOP = (
     *("format", "description", "vehicle", "path", "controller", "rate", "driver", "tractor_pose", "links"),
     *("duration", "seed", "background", "start", "imperfections", "fault", "expect"),
 )
-_EXPECT = ("outcome", "reason", "braking_within", "detectable_when", "exceeds", "max_lateral_error", "max_joint_angle", "deadline_misses")
+_EXPECT = (
+    "outcome",
+    "reason",
+    "braking_within",
+    "detectable_when",
+    "exceeds",
+    "max_lateral_error",
+    "max_joint_angle",
+    "deadline_misses",
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +63,6 @@ class Expectation:
 class Scenario:
     name: str
     trial: Trial
-    sources: tuple[str, str]  # of the vehicle and the path
     links: list[str]
     background: Path | None
     injections: list[Injection]
@@ -71,7 +87,9 @@ def _injection(table: Table, vehicle: Vehicle, end: float) -> Injection:
     return Injection(
         kind=kind,
         at=table.number("at", 0, end),
-        size=table.number("size", {"batching": 1e-4, "clock_drift": -0.5, "solver_stall": 0}.get(kind, -1e3), 1e3, DEFAULT_SIZES[kind]),
+        size=table.number(
+            "size", {"batching": 1e-4, "clock_drift": -0.5, "solver_stall": 0}.get(kind, -1e3), 1e3, DEFAULT_SIZES[kind]
+        ),
         duration=table.number("duration", 1e-3, 1e6, math.inf),
         towards=table.text("towards", BOTH, (SERVICE, ECU, BOTH)),
         index=table.integer("index", 0, count - 1, 0),
@@ -97,11 +115,10 @@ def _expectation(table: Table, vehicle: Vehicle) -> Expectation:
 def read_scenario(file: Path) -> Scenario:
     top = Table(read_toml(file), str(file), _TOP)
     top.require_format(FORMAT)
-    sources = beside(file, top.text("vehicle")), beside(file, top.text("path"))
-    vehicle = load_vehicle(sources[0])
+    vehicle = load_vehicle(beside(file, top.text("vehicle")))
     trial = Trial(
         vehicle=vehicle,
-        path=load_path(sources[1], vehicle),
+        path=load_path(beside(file, top.text("path")), vehicle),
         controller=top.text("controller", "nmpc", LAWS),
         start=imperfections.read_start(top.table("start", imperfections.error_keys(vehicle)), vehicle),
         flaws=imperfections.read_imperfections(top.table("imperfections", imperfections.KEYS)),
@@ -117,4 +134,4 @@ def read_scenario(file: Path) -> Scenario:
     injections = [_injection(table, vehicle, trial.time_limit) for table in faults]
     background = file.parent / top.text("background") if "background" in top else None
     expect = _expectation(top.table("expect", _EXPECT), vehicle)
-    return Scenario(file.stem, trial, sources, links, background, injections, expect)
+    return Scenario(file.stem, trial, links, background, injections, expect)

@@ -38,7 +38,11 @@ class Tamper:
             self._swapped = packet
             return
         delay = self._faults.on("delay", self._towards)
-        extras = [self._swapped, self._strikes("repetition") and packet, self._strikes("insertion") and self._history[0]]
+        extras = [
+            self._swapped,
+            self._strikes("repetition") and packet,
+            self._strikes("insertion") and self._history[0],
+        ]
         self._swapped = None
         for place, each in enumerate(each for each in (packet, *extras) if each):
             # Spaced out, as ISO-TP carries one packet at a time.

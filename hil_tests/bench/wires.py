@@ -51,7 +51,9 @@ def _looped(frames: list[can.Message], start: float) -> Iterator[tuple[float, ca
 class Wire:
     """Carries byte strings or CAN frames between the service's side and the ECU's."""
 
-    def __init__(self, link: Link, now: Callable[[], float], faults: Faults, background: list[can.Message] | None = None) -> None:
+    def __init__(
+        self, link: Link, now: Callable[[], float], faults: Faults, background: list[can.Message] | None = None
+    ) -> None:
         self.link, self.now, self.faults = link, now, faults
         self._lanes: dict[str, deque[tuple[float, Any]]] = {SERVICE: deque(), ECU: deque()}
         self._free_at = dict.fromkeys(self._lanes, 0.0)

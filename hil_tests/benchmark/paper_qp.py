@@ -8,14 +8,16 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from controller.kinematics import Chain
+from controller.kinematics import Chain, Value
 from controller.laws.base import Question
 from controller.laws.costs import SLACK_PRICE, error_cost, steering_cost
 from controller.paths.nominal import Array
 from controller.vehicle import Vehicle
 
 
-def error_slope(chain: Chain, error: Array, deviation: Array, joints: Array, steering: Array, curvature: Array) -> Array:
+def error_slope(
+    chain: Chain, error: Value, deviation: Value, joints: Array, steering: Array, curvature: Array
+) -> Array:
     """The paper's spatial error model, forwards. Each argument has a column for each stage."""
     nominal, actual = chain.motion(joints, steering, np), chain.motion(joints + error[2:], steering + deviation, np)
     course, factor = error[1] + chain.last_wheel_angle(deviation), 1 - curvature * error[0]
@@ -67,7 +69,15 @@ class PaperQp:
             allowed[0] = 2 * self.limits
         middle = -np.diff(np.vstack([question.command, nominal]), axis=0)
         model, terminal = self._discretised(rows[:, 3:-2], leg.direction), self._terminal[leg.direction]
-        return Stages(np.array(question.fix.error), *model, terminal, nominal, middle - allowed, middle + allowed, rows[1:, 3 : 3 + count])
+        return Stages(
+            np.array(question.fix.error),
+            *model,
+            terminal,
+            nominal,
+            middle - allowed,
+            middle + allowed,
+            rows[1:, 3 : 3 + count],
+        )
 
 
 class SparseForm:
@@ -88,11 +98,20 @@ class SparseForm:
 
         # Number A's entries, so that each cycle's values can be put in place with one gather.
         f, g = np.split(2.0 + np.arange(first.f[1:].size + first.g.size), [first.f[1:].size])
-        stepped = sparse.bmat([[None, sparse.csc_matrix((nx, nx))], [sparse.block_diag(list(f.reshape(-1, nx, nx))), None]])
-        self.a = sparse.hstack([eye(n * nx) + stepped, sparse.block_diag(list(g.reshape(n, nx, nu))), sparse.csc_matrix((n * nx, slacks))], "csc")
+        stepped = sparse.bmat(
+            [[None, sparse.csc_matrix((nx, nx))], [sparse.block_diag(list(f.reshape(-1, nx, nx))), None]]
+        )
+        self.a = sparse.hstack(
+            [eye(n * nx) + stepped, sparse.block_diag(list(g.reshape(n, nx, nu))), sparse.csc_matrix((n * nx, slacks))],
+            "csc",
+        )
         self.a.eliminate_zeros()
         self._order = self.a.data.astype(int) - 1
-        self.b, self.low, self.high = np.zeros(n * nx), np.full(self.g.shape[0], -np.inf), np.full(self.g.shape[0], np.inf)
+        self.b, self.low, self.high = (
+            np.zeros(n * nx),
+            np.full(self.g.shape[0], -np.inf),
+            np.full(self.g.shape[0], np.inf),
+        )
         self.lower, self.upper = np.full(len(self.c), -np.inf), np.full(len(self.c), np.inf)
         self.lower[-slacks:] = 0
         self.load(first)
@@ -105,4 +124,7 @@ class SparseForm:
         self.low[changes : changes + slacks] = (-qp.joint_limits - stages.joints).ravel()
         self.high[changes + slacks :] = (qp.joint_limits - stages.joints).ravel()
         inputs = slice(self.first_input.start, self.first_input.start + changes)
-        self.lower[inputs], self.upper[inputs] = (-qp.limits - stages.nominal).ravel(), (qp.limits - stages.nominal).ravel()
+        self.lower[inputs], self.upper[inputs] = (
+            (-qp.limits - stages.nominal).ravel(),
+            (qp.limits - stages.nominal).ravel(),
+        )

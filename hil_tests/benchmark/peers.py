@@ -51,7 +51,13 @@ class Osqp:
         self._values = stacked.data
         self._solver = osqp.OSQP()
         low, high = self._load()
-        settings = {"eps_abs": tolerance, "eps_rel": tolerance, "polishing": True, "max_iter": 100_000, "verbose": False}
+        settings = {
+            "eps_abs": tolerance,
+            "eps_rel": tolerance,
+            "polishing": True,
+            "max_iter": 100_000,
+            "verbose": False,
+        }
         self._solver.setup(sparse.csc_matrix(form.p), form.c, sparse.csc_matrix(stacked), low, high, **settings)
 
     def _load(self) -> tuple[Array, Array]:

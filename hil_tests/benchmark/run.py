@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from time import perf_counter
 from typing import Any
 
@@ -33,28 +33,35 @@ Calls = Iterator[Callable[[], Any]]
 DRIVES = (  # path and start error: z, theta, beta_1, beta_2
     ("straight-reverse", [0.0, 0.0, -0.4, 0.6]),
     ("straight-reverse", [0.0, 0.0, 0.6, 0.6]),
-    ("straight-reverse", [3.0, 0.0, 0.0, 0.0]),
+    ("straight-reverse", [5.0, 0.0, 0.0, 0.0]),
     ("eight-reverse", [-4.0, 0.0, 0.0, 0.0]),
-    ("eight-reverse", [0.0, -0.6, 0.0, 0.0]),
+    ("eight-reverse", [0.0, -0.8, 0.0, 0.0]),
     ("eight-reverse", [0.0, 0.0, 0.6, -0.4]),
 )
 CYCLES_PER_DRIVE, PASSES = 200, 3
 TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 150
+TURN = CYCLES_PER_DRIVE  # cycles in a row: short enough to share the machine's moods, long enough to keep caches warm
 PERIOD = 0.1
+MAX_ERROR = 1e-4
 
 
 def _race(contenders: dict[str, Calls], times: dict[str, list[float]]) -> dict[str, list[Any]]:
-    """Adds to `times` and returns the results. Ends when one contender has no calls left."""
-    results, order = defaultdict(list), random.Random(len(times))
+    """Adds to `times` and returns the results."""
+    results: dict[str, list[Any]] = defaultdict(list)
+    order, running = random.Random(len(times)), list(contenders)
     gc.collect()
     gc.disable()
     try:
-        for calls in zip(*contenders.values(), strict=False):
-            for name, call in order.sample(list(zip(contenders, calls, strict=True)), len(calls)):
-                started = perf_counter()
-                result = call()
-                times[name].append(perf_counter() - started)
-                results[name].append(result)
+        while running:
+            for name in order.sample(running, len(running)):
+                done = len(results[name])
+                for call in islice(contenders[name], TURN):
+                    started = perf_counter()
+                    result = call()
+                    times[name].append(perf_counter() - started)
+                    results[name].append(result)
+                if len(results[name]) == done:
+                    running.remove(name)
     finally:
         gc.enable()
     return results
@@ -103,13 +110,17 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
     errors: dict[str, float] = defaultdict(float)
     for done in range(PASSES):
         progress(done / PASSES)
-        peers = {"osqp": Osqp(qp, data[0]), "piqp": Piqp(qp, data[0]), "daqp": Daqp(qp, data[0])}
+        peers: dict[str, Callable[[Stages], Any]] = {
+            "osqp": Osqp(qp, data[0]),
+            "piqp": Piqp(qp, data[0]),
+            "daqp": Daqp(qp, data[0]),
+        }
         native: list[Any] = []
         contenders: dict[str, Calls] = {
             "hpipm_call": _native_calls(law, questions, native),
             "drawbar": chain.from_iterable(steps(*drive) for drive in drives),
             "acados_stock": (partial(stock, each) for each in stock_data),
-            **{name: map(partial, [peer] * len(data), data) for name, peer in peers.items()},
+            **{name: iter([partial(peer, each) for each in data]) for name, peer in peers.items()},
             "nmpc": nmpc_steps(),
         }
         answers = _race(contenders, times) | {"hpipm_call": native}
@@ -123,6 +134,7 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
             errors[name] = max(errors[name], float(np.abs(np.array(values) - reference).max()))
     order = ("drawbar", "hpipm_call", "acados_stock", "osqp", "piqp", "daqp")
     return {
+        "passed": max(errors.values()) <= MAX_ERROR,
         "cycles": len(questions),
         "constrained_share": round(constrained / len(questions), 3),
         "ltv": {name: _figures(times[name]) | {"max_error": float(f"{errors[name]:.2g}")} for name in order},
@@ -149,8 +161,12 @@ def _scaling(vehicles: dict[int, Vehicle], progress: Callable[[float], None]) ->
 
 def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
     return compare_solvers(lambda share: progress(0.7 * share)) | {
-        "trailers": _scaling({count: _train(count, 40) for count in TRAILERS}, lambda share: progress(0.7 + 0.2 * share)),
-        "horizon": _scaling({horizon: _train(2, horizon) for horizon in HORIZONS}, lambda share: progress(0.9 + 0.1 * share)),
+        "trailers": _scaling(
+            {count: _train(count, 40) for count in TRAILERS}, lambda share: progress(0.7 + 0.2 * share)
+        ),
+        "horizon": _scaling(
+            {horizon: _train(2, horizon) for horizon in HORIZONS}, lambda share: progress(0.9 + 0.1 * share)
+        ),
         "machine": describe_machine([]),
     }
 
@@ -166,8 +182,11 @@ def tables(result: dict[str, Any]) -> list[TextTable]:
         [*row, f"{f['p99_ms'] / ours:.2f}", f"{f['max_error']:.1e}" if "max_error" in f else "-"]
         for row, f in zip(rows(compared), compared.values(), strict=True)
     ]
-    title = f"{result['cycles']} cycles, {result['constrained_share']:.0%} with active constraints, on {result['machine']['cpu']}"
+    title = f"{result['cycles']} cycles, {result['constrained_share']:.0%} with active constraints"
     return [
         TextTable(title, ["", "p50 (ms)", "p99 (ms)", "p99 / drawbar's", "first-input error"], main),
-        *(TextTable(f"The ltv step by {key}", [key, "p50 (ms)", "p99 (ms)"], rows(result[key])) for key in ("trailers", "horizon")),
+        *(
+            TextTable(f"The ltv step by {key}", [key, "p50 (ms)", "p99 (ms)"], rows(result[key]))
+            for key in ("trailers", "horizon")
+        ),
     ]

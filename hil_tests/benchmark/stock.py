@@ -74,7 +74,11 @@ class Stock:
         neighbours = rows[:, [0, *range(n)]], rows, rows[:, [*range(1, n + 1), n]]
         parts = [part.full().T.copy() for part in self._stage(*neighbours, self._settings, places)[:5]]
         nominal = rows[3 + self._law.layout.joints : -3, 0]
-        return StockData(np.append(fix.error, question.command - nominal), nominal, [list(stage) for stage in zip(*parts, strict=True)])
+        return StockData(
+            np.append(fix.error, question.command - nominal),
+            nominal,
+            [list(stage) for stage in zip(*parts, strict=True)],
+        )
 
     def __call__(self, data: StockData) -> Array:
         solver = self._solver

@@ -8,12 +8,17 @@ from controller.errors import InputError
 from controller.toml_file import Table
 from controller.vehicle import Vehicle
 
-_RANGES = {"slowness": (0.0, 5.0), "length_error": (-0.3, 0.3), "position_noise": (0.0, 1.0), "position_step": (0.0, 1.0)}
+_RANGES = {
+    "slowness": (0.0, 5.0),
+    "length_error": (-0.3, 0.3),
+    "position_noise": (0.0, 1.0),
+    "position_step": (0.0, 1.0),
+}
 
 
 @dataclass(frozen=True)
 class Imperfections:
-    """Biases and length errors have the given size, and a sign each that is drawn from the seed."""
+    """Biases and errors have the given size, and a sign each that is drawn from the seed."""
 
     position_noise: float = 0.0  # m, standard deviation
     angle_noise: float = 0.0  # rad, of the heading and the joints
@@ -23,6 +28,7 @@ class Imperfections:
     joint_bias: float = 0.0
     backlash: float = 0.0  # rad at the wheels
     length_error: float = 0.0  # share of each length
+    speed_error: float = 0.0  # share of the speed reading
     slowness: float = 1.0  # true delay and lag over the vehicle file's
 
 

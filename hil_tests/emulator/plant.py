@@ -40,6 +40,12 @@ class Plant:
     def tractor_pose(self) -> list[float]:
         return [self.position.real, self.position.imag, self.headings[0]]
 
+    def twist(self, joint: int, angle: float) -> None:
+        """Swings everything ahead of a joint about it, as an outside force would."""
+        axle = self._last_axle()
+        self.headings[: joint + 1] = [heading + angle for heading in self.headings[: joint + 1]]
+        self.position += axle - self._last_axle()
+
     def _rates(self, headings: list[float], curvature: float, wheels: list[float]) -> tuple[complex, list[float]]:
         axis = forwards = velocity = cmath.rect(1.0, headings[0])
         turns = [curvature]

@@ -16,7 +16,9 @@ DRIVE_RESERVE = 1.5  # the drive train can do this much more than the controller
 
 
 class Rig:
-    def __init__(self, vehicle: Vehicle, state: list[float], steering: list[float], flaws: Imperfections, seed: int) -> None:
+    def __init__(
+        self, vehicle: Vehicle, state: list[float], steering: list[float], flaws: Imperfections, seed: int
+    ) -> None:
         self.vehicle, self._flaws, self._random = vehicle, flaws, random.Random(seed)
 
         def signed(size: float, count: int) -> list[float]:
@@ -32,6 +34,7 @@ class Rig:
             for actuator, wheel, bias, unit in zip(vehicle.actuators, steering, biases, per_radian, strict=True)
         ]
         self._joint_biases = signed(flaws.joint_bias, len(vehicle.trailers))
+        self._speed_gain = 1 + signed(flaws.speed_error, 1)[0]
         self.time = self.speed = 0.0
         self.command = Command(Mode.HOLD, 0.0, steering)
         self.pedal = 1.0  # the share of the advised speed at which a person drives
@@ -85,4 +88,6 @@ class Rig:
         angles = [heading, *(joint + bias for joint, bias in zip(state[3:], self._joint_biases, strict=True))]
         heading, *joints = (self._sensed(angle, flaws.angle_noise, flaws.angle_step) for angle in angles)
         flags = Flag.TRACTOR_POSE if self.reports_tractor else 0
-        return State(flags, [*position, heading], self.speed, joints, [servo.shaft for servo in self.servos])
+        return State(
+            flags, [*position, heading], self._speed_gain * self.speed, joints, [servo.shaft for servo in self.servos]
+        )

@@ -1,0 +1,1 @@
+"""The `drawbar-hil` command. Each subcommand imports what it needs."""

@@ -1,0 +1,135 @@
+"""`drawbar-hil`, and its commands that make many runs."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from controller import __version__
+from controller.cli import shared
+from controller.errors import InputError
+from controller.terminal import TextTable, print_tables, progress_bar
+from hil_tests.cli import drives
+
+
+@click.group(cls=shared.Commands, commands=[drives.sim, drives.run, drives.ecu])
+@click.version_option(__version__)
+def main() -> None:
+    """The bench: an emulated vehicle and ECU for drawbar.
+
+    Exit status: 0 arrived or passed, 1 stopped or failed, 2 bad input.
+    """
+
+
+def _conclude(result: dict[str, Any], as_json: bool, *tables: TextTable) -> None:
+    if as_json:
+        shared.print_json(result)
+    else:
+        print_tables(*tables)
+    sys.exit(0 if result["passed"] else 1)
+
+
+@main.command()
+@click.argument("scenarios", nargs=-1)
+@click.option("--link", "links", type=click.Choice(drives.LINK_NAMES), multiple=True, help="Only these links.")
+@click.option("--real-time", is_flag=True, help="Run the service as a second process, on the real clock.")
+@click.option("--ports", nargs=2, metavar="SERVICE_URL ECU_URL", help="Two ends of a real link; implies --real-time.")
+@click.option("--junit", type=shared.OutputFile(), help="Write JUnit XML.")
+@drives.background_option
+@shared.json_option
+def suite(
+    scenarios: tuple[str, ...],
+    links: tuple[str, ...],
+    real_time: bool,
+    ports: tuple[str, str] | None,
+    junit: Path | None,
+    background: Path | None,
+    as_json: bool,
+) -> None:
+    """Run fault scenarios: files, folders or built-in names. All the built-in ones by default."""
+    from hil_tests.bench.referee import write_junit
+    from hil_tests.bench.suite import run_suite, table
+
+    with progress_bar("scenarios") as progress:
+        rulings = run_suite(list(scenarios), links, real_time, ports, background, progress)
+    if junit:
+        write_junit(rulings, junit)
+    result = {"passed": all(ruling.passed for ruling in rulings), "scenarios": list(map(asdict, rulings))}
+    _conclude(result, as_json, table(rulings))
+
+
+@main.command()
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="out/paper",
+    show_default=True,
+    help="For the plots.",
+)
+@click.option("--quick", is_flag=True, help="Coarser grids.")
+@shared.json_option
+def paper(out: Path, quick: bool, as_json: bool) -> None:
+    """Run the paper's simulation study again."""
+    from hil_tests.studies.paper import run_study, summarise, table
+    from hil_tests.studies.paper_plots import write_plots
+
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar("the paper's study") as progress:
+        runs = run_study(quick, progress)
+    write_plots(runs, out)
+    click.echo(f"plots are in {out}", err=True)
+    summary = summarise(runs)
+    _conclude(summary, as_json, table(summary))
+
+
+@main.command()
+@click.option("--vehicle", "vehicles", multiple=True, help="May be repeated. Every preset by default.")
+@click.option("--path", default="straight-reverse", show_default=True)
+@shared.controller_option
+@click.option("--runs", type=click.IntRange(1, 10**6), default=100, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, help="Of the first run; with --runs 1, it repeats that run.")
+@click.option(
+    "--spread", type=shared.Number(0, 1), default=1.0, help="The share of the joint limits that starts come from."
+)
+@click.option("--cluster", help="The address of a Dask scheduler whose workers have drawbar.")
+@click.option("--trace", type=shared.OutputFile(), help="Write the first run's true state to this CSV file.")
+@shared.json_option
+def sweep(
+    vehicles: tuple[str, ...],
+    runs: int,
+    seed: int,
+    cluster: str | None,
+    trace: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Run a seeded Monte Carlo campaign over starts, noise and model error."""
+    from controller.vehicle_file import PRESETS
+    from hil_tests.simulation import simulate
+    from hil_tests.studies import sweep as study
+
+    shared.refuse_to_overwrite(trace, options["path"], *vehicles)
+    campaign = study.Campaign(vehicles or tuple(PRESETS), **options)
+    with progress_bar("sweeping") as progress:
+        result = study.sweep(campaign, range(seed, seed + runs), progress, cluster)
+    if trace:
+        simulate(study.draw(campaign, seed)).truth.write(trace)
+    _conclude(result, as_json, study.table(result))
+
+
+@main.command()
+@shared.json_option
+def benchmark(as_json: bool) -> None:
+    """Time the control step against other solvers. Fails only if one of them is inaccurate."""
+    try:
+        from hil_tests.benchmark.run import run_benchmark, tables
+    except ModuleNotFoundError as error:
+        raise InputError(f"the benchmark needs {error.name}: install drawbar with its 'benchmark' extra") from error
+
+    with progress_bar("benchmarking") as progress:
+        result = run_benchmark(progress)
+    _conclude(result, as_json, *tables(result))

@@ -1,0 +1,126 @@
+"""Monte Carlo campaigns. Everything about a run follows from its seed and the campaign's options."""
+
+from __future__ import annotations
+
+import functools
+import random
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from controller.paths.nominal import NominalPath
+from controller.paths.prepare import load_path
+from controller.terminal import TextTable
+from controller.vehicle import Vehicle
+from controller.vehicle_file import PRESETS, load_vehicle
+from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.simulation import Result, simulate
+from hil_tests.studies.workers import run_all
+from hil_tests.trial import Trial
+
+ALLOWED_EXCESS = 0.2  # rad past a joint's limit
+DELAY, LAG = 0.24, 0.27  # given to the presets, whose actuators are instant
+MAX_LATERAL, MAX_HEADING = 1.0, 0.1
+WORST = Imperfections(
+    0.02, 0.003, 0.001, 0.0005, steering_bias=0.02, joint_bias=0.02, backlash=0.005, length_error=0.03, speed_error=0.02
+)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    vehicles: tuple[str, ...]
+    path: str
+    controller: str
+    spread: float  # the share of each joint's limit that starts are drawn from
+
+
+@functools.cache
+def _vehicle_and_path(source: str, path: str) -> tuple[Vehicle, NominalPath]:
+    vehicle = load_vehicle(source)
+    vehicle = vehicle.with_actuators(delay=DELAY, lag=LAG) if source in PRESETS else vehicle
+    return vehicle, load_path(path, vehicle)
+
+
+def draw(campaign: Campaign, seed: int) -> Trial:
+    rng = random.Random(seed)
+    vehicle, path = _vehicle_and_path(campaign.vehicles[seed % len(campaign.vehicles)], campaign.path)
+    limits = [campaign.spread * trailer.max_joint_angle for trailer in vehicle.trailers]
+    joints = [
+        rng.uniform(-limit, limit) - nominal for limit, nominal in zip(limits, path.legs[0].row(0)[3:], strict=False)
+    ]
+    start = [vehicle.scale * rng.uniform(-MAX_LATERAL, MAX_LATERAL), rng.uniform(-MAX_HEADING, MAX_HEADING), *joints]
+    sizes = {
+        key: rng.uniform(0, most) * (vehicle.scale if "position" in key else 1) for key, most in asdict(WORST).items()
+    }
+    return Trial(
+        vehicle, path, campaign.controller, start, Imperfections(**sizes | {"slowness": rng.uniform(0.7, 1.3)}), seed
+    )
+
+
+def describe(trial: Trial, result: Result) -> dict[str, Any]:
+    vehicle, summary = trial.vehicle, result.summary
+    excess = max(
+        float(np.abs(result.truth.column(name)).max()) - trailer.max_joint_angle
+        for name, trailer in zip(vehicle.joint_names, vehicle.trailers, strict=True)
+    )
+    passed = summary["outcome"] in ("arrived", "stopped") and excess <= ALLOWED_EXCESS
+    setup = {"seed": trial.seed, "vehicle": vehicle.name, "start": trial.start, "imperfections": asdict(trial.flaws)}
+    return {
+        **setup,
+        **summary,
+        "moved": bool(result.truth.column("v_0").any()),
+        "joint_excess": excess,
+        "passed": passed,
+    }
+
+
+def _run(campaign: Campaign, seed: int) -> dict[str, Any]:
+    trial = draw(campaign, seed)
+    return describe(trial, simulate(trial))
+
+
+def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    arrived = [run for run in runs if run["outcome"] == "arrived"]
+    return {
+        "runs": len(runs),
+        "arrived_share": len(arrived) / len(runs),
+        "never_moved": sum(not run["moved"] for run in runs),
+        "reasons": dict(Counter(run["reason"] for run in runs).most_common()),
+        "max_joint_excess": max(run["joint_excess"] for run in runs),
+        "max_final_lateral_error": max((run["final_lateral_error"] for run in arrived), default=None),
+        "failed_seeds": [run["seed"] for run in runs if not run["passed"]],
+    }
+
+
+def sweep(
+    campaign: Campaign, seeds: range, progress: Callable[[float], None], cluster: str | None = None
+) -> dict[str, Any]:
+    for source in campaign.vehicles:  # bad input is reported from here, before any worker starts
+        _vehicle_and_path(source, campaign.path)
+    runs = run_all(functools.partial(_run, campaign), seeds, progress, cluster)
+    names = dict.fromkeys(run["vehicle"] for run in runs)
+    vehicles = {name: _tally([run for run in runs if run["vehicle"] == name]) for name in names}
+    return {"passed": all(run["passed"] for run in runs), **_tally(runs), "vehicles": vehicles, "results": runs}
+
+
+def table(result: dict[str, Any]) -> TextTable:
+    rows = [
+        [
+            name,
+            str(tally["runs"]),
+            f"{tally['arrived_share']:.1%}",
+            str(tally["never_moved"]),
+            f"{tally['max_joint_excess']:+.3f}",
+            ", ".join(f"{count} {reason}" for reason, count in tally["reasons"].items()),
+            ", ".join(map(str, tally["failed_seeds"][:10])) or "none",
+        ]
+        for name, tally in (result["vehicles"] | {"all": result}).items()
+    ]
+    return TextTable(
+        "Sweep",
+        ["vehicle", "runs", "arrived", "never moved", "past joint limit (rad)", "reasons", "failed seeds"],
+        rows,
+    )
