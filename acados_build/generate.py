@@ -25,19 +25,20 @@ from acados_build.description import OcpDescription
 COMPILER_FLAGS = ["-O2", "-std=c99", "-fPIC", "-fno-math-errno"]
 
 
+def _render(template: str, name: str, folder: str, json_file: str) -> None:
+    """Replaces acados_template's own, which pastes paths into a shell command."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    templates = f"{acados.TEMPLATE_DIR}/c_templates_tera/**/*"
+    subprocess.run([acados.TERA_PATH, templates, template, json_file, name], cwd=folder, check=True)
+
+
 def acados_ocp(description: OcpDescription, horizon: int) -> Any:
     """The description in acados_template's terms, with default options and placeholder numbers."""
     os.environ["ACADOS_SOURCE_DIR"] = acados.DIR
     os.environ["ACADOS_PYTHON_INTERFACE_PATH"] = acados.TEMPLATE_DIR
-    # The generator pastes this path into a shell command unquoted; a relative link has no spaces.
-    Path("code").mkdir()
-    for folder in ("code", "code/ocp_model", "code/ocp_cost", "code/ocp_constraints"):
-        Path(folder).mkdir(exist_ok=True)
-        Path(folder, "t_renderer").symlink_to(acados.TERA_PATH)
-    Path("t_renderer").symlink_to(acados.TERA_PATH)
-    os.environ["TERA_PATH"] = "./t_renderer"
-    from acados.acados_template import AcadosOcp
+    from acados.acados_template import AcadosOcp, acados_ocp_solver
 
+    acados_ocp_solver.render_template = _render
     nx, nu, parameters = (description.dynamics.size1_in(i) for i in range(3))
     ocp = AcadosOcp()
     ocp.acados_include_path, ocp.acados_lib_path = acados.INCLUDE_DIR, acados.LIB_DIR

@@ -7,6 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,14 +36,15 @@ class Finding(NamedTuple):
     remedy: str = ""
 
 
-def timer_lateness(period: float, seconds: float) -> list[tuple[float, float]]:
-    """A bare timer loop: each wake-up's due time and lateness."""
-    start, ticks = time.monotonic(), []
-    for tick in range(1, round(seconds / period) + 1):
-        due = start + tick * period
+def timer_ticks(period: float) -> Iterator[tuple[float, float]]:
+    """A bare timer loop: when each wake-up was due, and how late it came."""
+    due = time.monotonic()
+    while True:
+        due += period
         time.sleep(max(due - time.monotonic(), 0.0))
-        ticks.append((due, time.monotonic() - due))
-    return ticks
+        late = time.monotonic() - due
+        yield due, late
+        due += late // period * period
 
 
 def _cpu() -> Finding:
@@ -74,7 +76,7 @@ def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
 
     def measure() -> None:
         refused = request_real_time(priority, cpu)
-        worst = max(late for _, late in timer_lateness(0.002, 1.0))
+        worst = max(late for _, late in islice(timer_ticks(0.002), 500))
         ctypes.CDLL(None).munlockall()
         remedy = "set LimitRTPRIO=60 and LimitMEMLOCK=infinity in the unit, or rtprio and memlock in limits.conf"
         findings.append(

@@ -100,7 +100,7 @@ class CanTransport:
         self._advance()
 
     def receive(self, now: float) -> list[bytes]:
-        if now - self._sending_since > TIMEOUT and self._layer.transmitting():
+        if now - self._sending_since > TIMEOUT and self._sending():
             self._give_up_sending()
         if now - self._heard > TIMEOUT:
             self._layer.stop_receiving()

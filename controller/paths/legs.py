@@ -13,10 +13,12 @@ from controller.errors import InputError
 from controller.paths.columns import Samples
 from controller.paths.nominal import Array
 from controller.paths.options import ANGLE_UNITS, PathOptions
+from controller.vehicle import Actuator
 
 Rows = NDArray[np.intp]
 CUSP_COSINE = -0.85  # the track doubles back by more than about 150 degrees
 HEADING_TOLERANCE = 0.2  # rad, besides what a steered trailer can crab
+TIE = 0.02  # rad within which the more usual reading of a heading wins
 _CONVENTIONS = {
     "counter-clockwise from the x axis": (0.0, 1),
     "counter-clockwise from north (the y axis)": (math.pi / 2, 1),
@@ -64,36 +66,52 @@ def _split(samples: Samples, track: NDArray[np.complex128], spacing: float) -> l
     return [np.array(rows) for rows in legs if len(rows) > 1]
 
 
-def _settle_angles(samples: Samples, legs: list[Rows], courses: Array, crab: float) -> None:
-    """Brings the angles to radians from the x axis, with the points as the witness."""
-    columns, factor = samples.columns, 1.0
-    if "theta" in columns:
-        before, after = (np.concatenate([rows[part] for rows in legs]) for part in (slice(-1), slice(1, None)))
-        gears = np.concatenate([np.full(len(rows) - 1, (-1) ** i) for i, rows in enumerate(legs)])
+def _gears(legs: list[Rows]) -> Array:
+    """Of each chord, against the first leg's."""
+    return np.concatenate([np.full(len(rows) - 1, (-1.0) ** i) for i, rows in enumerate(legs)])
 
-        def misses(unit: str, convention: str) -> Array:
-            zero, sense = _CONVENTIONS[convention]
-            facing = np.exp(1j * (zero + sense * ANGLE_UNITS[unit] * columns["theta"]))
-            along = gears * (facing[before] + facing[after]) * np.exp(-1j * courses)
-            return np.abs(np.angle(along * np.sign(along.real.sum() or 1)))
 
-        units = ("rad", "deg") if "theta" in samples.unitless else ("rad",)
-        readings = [(unit, convention) for convention in _CONVENTIONS for unit in units]
-        scores = {reading: float(np.quantile(misses(*reading), 0.9)) for reading in readings}
-        good_enough = min(min(scores.values()) + 0.02 + crab, HEADING_TOLERANCE + crab)
-        unit, convention = next((r for r in readings if scores[r] <= good_enough), ("", ""))
-        if not unit:
-            worst = int(np.argmax(misses(*readings[0])))
-            raise InputError(
-                f"{samples.source}: {samples.places[before[worst]]}: the heading {columns['theta'][before[worst]]:g} "
-                f"does not follow the points, which run at {courses[worst]:.3f} rad; pass --angle-unit, "
-                "or --columns with '-theta' to flip it or '_' to skip it"
-            )
+def _settle_heading(samples: Samples, legs: list[Rows], courses: Array, wheels: Actuator | None) -> float:
+    """Brings the heading to radians from the x axis, with the points as the witness. Returns its unit."""
+    columns = samples.columns
+    before, after = (np.concatenate([rows[part] for rows in legs]) for part in (slice(-1), slice(1, None)))
+
+    def misses(unit: str, convention: str) -> Array:
         zero, sense = _CONVENTIONS[convention]
-        factor = ANGLE_UNITS[unit]
-        columns["theta"] = np.unwrap(zero + sense * factor * columns["theta"])
-        if (unit, convention) != readings[0]:
-            samples.notes.append(f"the heading matches the points as {unit}, {convention}, and is read so")
+        angles = zero + sense * ANGLE_UNITS[unit] * columns["theta"]
+        if wheels and wheels.name in columns:
+            angles = angles + columns[wheels.name] * (ANGLE_UNITS[unit] if wheels.name in samples.unitless else 1)
+        along = _gears(legs) * (np.exp(1j * angles[before]) + np.exp(1j * angles[after])) * np.exp(-1j * courses)
+        return np.abs(np.angle(along * np.sign(along.real.sum() or 1)))
+
+    units = ("rad", "deg") if "theta" in samples.unitless else ("rad",)
+    readings = [(unit, convention) for convention in _CONVENTIONS for unit in units]
+    scores = [float(np.quantile(misses(*reading), 0.9)) for reading in readings]
+    best = next(i for i, score in enumerate(scores) if score <= min(scores) + TIE)
+    could_crab = wheels is not None and scores[0] <= HEADING_TOLERANCE + wheels.limit
+    if best == 1 and could_crab and scores[best] <= HEADING_TOLERANCE and len(units) > 1:
+        raise InputError(
+            f"{samples.source}: the heading fits the points in degrees, or in radians with the trailer's wheels "
+            "turned; pass --angle-unit"
+        )
+    if scores[best] > HEADING_TOLERANCE and not could_crab:
+        worst = int(np.argmax(misses(*readings[0])))
+        raise InputError(
+            f"{samples.source}: {samples.places[before[worst]]}: the heading {columns['theta'][before[worst]]:g} "
+            f"does not follow the points, which run at {courses[worst]:.3f} rad; pass --angle-unit, "
+            "or --columns with '-theta' to flip it or '_' to skip it"
+        )
+    unit, convention = readings[0 if could_crab else best]
+    zero, sense = _CONVENTIONS[convention]
+    columns["theta"] = np.unwrap(zero + sense * ANGLE_UNITS[unit] * columns["theta"])
+    if (unit, convention) != readings[0]:
+        samples.notes.append(f"the heading matches the points as {unit}, {convention}, and is read so")
+    return ANGLE_UNITS[unit]
+
+
+def _settle_other_angles(samples: Samples, factor: float) -> None:
+    """Those without a unit have the heading's."""
+    columns = samples.columns
     for name in sorted(samples.unitless - {"theta"}):
         columns[name] = columns[name] * factor
         if np.abs(columns[name]).max() > math.pi / 2:
@@ -106,7 +124,7 @@ def _settle_angles(samples: Samples, legs: list[Rows], courses: Array, crab: flo
 def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options: PathOptions) -> int:
     columns = samples.columns
     rows = np.concatenate([leg[:-1] for leg in legs])
-    gears = np.concatenate([np.full(len(leg) - 1, (-1) ** i) for i, leg in enumerate(legs)])
+    gears = _gears(legs)
     witnesses: dict[str, Array] = {}
     if "direction" in columns:
         if (wrong := np.flatnonzero(~np.isin(columns["direction"], (-1, 0, 1)))).size:
@@ -136,14 +154,16 @@ def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options
     return first
 
 
-def find_legs(samples: Samples, options: PathOptions, spacing: float, crab: float) -> list[Span]:
+def find_legs(samples: Samples, options: PathOptions, spacing: float, wheels: Actuator | None) -> list[Span]:
+    """`wheels` steers the axle that the points describe, so that its heading may differ from its course."""
     track = samples.columns["x"] + 1j * samples.columns["y"]
     legs = _split(samples, track, spacing)
     courses = np.concatenate([np.angle(np.diff(track[rows])) for rows in legs])
     for a, b in pairwise(legs):
         if math.cos(np.angle((track[a[-1]] - track[a[-2]]) / (track[b[1]] - track[b[0]]))) > 0:
             raise InputError(f"{samples.source}: {samples.places[a[-1]]}: a point is out of order")
-    _settle_angles(samples, legs, courses, crab)
+    unit = _settle_heading(samples, legs, courses, wheels) if "theta" in samples.columns else 1.0
+    _settle_other_angles(samples, unit)
     first = _first_direction(samples, legs, courses, options)
     spans = [Span(first * (-1) ** i, rows) for i, rows in enumerate(legs)]
     return [Span(-span.direction, span.rows[::-1]) for span in reversed(spans)] if options.retrace else spans

@@ -109,10 +109,10 @@ def _refuse_unusable(samples: Samples, vehicle: Vehicle) -> None:
             raise InputError(f"{samples.source}: made for another vehicle: '{vehicle.name}' has no {name}")
     gaps = np.hypot(np.diff(columns["x"]), np.diff(columns["y"]))
     if gaps.sum() > MAX_LENGTH * vehicle.scale:
+        longest = samples.places[int(np.argmax(gaps)) + 1]
         raise InputError(
             f"{samples.source}: {gaps.sum() / 1000:,.0f} km long, past the limit of "
-            f"{MAX_LENGTH * vehicle.scale / 1000:g} km; the longest step ends at {samples.places[int(np.argmax(gaps)) + 1]}. "
-            "Is --length-unit right?"
+            f"{MAX_LENGTH * vehicle.scale / 1000:g} km; the longest step ends at {longest}. Is --length-unit right?"
         )
 
 
@@ -121,7 +121,7 @@ def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress:
     columns, last = samples.columns, vehicle.trailers[-1].steering
     full_state = options.axle == "trailer" and set(vehicle.state_names) <= set(columns)
     spacing = (FULL_STATE_SPACING if full_state else POINT_SPACING) * vehicle.scale
-    spans = find_legs(samples, options, spacing, last.limit if last and options.axle == "trailer" else 0.0)
+    spans = find_legs(samples, options, spacing, last if options.axle == "trailer" else None)
     directions = [span.direction for span in spans]
     points = np.column_stack([columns["x"], columns["y"]])
     if full_state:

@@ -85,6 +85,8 @@ def identify(file: Path, bundle: Path | None = None) -> list[Estimate]:
     commands, readings, driven = [], [], 0.0
     offsets: list[float] | None = None
     for message in recording.cycles():
+        if not commands and "measurement" not in message:
+            continue  # until the ECU is heard, a HOLD does not say where the wheels are
         sending = message["stage_ms"]
         sent = message["time"] + sum(sending[stage] for stage in ("project", "prepare", "solve", "gate")) / 1e3
         commands.append([sent, *message["command"]["steering"]])

@@ -13,9 +13,9 @@ from firmware_bridge.messages import Flag
 STALE_AFTER = 0.22  # s
 DOUBT_LASTS = 0.07  # s for which bad samples are skipped
 FROZEN_AFTER = 0.15  # s; longer than a 10 Hz position fix is repeated for
-FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle, as are the next two
+FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle, as is the next
 STANDSTILL = 0.02  # m/s
-BIAS_DRIFT = 0.02  # rad/m of joint motion that sensor biases can explain
+BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
 STUCK_JOINT = 0.02  # rad that a joint should have moved while its reading did not
 ANGLE_JUMP = 0.1  # rad
 SPEED_JUMP, HARDEST_BRAKING = 0.2, 6.0
@@ -32,7 +32,8 @@ class SensorChecks:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle, self._chain = vehicle, Chain.of(vehicle)
         self._ranges = [2.0] * len(vehicle.trailers) + [1.5 * actuator.limit for actuator in vehicle.actuators]
-        self._turn_per_metre = vehicle.steering.limit + 2 / min(trailer.length for trailer in vehicle.trailers)
+        shortest = min(trailer.length for trailer in vehicle.trailers)
+        self._turn_per_metre, self._drift = vehicle.steering.limit + 2 / shortest, BIAS_DRIFT / shortest
         self.standstill = STANDSTILL * vehicle.scale
         self.latest: Measurement | None = None  # that was believed
         self.fault: Fault | None = None
@@ -116,8 +117,10 @@ class SensorChecks:
             if joint != last.joints[i]:
                 self._unseen_motion[i] = 0.0
                 continue
-            rates = rates or self._chain.motion(m.joints, m.steering).joints
-            self._unseen_motion[i] += max(abs(rates[i]) - BIAS_DRIFT / self._vehicle.scale, 0.0) * travel
+            if rates is None:
+                wheels = [value - a.offset for value, a in zip(m.steering, self._vehicle.actuators, strict=True)]
+                rates = self._chain.motion(m.joints, wheels).joints
+            self._unseen_motion[i] += max(abs(rates[i]) - self._drift, 0.0) * travel
             if self._unseen_motion[i] > STUCK_JOINT:
                 return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joint:.3f} while the joint must be moving")
         return None

@@ -117,7 +117,9 @@ class RealBench(contextlib.ExitStack):
 
     def _kill(self) -> None:
         self.service.kill()
-        self.service.communicate()  # a piped standard error closes when the scribe has finished too
+        if self.service.stderr and not self.service.stderr.closed:
+            self.service.communicate()  # the pipe closes when the scribe has finished too
+        self.service.wait()
 
     def _disturb(self, injection: Injection, begins: bool) -> None:
         flip(self._switches, injection, begins)

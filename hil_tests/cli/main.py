@@ -12,6 +12,7 @@ import click
 from controller import __version__
 from controller.cli import shared
 from controller.errors import InputError
+from controller.laws import MAX_RATE, MIN_RATE
 from controller.terminal import TextTable, print_tables, progress_bar
 from hil_tests.cli import drives
 
@@ -119,6 +120,23 @@ def sweep(
     if trace:
         simulate(study.draw(campaign, seed)).truth.write(trace)
     _conclude(result, as_json, study.table(result))
+
+
+@main.command()
+@click.option("--link", type=click.Choice(drives.LINK_NAMES), default="canfd", show_default=True)
+@click.option("--rate", type=shared.Number(MIN_RATE, MAX_RATE), default=100.0, show_default=True)
+@click.option("--duration", type=shared.Number(5, 7200), default=600.0, show_default=True, help="Seconds.")
+@click.option("--record", type=shared.OutputFile(), help="Keep the service's recording in this MCAP file.")
+@shared.json_option
+def soak(as_json: bool, **options: Any) -> None:
+    """Drive for a long time beside a busy process, and tell the service's misses from the machine's stalls."""
+    from hil_tests.benchmark.soak import run_soak
+
+    with progress_bar("soaking") as progress:
+        result = run_soak(progress, **options)
+    _conclude(
+        result, as_json, TextTable("Soak", [], [[key.replace("_", " "), str(value)] for key, value in result.items()])
+    )
 
 
 @main.command()

@@ -1,0 +1,18 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+pytest.register_assert_rewrite("support")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def short_folder():
+    """Unix sockets need shorter names than `tmp_path` has."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
