@@ -29,8 +29,13 @@ LENGTHWAYS_ERROR = 0.2
 END_ERROR = 0.002
 ANGLE_ERROR = 0.05
 STEERING_RATE_SHARE = 0.15  # of the limit, at cruising speed
-TRAILER_STEERING_SHARE = 0.25
+TRAILER_STEERING_SHARE = 0.5
 JOINT_SLOPE = 0.05  # rad/m
+
+FRUGALITY = 1000.0  # how much more trailer steering costs until it proves to be needed
+NEAR_LIMIT = 0.95
+END_STRETCH = 4.0  # is fitted as closely as the points' scatter allows, since nothing holds its far side
+STEADY_ENDS = 1e4  # how much more joint motion costs in the first and the last step
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,14 @@ class _Nodes(NamedTuple):
     steps: Array  # signed distance to the next node; 0 at the end of a leg
     courses: Array  # where the wheels point
     curvatures: Array
+    scatter: Array  # of the leg's points about a smooth curve, the same at each of its nodes
+
+
+def _scatter(points: Array) -> float:
+    """From third differences, whose median is three standard deviations of white noise."""
+    chords = np.diff(points[:, 0] + 1j * points[:, 1])
+    bends = np.angle(chords[1:] / chords[:-1]) * np.abs(chords[1:])
+    return float(np.median(np.abs(np.diff(bends)))) / 3 if len(bends) > 1 else 0.0
 
 
 def _resample(vehicle: Vehicle, leg: Waypoints) -> _Nodes:
@@ -75,7 +88,8 @@ def _resample(vehicle: Vehicle, leg: Waypoints) -> _Nodes:
         targets[:, column] = np.interp(stations, given, values)
     targets[:, 2] -= math.tau * round(float(np.median(targets[:, 2] - courses)) / math.tau)
     steps = np.append(np.full(len(stations) - 1, leg.direction * step), 0.0)
-    return _Nodes(targets, steps, courses, slope(lambda s: np.interp(s, stations, courses), 8 * spacing))
+    curvatures = slope(lambda s: np.interp(s, stations, courses), 8 * spacing)
+    return _Nodes(targets, steps, courses, curvatures, np.full(len(stations), _scatter(leg.points)))
 
 
 def _nodes(vehicle: Vehicle, legs: list[Waypoints]) -> _Nodes:
@@ -85,7 +99,9 @@ def _nodes(vehicle: Vehicle, legs: list[Waypoints]) -> _Nodes:
     return nodes
 
 
-def _problem(vehicle: Vehicle, nodes: _Nodes, given: set[int], of_tractor: bool, limits: Array) -> ChainProblem:
+def _problem(
+    vehicle: Vehicle, nodes: _Nodes, given: set[int], of_tractor: bool, limits: Array, steering_cost: float
+) -> ChainProblem:
     chain, scale = Chain.of(vehicle), vehicle.scale
     count, states = nodes.targets.shape
     width = states + len(vehicle.actuators) + 1
@@ -97,6 +113,9 @@ def _problem(vehicle: Vehicle, nodes: _Nodes, given: set[int], of_tractor: bool,
     tangent = np.column_stack([np.cos(nodes.courses), np.sin(nodes.courses)])
     along = tangent[:, :, None] * tangent[:, None, :]
     weight[:, :2, :2] = along / (LENGTHWAYS_ERROR * scale) ** 2 + (np.eye(2) - along) / (SIDEWAYS_ERROR * scale) ** 2
+    ends = np.minimum(np.arange(count), np.arange(count)[::-1]) < END_STRETCH / NODE_SPACING
+    sideways = np.clip(2 * nodes.scatter[ends], END_ERROR * scale, SIDEWAYS_ERROR * scale)[:, None, None]
+    weight[ends, :2, :2] += (np.eye(2) - along[ends]) * (sideways**-2 - (SIDEWAYS_ERROR * scale) ** -2)
     weight[[0, *np.flatnonzero(nodes.steps == 0)], :2, :2] = np.eye(2) / (END_ERROR * scale) ** 2
     for column in given:
         weight[:, column, column] = ANGLE_ERROR**-2
@@ -106,7 +125,9 @@ def _problem(vehicle: Vehicle, nodes: _Nodes, given: set[int], of_tractor: bool,
     for column, actuator in enumerate(vehicle.actuators, states):
         smoothing[:, column] = (vehicle.limits.speed / (STEERING_RATE_SHARE * actuator.rate * stride)) ** 2
         if column > states:
-            weight[:, column, column] = (TRAILER_STEERING_SHARE * actuator.limit) ** -2
+            weight[:, column, column] = steering_cost / (TRAILER_STEERING_SHARE * actuator.limit) ** 2
+    if not given - {2}:  # with no joint angles given, the vehicle starts and ends in a steady state
+        smoothing[[0, -2], 3:states] *= STEADY_ENDS
     smoothing[nodes.steps == 0] = 0  # the wheels turn freely while the vehicle stands at a cusp
 
     def change(middle: Array) -> Array:
@@ -140,7 +161,13 @@ def complete(
     origin = legs[0].points[0]  # UTM-sized coordinates would swamp the tolerances
     nodes = _nodes(vehicle, [Waypoints(leg.direction, leg.points - origin, leg.angles) for leg in legs])
     limits = state_limits(vehicle) if limits is None else limits
-    solution, converged = solve(_problem(vehicle, nodes, set(legs[0].angles), of_tractor, limits), progress)
+    given, passive = set(legs[0].angles), len(vehicle.trailers) + 1
+    # Joint angles, or a heading of the last axle, may themselves ask for trailer steering.
+    for cost in (1.0,) if given - {2} or (given and not of_tractor) else (FRUGALITY, 1.0):
+        solution, converged = solve(_problem(vehicle, nodes, given, of_tractor, limits, cost), progress)
+        strained = (np.abs(solution[:, 3 : 3 + passive]) > NEAR_LIMIT * limits[:passive]).any()
+        if not any(vehicle.steered) or (converged and not strained):
+            break
     states = solution[:, :-1]
     if of_tractor:
         joints = states.T[3 : 3 + len(vehicle.trailers)]

@@ -19,7 +19,7 @@ FORMAT = 1
 MAX_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
 _DELIMITERS = (";", "\t", "|", ",", " ")
-_COMMENTS = ("#", "%", "//")
+_COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))')  # but not a spreadsheet's #DIV/0! or ####
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _FORMAT_LINE = re.compile(r"^#\s*drawbar path format\s+(\d{1,9})", re.IGNORECASE | re.MULTILINE)
 _PREAMBLE_LINES = 1000
@@ -95,7 +95,7 @@ def read_table(file: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
     if (marked := _FORMAT_LINE.search(text[:10_000])) and int(marked[1]) > FORMAT:
         raise InputError(f"{file}: format {marked[1]} needs a newer drawbar; this one reads up to {FORMAT}")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|\xa0"')]
-    comments = {n for n, line in lines if line.lstrip(' \t"').startswith(_COMMENTS)}
+    comments = {n for n, line in lines if _COMMENT.match(line)}
     delimiter = _delimiter([line for n, line in lines if n not in comments][-50:])
 
     header, start = None, None
@@ -110,6 +110,10 @@ def read_table(file: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
             header, start = cells, i + 1
     if start is None:
         raise InputError(f"{file}: found no header with x and y, and no rows of two or more numbers")
+    if header is None and start and lines[start - 1][0] not in comments:
+        before = _split(lines[start - 1][1], delimiter)
+        if _count_numbers(before) and len(before) == len(_split(lines[start][1], delimiter)):
+            start -= 1  # a damaged first row, not a title
     body = [(n, _split(line.partition(" #")[0], delimiter)) for n, line in lines[start:] if n not in comments]
     if not body:
         raise InputError(f"{file}: has a header but no rows")

@@ -82,7 +82,8 @@ def identify(file: Path, bundle: Path | None = None) -> list[Estimate]:
     recording = Recording(file)
     vehicle = recording.vehicle
     observer = KalmanObserver(vehicle, load_solver("nmpc", vehicle, bundle), recording.period)
-    commands, readings, driven = [], [], 0.0
+    commands: list[list[float]] = []
+    readings, driven = [], 0.0
     offsets: list[float] | None = None
     for message in recording.cycles():
         if not commands and "measurement" not in message:

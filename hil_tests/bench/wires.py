@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import io
 import itertools
 import math
 from collections import deque
@@ -13,6 +14,7 @@ from typing import Any
 import can
 
 from controller.errors import InputError
+from controller.text_file import read_text
 from firmware_bridge.can_transport import CanTransport
 from firmware_bridge.errors import LinkLost, LinkSetupError
 from firmware_bridge.serial_transport import SerialTransport
@@ -26,14 +28,18 @@ LINKS: dict[str, Link] = {
     "can": CanLink("slcan", "bench"),
     "canfd": CanLink("slcan", "bench", fd=True, bitrate=500_000),
 }
+MAX_LOG_BYTES = 200_000_000
 _OTHER = {ECU: SERVICE, SERVICE: ECU}
 
 
 def read_background(file: Path) -> list[can.Message]:
     """Foreign traffic from a log in any format that python-can reads."""
     try:
-        with can.LogReader(file) as log:
+        text = io.StringIO(read_text(file, MAX_LOG_BYTES)) if file.suffix == ".log" else None
+        with can.CanutilsLogReader(text) if text else can.LogReader(file) as log:
             frames = list(log)
+    except InputError:
+        raise
     except (OSError, ValueError, IndexError, NotImplementedError) as error:
         raise InputError(f"{file}: cannot be read as a CAN log: {error}") from error
     if len(frames) < 2 or frames[-1].timestamp <= frames[0].timestamp:

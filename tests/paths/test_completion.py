@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import MS2T, drawbar, hil, make_vehicle, outside_file, path_of, trial
+from support import MS2T, ROOT, drawbar, hil, make_vehicle, outside_file, path_of, trial
 
 from controller.errors import InputError
 from controller.kinematics import Chain
@@ -54,6 +54,11 @@ def test_points_are_completed_into_what_the_emulator_drives(axle, direction):
         plant.drive(leg.spacing / middle[ADVANCE], [middle[7]])
     assert plant.state() == pytest.approx(rows[-1, :7], abs=0.03)
     assert rows[len(rows) // 2, 3:8] == pytest.approx(known[len(known) // 2, 3:], abs=0.02)
+
+
+def test_a_path_with_straight_ends_starts_and_ends_straight():
+    (leg,) = load_path(ROOT / "examples/lane_change.csv", MS2T).legs
+    assert np.abs(leg.states[[0, -1], 2:]).max() < 0.02
 
 
 def test_noisy_dense_points_give_smooth_steering():

@@ -93,6 +93,8 @@ def test_what_was_inferred_is_said(read):
         ("x,y\n" + "1,2\n" * 9, "line 2 to line 10 lies within"),
         ("x,y\n0,0\n1,nan\n2,0", "line 3, column 'y': 'nan' is not a finite"),
         ("x,y\nten,0\n1,0\n2,0", "line 2, column 'x': 'ten'"),
+        ("x,y\n#DIV/0!,0\n1,0\n2,0", "line 2, column 'x': '#DIV/0!'"),
+        ("n/a,0\n1,0\n2,0", "line 1, column 'x': 'n/a'"),
         ("x,y\n0,0\n1,\n2,0", "line 3, column 'y': the value is missing"),
         ("x,y\n0,0,0,0\n1,5,0,0", "line 2 has 4 values where 2"),
         ("x;y\n0.5;0\n1,200;0", "decimal mark"),
