@@ -11,9 +11,11 @@ from typing import Any
 
 import can
 import isotp
+from can.interfaces.slcan import slcanBus
 
 from firmware_bridge.errors import LinkLost, LinkSetupError
 from firmware_bridge.messages import MAX_PACKET
+from firmware_bridge.slcan_port import SlcanPort
 from firmware_bridge.transport import Traffic
 from firmware_bridge.url import CanLink
 from firmware_bridge.wire_time import can_frame_seconds
@@ -45,6 +47,8 @@ def open_bus(link: CanLink) -> can.BusABC:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError as error:
             raise LinkSetupError(f"{link.channel}: in use by another process") from error
+        if isinstance(bus, slcanBus):
+            bus.serialPortOrig = SlcanPort(bus.serialPortOrig)
     return bus
 
 
@@ -163,7 +167,8 @@ class CanTransport:
         self._traffic.busy += can_frame_seconds(len(frame.data), frame.is_extended_id, self._link.bitrate, data_bitrate)
 
     def fileno(self) -> int | None:
-        return None if self._sending() else self._descriptor
+        unread = getattr(getattr(self._bus, "serialPortOrig", None), "buffered", 0)
+        return None if unread or self._sending() else self._descriptor
 
     def close(self) -> None:
         with contextlib.suppress(can.CanError):

@@ -35,14 +35,15 @@ class RecordingWriter:
         if self._file.stat().st_size:
             self._file.rename(self._file.with_suffix(f".{number}{self._file.suffix}"))
         older = [file for _, file in self._older()]
-        # Room for the new segment, and for the index that closing it adds.
+        # Room for the new segment, which overshoots its share by up to one sync.
         while self._limit and older and sum(f.stat().st_size for f in older) > self._limit * (1 - 1.3 / SEGMENTS):
             older.pop(0).unlink()
 
     def _open(self) -> None:
         self._make_room()
         self._stream = self._file.open("wb")
-        self._writer = Writer(self._stream, index_types=IndexType.ALL & ~IndexType.MESSAGE)
+        # A chunk index would grow in memory for as long as the file does.
+        self._writer = Writer(self._stream, index_types=IndexType.ATTACHMENT | IndexType.METADATA)
         self._writer.start(library=f"drawbar {self._header['version']}")
         self._writer.add_metadata(METADATA, {key: json.dumps(value) for key, value in self._header.items()})
         self._channels = {
@@ -74,6 +75,7 @@ class RecordingWriter:
         """What has been added so far now survives a power cut."""
         if self._stream:
             self._writer.flush()
+            getattr(self._writer, "_Writer__chunk_indices", []).clear()  # mcap keeps them even if it will not write them
             if self._file.is_file():
                 os.fsync(self._stream.fileno())
                 if self._limit and self._stream.tell() > self._limit / SEGMENTS:

@@ -20,8 +20,8 @@ from controller.recording.schema import STAGES, STEP
 from controller.toml_file import Table, read_toml
 
 CAVEAT = "A measured maximum is not a proven worst case: it holds for this run, on this machine, under this load."
-# Shares of the period. The remaining fifth is spent waiting for the measurement.
-DEFAULT_BUDGET = dict(zip(STAGES, (0.15, 0.1, 0.04, 0.06, 0.07, 0.2, 0.03, 0.1, 0.05), strict=True))
+# Shares of the period. The remaining tenth is spent waiting for the measurement.
+DEFAULT_BUDGET = dict(zip(STAGES, (0.15, 0.1, 0.04, 0.08, 0.08, 0.22, 0.03, 0.15, 0.05), strict=True))
 STATISTICS = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}
 WORST_CYCLES = 10
 _SCALARS = (
@@ -155,7 +155,7 @@ def summarise(columns: Columns, budget: Budget) -> dict[str, Any]:
         "dropped_records": dropped,
         **{key: recording.header[key] for key in ("version", "controller", "rate", "machine")},
         "vehicle": recording.vehicle.name,
-        "path": ", ".join(path.name for path in columns.paths),
+        "path": ", ".join(Path(path.name).name for path in columns.paths),
         "duration": duration,
         "state": columns.state,
         "reason": columns.reason,

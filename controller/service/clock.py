@@ -9,6 +9,7 @@ from typing import Protocol
 
 POLL_INTERVAL = 0.001  # for a link that cannot be waited on
 LONGEST_MESSAGE_PERIOD = 0.05  # shorter than the time-outs by enough to ride out four lost messages
+ARRIVAL, LATEST_RELEASE, SOLVE_DEADLINE = 0.1, 0.4, 0.8  # shares of a slot
 LOCK_GAIN, MAX_TRIM = 0.1, 0.02
 
 
@@ -44,12 +45,16 @@ class Slots:
         self.message_period = message_period(period)
 
     @property
+    def expected_arrival(self) -> float:
+        return self.start + ARRIVAL * self.period
+
+    @property
     def latest_release(self) -> float:
         """A cycle waits this long for its measurement."""
-        return self.start + 0.5 * self.period
+        return self.start + LATEST_RELEASE * self.period
 
     def solve_deadline(self, now: float) -> float:
-        return max(self.start + 0.85 * self.period, now + 0.1 * self.period)
+        return max(self.start + SOLVE_DEADLINE * self.period, now + 0.1 * self.period)
 
     def advance(self, sent: float, arrival: float | None) -> int:
         """Moves to the next slot that has not begun, and returns how many were skipped.
@@ -59,7 +64,7 @@ class Slots:
         skipped = max(int((sent - self.start) // self.period), 0)
         trim = 0.0
         if arrival is not None and not skipped:
-            offset = math.remainder(arrival - self.start - self.period / 5, self.message_period)
+            offset = math.remainder(arrival - self.expected_arrival, self.message_period)
             trim = min(max(LOCK_GAIN * offset, -MAX_TRIM * self.period), MAX_TRIM * self.period)
         self.start += (1 + skipped) * self.period + trim
         return skipped

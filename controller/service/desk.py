@@ -40,7 +40,8 @@ class Desk:
     @property
     def succeeded(self) -> bool:
         supervisor = self._cycle.supervisor
-        return supervisor.state is State.ARRIVED or (supervisor.reason is Reason.NOT_ARMED and self._terminating)
+        at_rest = supervisor.state is State.IDLE and supervisor.reason is not Reason.TERMINATED
+        return supervisor.state is State.ARRIVED or (self._terminating and at_rest)
 
     def terminate(self) -> None:
         """Safe to call from a signal handler."""

@@ -61,7 +61,7 @@ class Loop:
         while (now := clock.now()) < slots.start:
             # At a slow control rate the command is repeated, so that a few lost ones trip no watchdog.
             repeat = link.sent + slots.message_period
-            if repeat > slots.start + slots.period / 5 - slots.message_period / 4:
+            if repeat > slots.expected_arrival - slots.message_period / 4:
                 repeat = slots.start
             if now >= repeat:
                 link.send(self.cycle.gate.last, now)
