@@ -60,7 +60,7 @@ class Tuning:
     block: int = 8  # stages condensed into one
     max_iterations: int = 50  # of HPIPM; acados has no time-out, so this bounds a solve
     tolerance: float = 1e-8  # on complementarity
-    warm_barrier: float = 3e-3  # less saves iterations on a quiet problem and costs them on a changing one
+    warm_barrier: float = 1e-2  # less saves iterations on a quiet problem and costs them on a changing one
 
 
 class Figures(NamedTuple):

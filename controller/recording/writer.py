@@ -75,7 +75,9 @@ class RecordingWriter:
         """What has been added so far now survives a power cut."""
         if self._stream:
             self._writer.flush()
-            getattr(self._writer, "_Writer__chunk_indices", []).clear()  # mcap keeps them even if it will not write them
+            getattr(
+                self._writer, "_Writer__chunk_indices", []
+            ).clear()  # mcap keeps them even if it will not write them
             if self._file.is_file():
                 os.fsync(self._stream.fileno())
                 if self._limit and self._stream.tell() > self._limit / SEGMENTS:

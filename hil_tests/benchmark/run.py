@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
+import os
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -30,6 +32,7 @@ from hil_tests.benchmark.workload import record_drive, steps
 from hil_tests.trial import Trial
 
 Calls = Iterator[Callable[[], Any]]
+Times = dict[str, list[list[float]]]  # seconds, by contender, pass and cycle
 DRIVES = (  # path and start error: z, theta, beta_1, beta_2
     ("straight-reverse", [0.0, 0.0, -0.4, 0.6]),
     ("straight-reverse", [0.0, 0.0, 0.6, 0.6]),
@@ -38,27 +41,30 @@ DRIVES = (  # path and start error: z, theta, beta_1, beta_2
     ("eight-reverse", [0.0, -0.8, 0.0, 0.0]),
     ("eight-reverse", [0.0, 0.0, 0.6, -0.4]),
 )
-CYCLES_PER_DRIVE, PASSES = 200, 3
-TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 150
-TURN = CYCLES_PER_DRIVE  # cycles in a row: short enough to share the machine's moods, long enough to keep caches warm
+CYCLES_PER_DRIVE, PASSES = 170, 3
+TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 100
+TURN = (25, 75)  # cycles in a row: few enough to share the machine's changes of speed, enough to warm the caches
 PERIOD = 0.1
 MAX_ERROR = 1e-4
 
 
-def _race(contenders: dict[str, Calls], times: dict[str, list[float]]) -> dict[str, list[Any]]:
-    """Adds to `times` and returns the results."""
+def _race(contenders: dict[str, Calls], times: Times, order: random.Random) -> dict[str, list[Any]]:
+    """One pass. Adds to `times` and returns the results."""
     results: dict[str, list[Any]] = defaultdict(list)
-    order, running = random.Random(len(times)), list(contenders)
+    running = list(contenders)
+    for name in running:
+        times[name].append([])
     gc.collect()
     gc.disable()
     try:
         while running:
+            turn = order.randint(*TURN)
             for name in order.sample(running, len(running)):
                 done = len(results[name])
-                for call in islice(contenders[name], TURN):
+                for call in islice(contenders[name], turn):
                     started = perf_counter()
                     result = call()
-                    times[name].append(perf_counter() - started)
+                    times[name][-1].append(perf_counter() - started)
                     results[name].append(result)
                 if len(results[name]) == done:
                     running.remove(name)
@@ -67,8 +73,9 @@ def _race(contenders: dict[str, Calls], times: dict[str, list[float]]) -> dict[s
     return results
 
 
-def _figures(seconds: list[float]) -> dict[str, float]:
-    p50, p99 = np.percentile(seconds, [50, 99]) * 1e3
+def _figures(passes: list[list[float]]) -> dict[str, float]:
+    # A cycle's median over the passes keeps what the cycle costs and drops the machine's stalls.
+    p50, p99 = np.percentile(np.median(passes, axis=0), [50, 99]) * 1e3
     return {"p50_ms": round(float(p50), 4), "p99_ms": round(float(p99), 4)}
 
 
@@ -79,6 +86,8 @@ def _whole_steps(trials: list[Trial], cycles: int) -> Callable[[], Calls]:
 
 def _native_calls(law: LinearMpc, questions: list[Question], answers: list[Any]) -> Calls:
     for question in questions:
+        if question.standing:
+            law.reset()  # a new drive starts cold, as it does in the whole step
         law.load(question)
         yield partial(law.solver.solve, question.fix.station, 0.0, True)
         answers.append(law.solver.outputs[0, STEERING:].copy())
@@ -106,7 +115,7 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
         reference.append(tight(stages))
         constrained += _is_constrained(stages, tight)
 
-    times: dict[str, list[float]] = defaultdict(list)
+    times: Times = defaultdict(list)
     errors: dict[str, float] = defaultdict(float)
     for done in range(PASSES):
         progress(done / PASSES)
@@ -123,7 +132,7 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
             **{name: iter([partial(peer, each) for each in data]) for name, peer in peers.items()},
             "nmpc": nmpc_steps(),
         }
-        answers = _race(contenders, times) | {"hpipm_call": native}
+        answers = _race(contenders, times, random.Random(done)) | {"hpipm_call": native}
         del answers["nmpc"]
         # While the vehicle stands, the gate ramps towards the first input, so the two are not comparable.
         answers["drawbar"] = [
@@ -149,24 +158,22 @@ def _train(trailers: int, horizon: int) -> Vehicle:
     return parse_vehicle(source | {"trailer": tables, "controller": {"horizon": horizon}}, "benchmark")
 
 
-def _scaling(vehicles: dict[int, Vehicle], progress: Callable[[float], None]) -> dict[str, Any]:
-    contenders, times = {}, defaultdict[str, list[float]](list)
-    for done, (size, vehicle) in enumerate(vehicles.items()):
-        progress(done / len(vehicles))
-        trial = Trial(vehicle, load_path("straight-reverse", vehicle), "ltv", [0.5])
-        contenders[str(size)] = _whole_steps([trial], SCALING_CYCLES)()
-    _race(contenders, times)
-    return {size: _figures(times[size]) for size in contenders}
+def _scaling(vehicles: dict[int, Vehicle]) -> dict[str, Any]:
+    trials = {str(size): Trial(v, load_path("straight-reverse", v), "ltv", [0.5]) for size, v in vehicles.items()}
+    drives = {size: _whole_steps([trial], SCALING_CYCLES) for size, trial in trials.items()}
+    times: Times = defaultdict(list)
+    for done in range(PASSES):
+        _race({size: calls() for size, calls in drives.items()}, times, random.Random(done))
+    return {size: _figures(times[size]) for size in drives}
 
 
 def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
-    return compare_solvers(lambda share: progress(0.7 * share)) | {
-        "trailers": _scaling(
-            {count: _train(count, 40) for count in TRAILERS}, lambda share: progress(0.7 + 0.2 * share)
-        ),
-        "horizon": _scaling(
-            {horizon: _train(2, horizon) for horizon in HORIZONS}, lambda share: progress(0.9 + 0.1 * share)
-        ),
+    trains = {count: _train(count, 40) for count in TRAILERS}
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # every compiler has finished before anything is timed
+        list(pool.map(partial(load_solver, "ltv"), trains.values()))
+    return compare_solvers(lambda share: progress(0.2 + 0.7 * share)) | {
+        "trailers": _scaling(trains),
+        "horizon": _scaling({horizon: _train(2, horizon) for horizon in HORIZONS}),
         "machine": describe_machine([]),
     }
 
