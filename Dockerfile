@@ -23,6 +23,6 @@ ENV PATH=/opt/drawbar/bin:$PATH \
 USER 10001
 WORKDIR /var/lib/drawbar
 # The control loop itself answers this, between two cycles.
-HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["drawbar", "ctl", "status"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["sh", "-c", "drawbar ctl status || exit 1"]
 ENTRYPOINT ["drawbar"]
 CMD ["run", "--config", "/etc/drawbar/service.toml", "--bundle", "/opt/drawbar/bundle"]

@@ -76,7 +76,7 @@ def status(socket: Path | None, as_json: bool) -> None:
 
 @ctl.command()
 @_common
-@click.option("--near", type=shared.Number(0, 1e6), help="Roughly how far along the path the vehicle stands, in m.")
+@shared.near_option
 def arm(socket: Path | None, as_json: bool, near: float | None) -> None:
     """Start driving, or clear a fault and go on."""
     _show(ask(socket, {"do": "arm", "near": near}), as_json)

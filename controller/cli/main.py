@@ -33,6 +33,7 @@ def main() -> None:
 @shared.rate_option
 @shared.driver_option
 @click.option("--arm", is_flag=True, help="Start as soon as the ECU answers, without 'drawbar ctl arm'.")
+@shared.near_option
 @click.option("--once", is_flag=True, help="Exit after arriving or stopping.")
 @click.option("--record", type=shared.OutputFile(), help="An MCAP file; an existing one is kept under a numbered name.")
 @click.option(

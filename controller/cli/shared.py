@@ -97,6 +97,9 @@ controller_option = click.option("--controller", type=click.Choice(LAWS), defaul
 rate_option = click.option(
     "--rate", type=Number(MIN_RATE, MAX_RATE), default=10.0, show_default=True, help="Cycles a second."
 )
+near_option = click.option(
+    "--near", type=Number(0, 1e6), help="Roughly how far along the path the vehicle stands, in m."
+)
 driver_option = click.option("--driver", is_flag=True, help="A person works the pedals; the service only steers.")
 scheduling_options = stacked(
     click.option(

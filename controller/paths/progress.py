@@ -80,7 +80,7 @@ def locate(
     if near is None:
         # A vehicle beside the start is at the start, unless it stands right on another part of the path.
         for miss, progress in found:
-            if abs(progress.station) < 2 * margin and (best > margin or miss < best + margin):
+            if abs(progress.station) < 2 * margin and (best > margin or miss < best + 2 * margin):
                 return progress
     ties = [progress for miss, progress in found if miss < best + margin]
     if near is not None:

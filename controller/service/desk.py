@@ -22,9 +22,11 @@ FAREWELL_CYCLES = 3  # that tell the ECU to hold before the service leaves
 
 
 class Desk:
-    def __init__(self, cycle: Cycle, link: EcuLink, sink: Sink, arm: bool = False, once: bool = False) -> None:
+    def __init__(
+        self, cycle: Cycle, link: EcuLink, sink: Sink, arm: bool = False, once: bool = False, near: float | None = None
+    ) -> None:
         self._cycle, self._link, self._sink = cycle, link, sink
-        self._arm_pending, self._once = arm, once
+        self._arm_pending, self._once, self._near = arm, once, near
         self._has_run = self._terminating = False
         self._started: float | None = None
         self._resting = self._cycles = self._misses = 0
@@ -53,6 +55,9 @@ class Desk:
         self._has_run |= request["do"] == "arm"
         self._arm_pending = False
 
+    def _arm(self, near: float | None) -> None:
+        self._carry_out({"do": "arm"} | ({} if near is None else {"near": near}))
+
     def before_cycle(self) -> None:
         supervisor = self._cycle.supervisor
         if self._terminating and supervisor.active and supervisor.destination not in (State.IDLE, State.FAULT):
@@ -72,7 +77,7 @@ class Desk:
                 log.error("not arming: no usable measurement has come")
                 self._arm_pending, self._has_run = False, True
             elif not self._cycle.sensors.fault:
-                self._carry_out({"do": "arm"})
+                self._arm(self._near)
         if (supervisor.state, supervisor.reason) != self._announced:
             self._announced = (supervisor.state, supervisor.reason)
             level = logging.ERROR if supervisor.destination is State.FAULT else logging.INFO
@@ -90,7 +95,7 @@ class Desk:
                 near = None if request.get("near") is None else float(request["near"])
                 if self._terminating or (near is not None and not math.isfinite(near)):
                     raise Refused("the service is shutting down" if self._terminating else "near must be finite")
-                self._carry_out({"do": "arm"} | ({} if near is None else {"near": near}))
+                self._arm(near)
                 if not self._cycle.supervisor.active:
                     raise Refused(self._cycle.supervisor.detail)
             elif action == "stop":

@@ -49,7 +49,7 @@ def serve(
         cycle = Cycle(law, path, config.driver, solver)
         feed = stack.enter_context(Feed(config.record, config.record_limit))  # first, so that it is not real-time
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        desk, notifier = Desk(cycle, link, feed, config.arm, config.once), Notifier()
+        desk, notifier = Desk(cycle, link, feed, config.arm, config.once, config.near), Notifier()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: desk.terminate())
 

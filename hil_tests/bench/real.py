@@ -90,7 +90,7 @@ class RealBench(contextlib.ExitStack):
             *service_flags,
         ]
         self._flags += ["--driver"] * trial.driver + self._write_inputs(trial)
-        self._start("--arm", *["--once"] * (not scenario))
+        self._start("--arm", "--near=0", *["--once"] * (not scenario))
         self.callback(self._kill)
 
     def _write_inputs(self, trial: Trial) -> list[str]:

@@ -68,7 +68,9 @@ class VirtualBench:
         cycle = Cycle(law, trial.path, trial.driver, self._solve)
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
         link = EcuLink(Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end)
-        self.loop = self._latest = Loop(cycle, link, self, slots, Desk(cycle, link, self.sink, arm), self.sink)
+        self.loop = self._latest = Loop(
+            cycle, link, self, slots, Desk(cycle, link, self.sink, arm, near=0.0), self.sink
+        )
 
     def _solve(self, solve: Callable[[], Plan]) -> Plan | None:
         plan = solve() if self._time >= self._stalled_until else None

@@ -149,6 +149,11 @@ def test_a_restart_half_way_finds_the_place_even_at_the_crossing():
     assert max(abs(outcome.error[0]) for outcome in outcomes) < 0.01
 
 
+@pytest.mark.parametrize("lateral", [-3, -0.5, 0.3, 0.5, 0.9, 3])
+def test_beside_the_start_of_a_path_that_ends_there_too_it_starts_at_the_start(lateral):
+    assert abs(Drive(trial("eight-reverse", start=[lateral])).cycle.progress.station) < 0.01
+
+
 def test_an_ambiguous_place_is_refused_until_it_is_named():
     there_and_back = make_path(MS2T, [*range(41), *range(39, -1, -1)], [0] * 81)
     drive = Drive(Trial(MS2T, there_and_back), 10.0)
