@@ -36,6 +36,10 @@ def outlines(vehicle: Vehicle, states: Array) -> list[Array]:
 
 
 def draw_vehicle(axes: Axes, vehicle: Vehicle, states: Array) -> None:
+    poses = Chain.of(vehicle).poses(states.T, np)
+    for trailer, (x, y, theta), (axle_x, axle_y, _) in zip(vehicle.trailers, poses, poses[1:], strict=False):
+        hitch = x - trailer.hitch_offset * np.cos(theta), y - trailer.hitch_offset * np.sin(theta)
+        axes.plot([x, hitch[0], axle_x], [y, hitch[1], axle_y], color="0.35", linewidth=1, zorder=3)
     for i, corners in enumerate(outlines(vehicle, states)):
         colour = TRAILER if i else TRACTOR
         axes.add_collection(

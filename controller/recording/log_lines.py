@@ -29,6 +29,8 @@ class LogLines:
 
     def _print(self, level: int, message: str) -> None:
         prefix = f"<{_SYSLOG_PRIORITIES.get(level, 6)}>" if self._journal else "drawbar: "
+        if self._stream.isatty():
+            prefix = "\r\x1b[K" + prefix  # a bench may have a progress bar on this line
         printable = "".join(char if char.isprintable() else " " for char in message.strip())
         try:
             print(prefix + printable, file=self._stream, flush=True)

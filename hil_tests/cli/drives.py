@@ -130,7 +130,7 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
     with RealBench(trial, LINKS[link], Faults(seed=trial.seed), flags, foreign, record=record) as bench:
         rig, truth = bench.ecu.rig, bench.ecu.truth
         with progress_bar("driving") as progress, contextlib.suppress(KeyboardInterrupt):
-            bench.ecu.on_tick = lambda: progress(*_position(truth))
+            bench.ecu.on_tick = lambda: progress(*_position(truth)) if bench.ecu.started else None
             bench.run(lambda: bench.service.poll() is not None or rig.jackknifed or rig.time >= trial.time_limit)
         timed_out, summary = rig.time >= trial.time_limit, truth.summary("", "")
         bench.finish()
