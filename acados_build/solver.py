@@ -109,7 +109,7 @@ class Solver:
         rows = np.ascontiguousarray(table, dtype=np.float64)
         if rows.ndim != 2 or len(rows) < 2 or rows.shape[1] != self._sizes["COLUMNS"] or not spacing > 0:
             raise ValueError(f"need two or more rows of {self._sizes['COLUMNS']} columns and a positive spacing")
-        self._table = rows
+        self._table = rows  # the native side keeps a pointer to it
         self._native.horizon_set_table(self._handle, _address(rows), len(rows), ctypes.c_double(spacing))
 
     def set_costs(

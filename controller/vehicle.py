@@ -113,10 +113,6 @@ class Vehicle:
     def length(self) -> float:
         return self.wheelbase + sum(trailer.hitch_offset + trailer.length for trailer in self.trailers)
 
-    @cached_property
-    def response_time(self) -> float:
-        return max(actuator.delay + actuator.lag for actuator in self.actuators)
-
     def with_actuators(self, **changes: float) -> Vehicle:
         """A copy with the same change made to every actuator."""
         fields: dict[str, Any] = changes

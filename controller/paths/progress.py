@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from controller.kinematics import wrap
 from controller.paths.nominal import Fix, NominalPath
 from controller.vehicle import Vehicle
 
@@ -72,10 +71,13 @@ def locate(
         for guess in guesses:
             fix = leg.project(state, guess)
             distance = math.hypot(state[0] - fix.row[0], state[1] - fix.row[1])
-            if abs(wrap(fix.error[1])) < math.pi / 2:
+            if abs(fix.error[1]) < math.pi / 2 and fix.station < leg.length + margin:
                 found.append((math.hypot(distance, lever * fix.error[1]), Progress(path, index, fix)))
     if not found:
-        raise NotOnPath(f"no point of the path within {vehicle.limits.corridor:.3g} m has the vehicle's heading")
+        raise NotOnPath(
+            f"no point of the path within {vehicle.limits.corridor:.3g} m has the vehicle's heading, "
+            "or the vehicle is past the end"
+        )
     best = min(miss for miss, _ in found)
     if near is None:
         # A vehicle beside the start is at the start, unless it stands right on another part of the path.

@@ -88,9 +88,7 @@ def identify(file: Path, bundle: Path | None = None) -> list[Estimate]:
     for message in recording.cycles():
         if not commands and "measurement" not in message:
             continue  # until the ECU is heard, a HOLD does not say where the wheels are
-        sending = message["stage_ms"]
-        sent = message["time"] + sum(sending[stage] for stage in ("project", "prepare", "solve", "gate")) / 1e3
-        commands.append([sent, *message["command"]["steering"]])
+        commands.append([message["sent"], *message["command"]["steering"]])
         if message["command"]["mode"] == Mode.HOLD:
             observer.restart()
             driven = 0.0
@@ -121,6 +119,8 @@ def as_toml(estimates: list[Estimate]) -> str:
             (rate_key, e.rate, 3, "it was never the limit"),
             ("offset", e.offset, 5, "the drive was too short"),
         ):
-            lines.append(f"# {key}: {otherwise}" if value is None else f"{key} = {value:.{digits}f}")
+            lines.append(
+                f"# {key}: {otherwise}" if value is None else f"{key} = {round(value, digits) + 0.0:.{digits}f}"
+            )
         lines.append("")
     return "\n".join(lines)

@@ -36,6 +36,7 @@ class CycleRecord(NamedTuple):
     solve: Any
     iterations: Any
     stages: Sequence[float]
+    sent: float
     margin: float  # to the deadline; negative for a miss
     skipped: int
     latency: float
@@ -49,6 +50,7 @@ class CycleRecord(NamedTuple):
         }
         message["command"] = dict(zip(("mode", "speed", "steering"), self.command, strict=True))
         message["stage_ms"] = dict(zip(STAGES, map(_ms, self.stages), strict=True))
+        message["sent"] = self.sent
         message |= {"margin_ms": _ms(self.margin), "skipped": self.skipped, "wire_busy": round(self.wire_busy, 4)}
         if self.measurement:
             message["measurement"] = dict(zip(Measurement._fields, self.measurement, strict=True))
@@ -84,7 +86,7 @@ SCHEMAS = {
     CYCLE_TOPIC: (
         "drawbar.Cycle",
         _object(
-            **dict.fromkeys(("cycle", "time", "station", "iterations", "skipped", "wire_busy"), _NUMBER),
+            **dict.fromkeys(("cycle", "time", "sent", "station", "iterations", "skipped", "wire_busy"), _NUMBER),
             **dict.fromkeys(("margin_ms", "latency_ms", "round_trip_ms"), _NUMBER),
             **dict.fromkeys(("state", "reason", "solve"), _TEXT),
             error=_NUMBERS,

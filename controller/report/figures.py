@@ -27,6 +27,7 @@ WORST_CYCLES = 10
 _SCALARS = (
     "cycle",
     "time",
+    "sent",
     "margin_ms",
     "skipped",
     "wire_busy",

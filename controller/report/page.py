@@ -40,7 +40,7 @@ def top_view(columns: Columns) -> Figure:
     if len(states):
         axes.plot(*thinned(states[:, :2]).T, color="#c0392b", linewidth=1.2, label="last axle, measured", zorder=5)
         driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(thinned(states[:, :2], 300), axis=0).T))])
-        places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.2 * vehicle.length), 2, 25)))
+        places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.6 * vehicle.length), 2, 25)))
         draw_vehicle(axes, vehicle, thinned(states, 300)[np.minimum(np.searchsorted(driven, places), len(driven) - 1)])
     handles, labels = axes.get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))

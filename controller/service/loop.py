@@ -46,7 +46,7 @@ class Loop:
         stages = (overslept, *reading, *outcome.seconds, recording - decided, self._recording_took)
         latency, requests = sent - link.arrived, self.desk.take_requests()
         inputs = (now, measurement, link_fault, requests)
-        timing = (stages, margin, skipped, latency, link.round_trip, link.transport.traffic.busy)
+        timing = (stages, sent, margin, skipped, latency, link.round_trip, link.transport.traffic.busy)
         self.sink.cycle(CycleRecord._make((self.count, *inputs, *outcome[:-1], *timing)))
         self.count, self._recording_took = self.count + 1, perf_counter() - recording
 

@@ -112,7 +112,8 @@ class Wire:
 
     def take(self, side: str) -> Any:
         """The next item that has arrived, or None."""
-        return self._lanes[side].popleft()[1] if self.next_arrival(side) <= self.now() else None
+        now, lane = self.now(), self._lanes[side]  # read first: a real clock moves on meanwhile
+        return lane.popleft()[1] if self.next_arrival(side) <= now else None
 
     def unplugged(self, side: str) -> bool:
         return side == SERVICE and self.faults.on("unplug") is not None

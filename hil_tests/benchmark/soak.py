@@ -93,7 +93,7 @@ def run_soak(
         for helper in helpers:
             helper.kill()
     scalars, stalls = columns.scalars, np.array(noted).reshape(-1, 2)
-    missed, sent = scalars["skipped"] > 0, scalars["time"] + columns.stages[:, 3:8].sum(axis=1) / 1e3
+    missed, sent = scalars["skipped"] > 0, scalars["sent"]
     overruns = -scalars["margin_ms"][missed] / 1e3
     own = unexplained_misses(sent[missed] - overruns, overruns, 1 / rate, stalls)
     return {

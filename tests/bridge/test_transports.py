@@ -1,5 +1,6 @@
 """One contract for every transport, then what is special to each."""
 
+import itertools
 import os
 import random
 import time
@@ -130,6 +131,14 @@ def test_foreign_j1939_traffic_is_ignored(tmp_path):
         ends.deliver(packet, ends.far, ends.near)
     assert (ends.got[ends.near], ends.near.traffic.damaged) == (packets, 0)
     ends.near.close()
+
+
+def test_foreign_frames_arrive_in_order_on_a_clock_that_never_stands_still():
+    frames = [can.Message(timestamp=i / 400, arbitration_id=i) for i in range(50)]
+    ticks = itertools.count(0, 7e-5)
+    wire = Wire(LINKS["can"], lambda: next(ticks), Faults(), frames)
+    taken = [frame.arbitration_id for _ in range(3000) if (frame := wire.take(SERVICE)) is not None]
+    assert taken[:100] == [*range(50)] * 2
 
 
 def test_own_frames_on_another_python_can_interface_are_not_received():

@@ -11,6 +11,7 @@ from controller.laws.choice import make_law
 from controller.measurement import Measurement
 from controller.paths.prepare import make_path
 from controller.pilot import run_inline
+from controller.safety.reasons import Reason
 from firmware_bridge.messages import Mode
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.plant import Plant
@@ -152,6 +153,15 @@ def test_a_restart_half_way_finds_the_place_even_at_the_crossing():
 @pytest.mark.parametrize("lateral", [-3, -0.5, 0.3, 0.5, 0.9, 3])
 def test_beside_the_start_of_a_path_that_ends_there_too_it_starts_at_the_start(lateral):
     assert abs(Drive(trial("eight-reverse", start=[lateral])).cycle.progress.station) < 0.01
+
+
+def test_a_vehicle_past_the_end_has_not_arrived():
+    drive = Drive(trial())
+    drive.cycle.supervisor.request_stop(Reason.OPERATOR_STOP)
+    drive.run(0.2)
+    drive.cycle.load(make_path(MS2T, [20, 3], [0, 0], direction=-1))
+    drive.cycle.arm()
+    assert drive.run(3)[-1][1:3] == ("fault", "not_on_path")
 
 
 def test_an_ambiguous_place_is_refused_until_it_is_named():

@@ -91,11 +91,12 @@ def test_a_day_in_the_life(short_folder, scheme):
 
 
 @pytest.mark.realtime
-@pytest.mark.parametrize("link", ["serial", "canfd"])
+@pytest.mark.parametrize("link", ["serial", "can"])
 def test_hil_run_arrives_and_times_itself(tmp_path, link):
     (tmp_path / "short.csv").write_text("x;y\n0;0\n-2,5;0\n")
+    (tmp_path / "foreign.log").write_text("".join(f"({i / 400:.4f}) can0 18FF00{i:02X}#0011\n" for i in range(99)))
     flags = ["--path", tmp_path / "short.csv", "--direction=reverse", "--link", link, "--start=z=0.1", "--json"]
-    result = hil("run", "--vehicle=ms2t", *flags)
+    result = hil("run", "--vehicle=ms2t", *flags, *["--background", tmp_path / "foreign.log"] * (link != "serial"))
     assert (result["outcome"], result["final_lateral_error"] < 0.1, result["timing"]["cycles"] > 40) == (
         "arrived",
         True,
