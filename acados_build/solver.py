@@ -85,7 +85,7 @@ class Solver:
         self.outputs = np.zeros((horizon + 1, self._sizes["OUTPUTS"]))
         self.peaks = np.zeros(self._sizes["OUTPUTS"])  # largest magnitudes
         self._figures = np.zeros(3)
-        self._table = np.zeros(0)
+        self._table: Array = np.zeros(0)
         buffers = (self.initial, self.settings, self.trust, self.states, self.controls, self.outputs)
         self._native.horizon_create.restype = ctypes.c_void_p
         self._handle = ctypes.c_void_p(

@@ -55,7 +55,7 @@ def _drive(vehicle: Vehicle, curvature: Callable[[float], float], distance: floa
     driven, step = np.linspace(0, distance, math.ceil(distance / (0.25 * vehicle.scale)) + 1, retstep=True)
 
     def rates(start: float, state: Array, half_steps: int) -> Array:
-        return np.array(chain.rates(state.tolist(), [curvature(start + half_steps * step / 2), *passive]))
+        return np.array(chain.rates(state.tolist(), [curvature(start + half_steps * float(step) / 2), *passive]))
 
     state, rows = np.zeros(3 + len(vehicle.trailers)), []
     for at in driven.tolist():

@@ -103,7 +103,7 @@ def _settle_heading(samples: Samples, legs: list[Rows], courses: Array, wheels: 
         )
     unit, convention = readings[0 if could_crab else best]
     zero, sense = _CONVENTIONS[convention]
-    columns["theta"] = np.unwrap(zero + sense * ANGLE_UNITS[unit] * columns["theta"])
+    columns["theta"] = np.unwrap(zero + sense * ANGLE_UNITS[unit] * columns["theta"]).astype(np.float64)
     if (unit, convention) != readings[0]:
         samples.notes.append(f"the heading matches the points as {unit}, {convention}, and is read so")
     return ANGLE_UNITS[unit]

@@ -44,7 +44,7 @@ class CycleRecord(NamedTuple):
     wire_busy: float
 
     def as_message(self) -> dict[str, Any]:
-        """What is not known is left out, since Foxglove's JSON schemas have no null."""
+        """What is not known is left out, so that each field has one type for viewers to plot."""
         message = {
             name: value for name, value in zip(self._fields[:12], self, strict=False) if value not in (None, "", [])
         }
