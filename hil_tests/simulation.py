@@ -42,7 +42,9 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
             cycle.arm(near=0.0)
         if tick % 100 == 0:
             progress(truth.progress.station / trial.path.length)
-    outcome, reason = verdict(rig.jackknifed, supervisor.state, supervisor.reason.value, timed_out and not finished)
+    outcome, reason = verdict(
+        trial, rig.jackknifed, supervisor.state, supervisor.reason.value, timed_out and not finished
+    )
     return Result(truth.summary(outcome, reason, supervisor.detail), truth)
 
 
@@ -79,4 +81,4 @@ def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda shar
         plant.drive(where.leg.direction * stride, steering)
         if tick % 100 == 0:
             progress(where.station / trial.path.length)
-    return Result(truth.summary("duration", "duration"), truth)
+    return Result(truth.summary(*trial.time_up), truth)

@@ -34,6 +34,11 @@ class Trial:
     def time_limit(self) -> float:
         return self.duration or 60 * len(self.path.legs) + 12 * self.path.length / self.vehicle.limits.speed
 
+    @property
+    def time_up(self) -> tuple[str, str]:
+        """The outcome and reason at the time limit. Unless a duration was asked for, not arriving is a failure."""
+        return ("duration", "duration") if self.duration else ("stopped", "timeout")
+
     def rig(self) -> Rig:
         """At the path's start, off by the start error, with straight wheels."""
         error = [*self.start, *[0.0] * (2 + len(self.vehicle.trailers) - len(self.start))]
@@ -89,10 +94,10 @@ class Truth:
             )
 
 
-def verdict(jackknifed: bool, state: str, reason: str, timed_out: bool) -> tuple[str, str]:
+def verdict(trial: Trial, jackknifed: bool, state: str, reason: str, timed_out: bool) -> tuple[str, str]:
     """The outcome and its reason, from where the vehicle and the supervisor ended."""
     if jackknifed:
         return "jackknife", "jackknife"
     if state == State.ARRIVED:
         return "arrived", reason
-    return ("duration", "duration") if timed_out else ("stopped", reason)
+    return trial.time_up if timed_out else ("stopped", reason)

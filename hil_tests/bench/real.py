@@ -23,11 +23,12 @@ from controller.paths.builtin import BUILT_IN
 from controller.paths.export import write_path
 from controller.recording.feed import IMPORT_ROOT
 from controller.recording.reader import Recording
-from controller.service.clock import POLL_INTERVAL
+from controller.service.clock import POLL_INTERVAL, message_period
 from controller.service.control_socket import connect
+from firmware_bridge.messages import Layout
 from firmware_bridge.opening import open_link
 from firmware_bridge.transport import Traffic
-from firmware_bridge.url import Link, parse_link
+from firmware_bridge.url import Link, parse_link, require_capacity
 from hil_tests.bench.ecu import Ecu
 from hil_tests.bench.faults import ECU, SERVICE, Faults, Injection
 from hil_tests.bench.pty_port import PtyPort
@@ -68,6 +69,8 @@ class RealBench(contextlib.ExitStack):
         scenario: bool = False,
     ) -> None:
         super().__init__()
+        carrier = parse_link(ports[0]) if ports else link
+        require_capacity(carrier, Layout.of(trial.vehicle.steered), message_period(1 / trial.rate))
         self._folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="drawbar-")))
         self.record, self._scenario = record or self._folder / "run.mcap", scenario
         self._port: PtyPort | None = None

@@ -135,7 +135,9 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
         timed_out, summary = rig.time >= trial.time_limit, truth.summary("", "")
         bench.finish()
         columns = Columns(bench.record)
-    outcome, reason = verdict(rig.jackknifed, columns.state, columns.reason, timed_out and columns.state != "fault")
+    outcome, reason = verdict(
+        trial, rig.jackknifed, columns.state, columns.reason, timed_out and columns.state != "fault"
+    )
     if columns.state not in ("arrived", "fault", "idle"):
         outcome, reason = "stopped", "ecu_watchdog"  # the service died
     summary = summary if outcome == "duration" else truth.summary("", "")

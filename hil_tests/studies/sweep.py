@@ -66,7 +66,9 @@ def describe(trial: Trial, result: Result) -> dict[str, Any]:
         float(np.abs(result.truth.column(name)).max()) - trailer.max_joint_angle
         for name, trailer in zip(vehicle.joint_names, vehicle.trailers, strict=True)
     )
-    passed = summary["outcome"] in ("arrived", "stopped") and excess <= ALLOWED_EXCESS
+    passed = (
+        summary["outcome"] in ("arrived", "stopped") and summary["reason"] != "timeout" and excess <= ALLOWED_EXCESS
+    )
     setup = {"seed": trial.seed, "vehicle": vehicle.name, "start": trial.start, "imperfections": asdict(trial.flaws)}
     return {
         **setup,

@@ -62,6 +62,17 @@ def test_a_bad_port_is_one_line(flags, message):
     assert message in line
 
 
+def test_running_out_of_time_is_a_success_only_if_a_duration_was_asked_for(monkeypatch):
+    monkeypatch.setattr("hil_tests.trial.Trial.time_limit", 3.0)
+    for flags in ([], ["--ideal"]):
+        assert hil(*SIM, *flags, "--json", status=1)["reason"] == "timeout"
+
+
+def test_the_bench_refuses_a_rate_that_its_link_cannot_carry():
+    (line,) = hil("run", *SIM[1:], "--rate=200", status=2).stderr.splitlines()
+    assert "94% of this link" in line
+
+
 def test_the_emulated_actuator():
     def response(vehicle, target, times, **flaws):
         rig = trial(vehicle=vehicle, flaws=Imperfections(**flaws)).rig()
