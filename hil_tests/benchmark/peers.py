@@ -39,7 +39,7 @@ class Piqp:
 class Osqp:
     """Sparse, updated in place, warm-started and polished."""
 
-    def __init__(self, qp: PaperQp, first: Stages, tolerance: float = 1e-6) -> None:
+    def __init__(self, qp: PaperQp, first: Stages, tolerance: float = 1e-5) -> None:
         self.form = form = SparseForm(qp, first)
         self._bounded = slice(form.first_input.start, None)
         numbered = form.a.copy()
