@@ -14,3 +14,8 @@ class Measurement(NamedTuple):
     speed: float  # of the tractor's rear axle; negative in reverse
     of_tractor: bool = False  # the pose is that of the tractor's rear axle instead
     flags: int = 0  # the ECU's alarms, as on the wire
+
+
+def travel_between(earlier: Measurement, later: Measurement) -> float:
+    """The tractor's signed distance, by the speed readings."""
+    return (later.speed + earlier.speed) / 2 * max(later.time - earlier.time, 0.0)

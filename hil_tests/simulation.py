@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from controller.cycle import Cycle
 from controller.laws.base import SOLVED, Question
 from controller.laws.choice import make_law
-from controller.measurement import Measurement
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
 from hil_tests.emulator.plant import JACKKNIFE
@@ -27,7 +27,7 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
     rig, period = trial.rig(), 1 / trial.rate
     cycle = Cycle(make_law(trial.controller, trial.vehicle, period), trial.path, trial.driver)
     truth, supervisor = Truth(trial, rig.plant.state()), cycle.supervisor
-    for tick in range(10**9):
+    for tick in itertools.count():
         rig.advance(tick * period)
         truth.observe(rig)
         finished = tick > 0 and not supervisor.active and not rig.speed
@@ -35,9 +35,7 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
         timed_out = rig.time >= trial.time_limit - 1e-9 and supervisor.destination is not State.FAULT
         if finished or timed_out or rig.jackknifed:
             break
-        state = rig.read()
-        measurement = Measurement(rig.time, state.pose, state.joints, state.steering, state.speed, trial.tractor_pose)
-        rig.obey(cycle.step(rig.time, measurement).command)
+        rig.obey(cycle.step(rig.time, rig.measure()).command)
         if tick == 0:
             cycle.arm(near=0.0)
         if tick % 100 == 0:
@@ -56,7 +54,7 @@ def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda shar
     truth = Truth(trial, plant.state())
     where, steering, stride = truth.progress, [0.0] * len(vehicle.actuators), IDEAL_SPEED * period
     standing = True
-    for tick in range(10**9):
+    for tick in itertools.count():
         where.follow(plant.state())
         if where.remaining < stride / 2 and not where.on_last_leg:
             where.next_leg(plant.state())

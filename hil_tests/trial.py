@@ -43,7 +43,7 @@ class Trial:
         """At the path's start, off by the start error, with straight wheels."""
         error = [*self.start, *[0.0] * (2 + len(self.vehicle.trailers) - len(self.start))]
         state = self.path.legs[0].state_at(0.0, error)
-        rig = Rig(self.vehicle, state, [0.0] * len(self.vehicle.actuators), self.flaws, self.seed)
+        rig = Rig(self.vehicle, state, self.flaws, self.seed)
         rig.reports_tractor = self.tractor_pose
         return rig
 

@@ -13,7 +13,7 @@ from acados_build.solver import Library
 from controller.kinematics import Chain, wrap
 from controller.laws.layout import PREDICTION_STEPS
 from controller.laws.solvers import settings
-from controller.measurement import Measurement
+from controller.measurement import Measurement, travel_between
 from controller.vehicle import Vehicle
 
 # Standard deviations. Lengths are for a full-size vehicle, and drifts are over one metre of driving.
@@ -93,7 +93,7 @@ class KalmanObserver(Observer):
         if last is m:
             self._estimate[: self._size] = self.raw_state(m)
         self._last = m
-        distance = (m.speed + last.speed) / 2 * max(m.time - last.time, 0.0)
+        distance = travel_between(last, m)
         given = [distance, m.of_tractor, *last.steering, *m.steering]
         estimate, transition, expected, sensitivity = self._step(self._estimate, given, self._settings)
         covariance = transition @ self._covariance @ transition.T + abs(distance) * self._drift

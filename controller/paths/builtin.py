@@ -30,7 +30,7 @@ def _easy_curvature(vehicle: Vehicle) -> float:
     """The tightest steady turn that keeps every joint and the steering within their share."""
 
     def fits(curvature: float) -> bool:
-        radius = 1 / curvature
+        radius, joints = 1 / curvature, []
         for trailer in vehicle.trailers:
             squared = radius**2 + trailer.hitch_offset**2 - trailer.length**2
             if squared <= 0:
@@ -43,10 +43,8 @@ def _easy_curvature(vehicle: Vehicle) -> float:
         return all(abs(np.dot(c.coefficients, joints)) <= LIMIT_SHARE * c.limit for c in vehicle.joint_limits)
 
     curvature = LIMIT_SHARE * vehicle.steering.limit
-    joints: list[float] = []
     while not fits(curvature):
         curvature *= 0.98
-        joints.clear()
     return curvature
 
 

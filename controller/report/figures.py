@@ -34,7 +34,6 @@ _SCALARS = (
     "latency_ms",
     "round_trip_ms",
     "iterations",
-    "station",
 )
 
 
@@ -64,6 +63,8 @@ class Columns:
         self.paths: list[NominalPath] = []
         values, last = array("d"), dict[str, Any]()
         for row, last in enumerate(recording.cycles()):
+            if "solve" not in last:
+                last["iterations"] = math.nan
             values.extend([last.get(name, math.nan) for name in _SCALARS])
             values.extend([*stages(last["stage_ms"]), *last.get("error", unplaced)[:2], *last["command"]["steering"]])
             if m := last.get("measurement"):
@@ -71,9 +72,7 @@ class Columns:
                 values.extend([m["speed"], *m["steering"], *state])
             else:
                 values.extend(unmeasured)
-            if "solve" not in last:
-                values[row * (len(values) // (row + 1)) + _SCALARS.index("iterations")] = math.nan
-            elif last["solve"] != SOLVED:
+            if last.get("solve", SOLVED) != SOLVED:
                 self.failed_solves[row] = last["solve"]
             if not self.paths or self.paths[-1] is not recording.path:
                 self.paths.append(recording.path)

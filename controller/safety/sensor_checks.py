@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from controller.kinematics import Chain, wrap
-from controller.measurement import Measurement
+from controller.measurement import Measurement, travel_between
 from controller.safety.reasons import Fault, Reason
 from controller.vehicle import Vehicle
 from firmware_bridge.messages import Flag
@@ -75,17 +75,13 @@ class SensorChecks:
                 return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[3 + i]} reads {value:.3f}")
         return None
 
-    def _travel(self, m: Measurement) -> float:
-        last = self.latest
-        return (m.speed + last.speed) / 2 * max(m.time - last.time, 0.0) if last else 0.0
-
     def _discontinuity(self, m: Measurement) -> Fault | None:
         anchor, last = self._anchor, self.latest
         if anchor is None or last is None:
             return None
         if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
             return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
-        travel, (x, y, heading) = self._since_anchor + self._travel(m), anchor.pose
+        travel, (x, y, heading) = self._since_anchor + travel_between(last, m), anchor.pose
         jump = math.hypot(m.pose[0] - x - travel * math.cos(heading), m.pose[1] - y - travel * math.sin(heading))
         turn, possible = abs(wrap(m.pose[2] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
         if jump > self._vehicle.limits.pose_jump + abs(travel) or turn > possible:
@@ -96,10 +92,11 @@ class SensorChecks:
         return None
 
     def _frozen(self, m: Measurement) -> Fault | None:
-        last, travel, moving = self.latest, self._travel(m), abs(m.speed) > self.standstill
+        last, moving = self.latest, abs(m.speed) > self.standstill
         if self._anchor is None or last is None:
             self._anchor, self._since_anchor, self._changed = m, 0.0, m.time
             return None
+        travel = travel_between(last, m)
         self._since_anchor += travel
         if m.pose[0] != last.pose[0] or m.pose[1] != last.pose[1]:
             self._changed = m.time

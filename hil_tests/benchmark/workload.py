@@ -32,8 +32,7 @@ def record_drive(trial: Trial, solves: int) -> list[Sample]:
     cycle, samples = Cycle(law, trial.path), list[Sample]()
     while len(asked) < solves and (not samples or cycle.supervisor.active):
         rig.advance(len(samples) * period)
-        state = rig.read()
-        measurement = Measurement(rig.time, state.pose, state.joints, state.steering, state.speed)
+        measurement = rig.measure()
         outcome = cycle.step(rig.time, measurement)
         rig.obey(outcome.command)
         if not samples:

@@ -11,12 +11,12 @@ from controller.vehicle import Actuator
 class Servo:
     """`shaft` is what its sensor sees and its loop closes on; `wheel` is what steers the vehicle."""
 
-    def __init__(self, actuator: Actuator, wheel: float, bias: float, backlash: float, slowness: float) -> None:
+    def __init__(self, actuator: Actuator, bias: float, backlash: float, slowness: float) -> None:
         self.limit, self.rate = actuator.limit, actuator.rate
         self._delay, self._lag = actuator.delay * slowness, actuator.lag * slowness
         self._bias, self._play = bias + actuator.offset, backlash / 2
-        self.wheel = wheel
-        self.shaft = self.target = wheel + self._bias
+        self.wheel = 0.0
+        self.shaft = self.target = self._bias
         self.stuck_at: float | None = None  # a fault: where it heads whatever it is told
         self._pending: deque[tuple[float, float]] = deque()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import random
 
+from controller.measurement import Measurement
 from controller.vehicle import Vehicle
 from firmware_bridge.messages import Command, Flag, Mode, State
 from hil_tests.emulator.actuator import Servo
@@ -16,9 +17,7 @@ DRIVE_RESERVE = 1.5  # the drive train can do this much more than the controller
 
 
 class Rig:
-    def __init__(
-        self, vehicle: Vehicle, state: list[float], steering: list[float], flaws: Imperfections, seed: int
-    ) -> None:
+    def __init__(self, vehicle: Vehicle, state: list[float], flaws: Imperfections, seed: int) -> None:
         self.vehicle, self._flaws, self._random = vehicle, flaws, random.Random(seed)
 
         def signed(size: float, count: int) -> list[float]:
@@ -30,13 +29,13 @@ class Rig:
         per_radian = [1 / vehicle.wheelbase] + [1.0] * sum(vehicle.steered)
         biases = signed(flaws.steering_bias, len(per_radian))
         self.servos = [
-            Servo(actuator, wheel, bias * unit, flaws.backlash * unit, flaws.slowness)
-            for actuator, wheel, bias, unit in zip(vehicle.actuators, steering, biases, per_radian, strict=True)
+            Servo(actuator, bias * unit, flaws.backlash * unit, flaws.slowness)
+            for actuator, bias, unit in zip(vehicle.actuators, biases, per_radian, strict=True)
         ]
         self._joint_biases = signed(flaws.joint_bias, len(vehicle.trailers))
         self._speed_gain = 1 + signed(flaws.speed_error, 1)[0]
         self.time = self.speed = 0.0
-        self.command = Command(Mode.HOLD, 0.0, steering)
+        self.command = Command(Mode.HOLD, 0.0, [0.0] * len(self.servos))
         self.pedal = 1.0  # the share of the advised speed at which a person drives
         self.forced_speed: float | None = None  # a fault: what the drive train does while the brakes are off
         self.reports_tractor = self.jackknifed = False
@@ -91,3 +90,8 @@ class Rig:
         return State(
             flags, [*position, heading], self._speed_gain * self.speed, joints, [servo.shaft for servo in self.servos]
         )
+
+    def measure(self) -> Measurement:
+        """A reading as a cycle takes it, with no link in between."""
+        state = self.read()
+        return Measurement(self.time, state.pose, state.joints, state.steering, state.speed, self.reports_tractor)

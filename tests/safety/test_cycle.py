@@ -8,7 +8,6 @@ from support import MS2T, SLUGGISH, make_vehicle, path_of, trial
 
 from controller.cycle import Cycle, Refused
 from controller.laws.choice import make_law
-from controller.measurement import Measurement
 from controller.paths.prepare import make_path
 from controller.pilot import run_inline
 from controller.safety.reasons import Reason
@@ -34,9 +33,7 @@ class Drive:
         outcomes = []
         for _ in range(round(10 * seconds)):
             self.rig.advance(self.rig.time + 0.1)
-            s = self.rig.read()
-            measurement = Measurement(self.rig.time, s.pose, s.joints, s.steering, s.speed)
-            outcomes.append(self.cycle.step(self.rig.time, spoil(measurement)))
+            outcomes.append(self.cycle.step(self.rig.time, spoil(self.rig.measure())))
             self.rig.obey(outcomes[-1].command)
         return outcomes
 
