@@ -7,11 +7,9 @@
 #include <time.h>
 
 #include "acados/ocp_nlp/ocp_nlp_sqp_rti.h"
-#include "acados/ocp_qp/ocp_qp_partial_condensing.h"
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_ocp.h"
-#include "hpipm_d_part_cond.h"
-#include "warm_qp.h"
+#include "condensed_qp.h"
 
 typedef int casadi_function(const double **in, double **out, int *iw, double *w, int memory);
 casadi_function model_stage, model_stride, model_output;
@@ -21,7 +19,7 @@ enum { SOLVED, ITERATION_LIMIT, NO_PROGRESS, NON_FINITE_RESULT, NON_FINITE_INPUT
 typedef struct {
     ocp_solver_capsule *capsule;
     int stages;
-    WarmStart warm;
+    CondensedQp qp;
     const double *table;
     int table_rows;
     double spacing;
@@ -48,13 +46,18 @@ static ocp_nlp_opts *options(Horizon *h) { return ((ocp_nlp_sqp_rti_opts *)h->ca
 static ocp_nlp_memory *memory(Horizon *h) { return ((ocp_nlp_sqp_rti_memory *)h->capsule->nlp_solver->mem)->nlp_mem; }
 static ocp_nlp_workspace *work(Horizon *h) { return ((ocp_nlp_sqp_rti_workspace *)h->capsule->nlp_solver->work)->nlp_work; }
 
-Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, double warm_barrier,
-                        const double *initial, const double *settings, const double *trust, double *states,
-                        double *controls, double *outputs, double *peaks, double *figures) {
+static void initialise_modules(Horizon *h) {
+    ocp_nlp_alias_memory_to_submodules(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
+    ocp_nlp_initialize_submodules(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
+}
+
+Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, const double *initial,
+                        const double *settings, const double *trust, double *states, double *controls,
+                        double *outputs, double *peaks, double *figures) {
     Horizon *h = malloc(sizeof *h);
     double *rows = malloc(sizeof(double) * (size_t)(stages + 1) * COLUMNS);
     if (!h || !rows) return NULL;
-    *h = (Horizon){ocp_acados_create_capsule(), stages, {tolerance, warm_barrier, 0, 0}, NULL, 0, 1.0, rows,
+    *h = (Horizon){ocp_acados_create_capsule(), stages, {0}, NULL, 0, 1.0, rows,
                    initial, settings, trust, states, controls, outputs, peaks, figures};
     for (int k = 0; k < stages; k++) rows[k] = 1.0; /* borrowed for the unit time steps */
     if (ocp_acados_create_with_discretization(h->capsule, stages, rows)) return NULL;
@@ -62,18 +65,16 @@ Horizon *horizon_create(int stages, int blocks, int max_iterations, double toler
     ipm->iter_max = ipm->stat_max = max_iterations;
     ipm->mu0 = 1;
     if (ocp_acados_update_qp_solver_cond_N(h->capsule, blocks)) return NULL;
-    /* Only the condensed QP's multipliers are used, to warm-start it. */
-    ocp_qp_partial_condensing_opts *condensing = options(h)->qp_solver_opts->xcond_opts;
-    d_part_cond_qp_arg_set_comp_dual_sol_eq(0, condensing->hpipm_pcond_opts);
-    d_part_cond_qp_arg_set_comp_dual_sol_ineq(0, condensing->hpipm_pcond_opts);
-    d_ocp_qp_reduce_eq_dof_arg_set_comp_dual_sol_eq(condensing->hpipm_red_opts, 0);
-    d_ocp_qp_reduce_eq_dof_arg_set_comp_dual_sol_ineq(condensing->hpipm_red_opts, 0);
-    return h;
+    initialise_modules(h);
+    h->qp = (CondensedQp){h->capsule->nlp_config->qp_solver->xcond, options(h)->qp_solver_opts,
+                          memory(h)->qp_solver_mem, memory(h)->qp_in, memory(h)->qp_out, tolerance, {0}, 0, 0};
+    return set_up_qp(&h->qp) ? h : NULL;
 }
 
 void horizon_free(Horizon *h) {
     ocp_acados_free(h->capsule);
     ocp_acados_free_capsule(h->capsule);
+    free(h->qp.pairs.index);
     free(h->rows);
     free(h);
 }
@@ -98,8 +99,7 @@ void horizon_set_costs(Horizon *h, const double *stage, const double *terminal, 
         ocp_nlp_cost_model_set(NLP(h), k, "Z", Z);
         if (SOFT_ROWS) ocp_nlp_constraints_model_set(NLP(h), k, "C", soft_rows);
     }
-    ocp_nlp_alias_memory_to_submodules(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
-    ocp_nlp_initialize_submodules(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
+    initialise_modules(h);
 }
 
 static void clear_iterate(Horizon *h) {
@@ -109,7 +109,7 @@ static void clear_iterate(Horizon *h) {
 
 void horizon_reset(Horizon *h) {
     clear_iterate(h);
-    h->warm.has_solution = 0;
+    h->qp.has_solution = 0;
     ocp_nlp_solver_reset_qp_memory(h->capsule->nlp_solver, h->capsule->nlp_in, h->capsule->nlp_out);
 }
 
@@ -190,10 +190,10 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     if (!h->table || !isfinite(station + shift) || !all_finite(h->initial, STATES) ||
         !all_finite(h->settings, SETTINGS))
         return NON_FINITE_INPUT;
+    shift = fmin(fmax(shift, 0), 1);
     if (fresh) {
         clear_iterate(h);
     } else {
-        shift = fmin(fmax(shift, 0), 1);
         shift_rows(h->states, h->stages + 1, STATES, shift);
         shift_rows(h->controls, h->stages, CONTROLS, shift);
         memcpy(h->states, h->initial, sizeof(double) * STATES);
@@ -204,11 +204,10 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     ocp_nlp_approximate_qp_vectors_sqp(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
     double prepared = seconds();
 
-    int result = solve_qp(&h->warm, h->capsule->nlp_config->qp_solver->xcond, options(h)->qp_solver_opts,
-                          memory(h)->qp_solver_mem, memory(h)->qp_in, memory(h)->qp_out);
+    int result = solve_qp(&h->qp, shift);
     int status = result == SUCCESS ? SOLVED : result == MAX_ITER ? ITERATION_LIMIT
                : result == NAN_SOL ? NON_FINITE_RESULT : NO_PROGRESS;
-    h->figures[0] = h->warm.iterations;
+    h->figures[0] = h->qp.iterations;
     if (status == SOLVED) {
         take_step(h);
         write_outputs(h);

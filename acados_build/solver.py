@@ -60,7 +60,6 @@ class Tuning:
     block: int = 8  # stages condensed into one
     max_iterations: int = 50  # of HPIPM; acados has no time-out, so this bounds a solve
     tolerance: float = 1e-8  # on complementarity
-    warm_barrier: float = 1e-2  # less saves iterations on a quiet problem and costs them on a changing one
 
 
 class Figures(NamedTuple):
@@ -94,7 +93,6 @@ class Solver:
                 max(1, round(horizon / tuning.block)),
                 tuning.max_iterations,
                 ctypes.c_double(tuning.tolerance),
-                ctypes.c_double(tuning.warm_barrier),
                 *map(_address, (*buffers, self.peaks, self._figures)),
             )
         )
@@ -126,8 +124,8 @@ class Solver:
     def solve(self, station: float, shift: float = 0.0, fresh: bool = False) -> int:
         """One real-time iteration. Returns an index into `STATUS_NAMES`; 0 is success.
 
-        The problem is linearised about the last result moved on by `shift` stages, or about zero
-        if `fresh`. A failure resets the iterate and the QP solver's memory.
+        The problem is linearised about the last result, or about zero if `fresh`. `shift` is how many
+        stages the horizon has moved since. A failure resets the iterate and the QP solver's memory.
         """
         status: int = self._solve(self._handle, station, shift, fresh)
         return status

@@ -35,7 +35,7 @@ class LinearMpc(Law):
 
     def plan(self, question: Question) -> Plan:
         self.load(question)
-        status = self.solver.solve(question.fix.station, fresh=True)
+        status = self.solver.solve(question.fix.station, question.driven / self.step, fresh=True)
         return self._answer(status, self.solver.outputs[0, STEERING:].tolist())
 
 

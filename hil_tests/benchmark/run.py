@@ -89,7 +89,7 @@ def _native_calls(law: LinearMpc, questions: list[Question], answers: list[Any])
         if question.standing:
             law.reset()  # a new drive starts cold, as it does in the whole step
         law.load(question)
-        yield partial(law.solver.solve, question.fix.station, 0.0, True)
+        yield partial(law.solver.solve, question.fix.station, question.driven / law.step, True)
         answers.append(law.solver.outputs[0, STEERING:].copy())
 
 
