@@ -2,14 +2,9 @@
 #include <stdlib.h>
 
 #include "acados/ocp_qp/ocp_qp_partial_condensing.h"
-#include "blasfeo_d_aux.h"
+#include "hpipm_d_ocp_qp_res.h"
 #include "hpipm_d_part_cond.h"
 #include "warm_start.h"
-
-/* HPIPM raises warm-started multipliers and slacks to at least 0.1, which discards the warm start.
- * A QP's solution scales with its vectors, so solving a magnified copy makes that floor harmless. */
-#define MAGNIFICATION 0x1p40
-#define RESIDUAL_TOLERANCE 1e-5
 
 typedef struct {
     ocp_qp_xcond_config *condenser;
@@ -17,7 +12,6 @@ typedef struct {
     ocp_qp_xcond_solver_memory *memory;
     ocp_qp_in *full;
     ocp_qp_out *full_solution;
-    double tolerance; /* on complementarity */
     PairMap pairs;
     int has_solution, iterations;
 } CondensedQp;
@@ -57,47 +51,53 @@ static int set_up_qp(CondensedQp *c) {
     return 1;
 }
 
-static void scale(struct blasfeo_dvec *vectors, int count, double factor) {
-    for (int k = 0; k < count; k++) blasfeo_dvecsc(vectors[k].m, factor, vectors + k, 0);
+static int all_within(const double *values, int count, double tolerance) {
+    for (int i = 0; i < count; i++)
+        if (!(fabs(values[i]) <= tolerance)) return 0;
+    return 1;
 }
 
-static void scale_all(ocp_qp_in *qp, ocp_qp_out *solution, double factor) {
-    int blocks = qp->dim->N;
-    struct blasfeo_dvec *at_nodes[] = {qp->rqz, qp->d, solution->ux, solution->lam, solution->t};
-    for (int i = 0; i < 5; i++) scale(at_nodes[i], blocks + 1, factor);
-    scale(qp->b, blocks, factor);
-    scale(solution->pi, blocks, factor);
-}
-
-static int run_hpipm(CondensedQp *c, double shift) {
-    struct d_ocp_qp_ipm_arg *options = ((ocp_qp_hpipm_opts *)c->options->qp_solver_opts)->hpipm_opts;
-    struct d_ocp_qp_ipm_ws *workspace = ((ocp_qp_hpipm_memory *)c->memory->solver_memory)->hpipm_workspace;
-    ocp_qp_in *qp = c->memory->xcond_qp_in;
-    ocp_qp_out *solution = c->memory->xcond_qp_out;
-    double factor = c->has_solution ? MAGNIFICATION : 1;
-    options->warm_start = c->has_solution ? 2 : 0;
-    options->res_m_max = c->tolerance * factor * factor;
-    options->res_g_max = options->res_b_max = options->res_d_max = RESIDUAL_TOLERANCE * factor;
-    if (c->has_solution) {
-        shift_pairs(&c->pairs, solution, shift);
-        predict(qp, solution, options, workspace);
-    } else {
-        for (int k = 0; k <= qp->dim->N; k++) blasfeo_dvecse(solution->ux[k].m, 0, solution->ux + k, 0);
+/* HPIPM's own entry point would raise every multiplier and slack to 0.1, which discards the warm start.
+ * So its iterations are called one by one, on the workspace as the last cold start left it. */
+static int iterate_from(ocp_qp_out *solution, ocp_qp_in *qp, struct d_ocp_qp_ipm_arg *options,
+                        struct d_ocp_qp_ipm_ws *workspace) {
+    struct d_core_qp_ipm_workspace *core = workspace->core_workspace;
+    for (workspace->iter = 0;; workspace->iter++) {
+        d_ocp_qp_res_compute(qp, solution, workspace->res, workspace->res_workspace);
+        core->mu = workspace->res->res_mu;
+        if (!isfinite(core->mu)) return NAN_SOL;
+        if (all_within(core->res_m, core->nc, options->res_m_max) &&
+            all_within(core->res_d, core->nc, options->res_d_max) &&
+            all_within(core->res_g, core->nv, options->res_g_max) &&
+            all_within(core->res_b, core->ne, options->res_b_max))
+            return SUCCESS;
+        if (workspace->iter == options->iter_max) return MAX_ITER;
+        if (workspace->iter && core->alpha <= options->alpha_min) return MIN_STEP;
+        d_ocp_qp_ipm_delta_step(workspace->iter, qp, solution, options, workspace);
     }
-    scale_all(qp, solution, factor);
-    d_ocp_qp_ipm_solve(qp, solution, options, workspace);
-    scale_all(qp, solution, 1 / factor);
-    c->iterations += workspace->iter;
-    c->has_solution = workspace->status == SUCCESS;
-    return workspace->status;
 }
 
 /* Returns HPIPM's status. A warm start that fails is followed by a cold one. */
 static int solve_qp(CondensedQp *c, double shift) {
-    int attempts = 1 + c->has_solution, status = NAN_SOL;
+    struct d_ocp_qp_ipm_arg *options = ((ocp_qp_hpipm_opts *)c->options->qp_solver_opts)->hpipm_opts;
+    struct d_ocp_qp_ipm_ws *workspace = ((ocp_qp_hpipm_memory *)c->memory->solver_memory)->hpipm_workspace;
+    ocp_qp_in *qp = c->memory->xcond_qp_in;
+    ocp_qp_out *solution = c->memory->xcond_qp_out;
+    int status = NAN_SOL;
     c->iterations = 0;
     condense(c);
-    while (attempts-- && status != SUCCESS) status = run_hpipm(c, shift);
+    if (c->has_solution) {
+        shift_pairs(&c->pairs, solution, shift);
+        predict(qp, solution, options, workspace);
+        status = iterate_from(solution, qp, options, workspace);
+        c->iterations = workspace->iter;
+    }
+    if (status != SUCCESS) {
+        d_ocp_qp_ipm_solve(qp, solution, options, workspace);
+        status = workspace->status;
+        c->iterations += workspace->iter;
+    }
+    c->has_solution = status == SUCCESS;
     expand(c);
     return status;
 }

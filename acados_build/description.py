@@ -20,6 +20,7 @@ class OcpDescription:
     `[x; u]' W [x; u]` and the terminal cost `x' W_end x`.
     """
 
+    start: Function  # (what is given for the first x, row, settings) -> the first x
     dynamics: Function  # (x, u, p) -> next x
     stage: Function  # (row before, row, row after, settings, place) -> p, then low and high of u, x, C x
     stride: Function  # (x, row, settings, place) -> distance to the next station

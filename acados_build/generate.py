@@ -105,7 +105,7 @@ def main(factory: str, arguments: str) -> None:
     AcadosOcpSolver.generate(ocp, json_file="ocp.json")
     sources = [Path("code/acados_solver_ocp.c"), Path(__file__).with_name("horizon.c")]
     sources += [Path(f"code/ocp_model/ocp_dyn_disc_phi_{kind}.c") for kind in ("fun", "fun_jac")]
-    functions = {name: getattr(description, name) for name in ("stage", "stride", "output")}
+    functions = {name: getattr(description, name) for name in ("start", "stage", "stride", "output")}
     functions |= {helper.name(): helper for helper in description.helpers}
     for name, original in functions.items():
         inputs = original.sx_in()

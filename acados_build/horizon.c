@@ -9,12 +9,20 @@
 #include "acados/ocp_nlp/ocp_nlp_sqp_rti.h"
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_ocp.h"
+#include "blasfeo_d_aux.h"
 #include "condensed_qp.h"
 
+#define RESIDUAL_TOLERANCE 1e-5
+
 typedef int casadi_function(const double **in, double **out, int *iw, double *w, int memory);
-casadi_function model_stage, model_stride, model_output;
+casadi_function model_start, model_stage, model_stride, model_output;
 
 enum { SOLVED, ITERATION_LIMIT, NO_PROGRESS, NON_FINITE_RESULT, NON_FINITE_INPUT };
+
+typedef struct {
+    long long iterations;
+    double preparing, solving; /* seconds */
+} Figures;
 
 typedef struct {
     ocp_solver_capsule *capsule;
@@ -24,8 +32,10 @@ typedef struct {
     int table_rows;
     double spacing;
     double *rows; /* the table at each stage's station */
-    const double *initial, *settings, *trust;
-    double *states, *controls, *outputs, *peaks, *figures;
+    const double *given, *settings, *trust;
+    double *states, *controls, *outputs, *peaks;
+    Figures *figures;
+    double initial[STATES];
 } Horizon;
 
 #define NLP(h) (h)->capsule->nlp_config, (h)->capsule->nlp_dims, (h)->capsule->nlp_in
@@ -51,23 +61,25 @@ static void initialise_modules(Horizon *h) {
     ocp_nlp_initialize_submodules(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
 }
 
-Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, const double *initial,
+Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, const double *given,
                         const double *settings, const double *trust, double *states, double *controls,
-                        double *outputs, double *peaks, double *figures) {
+                        double *outputs, double *peaks, Figures *figures) {
     Horizon *h = malloc(sizeof *h);
     double *rows = malloc(sizeof(double) * (size_t)(stages + 1) * COLUMNS);
     if (!h || !rows) return NULL;
     *h = (Horizon){ocp_acados_create_capsule(), stages, {0}, NULL, 0, 1.0, rows,
-                   initial, settings, trust, states, controls, outputs, peaks, figures};
+                   given, settings, trust, states, controls, outputs, peaks, figures, {0}};
     for (int k = 0; k < stages; k++) rows[k] = 1.0; /* borrowed for the unit time steps */
     if (ocp_acados_create_with_discretization(h->capsule, stages, rows)) return NULL;
     struct d_ocp_qp_ipm_arg *ipm = ((ocp_qp_hpipm_opts *)options(h)->qp_solver_opts->qp_solver_opts)->hpipm_opts;
     ipm->iter_max = ipm->stat_max = max_iterations;
-    ipm->mu0 = 1;
+    ipm->mu0 = 1, ipm->warm_start = 0;
+    ipm->res_m_max = tolerance;
+    ipm->res_g_max = ipm->res_b_max = ipm->res_d_max = RESIDUAL_TOLERANCE;
     if (ocp_acados_update_qp_solver_cond_N(h->capsule, blocks)) return NULL;
     initialise_modules(h);
     h->qp = (CondensedQp){h->capsule->nlp_config->qp_solver->xcond, options(h)->qp_solver_opts,
-                          memory(h)->qp_solver_mem, memory(h)->qp_in, memory(h)->qp_out, tolerance, {0}, 0, 0};
+                          memory(h)->qp_solver_mem, memory(h)->qp_in, memory(h)->qp_out, {0}, 0, 0};
     return set_up_qp(&h->qp) ? h : NULL;
 }
 
@@ -117,16 +129,20 @@ static void shift_rows(double *rows, int count, int width, double by) {
     for (int i = 0; i < (count - 1) * width; i++) rows[i] += by * (rows[i + width] - rows[i]);
 }
 
-static void sample_table(Horizon *h, double station) {
-    for (int k = 0; k <= h->stages; k++) {
-        double position = fmin(fmax(station / h->spacing, 0), h->table_rows - 1);
-        int before = (int)fmin(position, h->table_rows - 2);
-        const double *a = h->table + (size_t)before * COLUMNS, *b = a + COLUMNS;
+static void sample_row(const Horizon *h, double station, double *row) {
+    double position = fmin(fmax(station / h->spacing, 0), h->table_rows - 1);
+    int before = (int)fmin(position, h->table_rows - 2);
+    const double *a = h->table + (size_t)before * COLUMNS, *b = a + COLUMNS;
+    for (int i = 0; i < COLUMNS; i++) row[i] = a[i] + (position - before) * (b[i] - a[i]);
+}
+
+static void sample_later_rows(Horizon *h, double station) {
+    for (int k = 0; k < h->stages; k++) {
         double *row = h->rows + k * COLUMNS, place[] = {k, h->stages}, stride;
-        for (int i = 0; i < COLUMNS; i++) row[i] = a[i] + (position - before) * (b[i] - a[i]);
         model_stride((const double *[]){h->states + k * STATES, row, h->settings, place}, (double *[]){&stride},
                      NULL, NULL, 0);
         station += stride;
+        sample_row(h, station, row + COLUMNS);
     }
 }
 
@@ -145,8 +161,8 @@ static void load_stage(Horizon *h, int k) {
         ocp_nlp_constraints_model_set(NLP(h), k, "lbu", lbu);
         ocp_nlp_constraints_model_set(NLP(h), k, "ubu", ubu);
     }
-    ocp_nlp_constraints_model_set(NLP(h), k, "lbx", k ? lbx : (double *)h->initial);
-    ocp_nlp_constraints_model_set(NLP(h), k, "ubx", k ? ubx : (double *)h->initial);
+    ocp_nlp_constraints_model_set(NLP(h), k, "lbx", k ? lbx : h->initial);
+    ocp_nlp_constraints_model_set(NLP(h), k, "ubx", k ? ubx : h->initial);
     if (SOFT_ROWS) {
         ocp_nlp_constraints_model_set(NLP(h), k, "lg", lg);
         ocp_nlp_constraints_model_set(NLP(h), k, "ug", ug);
@@ -187,9 +203,11 @@ static void write_outputs(Horizon *h) {
  * to standard output, calls the iteration limit a success, and can neither warm-start nor shorten a step. */
 int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     double start = seconds();
-    if (!h->table || !isfinite(station + shift) || !all_finite(h->initial, STATES) ||
+    if (!h->table || !isfinite(station + shift) || !all_finite(h->given, STATES) ||
         !all_finite(h->settings, SETTINGS))
         return NON_FINITE_INPUT;
+    sample_row(h, station, h->rows);
+    model_start((const double *[]){h->given, h->rows, h->settings}, (double *[]){h->initial}, NULL, NULL, 0);
     shift = fmin(fmax(shift, 0), 1);
     if (fresh) {
         clear_iterate(h);
@@ -198,7 +216,7 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
         shift_rows(h->controls, h->stages, CONTROLS, shift);
         memcpy(h->states, h->initial, sizeof(double) * STATES);
     }
-    sample_table(h, station);
+    sample_later_rows(h, station);
     for (int k = 0; k <= h->stages; k++) load_stage(h, k);
     ocp_nlp_approximate_qp_matrices(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
     ocp_nlp_approximate_qp_vectors_sqp(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
@@ -207,14 +225,12 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     int result = solve_qp(&h->qp, shift);
     int status = result == SUCCESS ? SOLVED : result == MAX_ITER ? ITERATION_LIMIT
                : result == NAN_SOL ? NON_FINITE_RESULT : NO_PROGRESS;
-    h->figures[0] = h->qp.iterations;
     if (status == SOLVED) {
         take_step(h);
         write_outputs(h);
         if (!all_finite(h->outputs, (h->stages + 1) * OUTPUTS)) status = NON_FINITE_RESULT;
     }
     if (status != SOLVED) horizon_reset(h);
-    h->figures[1] = prepared - start;
-    h->figures[2] = seconds() - prepared;
+    *h->figures = (Figures){h->qp.iterations, prepared - start, seconds() - prepared};
     return status;
 }

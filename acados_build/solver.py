@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import ctypes
 import json
+import struct
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,7 @@ from acados_build.native import installed_libraries, load_acados, load_library
 
 Array = NDArray[np.float64]
 STATUS_NAMES = ("solved", "iteration limit", "no progress", "non-finite result", "non-finite input")
+_FIGURES = struct.Struct("qdd")
 
 
 def _address(array: Array) -> ctypes.c_void_p:
@@ -62,30 +64,27 @@ class Tuning:
     tolerance: float = 1e-8  # on complementarity
 
 
-class Figures(NamedTuple):
-    """Of the last solve."""
-
-    iterations: int
-    preparing: float  # seconds loading and linearising the horizon
-    solving: float
-
-
 class Solver:
-    """Write `initial` and `settings`, call `solve`, read `outputs` (a row a stage) and their `peaks`."""
+    """Write `settings`, call `load` and `solve`, read `outputs` (a row a stage) and their `peaks`.
+
+    What is done every cycle goes through memory views, which cost a fraction of NumPy's indexing.
+    """
 
     def __init__(self, library: Library, horizon: int, tuning: Tuning) -> None:
         self._native, self._sizes = library.native, library.sizes
         nx, nu = self._sizes["STATES"], self._sizes["CONTROLS"]
-        self.initial = np.zeros(nx)
-        self.settings = np.zeros(self._sizes["SETTINGS"])
+        self._inputs = np.zeros(nx + self._sizes["SETTINGS"]).data
+        given, self.settings = np.split(np.asarray(self._inputs), [nx])
         self.trust = np.full(nx, np.inf)  # the most that one solve may move each state
         self.states = np.zeros((horizon + 1, nx))
         self.controls = np.zeros((horizon + 1, nu))
         self.outputs = np.zeros((horizon + 1, self._sizes["OUTPUTS"]))
-        self.peaks = np.zeros(self._sizes["OUTPUTS"])  # largest magnitudes
-        self._figures = np.zeros(3)
+        self._output_rows: list[Any] = [row.data for row in self.outputs]
+        peaks, figures = np.zeros(self._sizes["OUTPUTS"]), np.zeros(3)
+        self._peaks: Any = peaks.data
+        self._figures = figures.data
         self._table: Array = np.zeros(0)
-        buffers = (self.initial, self.settings, self.trust, self.states, self.controls, self.outputs)
+        buffers = (given, self.settings, self.trust, self.states, self.controls, self.outputs)
         self._native.horizon_create.restype = ctypes.c_void_p
         self._handle = ctypes.c_void_p(
             self._native.horizon_create(
@@ -93,7 +92,7 @@ class Solver:
                 max(1, round(horizon / tuning.block)),
                 tuning.max_iterations,
                 ctypes.c_double(tuning.tolerance),
-                *map(_address, (*buffers, self.peaks, self._figures)),
+                *map(_address, (*buffers, peaks, figures)),
             )
         )
         if not self._handle:
@@ -121,6 +120,10 @@ class Solver:
             raise ValueError(f"need matrices of shapes {shapes}")
         self._native.horizon_set_costs(self._handle, *map(_address, matrices), *map(ctypes.c_double, slack))
 
+    def load(self, values: list[float]) -> None:
+        """What is given for the first state, then as many of the first settings as have changed."""
+        struct.pack_into("d" * len(values), self._inputs, 0, *values)
+
     def solve(self, station: float, shift: float = 0.0, fresh: bool = False) -> int:
         """One real-time iteration. Returns an index into `STATUS_NAMES`; 0 is success.
 
@@ -133,6 +136,13 @@ class Solver:
     def reset(self) -> None:
         self._native.horizon_reset(self._handle)
 
-    def figures(self) -> Figures:
-        iterations, preparing, solving = self._figures.tolist()
-        return Figures(int(iterations), preparing, solving)
+    def output(self, stage: int) -> list[float]:
+        return self._output_rows[stage].tolist()
+
+    def peaks(self) -> list[float]:
+        """The largest magnitude in each column of `outputs`."""
+        return self._peaks.tolist()
+
+    def figures(self) -> tuple[int, float, float]:
+        """Of the last solve: its iterations, the seconds spent loading and linearising, and those spent solving."""
+        return _FIGURES.unpack(self._figures)

@@ -48,7 +48,7 @@ static void recentre(double *multipliers, double *slacks, int count, double barr
 static void predict(ocp_qp_in *qp, ocp_qp_out *solution, struct d_ocp_qp_ipm_arg *options,
                     struct d_ocp_qp_ipm_ws *workspace) {
     struct d_core_qp_ipm_workspace *core = workspace->core_workspace;
-    double *multipliers = core->lam = solution->lam->pa, *slacks = core->t = solution->t->pa;
+    double *multipliers = solution->lam->pa, *slacks = solution->t->pa;
     ocp_qp_out *landing = workspace->sol_step;
     recentre(multipliers, slacks, core->nc, LEAST_BARRIER);
     /* With this right-hand side, HPIPM's linear solve gives the new point itself rather than the step to it. */

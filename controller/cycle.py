@@ -22,6 +22,8 @@ from controller.safety.supervisor import State, Supervisor
 from firmware_bridge.messages import Command, Mode
 
 JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # how far a moving vehicle may be from a new path
+# Before Python 3.12, naming an enum's member through its class costs as much as two calls.
+ALIGNING, TRACKING, STOPPING, BRAKE = State.ALIGNING, State.TRACKING, State.STOPPING, Mode.BRAKE
 
 
 class Refused(Exception):
@@ -63,7 +65,7 @@ class Cycle:
         if seen:
             self._state = pilot.observer.update(seen)
             progress.follow(self._state)
-            tracking = supervisor.state is State.TRACKING
+            tracking = supervisor.state is TRACKING
             fault = fault or self._motion.check(seen, progress.leg, progress.fix, pilot.observer.surprise, tracking)
         projected = perf_counter()
 
@@ -71,33 +73,36 @@ class Cycle:
         solve, iterations, solving = self._steer(now, seen, progress, cruise, standing)
         steered = perf_counter()
 
-        age = now - latest.time
-        self._supervise(fault or pilot.fault, progress, seen, standing, age)
-        mode = self._moving_mode if supervisor.state is State.TRACKING else Mode.BRAKE
-        speed = self._pace.request(progress, cruise, self.gate.last.speed, self._speed, age)
+        left = self._pace.left(progress, self._speed, now - latest.time)
+        self._supervise(fault or pilot.fault, progress, seen, standing, left)
+        mode = self._moving_mode if supervisor.state is TRACKING else BRAKE
+        speed = progress.leg.direction * self._pace.request(cruise, self.gate.last.speed, left)
         command = self.gate.admit(mode, speed, pilot.wish)
         self._note(now, command, standing)
 
         seconds = (projected - started, steered - projected - solving, solving, perf_counter() - steered)
-        where = progress.station, progress.fix.error
-        return Outcome(command, supervisor.state, supervisor.reason, *where, solve, iterations, seconds)
+        station, error = progress.station, progress.fix.error
+        return Outcome(command, supervisor.state, supervisor.reason, station, error, solve, iterations, seconds)
 
     def _steer(
         self, now: float, seen: Measurement | None, progress: Progress, cruise: float, standing: bool
     ) -> tuple[str, int, float]:
         """Updates the pilot's wish. Returns the solve's status, iterations and seconds."""
-        pilot, aligning = self._pilot, self.supervisor.state is State.ALIGNING
+        pilot, aligning = self._pilot, self.supervisor.state is ALIGNING
         pilot.coast(self._speed * self._period)
         if not (seen and pilot.wants_plan(aligning, standing)):
             if not standing:
                 pilot.follow_old_plan()
             return "", 0, 0.0
-        sent, speed = self.gate.last.steering, max(self._speed, cruise)
+        sent, speed = self.gate.last.steering, cruise if cruise > self._speed else self._speed
         question = pilot.question(now, seen, self._state, progress, sent, speed, aligning and standing)
         asked = perf_counter()
         plan = pilot.ask(question)
         took = perf_counter() - asked
-        return (plan.status, plan.figures.iterations, took - plan.figures.preparing) if plan else (LATE, 0, took)
+        if plan is None:
+            return LATE, 0, took
+        iterations, preparing, _ = plan.figures
+        return plan.status, iterations, took - preparing
 
     def _reckon_speed(self, seen: Measurement | None) -> bool:
         """Returns whether the vehicle stands."""
@@ -108,15 +113,15 @@ class Cycle:
         return self._speed <= self.sensors.standstill
 
     def _supervise(
-        self, fault: Fault | None, progress: Progress, seen: Measurement | None, standing: bool, age: float
+        self, fault: Fault | None, progress: Progress, seen: Measurement | None, standing: bool, left: float
     ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
         if fault:
             supervisor.report(fault)
-        aligned = before is State.ALIGNING and seen is not None and self._pilot.aligned(seen.steering)
-        at_end = self._pace.at_end(progress, self._speed, age)
+        aligned = before is ALIGNING and seen is not None and self._pilot.aligned(seen.steering)
+        at_end = self._pace.at_end(self._speed, left)
         supervisor.advance(aligned=aligned, at_end=at_end, on_last_leg=progress.on_last_leg, standing=standing)
-        if before is State.STOPPING and supervisor.state is State.ALIGNING:
+        if before is STOPPING and supervisor.state is ALIGNING:
             progress.next_leg(self._state)
             self._pilot.begin(self.gate.last.steering)
 
@@ -156,7 +161,7 @@ class Cycle:
         if not (self.supervisor.active and old):
             self.path, self.progress = path, None
             return
-        if state is State.STOPPING:
+        if state is STOPPING:
             raise Refused("the vehicle is stopping; load the path once it stands")
         try:
             new = locate(path, self.vehicle, self._state, direction=old.leg.direction)
@@ -170,5 +175,5 @@ class Cycle:
         if new.remaining < self._speed**2 / (2 * self.vehicle.limits.acceleration):
             raise Refused(f"the new path leaves only {new.remaining:.1f} m to stop in")
         self.path, self.progress = path, new
-        if state is State.ALIGNING:
+        if state is ALIGNING:
             self._pilot.begin(self.gate.last.steering)

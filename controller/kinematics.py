@@ -16,7 +16,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from controller.vehicle import Vehicle
 
@@ -24,7 +25,8 @@ Value = Any  # a float, an array or a symbol
 Values = Any  # anything that is indexed to give them
 
 
-class Motion(NamedTuple):
+@dataclass(slots=True)
+class Motion:
     """Rates per metre that the tractor drives forwards."""
 
     advance: Value  # of the last axle along its wheels: the paper's f_vN
@@ -32,7 +34,8 @@ class Motion(NamedTuple):
     joints: list[Value]  # of beta_1 ... beta_N
 
 
-class Chain(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Chain:
     hitch_offsets: Values
     lengths: Values
     steered: Sequence[bool]
@@ -62,9 +65,9 @@ class Chain(NamedTuple):
 
     def rates(self, state: Values, steering: Values, lib: Any = math) -> list[Value]:
         """Of the state `x, y, theta, beta_1 ... beta_N`, per metre that the tractor drives forwards."""
-        advance, turn, joints = self.motion(state[3:], steering, lib)
+        motion = self.motion(state[3:], steering, lib)
         course = state[2] + self.last_wheel_angle(steering)
-        return [advance * lib.cos(course), advance * lib.sin(course), turn, *joints]
+        return [motion.advance * lib.cos(course), motion.advance * lib.sin(course), motion.turn, *motion.joints]
 
     def poses(self, state: Values, lib: Any = math) -> list[tuple[Value, Value, Value]]:
         """Of every segment, the tractor first."""

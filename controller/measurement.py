@@ -18,4 +18,5 @@ class Measurement(NamedTuple):
 
 def travel_between(earlier: Measurement, later: Measurement) -> float:
     """The tractor's signed distance, by the speed readings."""
-    return (later.speed + earlier.speed) / 2 * max(later.time - earlier.time, 0.0)
+    elapsed = later.time - earlier.time
+    return (later.speed + earlier.speed) / 2 * elapsed if elapsed > 0.0 else 0.0

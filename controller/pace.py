@@ -30,15 +30,18 @@ class Pace:
             speed = min(speed, self._limits.speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
         return speed
 
-    def _left(self, progress: Progress, speed: float, age: float) -> float:
+    def left(self, progress: Progress, speed: float, age: float) -> float:
         """The tractor's way to the end of the leg, half a period from now."""
         return progress.remaining / progress.fix.row[ADVANCE] - speed * (age + self._period / 2)
 
-    def request(self, progress: Progress, cruise: float, last: float, speed: float, age: float) -> float:
-        left, acceleration = max(self._left(progress, speed, age), 0.0), self._limits.acceleration
-        approach = min(math.sqrt(2 * BRAKING_SHARE * acceleration * left), left / APPROACH_TIME)
-        eased = max(cruise, abs(last) - acceleration * self._period)
-        return progress.leg.direction * max(min(eased, approach), self._creep)
+    def request(self, cruise: float, last: float, left: float) -> float:
+        """A magnitude."""
+        acceleration, creep = self._limits.acceleration, self._creep
+        eased = abs(last) - acceleration * self._period
+        speed = cruise if cruise > eased else eased
+        if speed * APPROACH_TIME > left or speed * speed > 2 * BRAKING_SHARE * acceleration * left:
+            speed = min(left / APPROACH_TIME, math.sqrt(2 * BRAKING_SHARE * acceleration * max(left, 0.0)))
+        return speed if speed > creep else creep
 
-    def at_end(self, progress: Progress, speed: float, age: float) -> bool:
-        return self._left(progress, speed, age) <= speed * speed / (2 * self._limits.braking)
+    def at_end(self, speed: float, left: float) -> bool:
+        return left <= speed * speed / (2 * self._limits.braking)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from controller.clamp import clamp
 from controller.laws.base import SOLVED, Law, Plan, Question
 from controller.laws.layout import FOLD, LATERAL
 from controller.measurement import Measurement
@@ -11,7 +12,8 @@ from controller.paths.progress import Progress
 from controller.safety.reasons import Fault, Reason
 
 LATE = "late"
-Runner = Callable[[Callable[[], Plan]], Plan | None]  # None: the solve did not finish in time
+Planner = Callable[[Question], Plan]
+Runner = Callable[[Planner, Question], Plan | None]  # None: the solve did not finish in time
 
 FAILURES_TO_STOP = 3  # in a row, and lasting at least
 FAILURE_TIME = 0.15  # s
@@ -20,8 +22,8 @@ ALIGNED_SHARE = 0.04  # of an actuator's limit
 CREEP = 0.01  # m that a standing vehicle may move before it is steered again
 
 
-def run_inline(solve: Callable[[], Plan]) -> Plan:
-    return solve()
+def run_inline(planner: Planner, question: Question) -> Plan:
+    return planner(question)
 
 
 class Pilot:
@@ -41,16 +43,15 @@ class Pilot:
         self._driven = self._foreboding = self._aligning = 0.0
         self._failures = self._solves = 0
 
-    def _clipped(self, steering: Sequence[float]) -> list[float]:
-        return [min(max(steering[i], -limit), limit) for i, limit in enumerate(self._limits)]
-
     def aligned(self, measured: Sequence[float]) -> bool:
         """Whether the wheels have reached the plan's start. Call once a cycle while they are being turned."""
         self._aligning += self._law.period
         if self._aligning > self._patience:
             self.fault = Fault(Reason.ACTUATOR, f"the wheels did not reach their angle in {self._patience:.0f} s")
-        targets = self._clipped(self.wish)
-        near = all(abs(measured[i] - targets[i]) <= ALIGNED_SHARE * limit for i, limit in enumerate(self._limits))
+        near = all(
+            abs(measured[i] - clamp(self.wish[i], -limit, limit)) <= ALIGNED_SHARE * limit
+            for i, limit in enumerate(self._limits)
+        )
         return near and self._solves >= self._law.settling_solves
 
     def wants_plan(self, aligning: bool, standing: bool) -> bool:
@@ -78,20 +79,17 @@ class Pilot:
     ) -> Question:
         ahead, steering = self.observer.predict(now, m, state)
         fix = progress.fix if ahead is state else progress.peek(ahead)
-        command = self._clipped(self.observer.from_wire(sent))
+        command = self.observer.from_wire(sent)
         return Question(progress.leg, fix, command, steering, speed, standing, self._driven)
+
+    def _plan_afresh(self, question: Question) -> Plan:
+        """Everything that touches the solver goes through the runner, because a late solve may still be using it."""
+        self._law.reset()
+        return self._law.plan(question)
 
     def ask(self, question: Question) -> Plan | None:
         """Updates `wish` and `fault`. Returns this solve's result, good or bad, or None if it was late."""
-        reset = self._needs_reset
-
-        def solve() -> Plan:
-            # Everything that touches the solver is in here, because a late solve may still be using it.
-            if reset:
-                self._law.reset()
-            return self._law.plan(question)
-
-        plan = self._runner(solve)
+        plan = self._runner(self._plan_afresh if self._needs_reset else self._law.plan, question)
         self._needs_reset = plan is None or plan.status != SOLVED
         if plan is None or self._needs_reset:
             self._failures += 1

@@ -3,38 +3,40 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from acados_build.solver import STATUS_NAMES, Array, Figures, Library, Solver, Tuning
+from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Tuning
 from controller.errors import InputError
 from controller.laws.costs import SLACK_PRICE, soft_limits
 from controller.laws.layout import STEERING, TRAVEL
 from controller.laws.observer import Observer
 from controller.laws.solvers import layout_of, settings
-from controller.paths.nominal import EXTRA_COLUMNS, Fix, Leg, NominalPath
+from controller.paths.nominal import Fix, Leg, NominalPath
 from controller.vehicle import Vehicle
 
 SOLVED = STATUS_NAMES[0]
 
 
-class Question(NamedTuple):
+@dataclass(slots=True)
+class Question:
     leg: Leg
     fix: Fix
     command: list[float]  # the last one sent
-    steering: list[float]  # where the wheels are
+    steering: list[float]  # where the wheels are, if the law's observer tells
     speed: float  # a magnitude, to plan for
     standing: bool  # the wheels can be turned before the vehicle moves
     driven: float  # since the last question
 
 
-class Plan(NamedTuple):
+@dataclass(slots=True)
+class Plan:
     status: str  # the rest means nothing unless this is SOLVED
     steering: list[float]  # to command now
     stages: Array  # columns as in `layout`
     peaks: list[float]  # of those columns
-    figures: Figures
+    figures: tuple[int, float, float]  # as `Solver.figures` gives them
 
     def steering_after(self, driven: float) -> list[float]:
         starts = np.cumsum(self.stages[:, TRAVEL]) - self.stages[:, TRAVEL]
@@ -49,9 +51,8 @@ class Law(ABC):
         self.vehicle, self.library, self.period, self.step = vehicle, library, period, step
         self.layout = layout_of(vehicle)
         self.solver = Solver(library, horizon, tuning)
-        self._steering = slice(3 + self.layout.joints, -EXTRA_COLUMNS)
         rows = soft_limits(vehicle).errors
-        self._soft_rows = np.pad(rows, ((0, 0), (0, len(self.solver.initial) - rows.shape[1])))
+        self._soft_rows = np.pad(rows, ((0, 0), (0, library.sizes["STATES"] - rows.shape[1])))
         self._settings = {direction: settings(vehicle, period, step, direction) for direction in (1, -1)}
         self._costs = {direction: self.costs(*self.straight_model(direction)) for direction in (1, -1)}
         self._leg: Leg | None = None
@@ -90,9 +91,6 @@ class Law(ABC):
         self.solver.set_table(leg.table, leg.spacing)
         self.solver.set_costs(*costs, self._soft_rows, SLACK_PRICE)
 
-    def _deviation(self, steering: list[float], fix: Fix) -> list[float]:
-        return [value - nominal for value, nominal in zip(steering, fix.row[self._steering], strict=True)]
-
     def _answer(self, status: int, steering: list[float]) -> Plan:
         solver = self.solver
-        return Plan(STATUS_NAMES[status], steering, solver.outputs.copy(), solver.peaks.tolist(), solver.figures())
+        return Plan(STATUS_NAMES[status], steering, solver.outputs.copy(), solver.peaks(), solver.figures())

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from acados_build.solver import Array, Figures, Library, Tuning
+from acados_build.solver import Array, Library, Tuning
 from controller.laws.base import SOLVED, Law, Plan, Question
 from controller.laws.costs import error_cost, riccati, steering_cost
 from controller.laws.layout import STEERING
+from controller.paths.nominal import EXTRA_COLUMNS
 from controller.vehicle import Vehicle
 
 TUNING = Tuning()
@@ -30,13 +31,12 @@ class LinearMpc(Law):
     def load(self, question: Question) -> None:
         if question.leg is not self._leg:
             self._enter(question.leg)
-        self.solver.initial[:] = question.fix.error + self._deviation(question.command, question.fix)
-        self.solver.settings[:2] = question.speed, question.standing
+        self.solver.load([*question.fix.error, *question.command, question.speed, question.standing])
 
     def plan(self, question: Question) -> Plan:
         self.load(question)
-        status = self.solver.solve(question.fix.station, question.driven / self.step, fresh=True)
-        return self._answer(status, self.solver.outputs[0, STEERING:].tolist())
+        status = self.solver.solve(question.fix.station, question.driven / self.step, True)
+        return self._answer(status, self.solver.output(0)[STEERING:])
 
 
 class LinearQuadratic(LinearMpc):
@@ -53,6 +53,7 @@ class LinearQuadratic(LinearMpc):
 
     def plan(self, question: Question) -> Plan:
         fix = question.fix
-        steering = (fix.row[self._steering] - self._gains[question.leg.direction] @ fix.error).tolist()
+        nominal = fix.row[3 + self.layout.joints : -EXTRA_COLUMNS]
+        steering = (nominal - self._gains[question.leg.direction] @ fix.error).tolist()
         stage = [0.0] * STEERING + steering
-        return Plan(SOLVED, steering, np.array([stage]), stage, Figures(0, 0.0, 0.0))
+        return Plan(SOLVED, steering, np.array([stage]), stage, (0, 0.0, 0.0))

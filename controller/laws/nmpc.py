@@ -43,13 +43,12 @@ class NonlinearMpc(Law):
         fresh = question.leg is not self._leg
         if fresh:
             self._enter(question.leg)
-        solver.initial[:] = fix.error + self._deviation(question.command, fix) + self._deviation(question.steering, fix)
-        solver.settings[:2] = question.speed, question.standing
+        solver.load([*fix.error, *question.command, *question.steering, question.speed, question.standing])
         moving_off = self._was_standing and not question.standing  # the stage that turned the wheels is over
         self._was_standing = question.standing
         status = solver.solve(fix.station, 1.0 if moving_off else question.driven / self.step, fresh)
         if status and not fresh:
             status = solver.solve(fix.station, fresh=True)
         share = 1.0 if question.standing else min(self.period * question.speed / self.step, 1.0)
-        start, end = solver.outputs[:2, STEERING:].tolist()
+        start, end = solver.output(0)[STEERING:], solver.output(1)[STEERING:]
         return self._answer(status, [a + share * (b - a) for a, b in zip(start, end, strict=True)])

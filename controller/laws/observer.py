@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from operator import add, mul, sub, truediv
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -29,7 +30,6 @@ class Observer:
         self._chain = Chain.of(vehicle)
         self.steering_bias = [actuator.offset for actuator in vehicle.actuators]
         self.surprise = 0.0  # how far the last position was from where the model expected it
-        self._steering_scale = [1.0] * len(self.steering_bias)
 
     def raw_state(self, m: Measurement) -> list[float]:
         return [*(self._chain.last_pose(m.pose, m.joints) if m.of_tractor else m.pose), *m.joints]
@@ -45,14 +45,14 @@ class Observer:
         """Notes a command that was sent."""
 
     def predict(self, now: float, m: Measurement, state: list[float]) -> tuple[list[float], list[float]]:
-        """The state and the steering when a command sent now takes effect."""
-        return state, self.from_wire(m.steering)
+        """The state and the steering when a command sent now takes effect. The paper's laws need no steering."""
+        return state, []
 
     def from_wire(self, steering: Sequence[float]) -> list[float]:
-        return [(value - self.steering_bias[i]) / self._steering_scale[i] for i, value in enumerate(steering)]
+        return list(map(sub, steering, self.steering_bias))
 
     def to_wire(self, steering: Sequence[float]) -> list[float]:
-        return [value * self._steering_scale[i] + self.steering_bias[i] for i, value in enumerate(steering)]
+        return list(map(add, steering, self.steering_bias))
 
 
 class KalmanObserver(Observer):
@@ -80,6 +80,7 @@ class KalmanObserver(Observer):
         self._estimate[self._biases] = self.steering_bias
         bounds = np.array([math.inf] * self._size + per_parameter(MAX_BIAS, MAX_GAIN))
         self._low, self._high = self._estimate - bounds, self._estimate + bounds
+        self._steering_scale = [1.0] * inputs
         self._times: list[float] = []
         self._commands: list[Sequence[float]] = []
         self.restart()
@@ -108,6 +109,12 @@ class KalmanObserver(Observer):
         values: list[float] = self._estimate.tolist()
         self.steering_bias, self._steering_scale = values[self._biases], [1 + g for g in values[self._gains]]
         return values[: self._size]
+
+    def from_wire(self, steering: Sequence[float]) -> list[float]:
+        return list(map(truediv, map(sub, steering, self.steering_bias), self._steering_scale))
+
+    def to_wire(self, steering: Sequence[float]) -> list[float]:
+        return list(map(add, map(mul, steering, self._steering_scale), self.steering_bias))
 
     def commanded(self, now: float, steering: Sequence[float]) -> None:
         self._times.append(now)

@@ -65,6 +65,14 @@ class Symbols:
         whole_range = 2.5 * self.set.limits
         return ca.if_else(self.first * self.set.standing, whole_range, ca.fmin(self.set.rates * seconds, whole_range))
 
+    def _start(self) -> Function:
+        """Turns the steering that is given into deviations. A sensor's offset may put the command past its limit."""
+        errors, inputs, limits = self.layout.errors, self.layout.inputs, self.set.limits
+        command, *actual = ca.vertsplit(self.x[errors:], inputs)
+        command = ca.fmin(ca.fmax(command, -limits), limits)
+        deviations = [steering - self.row.steering for steering in (command, *actual)]
+        return ca.Function("start", [self.x, self.row.all, self.settings], [ca.vertcat(self.x[:errors], *deviations)])
+
     def describe(
         self,
         dynamics: Function,
@@ -102,6 +110,7 @@ class Symbols:
         variables = ca.vertcat(self.x, self.u)
         slopes = [ca.substitute(slope, variables, ca.SX.zeros(variables.shape)) for slope in slopes]
         return OcpDescription(
+            start=self._start(),
             dynamics=dynamics,
             stage=stage,
             stride=ca.Function("stride", [self.x, row.all, *context], [stride]),

@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from operator import sub
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.clamp import clamp
 from controller.errors import InputError
 from controller.kinematics import Chain, wrap
 from controller.vehicle import Vehicle
@@ -27,12 +28,14 @@ RATE_SHARE = 0.7  # of the steering rate that the path may use; feedback gets th
 SLOWEST = 0.1  # share of the cruising speed
 
 
-class Fix(NamedTuple):
+@dataclass(slots=True)
+class Fix:
     """Where a vehicle is against a leg."""
 
     station: float  # along the leg; negative before its start
     error: list[float]  # z (positive to the left of the nominal heading), theta, beta_1 ... beta_N
     row: list[float]  # of the table, at that station
+    gradient: tuple[float, float]  # of the station, by x and y
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +57,12 @@ class Leg:
 
     def row(self, station: float) -> list[float]:
         last = len(self.table) - 1
-        position = min(max(station / self.spacing, 0.0), last)
-        index = min(int(position), last - 1)
+        position = clamp(station / self.spacing, 0.0, float(last))
+        index = int(position)
+        index -= index == last
         share = position - index
         before, after = self.table[index : index + 2].tolist()
-        return [a + share * (b - a) for a, b in zip(before, after, strict=True)]
+        return [value + share * (after[i] - value) for i, value in enumerate(before)]
 
     def course(self, row: list[float]) -> float:
         """Where the last axle's wheels point."""
@@ -66,22 +70,21 @@ class Leg:
 
     def project(self, state: list[float], guess: float) -> Fix:
         """Slides from `guess` to the nearest point, so that a crossing elsewhere is never picked."""
-        station, length, reach = guess, self.length, 20 * self.spacing
+        station, length, reach = guess, self.length, 20.0 * self.spacing
         for _ in range(12):
             row = self.row(station)
             course = self.course(row)
             dx, dy, cos, sin = state[0] - row[0], state[1] - row[1], math.cos(course), math.sin(course)
             along, lateral = self.direction * (dx * cos + dy * sin), dy * cos - dx * sin
-            on_leg = min(max(station, 0.0), length)
-            slide = along / max(1 - row[TRACK_CURVATURE] * lateral, 0.2)
-            if (on_leg == 0 and along < 0) or (on_leg == length and along > 0):
-                station = on_leg + along
+            stretch = 1.0 / clamp(1.0 - row[TRACK_CURVATURE] * lateral, 0.2, math.inf)
+            if (station <= 0.0 and along < 0.0) or (station >= length and along > 0.0):
+                station = clamp(station, 0.0, length) + along
                 break
-            station = on_leg + min(max(slide, -reach), reach)
-            if abs(slide) < 1e-3 * self.spacing:
+            station = clamp(station, 0.0, length) + clamp(along * stretch, -reach, reach)
+            if abs(along * stretch) < 1e-3 * self.spacing:
                 break
-        joints = [state[i] - row[i] for i in range(3, len(state))]
-        return Fix(station, [lateral, wrap(state[2] - row[2]), *joints], row)
+        error = [lateral, wrap(state[2] - row[2]), *map(sub, state[3:], row[3:])]
+        return Fix(station, error, row, (self.direction * stretch * cos, self.direction * stretch * sin))
 
     def state_at(self, station: float, error: list[float]) -> list[float]:
         """The pose and joint angles that have this error: the inverse of `project`."""

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from controller.clamp import clamp
 from controller.paths.nominal import Fix, NominalPath
 from controller.vehicle import Vehicle
 
@@ -20,38 +21,32 @@ class NotOnPath(Exception):
 
 class Progress:
     def __init__(self, path: NominalPath, leg: int, fix: Fix) -> None:
-        self.path, self.fix = path, fix
+        self.path = path
         self._enter(leg)
+        self._move(fix)
 
     def _enter(self, index: int) -> None:
         self.index, self.leg = index, self.path.legs[index]
         self.on_last_leg = index == len(self.path.legs) - 1
         self._start, self._length = self.path.start_of(index), self.leg.length
 
-    @property
-    def station(self) -> float:
-        """From the start of the whole path."""
-        return self._start + self.fix.station
-
-    @property
-    def remaining(self) -> float:
-        """Of this leg."""
-        return self._length - self.fix.station
+    def _move(self, fix: Fix) -> None:
+        self.fix = fix
+        self.station = self._start + fix.station  # from the start of the whole path
+        self.remaining = self._length - fix.station  # of this leg
 
     def peek(self, state: list[float]) -> Fix:
         """Where a nearby state is."""
-        row = self.fix.row
-        course = self.leg.course(row)
-        along = (state[0] - row[0]) * math.cos(course) + (state[1] - row[1]) * math.sin(course)
-        guess = min(max(self.fix.station, 0.0), self._length) + self.leg.direction * along
-        return self.leg.project(state, guess)
+        row, (by_x, by_y) = self.fix.row, self.fix.gradient
+        slide = (state[0] - row[0]) * by_x + (state[1] - row[1]) * by_y
+        return self.leg.project(state, clamp(self.fix.station, 0.0, self._length) + slide)
 
     def follow(self, state: list[float]) -> None:
-        self.fix = self.peek(state)
+        self._move(self.peek(state))
 
     def next_leg(self, state: list[float]) -> None:
         self._enter(self.index + 1)
-        self.fix = self.leg.project(state, 0.0)
+        self._move(self.leg.project(state, 0.0))
 
 
 def locate(

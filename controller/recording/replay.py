@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from controller.cycle import Cycle, Refused
 from controller.errors import InputError
-from controller.laws.base import Plan
+from controller.laws.base import Plan, Question
 from controller.laws.choice import make_law
 from controller.measurement import Measurement
-from controller.pilot import LATE
+from controller.pilot import LATE, Planner
 from controller.recording.reader import Recording
 from controller.safety.reasons import Fault, Reason
 from controller.service.requests import apply
@@ -24,8 +23,8 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
     recording = Recording(file)
     header, message = recording.header, dict[str, Any]()
 
-    def as_recorded(solve: Callable[[], Plan]) -> Plan | None:
-        return None if message.get("solve") == LATE else solve()
+    def as_recorded(planner: Planner, question: Question) -> Plan | None:
+        return None if message.get("solve") == LATE else planner(question)
 
     law = make_law(header["controller"], recording.vehicle, recording.period, bundle)
     cycle, count = Cycle(law, recording.path, header["driver"], as_recorded), 0

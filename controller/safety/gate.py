@@ -5,40 +5,41 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from controller.clamp import clamp
 from controller.vehicle import Vehicle
 from firmware_bridge.messages import Command, Mode
 
 
 class Gate:
     def __init__(self, vehicle: Vehicle, period: float) -> None:
-        self._limits = [actuator.limit for actuator in vehicle.actuators]
-        self._steps = [actuator.rate * period for actuator in vehicle.actuators]
+        self._actuators = [(i, a.limit, a.rate * period) for i, a in enumerate(vehicle.actuators)]
         self._top_speed = vehicle.limits.speed
         self._speed_step = vehicle.limits.acceleration * period
-        self.last = Command(Mode.HOLD, 0.0, [0.0] * len(self._limits))
+        self.last = Command(Mode.HOLD, 0.0, [0.0] * len(self._actuators))
 
     def _usable(self, steering: Sequence[float]) -> bool:
-        return len(steering) == len(self._limits) and math.isfinite(sum(steering))
-
-    def _within_limits(self, steering: Sequence[float]) -> list[float]:
-        return [min(max(steering[i], -limit), limit) for i, limit in enumerate(self._limits)]
+        return len(steering) == len(self._actuators) and math.isfinite(sum(steering))
 
     def hold(self, measured: Sequence[float]) -> Command:
         """Brakes and leaves the wheels alone. The next steering command starts from where they are."""
-        steering = self._within_limits(measured) if self._usable(measured) else self.last.steering
+        steering = self.last.steering
+        if self._usable(measured):
+            steering = [clamp(measured[i], -limit, limit) for i, limit, _ in self._actuators]
         self.last = Command(Mode.HOLD, 0.0, steering)
         return self.last
 
     def admit(self, mode: Mode, speed: float, steering: Sequence[float]) -> Command:
         """The nearest command within every limit. Anything that is not a finite number brakes."""
-        last = self.last
+        _, last_speed, last_steering = self.last
         if not (self._usable(steering) and math.isfinite(speed)):
-            mode, steering = Mode.BRAKE, last.steering
-        limited = self._within_limits(steering)
-        for i, step in enumerate(self._steps):
-            limited[i] = min(max(limited[i], last.steering[i] - step), last.steering[i] + step)
-        if mode < Mode.DRIVE or speed * last.speed < 0:
+            mode, steering = Mode.BRAKE, last_steering
+        limited = []
+        for i, limit, step in self._actuators:
+            last = last_steering[i]
+            limited.append(clamp(clamp(steering[i], -limit, limit), last - step, last + step))
+        if mode < Mode.DRIVE or speed * last_speed < 0.0:
             speed = 0.0
-        size = min(abs(speed), abs(last.speed) + self._speed_step, self._top_speed)
-        self.last = Command(mode, math.copysign(size, speed), limited)
-        return self.last
+        fastest = abs(last_speed) + self._speed_step
+        speed = clamp(clamp(speed, -fastest, fastest), -self._top_speed, self._top_speed)
+        self.last = command = Command(mode, speed, limited)
+        return command

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from controller.kinematics import Chain
 from controller.measurement import Measurement
@@ -25,58 +26,63 @@ class MotionChecks:
     def __init__(self, vehicle: Vehicle, period: float) -> None:
         self._vehicle, self._chain, self._period = vehicle, Chain.of(vehicle), period
         margin = vehicle.limits.fold_margin
-        self._folds = [min(trailer.max_joint_angle + margin, FOLDED) for trailer in vehicle.trailers]
+        self._folds = [(i, min(t.max_joint_angle + margin, FOLDED)) for i, t in enumerate(vehicle.trailers)]
+        self._joint_limits = list(enumerate(vehicle.joint_limits, 1))
         # A healthy actuator stays between its command and a much slower copy of itself.
-        self._closing = [1 - math.exp(-period / (2 * (a.delay + a.lag) + 0.5)) for a in vehicle.actuators]
-        self._tolerances = [STEERING_TOLERANCE * actuator.limit for actuator in vehicle.actuators]
+        slow_lags = (2 * (actuator.delay + actuator.lag) + 0.5 for actuator in vehicle.actuators)
+        self._closing = list(enumerate(1 - math.exp(-period / lag) for lag in slow_lags))
+        self._tolerances = list(enumerate(STEERING_TOLERANCE * actuator.limit for actuator in vehicle.actuators))
         self._lows: list[float] = []
         self._highs: list[float] = []
         self._ignored = 0.0
 
     def commanded(self, command: Command, standing: bool) -> None:
-        if command.mode is Mode.HOLD or not self._lows:
-            self._lows, self._highs = list(command.steering), list(command.steering)
+        mode, _, steering = command
+        if mode is Mode.HOLD or not self._lows:
+            self._lows, self._highs = list(steering), list(steering)
         lows, highs = self._lows, self._highs
-        for i, value in enumerate(command.steering):
-            lows[i] = min(value, lows[i] + self._closing[i] * (value - lows[i]))
-            highs[i] = max(value, highs[i] + self._closing[i] * (value - highs[i]))
-        self._ignored = self._ignored + self._period if standing and command.mode is Mode.DRIVE else 0.0
-
-    def stopping_distance(self, speed: float) -> float:
-        return abs(speed) * (REACTION + self._period) + speed * speed / (2 * self._vehicle.limits.braking)
+        for i, closing in self._closing:
+            value, low, high = steering[i], lows[i], highs[i]
+            lows[i] = value if value < low else low + closing * (value - low)
+            highs[i] = value if value > high else high + closing * (value - high)
+        self._ignored = self._ignored + self._period if standing and mode is Mode.DRIVE else 0.0
 
     def check(self, m: Measurement, leg: Leg, fix: Fix, surprise: float, tracking: bool) -> Fault | None:
         """`fix` may be filtered; `surprise` is how far the filter is from the measured position."""
-        if surprise > self._vehicle.limits.pose_jump:
+        limits, speed, steering = self._vehicle.limits, m.speed, m.steering
+        if surprise > limits.pose_jump:
             return Fault(
                 Reason.MODEL_MISMATCH, f"the vehicle is {surprise:.2f} m from where its wheels should have taken it"
             )
-        if tracking and m.speed * leg.direction < -ROLLBACK * self._vehicle.scale:
-            return Fault(Reason.WRONG_DIRECTION, f"the vehicle moves at {m.speed:.2f} m/s, against the path")
-        if tracking and abs(m.speed) > OVERSPEED_SHARE * self._vehicle.limits.speed:
-            return Fault(Reason.OVERSPEED, f"the vehicle moves at {abs(m.speed):.2f} m/s")
+        if tracking and speed * leg.direction < -ROLLBACK * self._vehicle.scale:
+            return Fault(Reason.WRONG_DIRECTION, f"the vehicle moves at {speed:.2f} m/s, against the path")
+        if tracking and abs(speed) > OVERSPEED_SHARE * limits.speed:
+            return Fault(Reason.OVERSPEED, f"the vehicle moves at {abs(speed):.2f} m/s")
         if self._ignored > PATIENCE:
             return Fault(Reason.NOT_MOVING, f"the vehicle has ignored the request to drive for {PATIENCE:g} s")
-        return self._folding(m) or self._straying(m, leg, fix) or self._actuators(m)
+        to_stop = speed * (REACTION + self._period + abs(speed) / (2 * limits.braking))  # metres, signed
+        return (
+            self._folding(m.joints, steering, to_stop)
+            or self._straying(steering, leg, fix, to_stop)
+            or self._actuators(steering)
+        )
 
-    def _folding(self, m: Measurement) -> Fault | None:
-        ahead = math.copysign(self.stopping_distance(m.speed), m.speed)
-        rates = self._chain.motion(m.joints, m.steering).joints
-        for i, joint in enumerate(m.joints):
-            if abs(joint) > self._folds[i] or abs(joint + ahead * rates[i]) > self._folds[i]:
-                return Fault(
-                    Reason.NEAR_FOLDING, f"beta_{i + 1} is {joint:.2f} rad, and must stay below {self._folds[i]:.2f}"
-                )
-        for number, limit in enumerate(self._vehicle.joint_limits, 1):
-            value = sum(c * joint for c, joint in zip(limit.coefficients, m.joints, strict=True))
+    def _folding(self, joints: Sequence[float], steering: Sequence[float], to_stop: float) -> Fault | None:
+        rates = self._chain.motion(joints, steering).joints
+        for i, fold in self._folds:
+            joint = joints[i]
+            if abs(joint) > fold or abs(joint + to_stop * rates[i]) > fold:
+                return Fault(Reason.NEAR_FOLDING, f"beta_{i + 1} is {joint:.2f} rad, and must stay below {fold:.2f}")
+        for number, limit in self._joint_limits:
+            value = sum(c * joint for c, joint in zip(limit.coefficients, joints, strict=True))
             if abs(value) > limit.limit + self._vehicle.limits.fold_margin:
                 return Fault(Reason.JOINT_LIMIT, f"joint_limit {number} is at {value:.2f}, past {limit.limit:.2f}")
         return None
 
-    def _straying(self, m: Measurement, leg: Leg, fix: Fix) -> Fault | None:
+    def _straying(self, steering: Sequence[float], leg: Leg, fix: Fix, to_stop: float) -> Fault | None:
         limits, lateral, heading = self._vehicle.limits, fix.error[0], fix.error[1]
-        course = heading + (m.steering[-1] - fix.row[leg.last_wheel_column] if leg.last_wheel_column else 0.0)
-        at_rest = lateral + math.copysign(self.stopping_distance(m.speed), m.speed) * math.sin(course)
+        course = heading + (steering[-1] - fix.row[leg.last_wheel_column] if leg.last_wheel_column else 0.0)
+        at_rest = lateral + to_stop * math.sin(course)
         if abs(lateral) > limits.corridor or abs(at_rest) > limits.corridor:
             return Fault(Reason.LEFT_CORRIDOR, f"the last axle is {lateral:.2f} m from the path")
         if abs(course) > MAX_COURSE_ERROR or 1 - fix.row[TRACK_CURVATURE] * lateral < MIN_FRENET_FACTOR:
@@ -84,7 +90,7 @@ class MotionChecks:
                 Reason.LEFT_FRENET_FRAME, f"the last axle is {lateral:.2f} m and {course:.2f} rad off the path"
             )
         if limits.segment_corridor:
-            for i in reversed(range(len(m.joints) + 1)):
+            for i in reversed(range(len(self._folds) + 1)):
                 if abs(lateral) > limits.segment_corridor:
                     return Fault(Reason.LEFT_CORRIDOR, f"segment {i} is {lateral:.2f} m from its path")
                 if i:
@@ -93,11 +99,10 @@ class MotionChecks:
                     heading = ahead
         return None
 
-    def _actuators(self, m: Measurement) -> Fault | None:
-        for i, low in enumerate(self._lows):
-            if not low - self._tolerances[i] <= m.steering[i] <= self._highs[i] + self._tolerances[i]:
+    def _actuators(self, steering: Sequence[float]) -> Fault | None:
+        for i, tolerance in self._tolerances:
+            low, high = self._lows[i], self._highs[i]
+            if not low - tolerance <= steering[i] <= high + tolerance:
                 name = self._vehicle.actuators[i].name
-                return Fault(
-                    Reason.ACTUATOR, f"{name} reads {m.steering[i]:.3f}, not {low:.3f} to {self._highs[i]:.3f}"
-                )
+                return Fault(Reason.ACTUATOR, f"{name} reads {steering[i]:.3f}, not {low:.3f} to {high:.3f}")
         return None

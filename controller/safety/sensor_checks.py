@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
+from controller.clamp import clamp
 from controller.kinematics import Chain, wrap
 from controller.measurement import Measurement, travel_between
 from controller.safety.reasons import Fault, Reason
@@ -31,10 +33,11 @@ _POSE_INVALID = int(Flag.POSE_INVALID)
 class SensorChecks:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle, self._chain = vehicle, Chain.of(vehicle)
-        self._ranges = [2.0] * len(vehicle.trailers) + [1.5 * actuator.limit for actuator in vehicle.actuators]
+        ranges = [2.0] * len(vehicle.trailers) + [1.5 * actuator.limit for actuator in vehicle.actuators]
+        self._ranges, self._joints = [(i, -most, most) for i, most in enumerate(ranges)], range(len(vehicle.trailers))
         shortest = min(trailer.length for trailer in vehicle.trailers)
         self._turn_per_metre, self._drift = vehicle.steering.limit + 2 / shortest, BIAS_DRIFT / shortest
-        self.standstill = STANDSTILL * vehicle.scale
+        self.standstill, self._frozen_distance = STANDSTILL * vehicle.scale, FROZEN_DISTANCE * vehicle.scale
         self.latest: Measurement | None = None  # that was believed
         self.fault: Fault | None = None
         self._doubt: tuple[float, Fault] | None = None  # since when, and why
@@ -49,11 +52,13 @@ class SensorChecks:
     def check(self, now: float, measurement: Measurement | None) -> Measurement | None:
         """The measurement if it is believed. Sets `fault`."""
         self.fault = self._alarm(measurement) if measurement and measurement.flags else None
-        if measurement and (objection := self._out_of_range(measurement, now) or self._discontinuity(measurement)):
-            self._doubt, measurement = (self._doubt[0] if self._doubt else now, objection), None
-        elif measurement:
-            self.fault = self.fault or self._frozen(measurement)
-            self.latest, self._doubt = measurement, None
+        if measurement:
+            travel = travel_between(self.latest or measurement, measurement)
+            if objection := self._out_of_range(measurement, now) or self._discontinuity(measurement, travel):
+                self._doubt, measurement = (self._doubt[0] if self._doubt else now, objection), None
+            else:
+                self.fault = self.fault or self._frozen(measurement, travel)
+                self.latest, self._doubt = measurement, None
         if self._doubt and (now - self._doubt[0] > DOUBT_LASTS or self.latest is None):
             self.fault = self.fault or self._doubt[1]
         elif self.latest is None:
@@ -66,58 +71,61 @@ class SensorChecks:
         return next((fault for flag, fault in _ALARMS.items() if measurement.flags & flag), None)
 
     def _out_of_range(self, m: Measurement, now: float) -> Fault | None:
-        if m.flags & _POSE_INVALID:
+        time, (x, y, heading), joints, steering, speed, _, flags = m
+        if flags & _POSE_INVALID:
             return Fault(Reason.POSE_INVALID, "the ECU marks its pose as invalid")
-        if not math.isfinite(m.time + m.speed + sum(m.pose)) or m.time > now + 0.01:
+        if not math.isfinite(time + speed + x + y + heading) or time > now + 0.01:
             return Fault(Reason.IMPLAUSIBLE, "the pose, speed or time is not finite, or the time is in the future")
-        for i, value in enumerate((*m.joints, *m.steering)):
-            if not abs(value) <= self._ranges[i]:
-                return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[3 + i]} reads {value:.3f}")
+        angles = [*joints, *steering]
+        for i, low, high in self._ranges:
+            if not low <= angles[i] <= high:
+                return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[3 + i]} reads {angles[i]:.3f}")
         return None
 
-    def _discontinuity(self, m: Measurement) -> Fault | None:
+    def _discontinuity(self, m: Measurement, travel: float) -> Fault | None:
         anchor, last = self._anchor, self.latest
         if anchor is None or last is None:
             return None
-        if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
+        braked = HARDEST_BRAKING * clamp(m.time - last.time, -SPEED_WINDOW, SPEED_WINDOW)
+        if abs(m.speed - last.speed) > SPEED_JUMP + abs(braked):
             return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
-        travel, (x, y, heading) = self._since_anchor + travel_between(last, m), anchor.pose
-        jump = math.hypot(m.pose[0] - x - travel * math.cos(heading), m.pose[1] - y - travel * math.sin(heading))
-        turn, possible = abs(wrap(m.pose[2] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
+        travel += self._since_anchor
+        (x, y, heading), pose = anchor.pose, m.pose
+        jump = math.hypot(pose[0] - x - travel * math.cos(heading), pose[1] - y - travel * math.sin(heading))
+        turn, possible = abs(wrap(pose[2] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
         if jump > self._vehicle.limits.pose_jump + abs(travel) or turn > possible:
             return Fault(Reason.POSE_JUMP, f"the pose is {jump:.2f} m and {turn:.2f} rad from where the speed puts it")
-        for i, joint in enumerate(m.joints):
-            if abs(joint - last.joints[i]) > possible:
-                return Fault(Reason.IMPLAUSIBLE, f"beta_{i + 1} went from {last.joints[i]:.2f} to {joint:.2f} at once")
+        joints, before = m.joints, last.joints
+        for i in self._joints:
+            if abs(joints[i] - before[i]) > possible:
+                return Fault(Reason.IMPLAUSIBLE, f"beta_{i + 1} went from {before[i]:.2f} to {joints[i]:.2f} at once")
         return None
 
-    def _frozen(self, m: Measurement) -> Fault | None:
+    def _frozen(self, m: Measurement, travel: float) -> Fault | None:
         last, moving = self.latest, abs(m.speed) > self.standstill
         if self._anchor is None or last is None:
             self._anchor, self._since_anchor, self._changed = m, 0.0, m.time
             return None
-        travel = travel_between(last, m)
         self._since_anchor += travel
         if m.pose[0] != last.pose[0] or m.pose[1] != last.pose[1]:
             self._changed = m.time
             # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
             if moving:
                 self._anchor, self._since_anchor = m, 0.0
-        driven = abs(self._since_anchor)
-        if moving and m.time - self._changed > FROZEN_AFTER and driven > FROZEN_DISTANCE * self._vehicle.scale:
-            return Fault(Reason.FROZEN, f"the pose has not changed in {driven:.2f} m of driving")
-        return self._stuck_joint(m, last, abs(travel))
+        elif moving and m.time - self._changed > FROZEN_AFTER and abs(self._since_anchor) > self._frozen_distance:
+            return Fault(Reason.FROZEN, f"the pose has not changed in {abs(self._since_anchor):.2f} m of driving")
+        return self._stuck_joint(m, last.joints, travel)
 
-    def _stuck_joint(self, m: Measurement, last: Measurement, travel: float) -> Fault | None:
-        rates = None
-        for i, joint in enumerate(m.joints):
-            if joint != last.joints[i]:
+    def _stuck_joint(self, m: Measurement, before: Sequence[float], travel: float) -> Fault | None:
+        joints, rates = m.joints, None
+        for i in self._joints:
+            if joints[i] != before[i]:
                 self._unseen_motion[i] = 0.0
                 continue
             if rates is None:
                 wheels = [value - a.offset for value, a in zip(m.steering, self._vehicle.actuators, strict=True)]
-                rates = self._chain.motion(m.joints, wheels).joints
-            self._unseen_motion[i] += max(abs(rates[i]) - self._drift, 0.0) * travel
+                rates = self._chain.motion(joints, wheels).joints
+            self._unseen_motion[i] += max(abs(rates[i]) - self._drift, 0.0) * abs(travel)
             if self._unseen_motion[i] > STUCK_JOINT:
-                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joint:.3f} while the joint must be moving")
+                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joints[i]:.3f} while the joint must be moving")
         return None

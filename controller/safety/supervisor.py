@@ -48,11 +48,11 @@ class Supervisor:
             self._stop(State.FAULT, *fault)
 
     def advance(self, *, aligned: bool, at_end: bool, on_last_leg: bool, standing: bool) -> None:
-        if self.state is State.ALIGNING and aligned and standing:
+        if aligned and standing and self.state is State.ALIGNING:
             self._enter(State.TRACKING, Reason.ARMED)
-        elif self.state is State.TRACKING and at_end and on_last_leg:
+        elif at_end and on_last_leg and self.state is State.TRACKING:
             self._stop(State.ARRIVED, Reason.END_OF_PATH)
-        elif self.state is State.TRACKING and at_end:
+        elif at_end and self.state is State.TRACKING:
             self._stop(State.ALIGNING, Reason.CUSP)
-        elif self.state is State.STOPPING and standing:
+        elif standing and self.state is State.STOPPING:
             self._enter(self.destination, self.reason, self.detail)

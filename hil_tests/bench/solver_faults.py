@@ -6,6 +6,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def sabotage(law: Law, switches: Array, stall: Callable[[float], None]) -> None:
             switches[STALL] = 0.0
             stall(seconds)
         if switches[POISON]:
-            question = question._replace(fix=question.fix._replace(error=[math.nan] * len(question.fix.error)))
+            question = replace(question, fix=replace(question.fix, error=[math.nan] * len(question.fix.error)))
         return genuine(question)
 
     law.plan = plan  # type: ignore[method-assign]

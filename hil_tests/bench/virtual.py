@@ -11,8 +11,9 @@ import can
 import numpy as np
 
 from controller.cycle import Cycle
-from controller.laws.base import Plan
+from controller.laws.base import Plan, Question
 from controller.laws.choice import make_law
+from controller.pilot import Planner
 from controller.recording.schema import CycleRecord
 from controller.service.clock import Slots
 from controller.service.desk import Desk
@@ -72,8 +73,8 @@ class VirtualBench:
             cycle, link, self, slots, Desk(cycle, link, self.sink, arm, near=0.0), self.sink
         )
 
-    def _solve(self, solve: Callable[[], Plan]) -> Plan | None:
-        plan = solve() if self._time >= self._stalled_until else None
+    def _solve(self, planner: Planner, question: Question) -> Plan | None:
+        plan = planner(question) if self._time >= self._stalled_until else None
         if self._time < self._stalled_until and plan:
             deadline = self._latest.slots.solve_deadline(self._time)
             self._pass_time(min(deadline, self._stalled_until), lambda: False)

@@ -1,6 +1,7 @@
 """Other QP solvers on the paper's QP. Each call takes a cycle's data and returns the first steering input.
 
-The linearised model is handed to them ready-made, as if it had been tabulated along the path.
+The linearised model is handed to them ready-made, as if it had been tabulated along the path. Each default
+tolerance is the loosest decade that keeps the benchmark's first inputs within 1e-4.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from hil_tests.benchmark.paper_qp import PaperQp, SparseForm, Stages
 class Piqp:
     """Sparse, set up once and updated. An interior-point method, it has no warm start."""
 
-    def __init__(self, qp: PaperQp, first: Stages, tolerance: float = 1e-7) -> None:
+    def __init__(self, qp: PaperQp, first: Stages, tolerance: float = 1e-5) -> None:
         self.form = form = SparseForm(qp, first)
         self._solver = piqp.SparseSolver()
         settings = self._solver.settings

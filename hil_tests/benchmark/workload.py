@@ -18,7 +18,7 @@ class Sample(NamedTuple):
     question: Question | None  # None if the cycle solved nothing
 
 
-def record_drive(trial: Trial, solves: int) -> list[Sample]:
+def _record(trial: Trial, solves: int) -> list[Sample]:
     rig, period = trial.rig(), 1 / trial.rate
     law = make_law(trial.controller, trial.vehicle, period)
     asked: list[Question] = []
@@ -41,14 +41,23 @@ def record_drive(trial: Trial, solves: int) -> list[Sample]:
     return samples
 
 
-def steps(trial: Trial, samples: list[Sample]) -> Iterator[Callable[[], Outcome]]:
-    """Yields each whole step that solves, for the caller to time; the others are run here."""
-    cycle = Cycle(make_law(trial.controller, trial.vehicle, 1 / trial.rate), trial.path)
-    for index, (measurement, question) in enumerate(samples):
-        step = partial(cycle.step, measurement.time, measurement)
-        if question:
-            yield step
-        else:
-            step()
-        if index == 0:
-            cycle.arm(near=0.0)
+class Drives:
+    """Drives of one vehicle and controller. One solver serves them all, as one serves a vehicle's every drive."""
+
+    def __init__(self, trials: list[Trial], solves: int) -> None:
+        self._drives = [(trial.path, _record(trial, solves)) for trial in trials]
+        self._law = make_law(trials[0].controller, trials[0].vehicle, 1 / trials[0].rate)
+        self.questions = [sample.question for _, samples in self._drives for sample in samples if sample.question]
+
+    def steps(self) -> Iterator[Callable[[], Outcome]]:
+        """Yields each whole step that solves, for the caller to time; the others are run here."""
+        for path, samples in self._drives:
+            cycle = Cycle(self._law, path)
+            for index, (measurement, question) in enumerate(samples):
+                step = partial(cycle.step, measurement.time, measurement)
+                if question:
+                    yield step
+                else:
+                    step()
+                if index == 0:
+                    cycle.arm(near=0.0)

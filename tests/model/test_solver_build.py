@@ -25,7 +25,7 @@ from controller.vehicle_file import load_vehicle
 def question(vehicle=MS2T, lateral=0.5):
     leg, straight = path_of("straight-reverse", vehicle).legs[0], [0.0] * len(vehicle.actuators)
     fix = leg.project([0.0] * (3 + len(vehicle.trailers)), 0.0)
-    return Question(leg, fix._replace(error=[lateral, *fix.error[1:]]), straight, straight, 1.0, True, 0.0)
+    return Question(leg, replace(fix, error=[lateral, *fix.error[1:]]), straight, straight, 1.0, True, 0.0)
 
 
 def test_lengths_limits_weights_and_horizon_need_no_compiler(monkeypatch):
@@ -92,7 +92,8 @@ def test_arrays_are_converted_at_the_boundary():
     law, asked = make_law("ltv", MS2T, 0.1), question()
     expected = law.plan(asked).steering
     awkward = np.asfortranarray(np.repeat(asked.leg.table.round().astype(int), 2, axis=0))[::2]
-    assert law.plan(asked._replace(leg=replace(asked.leg, table=awkward))).steering == pytest.approx(expected, abs=1e-5)
+    asked.leg = replace(asked.leg, table=awkward)
+    assert law.plan(asked).steering == pytest.approx(expected, abs=1e-5)
     with pytest.raises(ValueError, match="columns"):
         Solver(law.library, 10, Tuning()).set_table(awkward.T, 0.1)
 

@@ -25,7 +25,7 @@ class Drive:
         if station is not None:
             self.rig.plant = Plant(setup.vehicle, setup.path.legs[0].state_at(station, [0.0] * 4))
         law = make_law(setup.controller, setup.vehicle, 0.1)
-        self.cycle = Cycle(law, setup.path, setup.driver, lambda solve: None if self.late else run_inline(solve))
+        self.cycle = Cycle(law, setup.path, setup.driver, lambda *job: None if self.late else run_inline(*job))
         self.run(0.1)
         self.cycle.arm()
 

@@ -52,15 +52,15 @@ def test_a_command_leaves_in_every_cycle_of_a_stalled_solve(rate):
 def test_the_solve_thread_gives_up_and_never_returns_the_old_answer():
     patience, release = [0.0], threading.Event()
     runner = SolveThread(lambda now: now + patience[0])
-    assert runner(lambda: release.wait() and "old") is None
-    assert runner(lambda: "while busy") is None
+    assert runner(lambda asked: release.wait() and asked, "old") is None
+    assert runner(str, "while busy") is None
     patience[0] = 30
     release.set()
-    while (answer := runner(lambda: "new")) is None:
+    while (answer := runner(str, "new")) is None:
         time.sleep(0.001)
     assert answer == "new"
     with pytest.raises(ZeroDivisionError):
-        runner(lambda: 1 / 0)
+        runner(lambda asked: 1 / asked, 0)
 
 
 def test_cycles_leave_no_garbage_for_a_collector():
