@@ -20,8 +20,7 @@ casadi_function model_start, model_stage, model_stride, model_output;
 enum { SOLVED, ITERATION_LIMIT, NO_PROGRESS, NON_FINITE_RESULT, NON_FINITE_INPUT };
 
 typedef struct {
-    long long iterations;
-    double preparing, solving; /* seconds */
+    double iterations, seconds_preparing, seconds_solving;
 } Figures;
 
 typedef struct {

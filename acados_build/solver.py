@@ -6,9 +6,11 @@ import ctypes
 import json
 import struct
 import weakref
+from array import array
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,11 +20,14 @@ from acados_build.native import installed_libraries, load_acados, load_library
 
 Array = NDArray[np.float64]
 STATUS_NAMES = ("solved", "iteration limit", "no progress", "non-finite result", "non-finite input")
-_FIGURES = struct.Struct("qdd")
 
 
-def _address(array: Array) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.ctypes.data)
+def _address(values: Array) -> ctypes.c_void_p:
+    return ctypes.c_void_p(values.ctypes.data)
+
+
+def _zeros(count: int) -> array[float]:
+    return array("d", [0.0]) * count
 
 
 class Helper:
@@ -65,26 +70,27 @@ class Tuning:
 
 
 class Solver:
-    """Write `settings`, call `load` and `solve`, read `outputs` (a row a stage) and their `peaks`.
+    """Write `settings`, call `load` and `solve`, read `outputs` (a row a stage, end to end) and their `peaks`.
 
-    What is done every cycle goes through memory views, which cost a fraction of NumPy's indexing.
+    What is touched every cycle is a standard array, which is copied and read in a fraction of NumPy's time.
     """
 
-    def __init__(self, library: Library, horizon: int, tuning: Tuning) -> None:
+    def __init__(self, library: Library, horizon: int, tuning: Tuning, changing_settings: int = 0) -> None:
         self._native, self._sizes = library.native, library.sizes
-        nx, nu = self._sizes["STATES"], self._sizes["CONTROLS"]
-        self._inputs = np.zeros(nx + self._sizes["SETTINGS"]).data
-        given, self.settings = np.split(np.asarray(self._inputs), [nx])
+        nx, nu, width = (self._sizes[name] for name in ("STATES", "CONTROLS", "OUTPUTS"))
+        inputs = _zeros(nx + self._sizes["SETTINGS"])
+        given, self.settings = np.split(np.asarray(inputs), [nx])
+        # Takes what is given for the first state, then the settings that change, which come first.
+        self.load: Callable[..., None] = partial(struct.Struct(f"{nx + changing_settings}d").pack_into, inputs, 0)
         self.trust = np.full(nx, np.inf)  # the most that one solve may move each state
         self.states = np.zeros((horizon + 1, nx))
         self.controls = np.zeros((horizon + 1, nu))
-        self.outputs = np.zeros((horizon + 1, self._sizes["OUTPUTS"]))
-        self._output_rows: list[Any] = [row.data for row in self.outputs]
-        peaks, figures = np.zeros(self._sizes["OUTPUTS"]), np.zeros(3)
-        self._peaks: Any = peaks.data
-        self._figures = figures.data
+        self.outputs = _zeros((horizon + 1) * width)
+        self.peaks = _zeros(width)  # largest magnitudes
+        self.figures = _zeros(3)  # of the last solve: iterations, seconds loading and linearising, seconds solving
         self._table: Array = np.zeros(0)
-        buffers = (given, self.settings, self.trust, self.states, self.controls, self.outputs)
+        results = map(np.asarray, (self.outputs, self.peaks, self.figures))
+        buffers = (given, self.settings, self.trust, self.states, self.controls, *results)
         self._native.horizon_create.restype = ctypes.c_void_p
         self._handle = ctypes.c_void_p(
             self._native.horizon_create(
@@ -92,7 +98,7 @@ class Solver:
                 max(1, round(horizon / tuning.block)),
                 tuning.max_iterations,
                 ctypes.c_double(tuning.tolerance),
-                *map(_address, (*buffers, peaks, figures)),
+                *map(_address, buffers),
             )
         )
         if not self._handle:
@@ -120,10 +126,6 @@ class Solver:
             raise ValueError(f"need matrices of shapes {shapes}")
         self._native.horizon_set_costs(self._handle, *map(_address, matrices), *map(ctypes.c_double, slack))
 
-    def load(self, values: list[float]) -> None:
-        """What is given for the first state, then as many of the first settings as have changed."""
-        struct.pack_into("d" * len(values), self._inputs, 0, *values)
-
     def solve(self, station: float, shift: float = 0.0, fresh: bool = False) -> int:
         """One real-time iteration. Returns an index into `STATUS_NAMES`; 0 is success.
 
@@ -135,14 +137,3 @@ class Solver:
 
     def reset(self) -> None:
         self._native.horizon_reset(self._handle)
-
-    def output(self, stage: int) -> list[float]:
-        return self._output_rows[stage].tolist()
-
-    def peaks(self) -> list[float]:
-        """The largest magnitude in each column of `outputs`."""
-        return self._peaks.tolist()
-
-    def figures(self) -> tuple[int, float, float]:
-        """Of the last solve: its iterations, the seconds spent loading and linearising, and those spent solving."""
-        return _FIGURES.unpack(self._figures)

@@ -102,7 +102,7 @@ class Cycle:
         if plan is None:
             return LATE, 0, took
         iterations, preparing, _ = plan.figures
-        return plan.status, iterations, took - preparing
+        return plan.status, int(iterations), took - preparing
 
     def _reckon_speed(self, seen: Measurement | None) -> bool:
         """Returns whether the vehicle stands."""

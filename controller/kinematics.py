@@ -34,11 +34,11 @@ class Motion:
     joints: list[Value]  # of beta_1 ... beta_N
 
 
-@dataclass(frozen=True, slots=True)
 class Chain:
-    hitch_offsets: Values
-    lengths: Values
-    steered: Sequence[bool]
+    def __init__(self, hitch_offsets: Values, lengths: Values, steered: Sequence[bool]) -> None:
+        self.hitch_offsets, self.lengths, self.steered = hitch_offsets, lengths, steered
+        # With each trailer, where its gamma is in the steering; 0 if it has none.
+        self._trailers = [(i, hitch_offsets[i], lengths[i], on * sum(steered[: i + 1])) for i, on in enumerate(steered)]
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> Chain:
@@ -50,15 +50,12 @@ class Chain:
 
     def motion(self, joints: Values, steering: Values, lib: Any = math) -> Motion:
         sin, cos = lib.sin, lib.cos
-        turn, advance, gamma_ahead, used = steering[0], 1.0, 0.0, 0
-        rates = []
-        for i, steered in enumerate(self.steered):
-            used += steered
-            gamma = steering[used] if steered else 0.0
-            beta, swing = joints[i], self.hitch_offsets[i] * turn
-            sideways = advance * sin(beta - gamma + gamma_ahead) - swing * cos(beta - gamma)
-            advance = (advance * cos(beta + gamma_ahead) + swing * sin(beta)) / cos(gamma)
-            next_turn = sideways / (self.lengths[i] * cos(gamma))
+        turn, advance, gamma_ahead, rates = steering[0], 1.0, 0.0, []
+        for i, hitch_offset, length, wheels in self._trailers:
+            beta, gamma, swing = joints[i], steering[wheels] if wheels else 0.0, hitch_offset * turn
+            cos_gamma, course = cos(gamma), beta + gamma_ahead
+            next_turn = (advance * sin(course - gamma) - swing * cos(beta - gamma)) / (length * cos_gamma)
+            advance = (advance * cos(course) + swing * sin(beta)) / cos_gamma
             rates.append(turn - next_turn)
             turn, gamma_ahead = next_turn, gamma
         return Motion(advance, turn, rates)

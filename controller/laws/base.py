@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Tuning
 from controller.errors import InputError
 from controller.laws.costs import SLACK_PRICE, soft_limits
-from controller.laws.layout import STEERING, TRAVEL
+from controller.laws.layout import CHANGING_SETTINGS, STEERING, TRAVEL
 from controller.laws.observer import Observer
 from controller.laws.solvers import layout_of, settings
 from controller.paths.nominal import Fix, Leg, NominalPath
@@ -34,13 +35,14 @@ class Question:
 class Plan:
     status: str  # the rest means nothing unless this is SOLVED
     steering: list[float]  # to command now
-    stages: Array  # columns as in `layout`
-    peaks: list[float]  # of those columns
-    figures: tuple[int, float, float]  # as `Solver.figures` gives them
+    stages: Sequence[float]  # rows end to end, with columns as in `layout`
+    peaks: Sequence[float]  # of those columns
+    figures: Sequence[float]  # as in `Solver`
 
     def steering_after(self, driven: float) -> list[float]:
-        starts = np.cumsum(self.stages[:, TRAVEL]) - self.stages[:, TRAVEL]
-        return [float(np.interp(driven, starts, column)) for column in self.stages.T[STEERING:]]
+        columns = np.reshape(self.stages, (-1, len(self.peaks))).T
+        starts = np.cumsum(columns[TRAVEL]) - columns[TRAVEL]
+        return [float(np.interp(driven, starts, column)) for column in columns[STEERING:]]
 
 
 class Law(ABC):
@@ -50,7 +52,8 @@ class Law(ABC):
     def __init__(self, vehicle: Vehicle, library: Library, period: float, horizon: int, step: float, tuning: Tuning):
         self.vehicle, self.library, self.period, self.step = vehicle, library, period, step
         self.layout = layout_of(vehicle)
-        self.solver = Solver(library, horizon, tuning)
+        self.solver = Solver(library, horizon, tuning, CHANGING_SETTINGS)
+        self._width = STEERING + self.layout.inputs  # of a row of its outputs
         rows = soft_limits(vehicle).errors
         self._soft_rows = np.pad(rows, ((0, 0), (0, library.sizes["STATES"] - rows.shape[1])))
         self._settings = {direction: settings(vehicle, period, step, direction) for direction in (1, -1)}
@@ -93,4 +96,4 @@ class Law(ABC):
 
     def _answer(self, status: int, steering: list[float]) -> Plan:
         solver = self.solver
-        return Plan(STATUS_NAMES[status], steering, solver.outputs.copy(), solver.peaks(), solver.figures())
+        return Plan(STATUS_NAMES[status], steering, solver.outputs[:], solver.peaks[:], solver.figures[:])

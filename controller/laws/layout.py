@@ -12,6 +12,7 @@ LATERAL = 2
 EFFORT = 3  # the largest feedback, as a share of its actuator's limit
 STEERING = 4  # onwards
 
+CHANGING_SETTINGS = 2  # the first ones, which are given every cycle
 PREDICTION_STEPS = 6
 
 
@@ -35,7 +36,7 @@ class Layout:
         return 2 + self.joints
 
     def settings(self) -> dict[str, slice]:
-        """Where each run-time value sits. Those that change every cycle come first."""
+        """Where each run-time value sits."""
         sizes = {
             **dict.fromkeys(("speed", "standing", "direction", "period", "step"), 1),
             **dict.fromkeys(("hitch_offsets", "lengths", "joint_limits"), self.joints),

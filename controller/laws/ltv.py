@@ -31,12 +31,12 @@ class LinearMpc(Law):
     def load(self, question: Question) -> None:
         if question.leg is not self._leg:
             self._enter(question.leg)
-        self.solver.load([*question.fix.error, *question.command, question.speed, question.standing])
+        self.solver.load(*question.fix.error, *question.command, question.speed, question.standing)
 
     def plan(self, question: Question) -> Plan:
         self.load(question)
         status = self.solver.solve(question.fix.station, question.driven / self.step, True)
-        return self._answer(status, self.solver.output(0)[STEERING:])
+        return self._answer(status, self.solver.outputs[STEERING : self._width].tolist())
 
 
 class LinearQuadratic(LinearMpc):
@@ -56,4 +56,4 @@ class LinearQuadratic(LinearMpc):
         nominal = fix.row[3 + self.layout.joints : -EXTRA_COLUMNS]
         steering = (nominal - self._gains[question.leg.direction] @ fix.error).tolist()
         stage = [0.0] * STEERING + steering
-        return Plan(SOLVED, steering, np.array([stage]), stage, (0, 0.0, 0.0))
+        return Plan(SOLVED, steering, stage, stage, (0, 0.0, 0.0))

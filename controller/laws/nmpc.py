@@ -43,12 +43,12 @@ class NonlinearMpc(Law):
         fresh = question.leg is not self._leg
         if fresh:
             self._enter(question.leg)
-        solver.load([*fix.error, *question.command, *question.steering, question.speed, question.standing])
+        solver.load(*fix.error, *question.command, *question.steering, question.speed, question.standing)
         moving_off = self._was_standing and not question.standing  # the stage that turned the wheels is over
         self._was_standing = question.standing
         status = solver.solve(fix.station, 1.0 if moving_off else question.driven / self.step, fresh)
         if status and not fresh:
             status = solver.solve(fix.station, fresh=True)
         share = 1.0 if question.standing else min(self.period * question.speed / self.step, 1.0)
-        start, end = solver.output(0)[STEERING:], solver.output(1)[STEERING:]
+        start, end = (solver.outputs[row + STEERING : row + self._width] for row in (0, self._width))
         return self._answer(status, [a + share * (b - a) for a, b in zip(start, end, strict=True)])

@@ -56,10 +56,10 @@ class Leg:
         return self.table[:, :-EXTRA_COLUMNS]
 
     def row(self, station: float) -> list[float]:
-        last = len(self.table) - 1
-        position = clamp(station / self.spacing, 0.0, float(last))
+        position, last = station / self.spacing, len(self.table) - 1
+        if not 0.0 < position < last:
+            return list(self.table[0 if position <= 0.0 else last].tolist())
         index = int(position)
-        index -= index == last
         share = position - index
         before, after = self.table[index : index + 2].tolist()
         return [value + share * (after[i] - value) for i, value in enumerate(before)]
@@ -70,21 +70,27 @@ class Leg:
 
     def project(self, state: list[float], guess: float) -> Fix:
         """Slides from `guess` to the nearest point, so that a crossing elsewhere is never picked."""
-        station, length, reach = guess, self.length, 20.0 * self.spacing
+        station, length = guess, self.length
         for _ in range(12):
             row = self.row(station)
             course = self.course(row)
             dx, dy, cos, sin = state[0] - row[0], state[1] - row[1], math.cos(course), math.sin(course)
             along, lateral = self.direction * (dx * cos + dy * sin), dy * cos - dx * sin
-            stretch = 1.0 / clamp(1.0 - row[TRACK_CURVATURE] * lateral, 0.2, math.inf)
-            if (station <= 0.0 and along < 0.0) or (station >= length and along > 0.0):
-                station = clamp(station, 0.0, length) + along
+            factor = 1.0 - row[TRACK_CURVATURE] * lateral
+            stretch = 1.0 / factor if factor > 0.2 else 5.0
+            if not 0.0 < station < length:
+                station = clamp(station, 0.0, length)
+                if along < 0.0 if station == 0.0 else along > 0.0:
+                    station += along
+                    break
+            slide = along * stretch
+            if abs(slide) < 1e-3 * self.spacing:
+                station += slide
                 break
-            station = clamp(station, 0.0, length) + clamp(along * stretch, -reach, reach)
-            if abs(along * stretch) < 1e-3 * self.spacing:
-                break
+            station += clamp(slide, -20 * self.spacing, 20 * self.spacing)
         error = [lateral, wrap(state[2] - row[2]), *map(sub, state[3:], row[3:])]
-        return Fix(station, error, row, (self.direction * stretch * cos, self.direction * stretch * sin))
+        stretch *= self.direction
+        return Fix(station, error, row, (stretch * cos, stretch * sin))
 
     def state_at(self, station: float, error: list[float]) -> list[float]:
         """The pose and joint angles that have this error: the inverse of `project`."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from controller.clamp import clamp
 from controller.kinematics import Chain, wrap
 from controller.measurement import Measurement, travel_between
 from controller.safety.reasons import Fault, Reason
@@ -86,8 +85,8 @@ class SensorChecks:
         anchor, last = self._anchor, self.latest
         if anchor is None or last is None:
             return None
-        braked = HARDEST_BRAKING * clamp(m.time - last.time, -SPEED_WINDOW, SPEED_WINDOW)
-        if abs(m.speed - last.speed) > SPEED_JUMP + abs(braked):
+        excess = abs(m.speed - last.speed) - SPEED_JUMP
+        if excess > 0.0 and excess > HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
             return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
         travel += self._since_anchor
         (x, y, heading), pose = anchor.pose, m.pose

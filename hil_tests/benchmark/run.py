@@ -86,7 +86,7 @@ def _native_calls(law: LinearMpc, questions: list[Question], answers: list[Any])
             law.reset()  # a new drive starts cold, as it does in the whole step
         law.load(question)
         yield partial(law.solver.solve, question.fix.station, question.driven / law.step, True)
-        answers.append(law.solver.outputs[0, STEERING:].copy())
+        answers.append(law.solver.outputs[STEERING : len(law.solver.peaks)])
 
 
 def _is_constrained(stages: Stages, reference: Piqp) -> bool:

@@ -33,7 +33,7 @@ def test_lengths_limits_weights_and_horizon_need_no_compiler(monkeypatch):
     monkeypatch.setenv("PATH", "")
     other = make_vehicle((0.5, 5.0, False), (-0.3, 11.0, True), controller={"horizon": 77, "joint_weight": 1})
     plan = make_law("ltv", other, 0.02).plan(question(other))
-    assert (plan.status, len(plan.stages)) == (SOLVED, 78)
+    assert (plan.status, len(plan.stages) / len(plan.peaks)) == (SOLVED, 78)
     assert plan.steering != pytest.approx(before, abs=1e-3)
 
 
