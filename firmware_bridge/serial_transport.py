@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
-import select
 import termios
 from typing import Protocol
 
@@ -14,6 +13,7 @@ import serial
 from firmware_bridge.errors import LinkLost, LinkSetupError
 from firmware_bridge.framing import MAX_FRAME, Deframer, frame
 from firmware_bridge.transport import Traffic
+from firmware_bridge.tty_reader import TtyReader
 from firmware_bridge.wire_time import serial_seconds
 
 
@@ -39,19 +39,13 @@ class SerialPort:
         with contextlib.suppress(ValueError, OSError):  # only USB adapters have the 16 ms timer that this cuts
             self._port.set_low_latency_mode(True)
         self._descriptor: int = self._port.fileno()
+        self._reader = TtyReader(self._descriptor)
 
     def read(self) -> bytes:
         try:
-            if not select.select([self._descriptor], [], [], 0)[0]:
-                return b""
-            data = os.read(self._descriptor, 4096)
-        except BlockingIOError:
-            return b""
+            return self._reader.read()
         except OSError as error:
             raise LinkLost(f"{self._port.port}: {error.strerror}") from error
-        if not data:
-            raise LinkLost(f"{self._port.port}: the device is gone")
-        return data
 
     def write(self, data: bytes) -> bool:
         try:
@@ -64,9 +58,10 @@ class SerialPort:
         return False
 
     def fileno(self) -> int:
-        return self._descriptor
+        return self._reader.fileno()
 
     def close(self) -> None:
+        self._reader.close()
         self._port.close()
 
 

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import contextlib
 import os
-import select
 from typing import Any
+
+from firmware_bridge.tty_reader import TtyReader
 
 MAX_QUEUED = 1024  # bytes
 
@@ -20,7 +21,8 @@ class SlcanPort:
 
     def __init__(self, port: Any) -> None:
         self._port, self._data, self._position = port, b"", 0
-        self.fileno, self.close = port.fileno, port.close
+        self._reader = TtyReader(port.fileno())
+        self.fileno = self._reader.fileno
 
     @property
     def buffered(self) -> int:
@@ -28,10 +30,8 @@ class SlcanPort:
 
     @property
     def in_waiting(self) -> int:
-        if not self.buffered and select.select([self.fileno()], [], [], 0)[0]:
-            self._data, self._position = os.read(self.fileno(), 4096), 0
-            if not self._data:
-                raise OSError("the device is gone")
+        if not self.buffered:
+            self._data, self._position = self._reader.read(), 0
         return self.buffered
 
     def read(self, size: int) -> bytes:
@@ -41,10 +41,14 @@ class SlcanPort:
 
     def write(self, data: bytes) -> None:
         with contextlib.suppress(BlockingIOError):
-            if self._port.out_waiting <= MAX_QUEUED and os.write(self.fileno(), data) == len(data):
+            if self._port.out_waiting <= MAX_QUEUED and os.write(self._port.fileno(), data) == len(data):
                 return
         self._port.reset_output_buffer()
         raise OSError("the adapter is not taking frames")
+
+    def close(self) -> None:
+        self._reader.close()
+        self._port.close()
 
     def flush(self) -> None:
         pass

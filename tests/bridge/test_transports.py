@@ -3,7 +3,9 @@
 import itertools
 import os
 import random
+import select
 import time
+import tty
 from dataclasses import replace
 
 import can
@@ -15,6 +17,7 @@ from firmware_bridge.errors import LinkSetupError
 from firmware_bridge.framing import frame
 from firmware_bridge.opening import open_link
 from firmware_bridge.transport import Reopening, Traffic
+from firmware_bridge.tty_reader import TtyReader
 from firmware_bridge.url import CanLink, SerialLink, parse_link
 from hil_tests.bench.faults import ECU, SERVICE, Faults, Injection
 from hil_tests.bench.pty_port import PtyPort
@@ -173,6 +176,26 @@ def test_a_damaged_slcan_line_is_counted(pty, line):
     os.write(pty[0], b"t1213026869\r")
     assert eventually(lambda: transport.receive(0)) == [b"hi"]
     transport.close()
+
+
+def test_a_terminal_is_reported_ready_only_while_it_has_unread_input():
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    os.set_blocking(theirs, False)
+    reader = TtyReader(theirs)
+    for size in (1, 3000, 3000, 9000):  # round the kernel's ring buffer, and past its size
+        sent, got = random.Random(size).randbytes(size), b""
+        assert os.write(ours, sent) == size
+        while len(got) < size:
+            assert select.select([reader], [], [], 10)[0]
+            got += reader.read()
+        assert (got, select.select([reader], [], [], 0)[0], reader.read()) == (sent, [], b"")
+    os.close(ours)
+    for _ in range(2):
+        with pytest.raises(OSError, match="gone"):
+            reader.read()
+    reader.close()
+    os.close(theirs)
 
 
 def test_a_peer_that_stops_reading_never_blocks_the_writer(pty):
