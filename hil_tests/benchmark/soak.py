@@ -27,6 +27,7 @@ from hil_tests.trial import Trial
 WITNESS_PRIORITY, WITNESS_PERIOD = 60, 0.001  # above the service, on its CPU
 STALL = 0.0002  # s; a wake-up later than this is noted
 WARM_UP = 0.1  # share of the run after which memory should be steady
+MAX_RESIDENT_MB, MAX_GROWTH_MB = 120.0, 0.5
 
 
 def _burn() -> None:
@@ -51,6 +52,11 @@ def _resident_mb(pid: int) -> list[float]:
     pids = [pid, *(children.read_text().split() if children.exists() else [])]
     found = (re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{each}/status").read_text()) for each in pids)
     return [round(int(match[1]) * 1.024e-3, 1) for match in found if match]
+
+
+def memory_is_steady(warm: list[float], final: list[float]) -> bool:
+    """Growth counts for the service alone: the recorder's bounded queue grows with the disk's longest stall."""
+    return bool(warm and final) and sum(final) < MAX_RESIDENT_MB and final[0] - warm[0] <= MAX_GROWTH_MB
 
 
 def unexplained_misses(deadlines: Array, overruns: Array, period: float, stalls: Array) -> int:
@@ -97,11 +103,12 @@ def run_soak(
     overruns = -scalars["margin_ms"][missed] / 1e3
     own = unexplained_misses(sent[missed] - overruns, overruns, 1 / rate, stalls)
     return {
-        "passed": own == 0 and columns.reason == "terminated",
+        "passed": own == 0 and memory_is_steady(*memory) and columns.reason == "terminated",
         "reason": columns.reason,
         "cycles": len(missed),
         "deadline_misses": int(missed.sum()),
         "misses_not_explained_by_stalls": own,
+        "least_margin_ms": float(scalars["margin_ms"].min()),
         "late_or_failed_solves": len(columns.failed_solves),
         "machine_stalls_over_1_ms": int(np.count_nonzero(stalls[:, 1] > 1e-3)),
         "longest_machine_stall_ms": round(1e3 * float(stalls[:, 1].max(initial=0)), 2),

@@ -11,7 +11,7 @@ from support import MS2T, ROOT, SAMPLES, SLUGGISH, drawbar, hil, path_of, trial
 import controller
 from controller.service.config import read_config
 from firmware_bridge.messages import Command, Mode
-from hil_tests.benchmark.soak import unexplained_misses
+from hil_tests.benchmark.soak import memory_is_steady, unexplained_misses
 from hil_tests.emulator.imperfections import Imperfections
 
 SIM = ("sim", "--vehicle=ms2t", "--path=straight-reverse")
@@ -170,3 +170,10 @@ def test_a_wheel_holds_every_file_of_the_packages(tmp_path):
 def test_a_miss_is_blamed_on_the_machine_only_if_a_stall_covers_it():
     stalls = np.array([[0.995, 0.007], [1.995, 0.0005], [2.5, 0.02]])
     assert unexplained_misses(np.array([1.0, 2.0, 3.0]), np.full(3, 0.003), 0.01, stalls) == 2
+
+
+@pytest.mark.parametrize(
+    ("final", "steady"), [([76.1, 24.0], True), ([77.0, 22.0], False), ([76.0, 45.0], False), ([], False)]
+)
+def test_a_soak_fails_on_memory_that_is_large_or_growing(final, steady):
+    assert memory_is_steady([76.0, 22.0], final) is steady

@@ -86,7 +86,7 @@ def test_the_benchmarks_peers_solve_the_same_problem(peer):
 def test_a_joint_and_a_command_at_or_past_their_limits_are_still_solvable(controller):
     leg = path_of("straight-reverse").legs[0]
     fix = leg.project(leg.state_at(5, [0, 0, 0.85, 0.81]), 5)
-    plan = make_law(controller, MS2T, 0.005).plan(Question(leg, fix, [0.18, -0.35], [0.19, -0.36], 0.0, False, 0.0))
+    plan = make_law(controller, MS2T, 0.005).plan(Question(leg, fix, [0.185, -0.35], [0.19, -0.36], 0.0, False, 0.0))
     assert plan.status == SOLVED
     assert abs(plan.steering[0] - 0.18) <= 0.13 * 0.005 + 1e-6
 
