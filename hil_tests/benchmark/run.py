@@ -1,4 +1,4 @@
-"""Times every contender on the same cycles, taking turns in a shuffled order."""
+"""Times every contender on the same cycles, taking turns."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from time import perf_counter
 from typing import Any
 
@@ -42,33 +41,33 @@ DRIVES = (  # path and start error: z, theta, beta_1, beta_2
     ("eight-reverse", [0.0, 0.0, 0.6, -0.4]),
 )
 CYCLES_PER_DRIVE, PASSES = 170, 6
-SLOW = ("acados_stock", "osqp")  # sit out every second pass, to keep the run under a minute
 TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 100
 TURN = (25, 75)  # cycles in a row: few enough to share the machine's changes of speed, enough to warm the caches
 PERIOD = 0.1
 MAX_ERROR = 1e-4
 
 
-def _race(contenders: dict[str, Calls], times: Times, order: random.Random) -> dict[str, list[Any]]:
-    """One pass. Adds to `times` and returns the results."""
+def _race(heats: list[dict[str, Calls]], times: Times, order: random.Random) -> dict[str, list[Any]]:
+    """One pass: heats take shuffled turns, and those in one heat alternate. Adds to `times`; returns the results."""
     results: dict[str, list[Any]] = defaultdict(list)
-    running = list(contenders)
-    for name in running:
-        times[name].append([])
+    running = list(heats)
+    for heat in heats:
+        for name in heat:
+            times[name].append([])
     gc.collect()
     gc.disable()
     try:
         while running:
             turn = order.randint(*TURN)
-            for name in order.sample(running, len(running)):
-                done = len(results[name])
-                for call in islice(contenders[name], turn):
-                    started = perf_counter()
-                    result = call()
-                    times[name][-1].append(perf_counter() - started)
-                    results[name].append(result)
-                if len(results[name]) == done:
-                    running.remove(name)
+            for heat in order.sample(running, len(running)):
+                for name in list(heat) * turn:
+                    if call := next(heat[name], None):
+                        started = perf_counter()
+                        result = call()
+                        times[name][-1].append(perf_counter() - started)
+                        results[name].append(result)
+                if call is None:
+                    running.remove(heat)
     finally:
         gc.enable()
     return results
@@ -78,6 +77,10 @@ def _figures(passes: list[list[float]]) -> dict[str, float]:
     # A cycle's best time over the passes keeps what the cycle costs and drops the machine's stalls and interrupts.
     p50, p99 = np.percentile(np.min(passes, axis=0), [50, 99]) * 1e3
     return {"p50_ms": round(float(p50), 4), "p99_ms": round(float(p99), 4)}
+
+
+def _calls(solve: Callable[[Any], Any], data: list[Any]) -> Calls:
+    return (partial(solve, each) for each in data)
 
 
 def _native_calls(law: LinearMpc, questions: list[Question], answers: list[Any]) -> Calls:
@@ -115,22 +118,17 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
     errors: dict[str, float] = defaultdict(float)
     for done in range(PASSES):
         progress(done / PASSES)
-        peers: dict[str, Callable[[Stages], Any]] = {
-            "osqp": Osqp(qp, data[0]),
-            "piqp": Piqp(qp, data[0]),
-            "daqp": Daqp(qp, data[0]),
-        }
         native: list[Any] = []
-        contenders: dict[str, Calls] = {
-            "hpipm_call": _native_calls(law, questions, native),
-            "drawbar": ltv.steps(),
-            "acados_stock": (partial(stock, each) for each in stock_data),
-            **{name: iter([partial(peer, each) for each in data]) for name, peer in peers.items()},
-            "nmpc": nmpc.steps(),
-        }
-        if done % 2:
-            contenders = {name: calls for name, calls in contenders.items() if name not in SLOW}
-        answers = _race(contenders, times, random.Random(done)) | {"hpipm_call": native}
+        heats: list[dict[str, Calls]] = [
+            # These two differ by less than the machine's speed does from one turn to the next.
+            {"hpipm_call": _native_calls(law, questions, native), "drawbar": ltv.steps()},
+            {"nmpc": nmpc.steps()},
+            {"piqp": _calls(Piqp(qp, data[0]), data)},
+            {"daqp": _calls(Daqp(qp, data[0]), data)},
+        ]
+        if done % 2 == 0:  # the slow ones sit out every second pass, to keep the run under a minute
+            heats += [{"acados_stock": _calls(stock, stock_data)}, {"osqp": _calls(Osqp(qp, data[0]), data)}]
+        answers = _race(heats, times, random.Random(done)) | {"hpipm_call": native}
         del answers["nmpc"]
         # While the vehicle stands, the gate ramps towards the first input, so the two are not comparable.
         answers["drawbar"] = [
@@ -160,8 +158,8 @@ def _scaling(vehicles: dict[int, Vehicle]) -> dict[str, Any]:
     trials = {str(size): Trial(v, load_path("straight-reverse", v), "ltv", [0.5]) for size, v in vehicles.items()}
     drives = {size: Drives([trial], SCALING_CYCLES) for size, trial in trials.items()}
     times: Times = defaultdict(list)
-    for done in range(PASSES):
-        _race({size: drive.steps() for size, drive in drives.items()}, times, random.Random(done))
+    for done in range(0, PASSES, 2):
+        _race([{size: drive.steps()} for size, drive in drives.items()], times, random.Random(done))
     return {size: _figures(times[size]) for size in drives}
 
 
