@@ -126,7 +126,7 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
             {"piqp": _calls(Piqp(qp, data[0]), data)},
             {"daqp": _calls(Daqp(qp, data[0]), data)},
         ]
-        if done % 2 == 0:  # the slow ones sit out every second pass, to keep the run under a minute
+        if done % 3 == 0:  # the slow ones sit out two passes in three, to keep the run under a minute
             heats += [{"acados_stock": _calls(stock, stock_data)}, {"osqp": _calls(Osqp(qp, data[0]), data)}]
         answers = _race(heats, times, random.Random(done)) | {"hpipm_call": native}
         del answers["nmpc"]
@@ -165,8 +165,9 @@ def _scaling(vehicles: dict[int, Vehicle]) -> dict[str, Any]:
 
 def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
     trains = {count: _train(count, 40) for count in TRAILERS}
+    longest_first = [("nmpc", load_vehicle("ms2t")), *(("ltv", train) for train in reversed(trains.values()))]
     with ThreadPoolExecutor(os.cpu_count()) as pool:  # every compiler has finished before anything is timed
-        list(pool.map(partial(load_solver, "ltv"), trains.values()))
+        list(pool.map(lambda wanted: load_solver(*wanted), longest_first))
     return compare_solvers(lambda share: progress(0.2 + 0.7 * share)) | {
         "trailers": _scaling(trains),
         "horizon": _scaling({horizon: _train(2, horizon) for horizon in HORIZONS}),
