@@ -1,4 +1,4 @@
-"""The cycle limits some thirty values, and before Python 3.13 `min(max())` takes five times as long as this."""
+"""The cycle limits some thirty values, and on Python 3.11 `min(max())` takes five times as long as this."""
 
 
 def clamp(value: float, low: float, high: float) -> float:

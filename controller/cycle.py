@@ -22,7 +22,7 @@ from controller.safety.supervisor import State, Supervisor
 from firmware_bridge.messages import Command, Mode
 
 JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # how far a moving vehicle may be from a new path
-# Before Python 3.12, naming an enum's member through its class costs as much as two calls.
+# On Python 3.11, naming an enum's member through its class costs as much as two calls.
 ALIGNING, TRACKING, STOPPING, BRAKE = State.ALIGNING, State.TRACKING, State.STOPPING, Mode.BRAKE
 
 

@@ -53,7 +53,7 @@ class Truth:
 
     def __init__(self, trial: Trial, state: list[float]) -> None:
         self.names = ("t", *trial.vehicle.state_names, "v_0", "s", "z_err", "theta_err")
-        self.rows: list[list[float]] = []
+        self.rows: list[tuple[float, ...]] = []  # tuples, which the garbage collector stops visiting
         self.progress = Progress(trial.path, 0, trial.path.legs[0].project(state, 0.0))
         self._joints = slice(4, 4 + len(trial.vehicle.trailers))
         self._near_end = 2 * trial.vehicle.scale
@@ -63,7 +63,7 @@ class Truth:
         if speed * progress.leg.direction < 0 and not progress.on_last_leg and progress.remaining < self._near_end:
             progress.next_leg(state)
         progress.follow(state)
-        self.rows.append([time, *state, *steering, speed, progress.station, *progress.fix.error[:2]])
+        self.rows.append((time, *state, *steering, speed, progress.station, *progress.fix.error[:2]))
 
     def observe(self, rig: Rig) -> None:
         self.add(rig.time, rig.plant.state(), rig.steering(), rig.speed)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import select
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,17 @@ CONNECT_PATIENCE, EXIT_PATIENCE = 120.0, 30.0
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
+@contextlib.contextmanager
+def _short_collections() -> Iterator[None]:
+    """Collecting through all that has been imported silences the emulator for longer than the service allows."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+@_short_collections()
 def serve_port(ecu: Ecu, done: Callable[[], bool]) -> None:
     """Runs an emulator whose transport is a real port."""
     while not done():
@@ -137,6 +149,7 @@ class RealBench(contextlib.ExitStack):
             # The reply is not waited for: the vehicle would stand still meanwhile.
             self.enter_context(connect(self._folder / "control.sock", {"do": injection.kind.removeprefix("ctl_")}))
 
+    @_short_collections()
     def run(self, done: Callable[[], bool]) -> None:
         give_up = time.monotonic() + CONNECT_PATIENCE
 

@@ -1,6 +1,8 @@
 import csv
+import gc
 import subprocess
 import sys
+import time
 import zipfile
 
 import numpy as np
@@ -11,6 +13,11 @@ from support import MS2T, ROOT, SAMPLES, SLUGGISH, drawbar, hil, path_of, trial
 import controller
 from controller.service.config import read_config
 from firmware_bridge.messages import Command, Mode
+from firmware_bridge.transport import Traffic
+from hil_tests.bench.ecu import Ecu
+from hil_tests.bench.faults import ECU, Faults
+from hil_tests.bench.real import serve_port
+from hil_tests.bench.wires import LINKS, Wire
 from hil_tests.benchmark.soak import memory_is_steady, unexplained_misses
 from hil_tests.emulator.imperfections import Imperfections
 
@@ -177,3 +184,13 @@ def test_a_miss_is_blamed_on_the_machine_only_if_a_stall_covers_it():
 )
 def test_a_soak_fails_on_memory_that_is_large_or_growing(final, steady):
     assert memory_is_steady([76.0, 22.0], final) is steady
+
+
+def test_a_long_run_gives_the_emulators_garbage_collector_nothing_more_to_visit():
+    wire = Wire(LINKS["serial"], time.monotonic, Faults())
+    ecu, frozen = Ecu(trial(), wire.transport(ECU, Traffic()), Faults(), 0), []
+    serve_port(ecu, lambda: frozen.append(gc.get_freeze_count()) or True)
+    ecu.truth.observe(ecu.rig)
+    gc.collect()
+    assert frozen[0] > 10_000
+    assert not any(map(gc.is_tracked, ecu.truth.rows))
