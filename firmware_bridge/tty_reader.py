@@ -7,6 +7,7 @@ epoll looks at the terminal only once the worker has delivered.
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import os
 import select
@@ -24,12 +25,14 @@ class TtyReader:
         """What has arrived. Raises `OSError` once the device has gone."""
         events = self._epoll.poll(0, 1)
         self._gone |= any(mask & (select.EPOLLHUP | select.EPOLLERR) for _, mask in events)  # told only once
+        data = b""
+        if events and not self._gone:
+            with contextlib.suppress(BlockingIOError):
+                data = os.read(self._descriptor, INPUT_BUFFER)
+                self._gone = not data  # ready, yet at its end
         if self._gone:
             raise OSError(errno.EIO, "the device is gone")
-        try:
-            return os.read(self._descriptor, INPUT_BUFFER) if events else b""
-        except BlockingIOError:
-            return b""
+        return data
 
     def fileno(self) -> int:
         """To wait on, in place of the terminal's."""

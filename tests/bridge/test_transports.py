@@ -1,9 +1,11 @@
 """One contract for every transport, then what is special to each."""
 
+import contextlib
 import itertools
 import os
 import random
 import select
+import socket
 import time
 import tty
 from dataclasses import replace
@@ -196,6 +198,14 @@ def test_a_terminal_is_reported_ready_only_while_it_has_unread_input():
             reader.read()
     reader.close()
     os.close(theirs)
+
+
+def test_a_device_that_is_ready_but_gives_nothing_is_gone():
+    ours, theirs = socket.socketpair()
+    with ours, theirs, contextlib.closing(TtyReader(theirs.fileno())) as reader:
+        ours.shutdown(socket.SHUT_WR)  # the end of input, without a hang-up
+        with pytest.raises(OSError, match="gone"):
+            reader.read()
 
 
 def test_a_peer_that_stops_reading_never_blocks_the_writer(pty):
