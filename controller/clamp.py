@@ -1,4 +1,4 @@
-"""The cycle limits some thirty values, and on Python 3.11 `min(max())` takes five times as long as this."""
+"""Limits a number. On Python 3.11, `min(max())` takes five times as long as this."""
 
 
 def clamp(value: float, low: float, high: float) -> float:

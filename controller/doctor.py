@@ -68,7 +68,8 @@ def _solver(vehicle: Vehicle, controller: str, period: float, bundle: Path | Non
     plan = law.plan(Question(where.leg, where.fix, straight, straight, vehicle.limits.speed, False, 0.0))
     if plan.status != SOLVED:
         return Finding("solver", FAIL, f"a trial solve ended with: {plan.status}", "check the [controller] weights")
-    return Finding("solver", OK, f"{controller} solved a trial in {1e3 * sum(plan.figures[1:]):.2f} ms")
+    _, preparing, solving = plan.figures
+    return Finding("solver", OK, f"{controller} solved a trial in {1e3 * (preparing + solving):.2f} ms")
 
 
 def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from controller.clamp import clamp
 from controller.cycle import Cycle
 from controller.laws.base import SOLVED, Question
 from controller.laws.choice import make_law
@@ -66,8 +67,8 @@ def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda shar
         failed = plan.status != SOLVED
         for i, actuator in enumerate(vehicle.actuators):
             reach = 2 * actuator.limit if standing else actuator.rate * period
-            wish = steering[i] if failed else min(max(plan.steering[i], -actuator.limit), actuator.limit)
-            steering[i] = min(max(wish, steering[i] - reach), steering[i] + reach)
+            wish = steering[i] if failed else clamp(plan.steering[i], -actuator.limit, actuator.limit)
+            steering[i] = clamp(wish, steering[i] - reach, steering[i] + reach)
         standing = False
         truth.add(tick * period, plant.state(), steering, where.leg.direction * IDEAL_SPEED)
         if max(map(abs, plant.joints())) > JACKKNIFE:

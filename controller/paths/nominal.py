@@ -80,7 +80,7 @@ class Leg:
             stretch = 1.0 / factor if factor > 0.2 else 5.0
             if not 0.0 < station < length:
                 station = clamp(station, 0.0, length)
-                if along < 0.0 if station == 0.0 else along > 0.0:
+                if (station == 0.0 and along < 0.0) or (station == length and along > 0.0):  # past an end
                     station += along
                     break
             slide = along * stretch

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
+from controller.clamp import clamp
 from controller.errors import InputError
 from controller.laws.observer import KalmanObserver
 from controller.laws.solvers import load_solver
@@ -46,7 +47,7 @@ def _response(commands: Array, readings: Array, delay: float, lag: float, rate: 
     closing, reach = -math.expm1(-STEP / max(lag, 1e-6)), rate * STEP
     values = [float(readings[0, 1])]
     for target in inputs.tolist():
-        values.append(values[-1] + min(max(closing * (target - values[-1]), -reach), reach))
+        values.append(values[-1] + clamp(closing * (target - values[-1]), -reach, reach))
     return np.interp(readings[:, 0], grid, values)
 
 

@@ -41,5 +41,5 @@ class Gate:
             speed = 0.0
         fastest = abs(last_speed) + self._speed_step
         speed = clamp(clamp(speed, -fastest, fastest), -self._top_speed, self._top_speed)
-        self.last = command = Command(mode, speed, limited)
-        return command
+        self.last = Command(mode, speed, limited)
+        return self.last

@@ -7,6 +7,8 @@ import select
 import time
 from typing import Protocol
 
+from controller.clamp import clamp
+
 POLL_INTERVAL = 0.001  # for a link that cannot be waited on
 LONGEST_MESSAGE_PERIOD = 0.05  # shorter than the time-outs by enough to ride out four lost messages
 ARRIVAL, LATEST_RELEASE, SOLVE_DEADLINE = 0.1, 0.4, 0.8  # shares of a slot
@@ -65,6 +67,6 @@ class Slots:
         trim = 0.0
         if arrival is not None and not skipped:
             offset = math.remainder(arrival - self.expected_arrival, self.message_period)
-            trim = min(max(LOCK_GAIN * offset, -MAX_TRIM * self.period), MAX_TRIM * self.period)
+            trim = clamp(LOCK_GAIN * offset, -MAX_TRIM * self.period, MAX_TRIM * self.period)
         self.start += (1 + skipped) * self.period + trim
         return skipped
