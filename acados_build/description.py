@@ -43,6 +43,6 @@ class Recipe:
         """Changes whenever something that is compiled in changes."""
         here = Path(__file__).parent
         digest = hashlib.sha256(json.dumps([self.factory, self.arguments], sort_keys=True).encode())
-        for source in (*self.sources, here / "generate.py", *sorted(here.glob("*.[ch]"))):
+        for source in (*self.sources, here / "generate.py", here / "symbols.py", *sorted(here.glob("*.[ch]"))):
             digest.update(source.read_bytes())
         return digest.hexdigest()[:20]

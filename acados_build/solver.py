@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import json
-import struct
 import weakref
-from array import array
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,8 +23,12 @@ def _address(values: Array) -> ctypes.c_void_p:
     return ctypes.c_void_p(values.ctypes.data)
 
 
-def _zeros(count: int) -> array[float]:
-    return array("d", [0.0]) * count
+class Statistics(NamedTuple):
+    """Of one solve."""
+
+    iterations: int = 0
+    preparing: float = 0.0  # s of loading and linearising
+    solving: float = 0.0  # s
 
 
 class Helper:
@@ -70,27 +71,22 @@ class Tuning:
 
 
 class Solver:
-    """Write `settings`, call `load` and `solve`, read `outputs` (a row a stage, end to end) and their `peaks`.
+    """Write `settings` and `start`, call `solve`, then read `outputs` (a row a stage) and their `peaks`."""
 
-    What is touched every cycle is a standard array, which is copied and read in a fraction of NumPy's time.
-    """
-
-    def __init__(self, library: Library, horizon: int, tuning: Tuning, changing_settings: int = 0) -> None:
+    def __init__(self, library: Library, horizon: int, tuning: Tuning) -> None:
         self._native, self._sizes = library.native, library.sizes
         nx, nu, width = (self._sizes[name] for name in ("STATES", "CONTROLS", "OUTPUTS"))
-        inputs = _zeros(nx + self._sizes["SETTINGS"])
-        given, self.settings = np.split(np.asarray(inputs), [nx])
-        # Takes what is given for the first state, then the settings that change, which come first.
-        self.load: Callable[..., None] = partial(struct.Struct(f"{nx + changing_settings}d").pack_into, inputs, 0)
+        self.start = np.zeros(nx)  # what is given for the first state
+        self.settings = np.zeros(self._sizes["SETTINGS"])
         self.trust = np.full(nx, np.inf)  # the most that one solve may move each state
         self.states = np.zeros((horizon + 1, nx))
         self.controls = np.zeros((horizon + 1, nu))
-        self.outputs = _zeros((horizon + 1) * width)
-        self.peaks = _zeros(width)  # largest magnitudes
-        self.figures = _zeros(3)  # of the last solve: iterations, seconds loading and linearising, seconds solving
+        self.outputs = np.zeros((horizon + 1, width))
+        self.peaks = np.zeros(width)  # largest magnitudes
+        self._statistics = np.zeros(len(Statistics._fields))
         self._table: Array = np.zeros(0)
-        results = map(np.asarray, (self.outputs, self.peaks, self.figures))
-        buffers = (given, self.settings, self.trust, self.states, self.controls, *results)
+        results = (self.states, self.controls, self.outputs, self.peaks, self._statistics)
+        buffers = (self.start, self.settings, self.trust, *results)
         self._native.horizon_create.restype = ctypes.c_void_p
         self._handle = ctypes.c_void_p(
             self._native.horizon_create(
@@ -106,6 +102,11 @@ class Solver:
         weakref.finalize(self, self._native.horizon_free, self._handle).atexit = False
         self._solve = self._native.horizon_solve
         self._solve.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double, ctypes.c_int]
+
+    @property
+    def statistics(self) -> Statistics:
+        iterations, preparing, solving = self._statistics.tolist()
+        return Statistics(int(iterations), preparing, solving)
 
     def set_table(self, table: ArrayLike, spacing: float) -> None:
         """Row `i` holds at station `i * spacing`; the last row holds beyond the end."""

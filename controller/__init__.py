@@ -5,23 +5,24 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from controller.files.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from controller.api import Controller, Step
     from controller.errors import InputError
-    from controller.measurement import Measurement
     from controller.paths.prepare import load_path, make_path
-    from controller.vehicle_file import load_vehicle
+    from controller.vehicle.measurement import Measurement
+    from controller.vehicle.vehicle_file import load_vehicle
 
-__version__ = "0.1.0"
 __all__ = ["Controller", "InputError", "Measurement", "Step", "load_path", "load_vehicle", "make_path"]
 
 _HOMES = {
     "Controller": "api",
     "InputError": "errors",
-    "Measurement": "measurement",
+    "Measurement": "vehicle.measurement",
     "Step": "api",
     "load_path": "paths.prepare",
-    "load_vehicle": "vehicle_file",
+    "load_vehicle": "vehicle.vehicle_file",
     "make_path": "paths.prepare",
 }
 

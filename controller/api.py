@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import cast
 
-from controller.cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle, Refused
 from controller.errors import InputError
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
-from controller.measurement import Measurement
 from controller.paths.nominal import NominalPath
 from controller.safety.reasons import Reason
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.measurement import Measurement
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,13 @@ class Controller:
         """Call `rate` times a second, with the newest measurement or None if none has come."""
         vehicle = self._cycle.vehicle
         if measurement is not None:
-            parts = [[float(value) for value in cast(list[float], part)] for part in measurement[1:4]]
-            if list(map(len, parts)) != [3, len(vehicle.trailers), len(vehicle.actuators)]:
+            pose, joints, steering = (
+                [float(value) for value in part]
+                for part in (measurement.pose, measurement.joints, measurement.steering)
+            )
+            if (len(pose), len(joints), len(steering)) != (3, len(vehicle.trailers), len(vehicle.actuators)):
                 raise InputError(f"a measurement of '{vehicle.name}' holds {', '.join(vehicle.state_names)}")
-            measurement = measurement._replace(pose=parts[0], joints=parts[1], steering=parts[2])
+            measurement = measurement._replace(pose=pose, joints=joints, steering=steering)
         out = self._cycle.step(now, measurement)
         if self._arm_requested and not self._cycle.sensors.fault:
             self._arm_requested = False

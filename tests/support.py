@@ -10,9 +10,9 @@ from click.testing import CliRunner
 
 from controller.cli.main import main as drawbar_main
 from controller.paths.prepare import load_path
-from controller.vehicle_file import load_vehicle, parse_vehicle
+from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from hil_tests.cli.main import main as hil_main
-from hil_tests.trial import Trial
+from hil_tests.emulator.trial import Trial
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests/samples/format1"

@@ -10,11 +10,12 @@ from typing import Any
 
 import click
 
-from controller import __version__
 from controller.cli import shared
+from controller.cli.terminal import print_tables, printable, rendered
 from controller.errors import InputError
+from controller.files.text_table import TextTable
+from controller.files.version import __version__
 from controller.service.control_socket import ask
-from controller.terminal import TextTable, print_tables, printable, rendered
 
 WATCH_INTERVAL = 0.2
 _common = shared.stacked(shared.config_option, shared.socket_option, shared.json_option)
@@ -95,7 +96,7 @@ def stop(socket: Path | None, as_json: bool) -> None:
 @shared.path_file_options
 def load(source: str, socket: Path | None, as_json: bool, **options: Any) -> None:
     """Prepare a path here, then hand it to the service."""
-    from controller.vehicle_file import parse_vehicle
+    from controller.vehicle.vehicle_file import parse_vehicle
 
     service = ask(socket, {"do": "vehicle"})
     if service["version"] != __version__:

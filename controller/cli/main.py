@@ -8,14 +8,12 @@ from typing import Any
 
 import click
 
-from controller import __version__
-from controller.cli import ctl, paths, recordings, shared
+from controller.cli import ctl, identify, paths, recordings, shared
+from controller.files.version import __version__
 from controller.service.config import ServiceConfig
 
 
-@click.group(
-    cls=shared.Commands, commands=[paths.path, ctl.ctl, recordings.report, recordings.replay, recordings.identify]
-)
+@click.group(cls=shared.Commands, commands=[paths.path, ctl.ctl, identify.identify, *recordings.COMMANDS])
 @click.version_option(__version__)
 def main() -> None:
     """Steers a tractor with trailers along a path.
@@ -47,7 +45,7 @@ def main() -> None:
 def run(adapt: Any, /, **options: Any) -> None:
     """Run the service. The vehicle stays braked until it is armed."""
     from controller.service.process import serve
-    from controller.vehicle_file import load_vehicle
+    from controller.vehicle.vehicle_file import load_vehicle
 
     config = ServiceConfig(path_options=shared.take_path_options(options), **options)
     vehicle = load_vehicle(config.vehicle)
@@ -61,7 +59,7 @@ def run(adapt: Any, /, **options: Any) -> None:
 def build(vehicle: str, out: Path | None) -> None:
     """Generate and compile the solvers for a vehicle's layout."""
     from controller.laws.solvers import build_solvers
-    from controller.vehicle_file import load_vehicle
+    from controller.vehicle.vehicle_file import load_vehicle
 
     for folder in build_solvers(load_vehicle(vehicle), out):
         click.echo(folder)
@@ -78,9 +76,10 @@ def build(vehicle: str, out: Path | None) -> None:
 @shared.json_option
 def doctor(vehicle: str, link: str | None, as_json: bool, **options: Any) -> None:
     """Check that this machine can run the service."""
-    from controller.doctor import FAIL, examine
-    from controller.terminal import TextTable, print_tables
-    from controller.vehicle_file import load_vehicle
+    from controller.cli.doctor import FAIL, examine
+    from controller.cli.terminal import print_tables
+    from controller.files.text_table import TextTable
+    from controller.vehicle.vehicle_file import load_vehicle
     from firmware_bridge.url import parse_link
 
     findings = list(examine(load_vehicle(vehicle), parse_link(link) if link else None, **options))

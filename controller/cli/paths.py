@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import shared
+from controller.cli.terminal import printable
 from controller.errors import InputError
-from controller.terminal import printable
 
 if TYPE_CHECKING:
     from controller.paths.prepare import Prepared
-    from controller.vehicle import Vehicle
+    from controller.vehicle.description import Vehicle
 
 PICTURES = (".png", ".svg", ".pdf")
 _common = shared.stacked(click.argument("source"), shared.vehicle_option, shared.path_file_options, shared.json_option)
@@ -27,7 +27,7 @@ def path() -> None:
 
 
 def _prepare(source: str, name: str, out: Path | None, options: dict[str, Any]) -> tuple[Vehicle, Prepared]:
-    from controller.vehicle_file import load_vehicle
+    from controller.vehicle.vehicle_file import load_vehicle
 
     shared.refuse_to_overwrite(out, source, name)
     vehicle = load_vehicle(name)
@@ -69,7 +69,7 @@ def check(source: str, vehicle: str, out: Path | None, as_json: bool, **options:
         raise InputError(f"{out}: 'path check' draws a picture, so end the name in {', '.join(PICTURES)}")
     loaded, prepared = _prepare(source, vehicle, out, options)
     if out:
-        from controller.drawing import plot_swept_area
+        from controller.analysis.drawing import plot_swept_area
 
         plot_swept_area(loaded, prepared, out)
     _conclude(loaded, prepared, as_json)

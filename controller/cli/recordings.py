@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from controller.cli import shared
-from controller.terminal import print_tables
+from controller.cli.terminal import print_tables
 
 _recording = click.argument("recording", type=shared.FILE)
 
@@ -22,8 +21,8 @@ _recording = click.argument("recording", type=shared.FILE)
 @shared.json_option
 def report(recording: Path, out: Path | None, budget: Path | None, compare: Path | None, as_json: bool) -> None:
     """Report timing and tracking. Fails if the timing budget does not hold."""
-    from controller.report.figures import Columns, read_budget, summarise
-    from controller.report.tables import tables, verdict
+    from controller.analysis.report.figures import Columns, read_budget, summarise
+    from controller.analysis.report.tables import tables, verdict
 
     shared.refuse_to_overwrite(out, recording, budget, compare)
     columns = Columns(recording)
@@ -32,7 +31,7 @@ def report(recording: Path, out: Path | None, budget: Path | None, compare: Path
         baseline = Columns(compare)
         summary["baseline"] = summarise(baseline, read_budget(budget, baseline.recording.period))
     if out:
-        from controller.report.page import write_page
+        from controller.analysis.report.page import write_page
 
         write_page(columns, summary, out)
     if as_json:
@@ -49,7 +48,7 @@ def report(recording: Path, out: Path | None, budget: Path | None, compare: Path
 @shared.json_option
 def replay(recording: Path, bundle: Path | None, as_json: bool) -> None:
     """Run a recording through the cycle again, up to the first command that differs."""
-    from controller.recording.replay import replay as run_again
+    from controller.analysis.replay import replay as run_again
 
     result = run_again(recording, bundle)
     if as_json:
@@ -66,16 +65,4 @@ def replay(recording: Path, bundle: Path | None, as_json: bool) -> None:
     sys.exit(0 if result["identical"] else 1)
 
 
-@click.command()
-@_recording
-@shared.bundle_option
-@shared.json_option
-def identify(recording: Path, bundle: Path | None, as_json: bool) -> None:
-    """Estimate each actuator's response, as lines for the vehicle file."""
-    from controller.recording import identify as fitting
-
-    estimates = fitting.identify(recording, bundle)
-    if as_json:
-        shared.print_json({"actuators": [asdict(estimate) for estimate in estimates]})
-    else:
-        click.echo(fitting.as_toml(estimates), nl=False)
+COMMANDS = [report, replay]

@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from acados_build.errors import BuildError
+from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
 from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.options import CHOICES, PathOptions
 from controller.service.config import PATH_KEYS, read_config
-from controller.terminal import printable, progress_bar
 from firmware_bridge.errors import LinkError
 
 if TYPE_CHECKING:
     from controller.paths.prepare import Prepared
-    from controller.vehicle import Vehicle
+    from controller.vehicle.description import Vehicle
 
 BAD_INPUT = 2
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]

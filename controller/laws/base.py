@@ -3,44 +3,52 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Tuning
+from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Statistics, Tuning
 from controller.errors import InputError
+from controller.estimation.observer import Observer
 from controller.laws.costs import SLACK_PRICE, soft_limits
-from controller.laws.layout import CHANGING_SETTINGS, STEERING, TRAVEL
-from controller.laws.observer import Observer
+from controller.laws.layout import EFFORT, FOLD, LATERAL, STEERING, TRAVEL
 from controller.laws.solvers import layout_of, settings
-from controller.paths.nominal import Fix, Leg, NominalPath
-from controller.vehicle import Vehicle
+from controller.paths.nominal import Leg, NominalPath, Projection
+from controller.vehicle.description import Vehicle
 
 SOLVED = STATUS_NAMES[0]
 
 
 @dataclass(slots=True)
-class Question:
+class SolverInput:
     leg: Leg
-    fix: Fix
+    projection: Projection
     command: list[float]  # the last one sent
-    steering: list[float]  # where the wheels are, if the law's observer tells
+    steering: list[float]  # where the wheels are
     speed: float  # a magnitude, to plan for
     standing: bool  # the wheels can be turned before the vehicle moves
-    driven: float  # since the last question
+    driven: float  # m since the last plan
+
+
+class Peaks(NamedTuple):
+    """The worst along a plan, of the columns that `layout` describes."""
+
+    fold: float = 0.0
+    lateral: float = 0.0
+    effort: float = 0.0
 
 
 @dataclass(slots=True)
 class Plan:
     status: str  # the rest means nothing unless this is SOLVED
     steering: list[float]  # to command now
-    stages: Sequence[float]  # rows end to end, with columns as in `layout`
-    peaks: Sequence[float]  # of those columns
-    figures: Sequence[float]  # as in `Solver`
+    stages: Array  # a row each, with columns as in `layout`
+    peaks: Peaks
+    statistics: Statistics
 
     def steering_after(self, driven: float) -> list[float]:
-        columns = np.reshape(self.stages, (-1, len(self.peaks))).T
+        columns = self.stages.T
         starts = np.cumsum(columns[TRAVEL]) - columns[TRAVEL]
         return [float(np.interp(driven, starts, column)) for column in columns[STEERING:]]
 
@@ -52,8 +60,8 @@ class Law(ABC):
     def __init__(self, vehicle: Vehicle, library: Library, period: float, horizon: int, step: float, tuning: Tuning):
         self.vehicle, self.library, self.period, self.step = vehicle, library, period, step
         self.layout = layout_of(vehicle)
-        self.solver = Solver(library, horizon, tuning, CHANGING_SETTINGS)
-        self._width = STEERING + self.layout.inputs  # of a row of its outputs
+        self.solver = Solver(library, horizon, tuning)
+        self._setting = self.layout.settings()
         rows = soft_limits(vehicle).errors
         self._soft_rows = np.pad(rows, ((0, 0), (0, library.sizes["STATES"] - rows.shape[1])))
         self._settings = {direction: settings(vehicle, period, step, direction) for direction in (1, -1)}
@@ -70,7 +78,7 @@ class Law(ABC):
         """The stage and terminal cost for that model, if it can be stabilised."""
 
     @abstractmethod
-    def plan(self, question: Question) -> Plan: ...
+    def plan(self, solver_input: SolverInput) -> Plan: ...
 
     def observer(self) -> Observer:
         return Observer(self.vehicle)
@@ -94,6 +102,19 @@ class Law(ABC):
         self.solver.set_table(leg.table, leg.spacing)
         self.solver.set_costs(*costs, self._soft_rows, SLACK_PRICE)
 
-    def _answer(self, status: int, steering: list[float]) -> Plan:
-        solver = self.solver
-        return Plan(STATUS_NAMES[status], steering, solver.outputs[:], solver.peaks[:], solver.figures[:])
+    def _load(self, solver_input: SolverInput, start: list[float]) -> None:
+        if solver_input.leg is not self._leg:
+            self._enter(solver_input.leg)
+        self.solver.start[:] = start
+        self.solver.settings[self._setting["speed"]] = solver_input.speed
+        self.solver.settings[self._setting["standing"]] = solver_input.standing
+
+    def _result(self, status: int, steering: Array) -> Plan:
+        worst = self.solver.peaks.tolist()
+        return Plan(
+            status=STATUS_NAMES[status],
+            steering=steering.tolist(),
+            stages=self.solver.outputs.copy(),
+            peaks=Peaks(fold=worst[FOLD], lateral=worst[LATERAL], effort=worst[EFFORT]),
+            statistics=self.solver.statistics,
+        )

@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.files.toml_file import suggestion
 from controller.laws import LAWS
 from controller.laws.base import Law
 from controller.laws.ltv import LinearMpc, LinearQuadratic
 from controller.laws.nmpc import NonlinearMpc
 from controller.laws.solvers import load_solver
-from controller.toml_file import suggestion
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
 
 
 def make_law(name: str, vehicle: Vehicle, period: float, bundle: Path | None = None) -> Law:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, solve_discrete_are
 
 from acados_build.solver import Array
-from controller.vehicle import Vehicle
+from controller.laws.layout import FIRST_JOINT_ERROR, HEADING_ERROR, LATERAL_ERROR
+from controller.vehicle.description import Vehicle
 
 SLACK_PRICE = (100.0, 0.5)  # linear and quadratic; the paper gives none, and these reproduce its plots
 CORRIDOR_SHARE = 0.9  # the MPC aims inside the corridor at which the supervisor stops
@@ -16,10 +17,10 @@ CORRIDOR_SHARE = 0.9  # the MPC aims inside the corridor at which the supervisor
 
 def segment_errors(vehicle: Vehicle) -> tuple[Array, Array]:
     """Rows that give each segment's lateral and heading error, linearised; the last trailer first."""
-    unit = np.eye(2 + len(vehicle.trailers))
-    lateral, heading = [unit[0]], [unit[1]]
+    unit = np.eye(FIRST_JOINT_ERROR + len(vehicle.trailers))
+    lateral, heading = [unit[LATERAL_ERROR]], [unit[HEADING_ERROR]]
     for i, trailer in reversed(list(enumerate(vehicle.trailers))):
-        heading.append(heading[-1] + unit[2 + i])
+        heading.append(heading[-1] + unit[FIRST_JOINT_ERROR + i])
         lateral.append(lateral[-1] + trailer.length * heading[-2] + trailer.hitch_offset * heading[-1])
     return np.array(lateral), np.array(heading)
 
@@ -59,4 +60,4 @@ def soft_limits(vehicle: Vehicle) -> SoftLimits:
     if corridor := vehicle.limits.segment_corridor:
         rows += [(row.tolist(), [0.0] * count, CORRIDOR_SHARE * corridor) for row in segment_errors(vehicle)[0]]
     errors, joints, limits = (np.array([row[i] for row in rows]) for i in range(3))
-    return SoftLimits(errors.reshape(-1, 2 + count), joints.reshape(-1, count), limits)
+    return SoftLimits(errors.reshape(-1, FIRST_JOINT_ERROR + count), joints.reshape(-1, count), limits)

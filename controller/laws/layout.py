@@ -12,8 +12,8 @@ LATERAL = 2
 EFFORT = 3  # the largest feedback, as a share of its actuator's limit
 STEERING = 4  # onwards
 
-CHANGING_SETTINGS = 2  # the first ones, which are given every cycle
-PREDICTION_STEPS = 6
+# The error vector.
+LATERAL_ERROR, HEADING_ERROR, FIRST_JOINT_ERROR = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Layout:
 
     @property
     def errors(self) -> int:
-        return 2 + self.joints
+        return FIRST_JOINT_ERROR + self.joints
 
     def settings(self) -> dict[str, slice]:
         """Where each run-time value sits."""

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from acados_build.solver import Array, Library, Tuning
-from controller.laws.base import SOLVED, Law, Plan, Question
+from acados_build.solver import Array, Library, Statistics, Tuning
+from controller.laws.base import SOLVED, Law, Peaks, Plan, SolverInput
 from controller.laws.costs import error_cost, riccati, steering_cost
 from controller.laws.layout import STEERING
-from controller.paths.nominal import EXTRA_COLUMNS
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
 
 TUNING = Tuning()
 
@@ -28,15 +27,13 @@ class LinearMpc(Law):
         # Each deviation is charged one stage late, when it has become a state.
         return None if to_go is None else (block_diag(error_cost(self.vehicle), r, 0 * r), block_diag(to_go, r))
 
-    def load(self, question: Question) -> None:
-        if question.leg is not self._leg:
-            self._enter(question.leg)
-        self.solver.load(*question.fix.error, *question.command, question.speed, question.standing)
+    def load(self, solver_input: SolverInput) -> None:
+        self._load(solver_input, solver_input.projection.error + solver_input.command)
 
-    def plan(self, question: Question) -> Plan:
-        self.load(question)
-        status = self.solver.solve(question.fix.station, question.driven / self.step, True)
-        return self._answer(status, self.solver.outputs[STEERING : self._width].tolist())
+    def plan(self, solver_input: SolverInput) -> Plan:
+        self.load(solver_input)
+        status = self.solver.solve(solver_input.projection.station, shift=solver_input.driven / self.step, fresh=True)
+        return self._result(status, self.solver.outputs[0, STEERING:])
 
 
 class LinearQuadratic(LinearMpc):
@@ -51,9 +48,8 @@ class LinearQuadratic(LinearMpc):
                 f, g = a[: len(to_go), : len(to_go)], b[: len(to_go)]
                 self._gains[direction] = np.linalg.solve(steering_cost(vehicle) + g.T @ to_go @ g, g.T @ to_go @ f)
 
-    def plan(self, question: Question) -> Plan:
-        fix = question.fix
-        nominal = fix.row[3 + self.layout.joints : -EXTRA_COLUMNS]
-        steering = (nominal - self._gains[question.leg.direction] @ fix.error).tolist()
-        stage = [0.0] * STEERING + steering
-        return Plan(SOLVED, steering, stage, stage, (0, 0.0, 0.0))
+    def plan(self, solver_input: SolverInput) -> Plan:
+        projection = solver_input.projection
+        nominal = projection.point.angles[self.layout.joints :]
+        steering = (nominal - self._gains[solver_input.leg.direction] @ projection.error).tolist()
+        return Plan(SOLVED, steering, np.array([[0.0] * STEERING + steering]), Peaks(), Statistics())

@@ -5,16 +5,17 @@ from __future__ import annotations
 import casadi as ca
 
 from acados_build.description import Function, OcpDescription
-from controller.kinematics import Chain
+from acados_build.symbols import named_symbols
 from controller.laws.layout import Layout
-from controller.laws.symbolic import NO_LIMIT, Symbols, error_rates, parameters
+from controller.laws.symbolic import NO_LIMIT, Symbols, error_rates
+from controller.vehicle.kinematics import Chain
 
 
 def linearisation(layout: Layout) -> Function:
     """(nominal, hitch offsets, lengths) -> the paper's A and B, per metre of station forwards."""
     count = layout.joints
-    _, p = parameters(nominal=count + layout.inputs + 1, hitch_offsets=count, lengths=count)
-    both, small = parameters(error=layout.errors, deviation=layout.inputs)
+    _, p = named_symbols(nominal=count + layout.inputs + 1, hitch_offsets=count, lengths=count)
+    both, small = named_symbols(error=layout.errors, deviation=layout.inputs)
     rates, progress = error_rates(
         Chain(p.hitch_offsets, p.lengths, layout.steered), small.error, small.deviation, p.nominal
     )
@@ -28,7 +29,7 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
     s = Symbols(layout, layout.errors + layout.inputs)
     error, deviation = s.x[: layout.errors], s.x[layout.errors :] + s.u
     count = layout.joints
-    vector, p = parameters(nominal=count + layout.inputs + 1, hitch_offsets=count, lengths=count, step=1)
+    vector, p = named_symbols(nominal=count + layout.inputs + 1, hitch_offsets=count, lengths=count, step=1)
     a, b = linearisation(layout)(p.nominal, p.hitch_offsets, p.lengths)
     following = ca.vertcat(error + p.step * (a @ error + b @ deviation), deviation)
 

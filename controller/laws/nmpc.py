@@ -5,16 +5,17 @@ from __future__ import annotations
 from scipy.linalg import block_diag
 
 from acados_build.solver import Array, Library, Tuning
-from controller.laws.base import Law, Plan, Question
+from controller.estimation.observer import KalmanObserver, Observer
+from controller.laws.base import Law, Plan, SolverInput
 from controller.laws.costs import error_cost, riccati, steering_cost
-from controller.laws.layout import STEERING
-from controller.laws.observer import KalmanObserver, Observer
-from controller.vehicle import Vehicle
+from controller.laws.layout import HEADING_ERROR, STEERING
+from controller.vehicle.description import Vehicle
 
 TUNING = Tuning(block=6, tolerance=1e-6)
 STAGE_SHARE = 0.75  # of the vehicle file's horizon
 STEP_FACTOR = 2.0  # times its step: fourth-order integration affords longer stages than Euler's
 TRUST = 0.4  # rad that one iteration may move an angle; the linearisation is poor beyond
+COMMAND_WEIGHT = 0.01  # of the steering's weight, on its command; the real, lagging steering bears the rest
 CHANGE_WEIGHT = 0.3  # of the steering's weight, on its change per stage
 
 
@@ -25,30 +26,28 @@ class NonlinearMpc(Law):
     def __init__(self, vehicle: Vehicle, library: Library, period: float, tuning: Tuning = TUNING) -> None:
         horizon, step = round(STAGE_SHARE * vehicle.weights.horizon), STEP_FACTOR * vehicle.weights.step
         super().__init__(vehicle, library, period, horizon, step, tuning)
-        self.solver.trust[1 : self.layout.errors] = TRUST
+        self.solver.trust[HEADING_ERROR : self.layout.errors] = TRUST
         self._was_standing = False
 
     def observer(self) -> Observer:
-        return KalmanObserver(self.vehicle, self.library, self.period)
+        return KalmanObserver(self.vehicle, self.library)
 
     def costs(self, a: Array, b: Array) -> tuple[Array, Array] | None:
         r = steering_cost(self.vehicle)
-        q = block_diag(error_cost(self.vehicle), 0.01 * r, r)
+        q = block_diag(error_cost(self.vehicle), COMMAND_WEIGHT * r, r)
         to_go = riccati(a, b, q, CHANGE_WEIGHT * r)
         return None if to_go is None else (block_diag(q, CHANGE_WEIGHT * r), to_go)
 
-    def plan(self, question: Question) -> Plan:
-        solver, fix = self.solver, question.fix
+    def plan(self, solver_input: SolverInput) -> Plan:
+        solver, projection = self.solver, solver_input.projection
         # Linearised about the path, the QP is the paper's and always has a solution: the start and the fallback.
-        fresh = question.leg is not self._leg
-        if fresh:
-            self._enter(question.leg)
-        solver.load(*fix.error, *question.command, *question.steering, question.speed, question.standing)
-        moving_off = self._was_standing and not question.standing  # the stage that turned the wheels is over
-        self._was_standing = question.standing
-        status = solver.solve(fix.station, 1.0 if moving_off else question.driven / self.step, fresh)
+        fresh = solver_input.leg is not self._leg
+        self._load(solver_input, projection.error + solver_input.command + solver_input.steering)
+        moving_off = self._was_standing and not solver_input.standing  # the stage that turned the wheels is over
+        self._was_standing = solver_input.standing
+        status = solver.solve(projection.station, 1.0 if moving_off else solver_input.driven / self.step, fresh)
         if status and not fresh:
-            status = solver.solve(fix.station, fresh=True)
-        share = 1.0 if question.standing else min(self.period * question.speed / self.step, 1.0)
-        start, end = (solver.outputs[row + STEERING : row + self._width] for row in (0, self._width))
-        return self._answer(status, [a + share * (b - a) for a, b in zip(start, end, strict=True)])
+            status = solver.solve(projection.station, fresh=True)
+        share = 1.0 if solver_input.standing else min(self.period * solver_input.speed / self.step, 1.0)
+        start, end = solver.outputs[:2, STEERING:]
+        return self._result(status, start + share * (end - start))

@@ -10,10 +10,14 @@ from __future__ import annotations
 import casadi as ca
 
 from acados_build.description import OcpDescription
-from controller.kinematics import Chain, Value, runge_kutta
-from controller.laws import observer_model
+from acados_build.symbols import named_symbols
+from controller.estimation import observer_model
 from controller.laws.layout import Layout
-from controller.laws.symbolic import Symbols, error_rates, parameters
+from controller.laws.symbolic import Symbols, error_rates
+from controller.vehicle.kinematics import Chain, Value, runge_kutta
+
+SHORTEST_LAG = 0.01  # stages; keeps an instant actuator's decay finite
+FASTEST_PROGRESS = 2.0  # metres of path per metre of the tractor
 
 
 def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
@@ -21,7 +25,7 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
     count, inputs = layout.joints, layout.inputs
     s = Symbols(layout, layout.errors + 2 * inputs)
     error, command, actual = ca.vertsplit(s.x, [0, layout.errors, layout.errors + inputs, s.x.numel()])
-    vector, p = parameters(
+    vector, p = named_symbols(
         nominal=count + inputs + 1, hitch_offsets=count, lengths=count, travel=1, ramp=inputs, lag=inputs, decay=inputs
     )
     chain = Chain(p.hitch_offsets, p.lengths, layout.steered)
@@ -49,13 +53,13 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
             s.set.direction * travel,
             ramp,
             lag,
-            ca.exp(-0.5 / ca.fmax(lag, 1e-2)),
+            ca.exp(-0.5 / ca.fmax(lag, SHORTEST_LAG)),
         ),
         change=(-ramp, s.allowed_change(seconds)),
         steering=(-s.row.steering, s.set.limits),
         joint_limits=s.set.joint_limits,
-        stride=travel * ca.fmin(ca.fmax(progress, 0), 2),
+        stride=travel * ca.fmin(ca.fmax(progress, 0), FASTEST_PROGRESS),
         travel=travel,
         deviation=command,
-        helpers=[observer_model.filter_step(s), observer_model.prediction(s)],
+        helpers=[observer_model.filter_step(steered), observer_model.prediction(steered)],
     )

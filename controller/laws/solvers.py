@@ -11,13 +11,13 @@ from acados_build.bundle import open_bundle, write_bundle
 from acados_build.cache import cached_solver
 from acados_build.description import Recipe
 from acados_build.solver import Array, Library
-from controller import __version__
+from controller.files.version import __version__
 from controller.laws.costs import soft_limits
 from controller.laws.layout import Layout
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
 
-_SHARED_SOURCES = ("../kinematics.py", "layout.py", "symbolic.py")
-_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "observer_model.py")}
+_SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "layout.py", "symbolic.py")
+_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "../estimation/observer_model.py")}
 
 
 def layout_of(vehicle: Vehicle) -> Layout:

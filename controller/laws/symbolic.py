@@ -10,11 +10,15 @@ from types import SimpleNamespace
 import casadi as ca
 
 from acados_build.description import Function, OcpDescription
-from controller.kinematics import Chain, Value
-from controller.laws.layout import Layout
+from controller.laws.layout import FIRST_JOINT_ERROR, HEADING_ERROR, LATERAL_ERROR, Layout
+from controller.paths.nominal import ADVANCE, EXTRA_COLUMNS
+from controller.vehicle.kinematics import Chain, Value
+from controller.vehicle.state import FIRST_JOINT
 
 SLOWEST = 0.01  # m/s; keeps the time per stage finite
-NO_LIMIT = 10.0
+NO_LIMIT = 10.0  # rad
+LEAST_FRENET_FACTOR = 0.1  # keeps the model finite at the path's centre of curvature
+WHOLE_RANGE = 2.5  # limits: from lock to lock, with room to spare
 
 
 def error_rates(chain: Chain, error: Value, deviation: Value, nominal: Value) -> tuple[Value, Value]:
@@ -26,9 +30,11 @@ def error_rates(chain: Chain, error: Value, deviation: Value, nominal: Value) ->
     count = len(chain.steered)
     joints, steering, track_curvature = nominal[:count], nominal[count:-1], nominal[-1]
     wanted = chain.motion(joints, steering, ca)
-    actual = chain.motion(joints + error[2:], steering + deviation, ca)
-    course_error = error[1] + chain.last_wheel_angle(deviation)
-    progress = actual.advance * ca.cos(course_error) / ca.fmax(1 - track_curvature * error[0], 0.1)
+    actual = chain.motion(joints + error[FIRST_JOINT_ERROR:], steering + deviation, ca)
+    course_error = error[HEADING_ERROR] + chain.last_wheel_angle(deviation)
+    progress = (
+        actual.advance * ca.cos(course_error) / ca.fmax(1 - track_curvature * error[LATERAL_ERROR], LEAST_FRENET_FACTOR)
+    )
     turning = ca.vertcat(actual.turn, *actual.joints) - progress / wanted.advance * ca.vertcat(
         wanted.turn, *wanted.joints
     )
@@ -39,10 +45,10 @@ class Row:
     """A row of a leg's table."""
 
     def __init__(self, layout: Layout) -> None:
-        first_input = 3 + layout.joints
-        self.all = ca.SX.sym("row", first_input + layout.inputs + 3)
-        self.joints, self.steering = self.all[3:first_input], self.all[first_input:-3]
-        self.nominal, self.advance = self.all[3:-2], self.all[-2]
+        first_input = FIRST_JOINT + layout.joints
+        self.all = ca.SX.sym("row", first_input + layout.inputs + EXTRA_COLUMNS)
+        self.joints, self.steering = self.all[FIRST_JOINT:first_input], self.all[first_input:-EXTRA_COLUMNS]
+        self.nominal, self.advance = self.all[FIRST_JOINT:ADVANCE], self.all[ADVANCE]
 
 
 class Symbols:
@@ -62,7 +68,7 @@ class Symbols:
 
     def allowed_change(self, seconds: Value) -> Value:
         """Of the steering during a stage. A standing vehicle has time for any first change."""
-        whole_range = 2.5 * self.set.limits
+        whole_range = WHOLE_RANGE * self.set.limits
         return ca.if_else(self.first * self.set.standing, whole_range, ca.fmin(self.set.rates * seconds, whole_range))
 
     def _start(self) -> Function:
@@ -99,12 +105,12 @@ class Symbols:
         bounds = [bound for centre, half in ranges for bound in (centre - half, centre + half)]
         context = [self.settings, self.place]
         stage = ca.Function("stage", [self.before.all, row.all, self.after.all, *context], [parameters, *bounds])
-        fold = ca.mmax(ca.fabs(row.joints + self.x[2 : layout.errors]) - given.joint_limits)
+        fold = ca.mmax(ca.fabs(row.joints + self.x[FIRST_JOINT_ERROR : layout.errors]) - given.joint_limits)
         effort = ca.mmax(ca.fabs(deviation) / given.limits)
-        output = ca.vertcat(travel, ca.fmax(fold, 0), self.x[0], effort, row.steering + deviation)
+        output = ca.vertcat(travel, ca.fmax(fold, 0), self.x[LATERAL_ERROR], effort, row.steering + deviation)
 
         straight = ca.DM.zeros(row.all.numel())
-        straight[-2] = 1
+        straight[ADVANCE] = 1
         following = dynamics(self.x, self.u, stage(straight, straight, straight, self.settings, [1, 2])[0])
         slopes = [ca.jacobian(following, part) for part in (self.x, self.u)]
         variables = ca.vertcat(self.x, self.u)
@@ -115,14 +121,8 @@ class Symbols:
             stage=stage,
             stride=ca.Function("stride", [self.x, row.all, *context], [stride]),
             output=ca.Function("output", [self.x, self.u, row.all, *context], [output]),
-            bounded=list(range(2, layout.errors + layout.inputs)),
-            soft=list(range(2, layout.errors)),
+            bounded=list(range(FIRST_JOINT_ERROR, layout.errors + layout.inputs)),
+            soft=list(range(FIRST_JOINT_ERROR, layout.errors)),
             soft_rows=layout.soft_rows,
             helpers=[ca.Function("straight_model", [self.settings], slopes), *helpers],
         )
-
-
-def parameters(**sizes: int) -> tuple[Value, SimpleNamespace]:
-    """A symbolic vector and its named parts."""
-    parts = {name: ca.SX.sym(name, size) for name, size in sizes.items()}
-    return ca.vertcat(*parts.values()), SimpleNamespace(**parts)

@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from controller.kinematics import Chain, runge_kutta
 from controller.paths.nominal import Array, Leg, make_leg
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, runge_kutta
 
 STRAIGHT_LENGTH = 150.0
 LIMIT_SHARE = 0.6  # of the joint and steering limits that a curve uses
@@ -79,7 +79,7 @@ def _eight(vehicle: Vehicle, direction: int) -> list[Leg]:
 
 def _dock(vehicle: Vehicle) -> list[Leg]:
     """Forwards past a bay on the right, then back into it through a right angle."""
-    from controller.paths.completion import Waypoints, complete
+    from controller.paths.completion.fitting import Waypoints, complete
 
     peak, bay = _easy_curvature(vehicle), 0.5 * vehicle.length
     turn = math.pi / peak

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.kinematics import Chain, wrap
 from controller.paths.nominal import Array, stations_of
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, wrap
 
 KINEMATIC_TOLERANCE = 0.005  # rad per metre, averaged over the window
 KINEMATIC_WINDOW = 4.0

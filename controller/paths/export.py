@@ -8,7 +8,7 @@ from typing import TextIO
 import numpy as np
 
 from controller.paths.nominal import NominalPath
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
 
 
 def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO) -> None:

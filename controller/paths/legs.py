@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import InputError
-from controller.paths.columns import Samples
+from controller.paths.formats.columns import Samples
 from controller.paths.nominal import Array
 from controller.paths.options import ANGLE_UNITS, PathOptions
-from controller.vehicle import Actuator
+from controller.vehicle.description import Actuator
 
 Rows = NDArray[np.intp]
 CUSP_COSINE = -0.85  # the track doubles back by more than about 150 degrees

@@ -5,15 +5,16 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import dataclass
-from operator import sub
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.clamp import clamp
 from controller.errors import InputError
-from controller.kinematics import Chain, wrap
-from controller.vehicle import Vehicle
+from controller.vehicle.clamp import clamp
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, wrap
+from controller.vehicle.state import FIRST_JOINT, HEADING, JOINTS, POSITION, X, Y
 
 Array = NDArray[np.float64]
 
@@ -23,19 +24,49 @@ ADVANCE = -2  # metres of the last axle per metre of the tractor
 SPEED = -1  # the most the tractor may drive here
 EXTRA_COLUMNS = 3
 
-SPACING = 0.1  # between rows, for a full-size vehicle
+SPACING = 0.1  # m between rows, for a full-size vehicle
 RATE_SHARE = 0.7  # of the steering rate that the path may use; feedback gets the rest
 SLOWEST = 0.1  # share of the cruising speed
+LEAST_ADVANCE = 1e-3  # keeps rates per metre finite where the last axle stands still
+
+PROJECTION_STEPS = 12
+LONGEST_SLIDE, SHORTEST_SLIDE = 20, 1e-3  # rows in one of those steps
+LEAST_FRENET_FACTOR = 0.2  # bounds a step near the path's centre of curvature
+
+
+class PathPoint(NamedTuple):
+    """A row of a leg's table, at any station."""
+
+    x: float
+    y: float
+    heading: float
+    angles: list[float]  # the joint angles, then the steering
+    last_wheel_angle: float  # gamma_N; 0 if the last trailer is passive
+    track_curvature: float
+    advance: float
+    speed: float
+
+    @property
+    def course(self) -> float:
+        """Where the last axle's wheels point."""
+        return self.heading + self.last_wheel_angle
 
 
 @dataclass(slots=True)
-class Fix:
-    """Where a vehicle is against a leg."""
+class Projection:
+    """Where a vehicle is against a leg. An error is the vehicle's value minus the nominal one."""
 
     station: float  # along the leg; negative before its start
-    error: list[float]  # z (positive to the left of the nominal heading), theta, beta_1 ... beta_N
-    row: list[float]  # of the table, at that station
+    point: PathPoint
+    lateral: float  # z, positive to the left of the nominal heading
+    heading_error: float
+    joint_errors: list[float]
     gradient: tuple[float, float]  # of the station, by x and y
+
+    @property
+    def error(self) -> list[float]:
+        """The paper's error vector."""
+        return [self.lateral, self.heading_error, *self.joint_errors]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,48 +87,63 @@ class Leg:
         return self.table[:, :-EXTRA_COLUMNS]
 
     def row(self, station: float) -> list[float]:
-        position, last = station / self.spacing, len(self.table) - 1
-        if not 0.0 < position < last:
-            return list(self.table[0 if position <= 0.0 else last].tolist())
+        """Interpolated; the first or the last row beyond the ends."""
+        position = clamp(station / self.spacing, 0.0, len(self.table) - 1)
         index = int(position)
-        share = position - index
-        before, after = self.table[index : index + 2].tolist()
-        return [value + share * (after[i] - value) for i, value in enumerate(before)]
+        before = self.table[index]
+        after = self.table[min(index + 1, len(self.table) - 1)]
+        return list((before + (position - index) * (after - before)).tolist())
 
-    def course(self, row: list[float]) -> float:
-        """Where the last axle's wheels point."""
-        return row[2] + row[self.last_wheel_column] if self.last_wheel_column else row[2]
+    def point(self, station: float) -> PathPoint:
+        row = self.row(station)
+        return PathPoint(
+            x=row[X],
+            y=row[Y],
+            heading=row[HEADING],
+            angles=row[FIRST_JOINT:-EXTRA_COLUMNS],
+            last_wheel_angle=row[self.last_wheel_column] if self.last_wheel_column else 0.0,
+            track_curvature=row[TRACK_CURVATURE],
+            advance=row[ADVANCE],
+            speed=row[SPEED],
+        )
 
-    def project(self, state: list[float], guess: float) -> Fix:
+    def project(self, state: list[float], guess: float) -> Projection:
         """Slides from `guess` to the nearest point, so that a crossing elsewhere is never picked."""
         station, length = guess, self.length
-        for _ in range(12):
-            row = self.row(station)
-            course = self.course(row)
-            dx, dy, cos, sin = state[0] - row[0], state[1] - row[1], math.cos(course), math.sin(course)
-            along, lateral = self.direction * (dx * cos + dy * sin), dy * cos - dx * sin
-            factor = 1.0 - row[TRACK_CURVATURE] * lateral
-            stretch = 1.0 / factor if factor > 0.2 else 5.0
-            if not 0.0 < station < length:
-                station = clamp(station, 0.0, length)
-                if (station == 0.0 and along < 0.0) or (station == length and along > 0.0):  # past an end
-                    station += along
-                    break
-            slide = along * stretch
-            if abs(slide) < 1e-3 * self.spacing:
-                station += slide
+        for _ in range(PROJECTION_STEPS):
+            station = clamp(station, 0.0, length)
+            point = self.point(station)
+            dx, dy = state[X] - point.x, state[Y] - point.y
+            cos, sin = math.cos(point.course), math.sin(point.course)
+            along = self.direction * (dx * cos + dy * sin)
+            lateral = dy * cos - dx * sin
+            stretch = 1 / max(1 - point.track_curvature * lateral, LEAST_FRENET_FACTOR)
+            if (station == 0.0 and along < 0.0) or (station == length and along > 0.0):  # past an end
+                station += along
                 break
-            station += clamp(slide, -20 * self.spacing, 20 * self.spacing)
-        error = [lateral, wrap(state[2] - row[2]), *map(sub, state[3:], row[3:])]
-        stretch *= self.direction
-        return Fix(station, error, row, (stretch * cos, stretch * sin))
+            slide = clamp(along * stretch, -LONGEST_SLIDE * self.spacing, LONGEST_SLIDE * self.spacing)
+            station += slide
+            if abs(slide) < SHORTEST_SLIDE * self.spacing:
+                break
+        return Projection(
+            station=station,
+            point=point,
+            lateral=lateral,
+            heading_error=wrap(state[HEADING] - point.heading),
+            joint_errors=[joint - nominal for joint, nominal in zip(state[JOINTS], point.angles, strict=False)],
+            gradient=(self.direction * stretch * cos, self.direction * stretch * sin),
+        )
 
     def state_at(self, station: float, error: list[float]) -> list[float]:
         """The pose and joint angles that have this error: the inverse of `project`."""
-        row = self.row(station)
-        course = self.course(row)
-        angles = [row[2 + i] + value for i, value in enumerate(error[1:])]
-        return [row[0] - error[0] * math.sin(course), row[1] + error[0] * math.cos(course), *angles]
+        point = self.point(station)
+        lateral, heading_error, *joint_errors = error
+        return [
+            point.x - lateral * math.sin(point.course),
+            point.y + lateral * math.cos(point.course),
+            point.heading + heading_error,
+            *(nominal + off for nominal, off in zip(point.angles, joint_errors, strict=False)),
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,14 +187,14 @@ class NominalPath:
 
 
 def stations_of(states: Array) -> Array:
-    chords = np.hypot(*np.diff(states[:, :2], axis=0).T)
-    half_turns = np.diff(states[:, 2]) / 2
+    chords = np.hypot(*np.diff(states[:, POSITION], axis=0).T)
+    half_turns = np.diff(states[:, HEADING]) / 2
     return np.concatenate([[0.0], np.cumsum(chords / np.sinc(np.clip(half_turns, -1, 1) / np.pi))])
 
 
 def make_leg(vehicle: Vehicle, states: Array, direction: int) -> Leg:
     """Resamples rows of `vehicle.state_names`, in driving order and with a continuous heading."""
-    chain, first_input = Chain.of(vehicle), 3 + len(vehicle.trailers)
+    chain, first_input = Chain.of(vehicle), vehicle.steering_columns.start
     given = stations_of(states)
     stations = np.linspace(0, given[-1], max(3, math.ceil(given[-1] / (SPACING * vehicle.scale) - 1e-6) + 1))
     spacing = float(stations[1])
@@ -156,15 +202,15 @@ def make_leg(vehicle: Vehicle, states: Array, direction: int) -> Leg:
 
     # Chords cut corners, so bend them to the slopes that the kinematics give at both ends.
     rates = np.column_stack(chain.rates(states.T[:first_input], states.T[first_input:], np))
-    slopes = direction * rates / np.maximum(np.hypot(rates[:, 0], rates[:, 1]), 1e-3)[:, None]
+    slopes = direction * rates / np.maximum(np.hypot(rates[:, X], rates[:, Y]), LEAST_ADVANCE)[:, None]
     index = np.clip(np.searchsorted(given, stations, side="right") - 1, 0, len(given) - 2)
     past, short = stations - given[index], given[index + 1] - stations
     bulge = past * short / (2 * (past + short))
     rows[:, :first_input] += bulge[:, None] * (slopes[index] - slopes[index + 1])
 
-    steering = rows.T[first_input:]
-    motion = chain.motion(rows.T[3:], steering, np)
-    advance = np.maximum(motion.advance, 1e-3)
+    steering = rows.T[vehicle.steering_columns]
+    motion = chain.motion(rows.T[vehicle.joint_columns], steering, np)
+    advance = np.maximum(motion.advance, LEAST_ADVANCE)
     steering_slopes = np.gradient(steering, spacing, axis=1)
     track_curvature = motion.turn / advance + direction * chain.last_wheel_angle(steering_slopes)
     speed = _speed_profile(vehicle, steering_slopes * advance, np.cumsum(spacing / advance))

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.errors import InputError
-from controller.kinematics import Chain
+from controller.files.toml_file import suggestion
 from controller.paths.builtin import BUILT_IN
 from controller.paths.check import Problem, excesses, kinematic_problems, limit_problems
-from controller.paths.columns import Samples, read_samples
+from controller.paths.formats.columns import Samples, read_samples
 from controller.paths.legs import Span, find_legs
 from controller.paths.nominal import Array, NominalPath, make_leg, stations_of
 from controller.paths.options import CHOICES, PathOptions
-from controller.toml_file import suggestion
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
 
 MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
 MAX_COORDINATE = 1e8
@@ -137,7 +137,7 @@ def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress:
 def _completed(
     samples: Samples, spans: list[Span], vehicle: Vehicle, options: PathOptions, progress: Progress
 ) -> tuple[list[Array], list[Problem], float]:
-    from controller.paths.completion import Waypoints, complete, distances, state_limits  # SciPy loads slowly
+    from controller.paths.completion.fitting import Waypoints, complete, distances, state_limits  # SciPy loads slowly
 
     columns, of_tractor = samples.columns, options.axle == "tractor"
     points = np.column_stack([columns["x"], columns["y"]])

@@ -1,1 +1,1 @@
-"""MCAP recordings: writing, reading, and what is computed from them."""
+"""MCAP recordings: the format, its writer and reader, and the recorder process."""

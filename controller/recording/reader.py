@@ -16,7 +16,7 @@ from zstandard import ZstdError
 from controller.errors import InputError
 from controller.paths.nominal import NominalPath
 from controller.recording.schema import CYCLE_TOPIC, FORMAT, LOG_TOPIC, METADATA, PATH_ATTACHMENT
-from controller.vehicle_file import parse_vehicle
+from controller.vehicle.vehicle_file import parse_vehicle
 
 MAX_RECORD = 250_000_000
 

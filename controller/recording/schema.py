@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from controller import __version__
-from controller.measurement import Measurement
+from controller.files.version import __version__
+from controller.vehicle.measurement import Measurement
 
 if TYPE_CHECKING:
-    from controller.service.config import ServiceConfig
-    from controller.vehicle import Vehicle
+    from controller.safety.reasons import Fault
+    from controller.vehicle.description import Vehicle
+    from firmware_bridge.messages import Command
 
 FORMAT = 1
 METADATA, PATH_ATTACHMENT = "drawbar", "path"
 CYCLE_TOPIC, LOG_TOPIC = "/drawbar/cycle", "/drawbar/log"
-STAGES = ("wake", "receive", "decode", "project", "prepare", "solve", "gate", "send", "record")
-STEP = slice(3, 7)  # from the decoded measurement to the gated command
+
+
+class StageTimes(NamedTuple):
+    """Seconds."""
+
+    wake: float
+    receive: float
+    decode: float
+    project: float
+    prepare: float
+    solve: float
+    gate: float
+    send: float
+    record: float
+
+
+STAGES = StageTimes._fields
+STEP = slice(STAGES.index("project"), STAGES.index("gate") + 1)  # from the decoded measurement to the gated command
 
 
 class CycleRecord(NamedTuple):
@@ -25,17 +41,17 @@ class CycleRecord(NamedTuple):
 
     cycle: int
     time: float
-    measurement: Any
-    link_fault: Any
-    requests: Any
-    command: Any
-    state: Any
-    reason: Any
-    station: Any
-    error: Any
-    solve: Any
-    iterations: Any
-    stages: Sequence[float]
+    measurement: Measurement | None
+    link_fault: Fault | None
+    requests: list[dict[str, str | float]]
+    command: Command
+    state: str
+    reason: str
+    station: float | None
+    error: list[float] | None
+    solve: str
+    iterations: int
+    stages: StageTimes
     sent: float
     margin: float  # to the deadline; negative for a miss
     skipped: int
@@ -45,9 +61,19 @@ class CycleRecord(NamedTuple):
 
     def as_message(self) -> dict[str, Any]:
         """What is not known is left out, so that each field has one type for viewers to plot."""
-        message = {
-            name: value for name, value in zip(self._fields[:12], self, strict=False) if value not in (None, "", [])
-        }
+        plain = (
+            "cycle",
+            "time",
+            "link_fault",
+            "requests",
+            "state",
+            "reason",
+            "station",
+            "error",
+            "solve",
+            "iterations",
+        )
+        message = {name: value for name in plain if (value := getattr(self, name)) not in (None, "", [])}
         message["command"] = dict(zip(("mode", "speed", "steering"), self.command, strict=True))
         message["stage_ms"] = dict(zip(STAGES, map(_ms, self.stages), strict=True))
         message["sent"] = self.sent
@@ -62,15 +88,17 @@ def _ms(seconds: float) -> float:
     return round(1e3 * seconds, 3)
 
 
-def header(vehicle: Vehicle, config: ServiceConfig, machine: dict[str, Any]) -> dict[str, Any]:
+def header(
+    vehicle: Vehicle, *, controller: str, rate: float, driver: bool, link: str, machine: dict[str, Any]
+) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": __version__,
         "vehicle": vehicle.source,
-        "controller": config.controller,
-        "rate": config.rate,
-        "driver": config.driver,
-        "link": config.link,
+        "controller": controller,
+        "rate": rate,
+        "driver": driver,
+        "link": link,
         "machine": machine,
         "epoch": time.time() - time.monotonic(),
     }

@@ -5,54 +5,52 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from controller.kinematics import Chain
-from controller.measurement import Measurement
-from controller.paths.nominal import TRACK_CURVATURE, Fix, Leg
+from controller.paths.nominal import Leg, Projection
 from controller.safety.reasons import Fault, Reason
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
+from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
 
 REACTION = 0.1  # s from a command to the brakes, besides one period
 ROLLBACK = 0.1  # m/s
-OVERSPEED_SHARE = 1.5
+OVERSPEED_SHARE = 1.5  # of the speed limit
 PATIENCE = 5.0  # s for which a vehicle may ignore a request to drive
 STEERING_TOLERANCE = 0.15  # share of an actuator's limit
-MAX_COURSE_ERROR = 1.45  # the Frenet frame ends at a right angle,
+MAX_COURSE_ERROR = 1.45  # rad; the Frenet frame ends at a right angle,
 MIN_FRENET_FACTOR = 0.15  # and at the path's centre of curvature
-FOLDED = 1.45
+FOLDED = 1.45  # rad
+LAG_FACTOR, LAG_ALLOWANCE = 2.0, 0.5  # times an actuator's delay and lag, plus seconds
 
 
 class MotionChecks:
     def __init__(self, vehicle: Vehicle, period: float) -> None:
         self._vehicle, self._chain, self._period = vehicle, Chain.of(vehicle), period
         margin = vehicle.limits.fold_margin
-        self._folds = [(i, min(t.max_joint_angle + margin, FOLDED)) for i, t in enumerate(vehicle.trailers)]
-        self._joint_limits = list(enumerate(vehicle.joint_limits, 1))
+        self._folds = [min(trailer.max_joint_angle + margin, FOLDED) for trailer in vehicle.trailers]
         # A healthy actuator stays between its command and a much slower copy of itself.
-        slow_lags = (2 * (actuator.delay + actuator.lag) + 0.5 for actuator in vehicle.actuators)
-        self._closing = list(enumerate(1 - math.exp(-period / lag) for lag in slow_lags))
-        self._tolerances = list(enumerate(STEERING_TOLERANCE * actuator.limit for actuator in vehicle.actuators))
+        slow_lags = (LAG_FACTOR * (actuator.delay + actuator.lag) + LAG_ALLOWANCE for actuator in vehicle.actuators)
+        self._closing = [1 - math.exp(-period / lag) for lag in slow_lags]
         self._lows: list[float] = []
         self._highs: list[float] = []
         self._ignored = 0.0
 
     def commanded(self, command: Command, standing: bool) -> None:
-        mode, _, steering = command
-        if mode is Mode.HOLD or not self._lows:
-            self._lows, self._highs = list(steering), list(steering)
-        lows, highs = self._lows, self._highs
-        for i, closing in self._closing:
-            value, low, high = steering[i], lows[i], highs[i]
-            lows[i] = value if value < low else low + closing * (value - low)
-            highs[i] = value if value > high else high + closing * (value - high)
-        self._ignored = self._ignored + self._period if standing and mode is Mode.DRIVE else 0.0
+        if command.mode is Mode.HOLD or not self._lows:
+            self._lows, self._highs = list(command.steering), list(command.steering)
+        for i, value in enumerate(command.steering):
+            self._lows[i] = min(value, self._lows[i] + self._closing[i] * (value - self._lows[i]))
+            self._highs[i] = max(value, self._highs[i] + self._closing[i] * (value - self._highs[i]))
+        self._ignored = self._ignored + self._period if standing and command.mode is Mode.DRIVE else 0.0
 
-    def check(self, m: Measurement, leg: Leg, fix: Fix, surprise: float, tracking: bool) -> Fault | None:
-        """`fix` may be filtered; `surprise` is how far the filter is from the measured position."""
+    def check(
+        self, m: Measurement, leg: Leg, projection: Projection, innovation: float, tracking: bool
+    ) -> Fault | None:
+        """`projection` may be filtered; `innovation` is how far the filter is from the measured position."""
         limits, speed, steering = self._vehicle.limits, m.speed, m.steering
-        if surprise > limits.pose_jump:
+        if innovation > limits.pose_jump:
             return Fault(
-                Reason.MODEL_MISMATCH, f"the vehicle is {surprise:.2f} m from where its wheels should have taken it"
+                Reason.MODEL_MISMATCH, f"the vehicle is {innovation:.2f} m from where its wheels should have taken it"
             )
         if tracking and speed * leg.direction < -ROLLBACK * self._vehicle.scale:
             return Fault(Reason.WRONG_DIRECTION, f"the vehicle moves at {speed:.2f} m/s, against the path")
@@ -63,29 +61,29 @@ class MotionChecks:
         to_stop = speed * (REACTION + self._period + abs(speed) / (2 * limits.braking))  # metres, signed
         return (
             self._folding(m.joints, steering, to_stop)
-            or self._straying(steering, leg, fix, to_stop)
+            or self._straying(steering, leg, projection, to_stop)
             or self._actuators(steering)
         )
 
     def _folding(self, joints: Sequence[float], steering: Sequence[float], to_stop: float) -> Fault | None:
         rates = self._chain.motion(joints, steering).joints
-        for i, fold in self._folds:
+        for i, fold in enumerate(self._folds):
             joint = joints[i]
             if abs(joint) > fold or abs(joint + to_stop * rates[i]) > fold:
                 return Fault(Reason.NEAR_FOLDING, f"beta_{i + 1} is {joint:.2f} rad, and must stay below {fold:.2f}")
-        for number, limit in self._joint_limits:
+        for number, limit in enumerate(self._vehicle.joint_limits, 1):
             value = sum(c * joint for c, joint in zip(limit.coefficients, joints, strict=True))
             if abs(value) > limit.limit + self._vehicle.limits.fold_margin:
                 return Fault(Reason.JOINT_LIMIT, f"joint_limit {number} is at {value:.2f}, past {limit.limit:.2f}")
         return None
 
-    def _straying(self, steering: Sequence[float], leg: Leg, fix: Fix, to_stop: float) -> Fault | None:
-        limits, lateral, heading = self._vehicle.limits, fix.error[0], fix.error[1]
-        course = heading + (steering[-1] - fix.row[leg.last_wheel_column] if leg.last_wheel_column else 0.0)
+    def _straying(self, steering: Sequence[float], leg: Leg, projection: Projection, to_stop: float) -> Fault | None:
+        limits, lateral, heading = self._vehicle.limits, projection.lateral, projection.heading_error
+        course = heading + (steering[-1] - projection.point.last_wheel_angle if leg.last_wheel_column else 0.0)
         at_rest = lateral + to_stop * math.sin(course)
         if abs(lateral) > limits.corridor or abs(at_rest) > limits.corridor:
             return Fault(Reason.LEFT_CORRIDOR, f"the last axle is {lateral:.2f} m from the path")
-        if abs(course) > MAX_COURSE_ERROR or 1 - fix.row[TRACK_CURVATURE] * lateral < MIN_FRENET_FACTOR:
+        if abs(course) > MAX_COURSE_ERROR or 1 - projection.point.track_curvature * lateral < MIN_FRENET_FACTOR:
             return Fault(
                 Reason.LEFT_FRENET_FRAME, f"the last axle is {lateral:.2f} m and {course:.2f} rad off the path"
             )
@@ -94,15 +92,14 @@ class MotionChecks:
                 if abs(lateral) > limits.segment_corridor:
                     return Fault(Reason.LEFT_CORRIDOR, f"segment {i} is {lateral:.2f} m from its path")
                 if i:
-                    trailer, ahead = self._vehicle.trailers[i - 1], heading + fix.error[1 + i]
+                    trailer, ahead = self._vehicle.trailers[i - 1], heading + projection.joint_errors[i - 1]
                     lateral += trailer.length * math.sin(heading) + trailer.hitch_offset * math.sin(ahead)
                     heading = ahead
         return None
 
     def _actuators(self, steering: Sequence[float]) -> Fault | None:
-        for i, tolerance in self._tolerances:
-            low, high = self._lows[i], self._highs[i]
+        for i, actuator in enumerate(self._vehicle.actuators):
+            low, high, tolerance = self._lows[i], self._highs[i], STEERING_TOLERANCE * actuator.limit
             if not low - tolerance <= steering[i] <= high + tolerance:
-                name = self._vehicle.actuators[i].name
-                return Fault(Reason.ACTUATOR, f"{name} reads {steering[i]:.3f}, not {low:.3f} to {high:.3f}")
+                return Fault(Reason.ACTUATOR, f"{actuator.name} reads {steering[i]:.3f}, not {low:.3f} to {high:.3f}")
         return None

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from controller.kinematics import Chain, wrap
-from controller.measurement import Measurement, travel_between
 from controller.safety.reasons import Fault, Reason
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, wrap
+from controller.vehicle.measurement import Measurement, travel_between
+from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
 from firmware_bridge.messages import Flag
 
 STALE_AFTER = 0.22  # s
@@ -19,21 +20,26 @@ STANDSTILL = 0.02  # m/s
 BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
 STUCK_JOINT = 0.02  # rad that a joint should have moved while its reading did not
 ANGLE_JUMP = 0.1  # rad
-SPEED_JUMP, HARDEST_BRAKING = 0.2, 6.0
+SPEED_JUMP = 0.2  # m/s
+HARDEST_BRAKING = 6.0  # m/s²
+LARGEST_JOINT_ANGLE = 2.0  # rad
+STEERING_RANGE = 1.5  # of an actuator's limit
+CLOCK_TOLERANCE = 0.01  # s that a measurement may be from the future
 SPEED_WINDOW = 0.1  # s; waiting longer does not make a doubted speed believable
 _ALARMS = {
     Flag.OVERRIDE: Fault(Reason.DRIVER_OVERRIDE, "the driver has taken over"),
     Flag.FAULT: Fault(Reason.ECU_FAULT, "the ECU reports a fault"),
     Flag.WATCHDOG: Fault(Reason.ECU_WATCHDOG, "commands did not reach the ECU in time, and it braked"),
 }
-_POSE_INVALID = int(Flag.POSE_INVALID)
 
 
 class SensorChecks:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle, self._chain = vehicle, Chain.of(vehicle)
-        ranges = [2.0] * len(vehicle.trailers) + [1.5 * actuator.limit for actuator in vehicle.actuators]
-        self._ranges, self._joints = [(i, -most, most) for i, most in enumerate(ranges)], range(len(vehicle.trailers))
+        self._ranges = [LARGEST_JOINT_ANGLE] * len(vehicle.trailers) + [
+            STEERING_RANGE * actuator.limit for actuator in vehicle.actuators
+        ]
+        self._joints = range(len(vehicle.trailers))
         shortest = min(trailer.length for trailer in vehicle.trailers)
         self._turn_per_metre, self._drift = vehicle.steering.limit + 2 / shortest, BIAS_DRIFT / shortest
         self.standstill, self._frozen_distance = STANDSTILL * vehicle.scale, FROZEN_DISTANCE * vehicle.scale
@@ -70,28 +76,25 @@ class SensorChecks:
         return next((fault for flag, fault in _ALARMS.items() if measurement.flags & flag), None)
 
     def _out_of_range(self, m: Measurement, now: float) -> Fault | None:
-        time, (x, y, heading), joints, steering, speed, _, flags = m
-        if flags & _POSE_INVALID:
+        if m.flags & Flag.POSE_INVALID:
             return Fault(Reason.POSE_INVALID, "the ECU marks its pose as invalid")
-        if not math.isfinite(time + speed + x + y + heading) or time > now + 0.01:
+        if not math.isfinite(m.time + m.speed + sum(m.pose)) or m.time > now + CLOCK_TOLERANCE:
             return Fault(Reason.IMPLAUSIBLE, "the pose, speed or time is not finite, or the time is in the future")
-        angles = [*joints, *steering]
-        for i, low, high in self._ranges:
-            if not low <= angles[i] <= high:
-                return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[3 + i]} reads {angles[i]:.3f}")
+        for i, angle in enumerate([*m.joints, *m.steering]):
+            if not abs(angle) <= self._ranges[i]:
+                return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[FIRST_JOINT + i]} reads {angle:.3f}")
         return None
 
     def _discontinuity(self, m: Measurement, travel: float) -> Fault | None:
         anchor, last = self._anchor, self.latest
         if anchor is None or last is None:
             return None
-        excess = abs(m.speed - last.speed) - SPEED_JUMP
-        if excess > 0.0 and excess > HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
+        if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
             return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
         travel += self._since_anchor
         (x, y, heading), pose = anchor.pose, m.pose
-        jump = math.hypot(pose[0] - x - travel * math.cos(heading), pose[1] - y - travel * math.sin(heading))
-        turn, possible = abs(wrap(pose[2] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
+        jump = math.hypot(pose[X] - x - travel * math.cos(heading), pose[Y] - y - travel * math.sin(heading))
+        turn, possible = abs(wrap(pose[HEADING] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
         if jump > self._vehicle.limits.pose_jump + abs(travel) or turn > possible:
             return Fault(Reason.POSE_JUMP, f"the pose is {jump:.2f} m and {turn:.2f} rad from where the speed puts it")
         joints, before = m.joints, last.joints
@@ -106,7 +109,7 @@ class SensorChecks:
             self._anchor, self._since_anchor, self._changed = m, 0.0, m.time
             return None
         self._since_anchor += travel
-        if m.pose[0] != last.pose[0] or m.pose[1] != last.pose[1]:
+        if m.pose[X] != last.pose[X] or m.pose[Y] != last.pose[Y]:
             self._changed = m.time
             # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
             if moving:

@@ -7,7 +7,7 @@ import select
 import time
 from typing import Protocol
 
-from controller.clamp import clamp
+from controller.vehicle.clamp import clamp
 
 POLL_INTERVAL = 0.001  # for a link that cannot be waited on
 LONGEST_MESSAGE_PERIOD = 0.05  # shorter than the time-outs by enough to ride out four lost messages

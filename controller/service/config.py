@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from controller.files.toml_file import Table, read_toml
 from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.options import CHOICES, PathOptions
-from controller.toml_file import Table, read_toml
 
 FORMAT = 1
 

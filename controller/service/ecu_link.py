@@ -6,8 +6,8 @@ import logging
 from time import perf_counter
 from typing import Any
 
-from controller.measurement import Measurement
 from controller.safety.reasons import Fault, Reason
+from controller.vehicle.measurement import Measurement
 from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.messages import Command, Flag
 from firmware_bridge.transport import Reopening

@@ -6,12 +6,12 @@ import logging
 from dataclasses import dataclass
 from time import perf_counter
 
-from controller.cycle import Cycle
-from controller.recording.feed import Sink
-from controller.recording.schema import CycleRecord
+from controller.cycle.control_cycle import Cycle
+from controller.recording.recorder_pipe import Sink
+from controller.recording.schema import CycleRecord, StageTimes
 from controller.service.clock import Clock, Slots
-from controller.service.desk import Desk
 from controller.service.ecu_link import EcuLink
+from controller.service.request_handler import RequestHandler
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ class Loop:
     link: EcuLink
     clock: Clock
     slots: Slots
-    desk: Desk
+    handler: RequestHandler
     sink: Sink
     count: int = 0
     _recording_took: float = 0.0
@@ -34,7 +34,7 @@ class Loop:
         overslept = max(overslept, now - slots.latest_release)
 
         measurement, link_fault = link.take()
-        self.desk.before_cycle()
+        self.handler.before_cycle()
         outcome = self.cycle.step(now, measurement, link_fault)
         decided = perf_counter()
         link.send(outcome.command, clock.now())
@@ -42,18 +42,45 @@ class Loop:
 
         margin = slots.start + slots.period - sent
         skipped = slots.advance(sent, link.arrived if measurement else None)
-        reading = (link.receive_seconds, link.decode_seconds) if measurement else (0.0, 0.0)
-        stages = (overslept, *reading, *outcome.seconds, recording - decided, self._recording_took)
-        latency, requests = sent - link.arrived, self.desk.take_requests()
-        inputs = (now, measurement, link_fault, requests)
-        timing = (stages, sent, margin, skipped, latency, link.round_trip, link.transport.traffic.busy)
-        self.sink.cycle(CycleRecord._make((self.count, *inputs, *outcome[:-1], *timing)))
+        stages = StageTimes(
+            wake=overslept,
+            receive=link.receive_seconds if measurement else 0.0,
+            decode=link.decode_seconds if measurement else 0.0,
+            project=outcome.seconds.project,
+            prepare=outcome.seconds.prepare,
+            solve=outcome.seconds.solve,
+            gate=outcome.seconds.gate,
+            send=recording - decided,
+            record=self._recording_took,
+        )
+        record = CycleRecord(
+            cycle=self.count,
+            time=now,
+            measurement=measurement,
+            link_fault=link_fault,
+            requests=self.handler.take_requests(),
+            command=outcome.command,
+            state=outcome.state,
+            reason=outcome.reason,
+            station=outcome.station,
+            error=outcome.error,
+            solve=outcome.solve,
+            iterations=outcome.iterations,
+            stages=stages,
+            sent=sent,
+            margin=margin,
+            skipped=skipped,
+            latency=sent - link.arrived,
+            round_trip=link.round_trip,
+            wire_busy=link.transport.traffic.busy,
+        )
+        self.sink.cycle(record)
         self.count, self._recording_took = self.count + 1, perf_counter() - recording
 
         if skipped:
             log.warning("deadline missed by %.1f ms", -1e3 * margin)
         link.log_changes()
-        self.desk.after_cycle(now, outcome, skipped > 0)
+        self.handler.after_cycle(now, outcome, skipped > 0)
 
     def _sleep_until_slot(self) -> float:
         """Keeps the link served meanwhile. Returns how late it woke."""

@@ -8,22 +8,22 @@ import signal
 import time
 from collections.abc import Callable
 
-from controller.cycle import Cycle
+from controller.cycle.control_cycle import Cycle
 from controller.laws.base import Law
 from controller.laws.choice import make_law
 from controller.paths.nominal import NominalPath
-from controller.recording.feed import Feed
+from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
 from controller.service import realtime
 from controller.service.clock import RealClock, Slots
 from controller.service.config import ServiceConfig
 from controller.service.control_socket import ControlServer, default_socket
-from controller.service.desk import Desk
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
+from controller.service.request_handler import RequestHandler
 from controller.service.solve_thread import SolveThread
 from controller.service.systemd import Notifier
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
 from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.messages import Layout
 from firmware_bridge.opening import open_link
@@ -47,24 +47,34 @@ def serve(
             adapt(law)
         solver = SolveThread(slots.solve_deadline)
         cycle = Cycle(law, path, config.driver, solver)
-        feed = stack.enter_context(Feed(config.record, config.record_limit))  # first, so that it is not real-time
+        recorder = stack.enter_context(
+            RecorderPipe(config.record, config.record_limit)
+        )  # first, so that it is not real-time
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        desk, notifier = Desk(cycle, link, feed, config.arm, config.once, config.near), Notifier()
+        handler, notifier = RequestHandler(cycle, link, recorder, config.arm, config.once, config.near), Notifier()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, lambda *_: desk.terminate())
+            signal.signal(number, lambda *_: handler.terminate())
 
         realtime.quieten_interpreter()
         if refused := realtime.request_real_time(config.priority, config.cpu, solver.thread.native_id):
             log.warning("running without %s; 'drawbar doctor' says how to allow it", ", ".join(refused))
-        feed.start(header(vehicle, config, realtime.describe_machine(refused)), path.to_bytes())
+        described = header(
+            vehicle,
+            controller=config.controller,
+            rate=config.rate,
+            driver=config.driver,
+            link=config.link,
+            machine=realtime.describe_machine(refused),
+        )
+        recorder.start(described, path.to_bytes())
         log.info("ready: %s on %s, %s at %g Hz", vehicle.name, path.name, config.controller, config.rate)
 
         slots.start = time.monotonic()
-        loop = Loop(cycle, link, RealClock(), slots, desk, feed)
-        while not desk.finished:
+        loop = Loop(cycle, link, RealClock(), slots, handler, recorder)
+        while not handler.finished:
             loop.run_slot()
             notifier.cycle_done(slots.start, cycle.supervisor.state.value)
-            server.serve(desk.handle, SOCKET_SHARE * slots.period)
+            server.serve(handler.handle, SOCKET_SHARE * slots.period)
             realtime.collect_garbage()
         notifier.send("STOPPING=1")
-        return desk.succeeded
+        return handler.succeeded

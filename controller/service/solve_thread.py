@@ -7,15 +7,15 @@ import threading
 import time
 from collections.abc import Callable
 
-from controller.laws.base import Plan, Question
-from controller.pilot import Planner
+from controller.cycle.steering_control import Solve
+from controller.laws.base import Plan, SolverInput
 
 
 class SolveThread:
     def __init__(self, deadline: Callable[[float], float]) -> None:
         """`deadline` gives the monotonic time by which a solve that starts at the given time must end."""
         self._deadline = deadline
-        self._jobs: queue.SimpleQueue[tuple[Planner, Question]] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[Solve, SolverInput]] = queue.SimpleQueue()
         self._results: queue.SimpleQueue[Plan | Exception] = queue.SimpleQueue()
         self._abandoned = False
         self.thread = threading.Thread(target=self._work, name="solver", daemon=True)
@@ -23,19 +23,19 @@ class SolveThread:
 
     def _work(self) -> None:
         while True:
-            planner, question = self._jobs.get()
+            solve, solver_input = self._jobs.get()
             try:
-                self._results.put(planner(question))
+                self._results.put(solve(solver_input))
             except Exception as error:
                 self._results.put(error)
 
-    def __call__(self, planner: Planner, question: Question) -> Plan | None:
+    def __call__(self, solve: Solve, solver_input: SolverInput) -> Plan | None:
         if self._abandoned:
             if self._results.empty():
                 return None
             self._results.get()  # out of date
             self._abandoned = False
-        self._jobs.put((planner, question))
+        self._jobs.put((solve, solver_input))
         now = time.monotonic()
         try:
             result = self._results.get(timeout=self._deadline(now) - now)

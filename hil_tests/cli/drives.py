@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import shared
+from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
-from controller.terminal import printable, progress_bar
 
 if TYPE_CHECKING:
-    from hil_tests.trial import Trial, Truth
+    from hil_tests.emulator.trial import Trial, Truth
 
 LINK_NAMES = ("serial", "can", "canfd")
 background_option = click.option(
@@ -44,9 +44,9 @@ _drive_options = shared.stacked(
 
 
 def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> Trial:
-    from controller.vehicle_file import load_vehicle
+    from controller.vehicle.vehicle_file import load_vehicle
     from hil_tests.emulator import imperfections
-    from hil_tests.trial import Trial
+    from hil_tests.emulator.trial import Trial
 
     shared.refuse_to_overwrite(trace, options["vehicle"], options["path"])
     if ideal and options["imperfections"]:
@@ -97,7 +97,7 @@ def _position(truth: Truth) -> tuple[float, str]:
 @_drive_options
 def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Simulate a drive on a virtual clock, as fast as it goes."""
-    from hil_tests.simulation import simulate, simulate_ideal
+    from hil_tests.drives.simulation import simulate, simulate_ideal
 
     trial = _trial(options, trace, ideal)
     with progress_bar("simulating") as progress:
@@ -114,11 +114,11 @@ def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
 @shared.socket_option
 def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Drive in real time, with the service and the emulator as two processes."""
-    from controller.report.figures import Columns, read_budget, summarise
-    from hil_tests.bench.faults import Faults
-    from hil_tests.bench.real import RealBench
-    from hil_tests.bench.wires import LINKS, read_background
-    from hil_tests.trial import verdict
+    from controller.analysis.report.figures import Columns, read_budget, summarise
+    from hil_tests.drives.real import RealBench
+    from hil_tests.drives.wires import LINKS, read_background
+    from hil_tests.emulator.injection import Faults
+    from hil_tests.emulator.trial import verdict
 
     record = options.pop("record")
     flags = [f"--{key}={value.absolute()}" for key in ("bundle", "socket") if (value := options.pop(key))]
@@ -154,9 +154,9 @@ def ecu(link: str, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Run the emulator alone, on any port or CAN adapter, until Ctrl-C."""
     from firmware_bridge.opening import open_link
     from firmware_bridge.url import parse_link
-    from hil_tests.bench.ecu import Ecu
-    from hil_tests.bench.faults import Faults
-    from hil_tests.bench.real import serve_port
+    from hil_tests.drives.real import serve_port
+    from hil_tests.emulator.ecu import Ecu
+    from hil_tests.emulator.injection import Faults
 
     trial, address = _trial(options, trace), parse_link(link)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -9,11 +9,12 @@ from typing import Any
 
 import click
 
-from controller import __version__
 from controller.cli import shared
+from controller.cli.terminal import print_tables, progress_bar
 from controller.errors import InputError
+from controller.files.text_table import TextTable
+from controller.files.version import __version__
 from controller.laws import MAX_RATE, MIN_RATE
-from controller.terminal import TextTable, print_tables, progress_bar
 from hil_tests.cli import drives
 
 
@@ -52,8 +53,8 @@ def suite(
     as_json: bool,
 ) -> None:
     """Run fault scenarios: files, folders or built-in names. All the built-in ones by default."""
-    from hil_tests.bench.referee import write_junit
-    from hil_tests.bench.suite import run_suite, table
+    from hil_tests.faults.referee import write_junit
+    from hil_tests.faults.suite import run_suite, table
 
     with progress_bar("scenarios") as progress:
         rulings = run_suite(list(scenarios), links, real_time, ports, background, progress)
@@ -109,8 +110,8 @@ def sweep(
     **options: Any,
 ) -> None:
     """Run a seeded Monte Carlo campaign over starts, noise and model error."""
-    from controller.vehicle_file import PRESETS
-    from hil_tests.simulation import simulate
+    from controller.vehicle.vehicle_file import PRESETS
+    from hil_tests.drives.simulation import simulate
     from hil_tests.studies import sweep as study
 
     shared.refuse_to_overwrite(trace, options["path"], *vehicles)
@@ -130,7 +131,7 @@ def sweep(
 @shared.json_option
 def soak(as_json: bool, **options: Any) -> None:
     """Drive for a long time beside a busy process, and tell the service's misses from the machine's stalls."""
-    from hil_tests.benchmark.soak import run_soak
+    from hil_tests.benchmarks.soak import run_soak
 
     with progress_bar("soaking") as progress:
         result = run_soak(progress, **options)
@@ -144,7 +145,7 @@ def soak(as_json: bool, **options: Any) -> None:
 def benchmark(as_json: bool) -> None:
     """Time the control step against other solvers. Fails only if one of them is inaccurate."""
     try:
-        from hil_tests.benchmark.run import run_benchmark, tables
+        from hil_tests.benchmarks.run import run_benchmark, tables
     except ModuleNotFoundError as error:
         raise InputError(f"the benchmark needs {error.name}: install drawbar with its 'benchmark' extra") from error
 

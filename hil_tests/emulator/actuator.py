@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from controller.vehicle import Actuator
+from controller.vehicle.description import Actuator
 
 
 class Servo:

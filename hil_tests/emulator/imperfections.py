@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 from controller.errors import InputError
-from controller.toml_file import Table
-from controller.vehicle import Vehicle
+from controller.files.toml_file import Table
+from controller.vehicle.description import Vehicle
 
 _RANGES = {
     "slowness": (0.0, 5.0),

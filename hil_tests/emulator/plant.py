@@ -9,7 +9,7 @@ from __future__ import annotations
 import cmath
 import math
 
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
 
 JACKKNIFE = 1.5  # rad
 

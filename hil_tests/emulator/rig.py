@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import random
 
-from controller.measurement import Measurement
-from controller.vehicle import Vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Flag, Mode, State
 from hil_tests.emulator.actuator import Servo
 from hil_tests.emulator.imperfections import Imperfections

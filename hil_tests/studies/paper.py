@@ -17,14 +17,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.files.text_table import TextTable
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.prepare import load_path
-from controller.terminal import TextTable
-from controller.vehicle import Vehicle
-from controller.vehicle_file import load_vehicle
-from hil_tests.simulation import simulate_ideal
-from hil_tests.studies.workers import run_all
-from hil_tests.trial import Trial
+from controller.vehicle.description import Vehicle
+from controller.vehicle.vehicle_file import load_vehicle
+from hil_tests.drives.simulation import simulate_ideal
+from hil_tests.drives.workers import run_all
+from hil_tests.emulator.trial import Trial
 
 CONTROLLERS = {
     "ms2t_mpc": ("ms2t", "ltv"),

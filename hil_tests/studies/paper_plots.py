@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from controller.drawing import draw_path
+from controller.analysis.drawing import draw_path
 from hil_tests.studies.paper import CONTROLLERS, Case, Run, published, select, setup
 
 COLOURS = dict(zip(CONTROLLERS, ("tab:blue", "tab:red", "tab:green", "tab:orange"), strict=True))

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from controller.files.text_table import TextTable
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import load_path
-from controller.terminal import TextTable
-from controller.vehicle import Vehicle
-from controller.vehicle_file import PRESETS, load_vehicle
+from controller.vehicle.description import Vehicle
+from controller.vehicle.vehicle_file import PRESETS, load_vehicle
+from hil_tests.drives.simulation import Result, simulate
+from hil_tests.drives.workers import run_all
 from hil_tests.emulator.imperfections import Imperfections
-from hil_tests.simulation import Result, simulate
-from hil_tests.studies.workers import run_all
-from hil_tests.trial import Trial
+from hil_tests.emulator.trial import Trial
 
 ALLOWED_EXCESS = 0.2  # rad past a joint's limit
 DELAY, LAG = 0.24, 0.27  # given to the presets, whose actuators are instant

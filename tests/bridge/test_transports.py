@@ -21,9 +21,9 @@ from firmware_bridge.opening import open_link
 from firmware_bridge.transport import Reopening, Traffic
 from firmware_bridge.tty_reader import TtyReader
 from firmware_bridge.url import CanLink, SerialLink, parse_link
-from hil_tests.bench.faults import ECU, SERVICE, Faults, Injection
-from hil_tests.bench.pty_port import PtyPort
-from hil_tests.bench.wires import LINKS, Wire, read_background
+from hil_tests.drives.pty_port import PtyPort
+from hil_tests.drives.wires import LINKS, Wire, read_background
+from hil_tests.emulator.injection import ECU, SERVICE, Faults, Injection
 
 ALL_LINKS = LINKS | {"can29": replace(LINKS["can"], command_id=0x18FF0100, state_id=0x18FF0200, extended=True)}
 

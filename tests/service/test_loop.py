@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from support import trial
 
-from controller.service import desk
+from controller.service import handler
 from controller.service.solve_thread import SolveThread
-from hil_tests.bench.faults import Faults, Injection
-from hil_tests.bench.virtual import VirtualBench
-from hil_tests.bench.wires import LINKS
+from hil_tests.drives.virtual import VirtualBench
+from hil_tests.drives.wires import LINKS
+from hil_tests.emulator.injection import Faults, Injection
 
 
 def run(seconds, *injections, link="canfd", **options):
@@ -76,12 +76,15 @@ def test_cycles_leave_no_garbage_for_a_collector():
 
 
 def test_arming_by_flag_lapses(monkeypatch):
-    monkeypatch.setattr(desk, "ARM_WINDOW", 1.0)
+    monkeypatch.setattr(handler, "ARM_WINDOW", 1.0)
     bench, _ = run(6, Injection("pose_invalid", 0, 1, duration=2))
     assert (bench.status()["state"], bench.ecu.rig.speed) == ("idle", 0)
 
 
 def test_a_fault_that_lasts_refuses_the_re_arm():
     bench, _ = run(8, Injection("ecu_fault", 5, 1))
-    assert bench.loop.desk.handle({"do": "arm"}, memoryview(b"")) == {"ok": False, "error": "the ECU reports a fault"}
+    assert bench.loop.handler.handle({"do": "arm"}, memoryview(b"")) == {
+        "ok": False,
+        "error": "the ECU reports a fault",
+    }
     assert bench.status()["state"] == "fault"

@@ -14,7 +14,7 @@ import threading
 import pytest
 from support import ROOT, drawbar, eventually, hil
 
-from controller.doctor import latency_timer
+from controller.cli.doctor import latency_timer
 from controller.recording.reader import Recording
 from controller.service import realtime
 from controller.service.config import read_config

@@ -1,0 +1,46 @@
+"""Runs a recording's inputs through the cycle again."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.requests import apply
+from controller.cycle.steering_control import LATE, Solve
+from controller.errors import InputError
+from controller.laws.base import Plan, SolverInput
+from controller.laws.choice import make_law
+from controller.recording.reader import Recording
+from controller.safety.reasons import Fault, Reason
+from controller.vehicle.measurement import Measurement
+
+TOLERANCE = 1e-5  # a tenth of the wire's resolution
+
+
+def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
+    """Stops at the first command that differs."""
+    recording = Recording(file)
+    header, message = recording.header, dict[str, Any]()
+
+    def as_recorded(solve: Solve, solver_input: SolverInput) -> Plan | None:
+        return None if message.get("solve") == LATE else solve(solver_input)
+
+    law = make_law(header["controller"], recording.vehicle, recording.period, bundle)
+    cycle, count = Cycle(law, recording.path, header["driver"], as_recorded), 0
+    for count, message in enumerate(recording.cycles(), 1):
+        if message["cycle"] != count - 1:
+            raise InputError(f"{file}: cycle {count - 1} is missing, so the cycles from there on cannot be replayed")
+        try:
+            for request in message.get("requests", ()):
+                apply(cycle, request, recording.path)
+        except Refused:
+            pass  # shows as a different command
+        measurement = Measurement(**message["measurement"]) if "measurement" in message else None
+        fault = Fault(Reason(message["link_fault"][0]), message["link_fault"][1]) if "link_fault" in message else None
+        command, recorded = cycle.step(message["time"], measurement, fault).command, message["command"]
+        pairs = zip((command.speed, *command.steering), (recorded["speed"], *recorded["steering"]), strict=True)
+        if command.mode != recorded["mode"] or max(abs(a - b) for a, b in pairs) > TOLERANCE:
+            difference = {"cycle": message["cycle"], "recorded": recorded, "replayed": command._asdict()}
+            return {"identical": False, "cycles": count, "recorded_by": header["version"], "difference": difference}
+    return {"identical": True, "cycles": count, "recorded_by": header["version"], "difference": None}

@@ -1,0 +1,82 @@
+"""The report's tables, as plain text cells that the terminal and the page both show."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from controller.analysis.report.figures import STATISTICS
+from controller.files.text_table import TextTable
+
+
+def _cell(value: Any, digits: int = 3) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "none"
+    return "-" if value is None else f"{value:.{digits}f}" if isinstance(value, float) else str(value)
+
+
+def _spreads(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {
+        "control step (ms)": summary["timing"]["step_ms"],
+        "measurement to command (ms)": summary["timing"]["latency_ms"],
+        "link round trip (ms)": summary["link"]["round_trip_ms"],
+        "solver iterations": summary["solver"]["iterations"],
+    }
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    return "PASS: the timing budget holds" if summary["passed"] else f"FAIL: {'; '.join(summary['failures'])}"
+
+
+def tables(summary: dict[str, Any]) -> list[TextTable]:
+    timing, link = summary["timing"], summary["link"]
+    run = {
+        "vehicle and path": f"{summary['vehicle']} on {summary['path']}",
+        "controller": f"{summary['controller']} at {summary['rate']:g} Hz, drawbar {summary['version']}",
+        "ended": f"{summary['state']} ({summary['reason']}) after {summary['duration']:.1f} s",
+        "cycles": f"{timing['cycles']}, {link['cycles_without_measurement']} without a new measurement",
+        "deadline misses": f"{timing['deadline_misses']}; least margin {timing['least_margin_ms']:.2f} ms",
+        "failed or late solves": summary["solver"]["failed_or_late"],
+        "link": f"{link['url']}, {link['load']:.0%} loaded",
+        "recording": f"{'complete' if summary['complete'] else 'cut off'}, {summary['dropped_records']} cycles dropped",
+    }
+    stages = [
+        [name, *(_cell(stage[key]) for key in (*STATISTICS, "budget", "margin")), "pass" if stage["passed"] else "FAIL"]
+        for name, stage in timing["stages_ms"].items()
+    ]
+    result = [
+        TextTable("Run", [], [[name, str(value)] for name, value in run.items()]),
+        TextTable(
+            f"Time per stage (ms); the budget bounds the {timing['statistic']}",
+            ["stage", *STATISTICS, "budget", "margin", ""],
+            stages,
+        ),
+        TextTable(
+            "End to end", ["", *STATISTICS], [[name, *map(_cell, s.values())] for name, s in _spreads(summary).items()]
+        ),
+        TextTable(
+            "Tracking (m, rad)", [], [[k.replace("_", " "), _cell(v, 4)] for k, v in summary["tracking"].items()]
+        ),
+        TextTable(
+            "The worst cycles",
+            ["cycle", "time (s)", "busy (ms)", "margin (ms)", "cause"],
+            [list(map(_cell, cycle.values())) for cycle in timing["worst_cycles"]],
+        ),
+        TextTable("Machine", [], [[k.replace("_", " "), _cell(v)] for k, v in summary["machine"].items()]),
+    ]
+    return result + ([_comparison(summary, summary["baseline"])] if "baseline" in summary else [])
+
+
+def _comparison(summary: dict[str, Any], baseline: dict[str, Any]) -> TextTable:
+    ours, theirs = (s["timing"]["stages_ms"] | _spreads(s) for s in (summary, baseline))
+    rows = []
+    for name, figures in ours.items():
+        rows.append([name])
+        for key in ("p99", "max"):
+            now, before = figures[key], theirs[name][key]
+            rows[-1] += [_cell(now), _cell(before), _cell(now / before if now and before else None, 2)]
+    rows.append(
+        ["deadline misses", "", "", "", *(str(s["timing"]["deadline_misses"]) for s in (summary, baseline)), ""]
+    )
+    return TextTable(f"Against {baseline['file']}", ["", "p99", "was", "ratio", "max", "was", "ratio"], rows)

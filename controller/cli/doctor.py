@@ -1,0 +1,146 @@
+"""Checks whether this machine can run the service, and says how to mend what it cannot."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from acados_build.errors import BuildError
+from acados_build.native import missing_cpu_features
+from controller.estimation.progress import locate
+from controller.laws.base import SOLVED, SolverInput
+from controller.laws.choice import make_law
+from controller.paths.prepare import load_path
+from controller.service.clock import message_period
+from controller.service.realtime import request_real_time
+from controller.vehicle.description import Vehicle
+from firmware_bridge.errors import LinkError
+from firmware_bridge.messages import Layout
+from firmware_bridge.opening import open_link
+from firmware_bridge.url import Link, SerialLink, require_capacity
+
+OK, WARNING, FAIL = "ok", "warning", "FAIL"
+JITTER_SHARE = 0.1  # of the period
+
+
+class Finding(NamedTuple):
+    check: str
+    result: str
+    found: str
+    remedy: str = ""
+
+
+def timer_ticks(period: float) -> Iterator[tuple[float, float]]:
+    """A bare timer loop: when each wake-up was due, and how late it came."""
+    due = time.monotonic()
+    while True:
+        due += period
+        time.sleep(max(due - time.monotonic(), 0.0))
+        late = time.monotonic() - due
+        yield due, late
+        due += late // period * period
+
+
+def _cpu() -> Finding:
+    if missing := missing_cpu_features():
+        return Finding(
+            "CPU", FAIL, f"lacks {', '.join(missing)}", "use a newer PC, or pass these on to the virtual machine"
+        )
+    return Finding("CPU", OK, "has what acados needs")
+
+
+def _solver(vehicle: Vehicle, controller: str, period: float, bundle: Path | None) -> Finding:
+    try:
+        law = make_law(controller, vehicle, period, bundle)
+    except BuildError as error:
+        return Finding(
+            "solver", FAIL, str(error), "run 'drawbar build --vehicle V --out DIR' where there is a compiler"
+        )
+    path, straight = load_path("straight-forward", vehicle), [0.0] * len(vehicle.actuators)
+    law.require_drivable(path)
+    where = locate(path, vehicle, [0.0, 0.1 * vehicle.scale, 0.0, *[0.0] * len(vehicle.trailers)])
+    plan = law.plan(SolverInput(where.leg, where.projection, straight, straight, vehicle.limits.speed, False, 0.0))
+    if plan.status != SOLVED:
+        return Finding("solver", FAIL, f"a trial solve ended with: {plan.status}", "check the [controller] weights")
+    seconds = plan.statistics.preparing + plan.statistics.solving
+    return Finding("solver", OK, f"{controller} solved a trial in {1e3 * seconds:.2f} ms")
+
+
+def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
+    findings: list[Finding] = []
+
+    def measure() -> None:
+        refused = request_real_time(priority, cpu)
+        worst = max(late for _, late in islice(timer_ticks(0.002), 500))
+        ctypes.CDLL(None).munlockall()
+        remedy = "set LimitRTPRIO=60 and LimitMEMLOCK=infinity in the unit, or rtprio and memlock in limits.conf"
+        findings.append(
+            Finding("scheduling", WARNING, f"refused: {', '.join(refused)}", remedy)
+            if refused
+            else Finding(
+                "scheduling",
+                OK,
+                "SCHED_FIFO, CPU affinity and locked memory are allowed" if priority else "not asked for",
+            )
+        )
+        found = f"woken up to {1e3 * worst:.2f} ms late in one second"
+        remedy = "use a PREEMPT_RT kernel and the performance governor, or lower --rate"
+        findings.append(
+            Finding("timer jitter", *((OK, found) if worst < JITTER_SHARE * period else (WARNING, found, remedy)))
+        )
+
+    thread = threading.Thread(target=measure)  # so that this thread's scheduling is left alone
+    thread.start()
+    thread.join()
+    return findings
+
+
+def _attempt(check: str, action: Callable[[], None], found: str, remedy: str) -> Finding:
+    try:
+        action()
+    except LinkError as error:
+        return Finding(check, FAIL, str(error), remedy)
+    return Finding(check, OK, found)
+
+
+def latency_timer(device: str, ports: Path = Path("/sys/bus/usb-serial/devices")) -> Finding:
+    timer = ports / Path(os.path.realpath(device)).name / "latency_timer"
+    if not timer.exists():
+        return Finding("latency timer", OK, "this port has none")
+    milliseconds = int(timer.read_text())
+    if milliseconds > 2:
+        return Finding(
+            "latency timer", WARNING, f"{milliseconds} ms", f"write 1 to {timer}, with a udev rule to keep it"
+        )
+    return Finding("latency timer", OK, f"{milliseconds} ms")
+
+
+def examine(
+    vehicle: Vehicle,
+    link: Link | None,
+    controller: str,
+    rate: float,
+    bundle: Path | None,
+    priority: int,
+    cpu: int | None,
+) -> Iterator[Finding]:
+    yield _cpu()
+    yield _solver(vehicle, controller, 1 / rate, bundle)
+    yield from _scheduling(1 / rate, priority, cpu)
+    if link is None:
+        yield Finding("port", WARNING, "not checked", "pass --link or --config")
+        return
+    layout, period = Layout.of(vehicle.steered), message_period(1 / rate)
+    yield _attempt("port", lambda: open_link(link).close(), "opens", "check the name, the cable and this user's groups")
+    if isinstance(link, SerialLink):
+        yield latency_timer(link.device)
+    load = f"{vehicle.name} at {rate:g} Hz takes {link.load(layout, period):.0%} of the link"
+    yield _attempt(
+        "bit rate", lambda: require_capacity(link, layout, period), load, "set baud= or bitrate= in the link's URL"
+    )

@@ -1,0 +1,1 @@
+"""One control cycle, which does no I/O and reads no clock."""

@@ -1,0 +1,213 @@
+"""One control cycle: a time and a measurement go in, a command comes out. No I/O and no clock.
+
+The service, the simulation and replay all run this. `perf_counter` only times the stages.
+"""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import NamedTuple
+
+from controller.cycle.speed_profile import SpeedProfile
+from controller.cycle.steering_control import Runner, SolveReport, SteeringControl, run_inline
+from controller.estimation.progress import NotOnPath, Progress, locate
+from controller.laws.base import Law, SolverInput
+from controller.paths.nominal import NominalPath
+from controller.safety.gate import Gate
+from controller.safety.motion_checks import MotionChecks
+from controller.safety.reasons import Fault, Reason
+from controller.safety.sensor_checks import SensorChecks
+from controller.safety.supervisor import State, Supervisor
+from controller.vehicle.measurement import Measurement
+from firmware_bridge.messages import Command, Mode
+
+JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # m and rad that a moving vehicle may be from a new path
+
+
+class Refused(Exception):
+    """A request was not carried out, and nothing has changed."""
+
+
+class StepTimes(NamedTuple):
+    """Seconds."""
+
+    project: float = 0.0  # checking, estimating and locating
+    prepare: float = 0.0
+    solve: float = 0.0
+    gate: float = 0.0  # supervising too
+
+
+class Outcome(NamedTuple):
+    command: Command
+    state: State
+    reason: Reason
+    seconds: StepTimes
+    station: float | None = None
+    error: list[float] | None = None
+    solve: str = ""  # a solver status, or "late"; empty if there was no solve
+    iterations: int = 0
+
+
+class Cycle:
+    def __init__(self, law: Law, path: NominalPath, driver: bool = False, runner: Runner = run_inline) -> None:
+        law.require_drivable(path)
+        self.vehicle, self.path, self._law, self._period = law.vehicle, path, law, law.period
+        self.sensors = SensorChecks(law.vehicle)
+        self.observer = law.observer()
+        self.progress: Progress | None = None
+        self.supervisor = Supervisor()
+        self.gate = Gate(law.vehicle, law.period)
+        self._motion = MotionChecks(law.vehicle, law.period)
+        self._steering = SteeringControl(law, self.observer, runner)
+        self._speed_profile = SpeedProfile(law.vehicle, law.period, law.foresees)
+        self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
+        self._speed = 0.0  # a magnitude; reckoned while nothing is measured
+        self._state: list[float] = []
+
+    @property
+    def _standing(self) -> bool:
+        return self._speed <= self.sensors.standstill
+
+    def step(self, now: float, measurement: Measurement | None, link_fault: Fault | None = None) -> Outcome:
+        started = perf_counter()
+
+        # Check.
+        believed = self.sensors.check(now, measurement)
+        fault = link_fault or self.sensors.fault
+        self._reckon_speed(believed)
+        progress, latest = self.progress, self.sensors.latest
+        if not (self.supervisor.active and progress and latest):
+            return self._rest(now, started)
+
+        # Estimate and locate.
+        if believed:
+            self._state = self.observer.update(believed)
+            progress.follow(self._state)
+            fault = fault or self._check_motion(believed, progress)
+        located = perf_counter()
+
+        # Solve.
+        cruise = self._speed_profile.cruise(progress, self._steering.plan)
+        solve = self._steer(now, believed, progress, cruise)
+        steered = perf_counter()
+
+        # Supervise.
+        to_go = self._speed_profile.distance_to_go(progress, self._speed, now - latest.time)
+        self._supervise(fault or self._steering.fault, progress, believed, to_go)
+
+        # Gate.
+        mode = self._moving_mode if self.supervisor.state is State.TRACKING else Mode.BRAKE
+        speed = progress.leg.direction * self._speed_profile.request(cruise, self.gate.last.speed, to_go)
+        command = self.gate.admit(mode, speed, self._steering.demand)
+        self._note_command(now, command, self._standing)
+
+        return Outcome(
+            command=command,
+            state=self.supervisor.state,
+            reason=self.supervisor.reason,
+            station=progress.station,
+            error=progress.projection.error,
+            solve=solve.status,
+            iterations=solve.iterations,
+            seconds=StepTimes(
+                project=located - started,
+                prepare=steered - located - solve.seconds,
+                solve=solve.seconds,
+                gate=perf_counter() - steered,
+            ),
+        )
+
+    def _reckon_speed(self, believed: Measurement | None) -> None:
+        if believed:
+            self._speed = abs(believed.speed)
+        elif self.gate.last.mode < Mode.DRIVE:
+            self._speed = max(self._speed - self.vehicle.limits.braking * self._period, 0.0)
+
+    def _check_motion(self, believed: Measurement, progress: Progress) -> Fault | None:
+        tracking = self.supervisor.state is State.TRACKING
+        return self._motion.check(believed, progress.leg, progress.projection, self.observer.innovation, tracking)
+
+    def _steer(self, now: float, believed: Measurement | None, progress: Progress, cruise: float) -> SolveReport:
+        steering, aligning = self._steering, self.supervisor.state is State.ALIGNING
+        steering.driven += self._speed * self._period
+        if not (believed and steering.wants_plan(aligning, self._standing)):
+            if not self._standing:
+                steering.follow_old_plan()
+            return SolveReport()
+        ahead, wheels = self.observer.predict(now, believed, self._state)
+        solver_input = SolverInput(
+            leg=progress.leg,
+            projection=progress.projection if ahead is self._state else progress.peek(ahead),
+            command=self.observer.from_wire(self.gate.last.steering),
+            steering=wheels,
+            speed=max(cruise, self._speed),  # rate limits must hold at the higher of the two
+            standing=aligning and self._standing,
+            driven=steering.driven,
+        )
+        return steering.solve(solver_input)
+
+    def _supervise(self, fault: Fault | None, progress: Progress, believed: Measurement | None, to_go: float) -> None:
+        supervisor, before = self.supervisor, self.supervisor.state
+        if fault:
+            supervisor.report(fault)
+        supervisor.advance(
+            aligned=before is State.ALIGNING and believed is not None and self._steering.aligned(believed.steering),
+            at_end=self._speed_profile.at_end(self._speed, to_go),
+            on_last_leg=progress.on_last_leg,
+            standing=self._standing,
+        )
+        if before is State.STOPPING and supervisor.state is State.ALIGNING:
+            progress.next_leg(self._state)
+            self._steering.begin(self.gate.last.steering)
+
+    def _rest(self, now: float, started: float) -> Outcome:
+        self.sensors.forget()
+        command = self.gate.hold(self.sensors.latest.steering if self.sensors.latest else ())
+        self._note_command(now, command, standing=True)
+        return Outcome(command, self.supervisor.state, self.supervisor.reason, StepTimes(gate=perf_counter() - started))
+
+    def _note_command(self, now: float, command: Command, standing: bool) -> None:
+        self._motion.commanded(command, standing)
+        self.observer.commanded(now, command.steering)
+
+    def arm(self, near: float | None = None) -> None:
+        """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
+        if self.supervisor.active:
+            raise Refused(f"the vehicle is {self.supervisor.state.value} already")
+        latest, fault = self.sensors.latest, self.sensors.fault
+        if fault or not latest:
+            raise Refused(fault.detail if fault else "nothing has been heard from the ECU")
+        self._state = self.observer.raw_state(latest)
+        near = self.progress.station if near is None and self.progress else near
+        self.supervisor.arm()
+        try:
+            self.progress = locate(self.path, self.vehicle, self._state, near)
+        except NotOnPath as error:
+            self.supervisor.report(Fault(Reason.NOT_ON_PATH, str(error)))
+            self.supervisor.advance(aligned=False, at_end=False, on_last_leg=True, standing=True)
+        self.observer.restart()
+        self._steering.begin(self.gate.last.steering)
+
+    def load(self, path: NominalPath) -> None:
+        """Changes the path. A moving vehicle must already be on the new one, with room to stop."""
+        self._law.require_drivable(path)
+        old, state = self.progress, self.supervisor.state
+        if not (self.supervisor.active and old):
+            self.path, self.progress = path, None
+            return
+        if state is State.STOPPING:
+            raise Refused("the vehicle is stopping; load the path once it stands")
+        try:
+            new = locate(path, self.vehicle, self._state, direction=old.leg.direction)
+        except NotOnPath as error:
+            raise Refused(str(error)) from error
+        lateral, *angles = (a - b for a, b in zip(new.projection.error, old.projection.error, strict=True))
+        if abs(lateral) > JOIN_LATERAL * self.vehicle.scale or max(map(abs, angles)) > JOIN_ANGLE:
+            raise Refused(
+                f"the new path is {abs(lateral):.2f} m and {max(map(abs, angles)):.2f} rad from the old one here"
+            )
+        if new.remaining < self._speed**2 / (2 * self.vehicle.limits.acceleration):
+            raise Refused(f"the new path leaves only {new.remaining:.1f} m to stop in")
+        self.path, self.progress = path, new
+        if state is State.ALIGNING:
+            self._steering.begin(self.gate.last.steering)

@@ -1,0 +1,1 @@
+"""Turns points into a path that the vehicle can drive."""

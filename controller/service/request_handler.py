@@ -1,0 +1,145 @@
+"""What the service is told by people, flags and signals, and what it tells them."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import deque
+from typing import Any
+
+from controller.cycle.control_cycle import Cycle, Outcome, Refused
+from controller.cycle.requests import apply
+from controller.files.version import __version__
+from controller.paths.nominal import NominalPath
+from controller.recording.recorder_pipe import Sink
+from controller.safety.reasons import Reason
+from controller.safety.supervisor import State
+from controller.service.ecu_link import EcuLink
+
+log = logging.getLogger(__name__)
+ARM_WINDOW = 30.0  # s after which --arm lapses, so that a vehicle switched on much later does not move
+FAREWELL_CYCLES = 3  # that tell the ECU to hold before the service leaves
+
+
+class RequestHandler:
+    def __init__(
+        self, cycle: Cycle, link: EcuLink, sink: Sink, arm: bool = False, once: bool = False, near: float | None = None
+    ) -> None:
+        self._cycle, self._link, self._sink = cycle, link, sink
+        self._arm_pending, self._once, self._near = arm, once, near
+        self._has_run = self._terminating = False
+        self._started: float | None = None
+        self._resting = self._cycles = self._misses = 0
+        self._requests: list[dict[str, Any]] = []
+        self._recent_steps: deque[float] = deque(maxlen=100)
+        self._outcome: Outcome | None = None
+        self._announced = (State.IDLE, Reason.NOT_ARMED)
+
+    @property
+    def finished(self) -> bool:
+        return self._resting >= FAREWELL_CYCLES
+
+    @property
+    def succeeded(self) -> bool:
+        supervisor = self._cycle.supervisor
+        at_rest = supervisor.state is State.IDLE and supervisor.reason is not Reason.TERMINATED
+        return supervisor.state is State.ARRIVED or (self._terminating and at_rest)
+
+    def terminate(self) -> None:
+        """Safe to call from a signal handler."""
+        self._terminating = True
+
+    def _carry_out(self, request: dict[str, Any], path: NominalPath | None = None) -> None:
+        apply(self._cycle, request, path)
+        self._requests.append(request)
+        self._has_run |= request["do"] == "arm"
+        self._arm_pending = False
+
+    def _arm(self, near: float | None) -> None:
+        self._carry_out({"do": "arm"} | ({} if near is None else {"near": near}))
+
+    def before_cycle(self) -> None:
+        supervisor = self._cycle.supervisor
+        if self._terminating and supervisor.active and supervisor.destination not in (State.IDLE, State.FAULT):
+            self._carry_out({"do": "stop", "reason": Reason.TERMINATED.value})
+
+    def take_requests(self) -> list[dict[str, Any]]:
+        requests, self._requests = self._requests, []
+        return requests
+
+    def after_cycle(self, now: float, outcome: Outcome, missed: bool) -> None:
+        self._outcome, self._cycles, self._misses = outcome, self._cycles + 1, self._misses + missed
+        self._recent_steps.append(sum(outcome.seconds))
+        self._started = now if self._started is None else self._started
+        supervisor = self._cycle.supervisor
+        if self._arm_pending and not self._terminating:
+            if now - self._started > ARM_WINDOW or self._link.end.mismatch:
+                log.error("not arming: no usable measurement has come")
+                self._arm_pending, self._has_run = False, True
+            elif not self._cycle.sensors.fault:
+                self._arm(self._near)
+        if (supervisor.state, supervisor.reason) != self._announced:
+            self._announced = (supervisor.state, supervisor.reason)
+            level = logging.ERROR if supervisor.destination is State.FAULT else logging.INFO
+            log.log(level, "%s (%s) %s", supervisor.state.value, supervisor.reason.value, supervisor.detail)
+        leaving = self._terminating or (self._once and self._has_run)
+        self._resting = self._resting + 1 if leaving and not supervisor.active else 0
+
+    def handle(self, request: dict[str, Any], payload: memoryview) -> dict[str, Any]:
+        """Answers a request from the control socket."""
+        try:
+            action = request.get("do")
+            if action == "vehicle":
+                return {"ok": True, "vehicle": self._cycle.vehicle.source, "version": __version__}
+            if action == "arm":
+                near = None if request.get("near") is None else float(request["near"])
+                if self._terminating or (near is not None and not math.isfinite(near)):
+                    raise Refused("the service is shutting down" if self._terminating else "near must be finite")
+                self._arm(near)
+                if not self._cycle.supervisor.active:
+                    raise Refused(self._cycle.supervisor.detail)
+            elif action == "stop":
+                self._carry_out({"do": "stop", "reason": Reason.OPERATOR_STOP.value})
+            elif action == "load":
+                self._carry_out({"do": "load"}, NominalPath.from_bytes(payload))
+                self._sink.path(payload)
+                log.info("path: %s", self._cycle.path.name)
+            elif action != "status":
+                raise Refused(f"unknown request {action!r}")
+        except (Refused, ValueError, KeyError, TypeError) as refusal:
+            return {"ok": False, "error": str(refusal)}
+        return {"ok": True, **self.status()}
+
+    def status(self) -> dict[str, Any]:
+        cycle, outcome = self._cycle, self._outcome
+        latest, error = cycle.sensors.latest, outcome.error if outcome else None
+        return {
+            "state": cycle.supervisor.state.value,
+            "reason": cycle.supervisor.reason.value,
+            "detail": cycle.supervisor.detail,
+            "ready": cycle.supervisor.state is State.TRACKING,
+            "vehicle": cycle.vehicle.name,
+            "path": cycle.path.name,
+            "length": cycle.path.length,
+            "station": cycle.progress.station if cycle.progress else None,
+            "errors": dict(zip(("z", "theta", *cycle.vehicle.joint_names), error or (), strict=False)),
+            "speed": latest.speed if latest else None,
+            "steering": {
+                actuator.name: {
+                    "command": cycle.gate.last.steering[i],
+                    "measured": latest.steering[i] if latest else None,
+                }
+                for i, actuator in enumerate(cycle.vehicle.actuators)
+            },
+            "link": {
+                "state": self._link.describe(),
+                "round_trip_ms": 1e3 * self._link.round_trip,
+                **self._link.health(),
+            },
+            "timing": {
+                "cycles": self._cycles,
+                "deadline_misses": self._misses,
+                "recent_max_step_ms": 1e3 * max(self._recent_steps, default=0.0),
+                "dropped_records": self._sink.dropped,
+            },
+        }

@@ -1,0 +1,1 @@
+"""A vehicle: its geometry, limits, kinematics and file."""

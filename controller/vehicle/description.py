@@ -1,0 +1,133 @@
+"""What the controller knows about a vehicle. Metres, seconds and radians throughout."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from controller.vehicle.state import FIRST_JOINT
+
+MAX_TRAILERS = 12
+
+
+@dataclass(frozen=True)
+class Actuator:
+    """One steering input: the tractor's curvature `kappa_0` (1/m) or a trailer's wheel angle `gamma_i`."""
+
+    name: str
+    limit: float
+    rate: float
+    delay: float
+    lag: float  # first-order time constant
+    offset: float  # what the sensor reads when the wheels are straight
+
+
+@dataclass(frozen=True)
+class Body:
+    """A rectangle about a segment's rear axle."""
+
+    width: float
+    front: float
+    rear: float
+
+
+@dataclass(frozen=True)
+class Trailer:
+    hitch_offset: float  # positive behind the axle of the segment ahead
+    length: float  # hitch to axle
+    max_joint_angle: float
+    steering: Actuator | None
+    body: Body
+
+
+@dataclass(frozen=True)
+class JointLimit:
+    """`|sum(coefficients[i] * beta_(i+1))| <= limit`."""
+
+    coefficients: tuple[float, ...]
+    limit: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    speed: float  # of the tractor's rear axle
+    acceleration: float  # used in normal driving, both ways
+    braking: float  # what the vehicle achieves when told to brake
+    corridor: float  # the lateral error of the last axle at which the vehicle is stopped
+    segment_corridor: float | None  # the same for every segment; the MPC steers to keep it
+    fold_margin: float  # how far past its limit a joint may go
+    pose_jump: float
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations of the readings."""
+
+    position: float
+    angle: float
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The paper's design parameters."""
+
+    horizon: int
+    step: float
+    lateral: float
+    heading: float
+    joint: float
+    curvature: float
+    steering: float
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    name: str
+    wheelbase: float
+    steering: Actuator
+    body: Body
+    trailers: tuple[Trailer, ...]
+    limits: Limits
+    joint_limits: tuple[JointLimit, ...]
+    weights: Weights
+    noise: Noise
+    scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
+    source: dict[str, Any] = field(compare=False, repr=False)  # the file's content, for recordings
+
+    @cached_property
+    def actuators(self) -> tuple[Actuator, ...]:
+        return (self.steering, *(trailer.steering for trailer in self.trailers if trailer.steering))
+
+    @cached_property
+    def steered(self) -> tuple[bool, ...]:
+        return tuple(trailer.steering is not None for trailer in self.trailers)
+
+    @cached_property
+    def joint_names(self) -> tuple[str, ...]:
+        return tuple(f"beta_{i + 1}" for i in range(len(self.trailers)))
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        return ("x", "y", "theta", *self.joint_names, *(actuator.name for actuator in self.actuators))
+
+    @cached_property
+    def joint_columns(self) -> slice:
+        """Of a full state, which is named by `state_names`."""
+        return slice(FIRST_JOINT, FIRST_JOINT + len(self.trailers))
+
+    @cached_property
+    def steering_columns(self) -> slice:
+        return slice(self.joint_columns.stop, len(self.state_names))
+
+    @cached_property
+    def length(self) -> float:
+        return self.wheelbase + sum(trailer.hitch_offset + trailer.length for trailer in self.trailers)
+
+    def with_actuators(self, **changes: float) -> Vehicle:
+        """A copy with the same change made to every actuator."""
+        fields: dict[str, Any] = changes
+        trailers = tuple(replace(t, steering=t.steering and replace(t.steering, **fields)) for t in self.trailers)
+        tables = [self.source["trailer"][i] | (changes if on else {}) for i, on in enumerate(self.steered)]
+        source = self.source | {"tractor": self.source["tractor"] | changes, "trailer": tables}
+        return replace(self, steering=replace(self.steering, **fields), trailers=trailers, source=source)

@@ -1,0 +1,125 @@
+"""Vehicle files and presets."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+from controller.errors import InputError
+from controller.files.toml_file import Table, read_toml, suggestion
+from controller.vehicle.description import (
+    MAX_TRAILERS,
+    Actuator,
+    Body,
+    JointLimit,
+    Limits,
+    Noise,
+    Trailer,
+    Vehicle,
+    Weights,
+)
+
+FORMAT = 1
+PRESETS = {file.stem: file for file in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
+
+_RESPONSE = ("delay", "lag", "offset")
+_BODY = ("width", "front_overhang", "rear_overhang")
+_TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller", "sensors")
+_TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *_BODY)
+_TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer_rate", *_RESPONSE, *_BODY)
+_LIMITS = ("speed", "acceleration", "braking", "corridor", "segment_corridor", "fold_margin", "pose_jump")
+_WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
+_ROAD_SEGMENT = 3.0  # a vehicle whose segments average less than this is scaled as a model
+
+
+def load_vehicle(source: str | Path) -> Vehicle:
+    """Reads a vehicle file, or a preset by its name."""
+    file = PRESETS.get(source, Path(source)) if isinstance(source, str) else source
+    if not file.suffix and not file.exists():
+        raise InputError(f"{source}: no such vehicle file or preset; {suggestion(str(source), PRESETS)}")
+    return parse_vehicle(read_toml(file), str(source), file.stem)
+
+
+def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Vehicle:
+    top = Table(values, place, _TOP)
+    top.require_format(FORMAT)
+    tractor, tables = top.table("tractor", _TRACTOR), top.tables("trailer", _TRAILER)
+    wheelbase = tractor.number("wheelbase", 0.05, 20)
+    if not 1 <= len(tables) <= MAX_TRAILERS:
+        raise top.error(f"has {len(tables)} [[trailer]] tables; it needs 1 to {MAX_TRAILERS}")
+    lengths = [wheelbase, *(table.number("length", 0.05, 50) for table in tables)]
+    scale = min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
+    trailers = tuple(_trailer(table, i, scale) for i, table in enumerate(tables, 1))
+    limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
+    noise = _noise(top.table("sensors", ("position_noise", "angle_noise")), scale)
+    name = top.text("name", default_name)
+    return Vehicle(
+        name=name,
+        wheelbase=wheelbase,
+        steering=_actuator(tractor, "kappa_0", limit, tractor.number("max_curvature_rate", 0.001, 200)),
+        body=_body(tractor, wheelbase, 1.2 * scale, 0.8 * scale, scale),
+        trailers=trailers,
+        limits=_limits(top.table("limits", _LIMITS), sum(lengths), scale, noise),
+        joint_limits=tuple(
+            JointLimit(table.numbers("coefficients", len(trailers), -10, 10), table.number("limit", 0.01, 20))
+            for table in top.tables("joint_limit", ("coefficients", "limit"))
+        ),
+        weights=_weights(top.table("controller", ("horizon", "step", *_WEIGHTS)), scale),
+        noise=noise,
+        scale=scale,
+        source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
+    )
+
+
+def _actuator(table: Table, name: str, limit: float, rate: float) -> Actuator:
+    delay, lag = table.number("delay", 0, 2, 0), table.number("lag", 0, 3, 0)
+    return Actuator(name, limit, rate, delay, lag, table.number("offset", -limit / 3, limit / 3, 0))
+
+
+def _body(table: Table, length: float, front: float, rear: float, scale: float) -> Body:
+    return Body(
+        width=table.number("width", 0.01, 10, 2.55 * scale),
+        front=length + table.number("front_overhang", -length, 20, front),
+        rear=table.number("rear_overhang", 0, 20, rear),
+    )
+
+
+def _trailer(table: Table, number: int, scale: float) -> Trailer:
+    length = table.number("length", 0.05, 50)
+    steering = None
+    if "max_steer" in table:
+        limit, rate = table.number("max_steer", 0.01, 1.2), table.number("max_steer_rate", 0.001, 50)
+        steering = _actuator(table, f"gamma_{number}", limit, rate)
+    elif stray := [key for key in ("max_steer_rate", *_RESPONSE) if key in table]:
+        raise table.error(f"'{stray[0]}' is for a steered trailer, but 'max_steer' is missing")
+    return Trailer(
+        hitch_offset=table.number("hitch_offset", -20, 20),
+        length=length,
+        max_joint_angle=table.number("max_joint_angle", 0.05, 1.5),
+        steering=steering,
+        body=_body(table, length, -0.1 * length, 0.15 * length, scale),
+    )
+
+
+def _limits(table: Table, length: float, scale: float, noise: Noise) -> Limits:
+    acceleration = table.number("acceleration", 0.01, 5, 0.4 * math.sqrt(scale))
+    return Limits(
+        speed=table.number("speed", 0.02, 5, scale),
+        acceleration=acceleration,
+        braking=table.number("braking", acceleration, 10, max(1.5, acceleration)),
+        corridor=table.number("corridor", 0.01, 100, length / 3),
+        segment_corridor=table.number("segment_corridor", 0.01, 100) if "segment_corridor" in table else None,
+        fold_margin=table.number("fold_margin", 0, 0.5, 0.15),
+        pose_jump=table.number("pose_jump", 0.01, 10, max(15 * noise.position, 0.3 * scale, 0.1)),
+    )
+
+
+def _noise(table: Table, scale: float) -> Noise:
+    return Noise(table.number("position_noise", 1e-4, 1, 0.02 * scale), table.number("angle_noise", 1e-4, 0.2, 0.003))
+
+
+def _weights(table: Table, scale: float) -> Weights:
+    papers = (0.5 / 35 / scale**2, 1 / 35, 4 / 35, 4 * scale**2, 3)
+    weights = (table.number(key, 1e-6, 1e6, default) for key, default in zip(_WEIGHTS, papers, strict=True))
+    return Weights(table.integer("horizon", 10, 1000, 40), table.number("step", 0.002, 2, 0.2 * scale), *weights)

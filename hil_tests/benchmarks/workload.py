@@ -1,0 +1,65 @@
+"""The cycles that are timed: closed-loop drives, kept so that they can be stepped through again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from controller.cycle.control_cycle import Cycle, Outcome
+from controller.laws.base import Plan, SolverInput
+from controller.laws.choice import make_law
+from controller.vehicle.measurement import Measurement
+from hil_tests.emulator.trial import Trial
+
+
+class Sample(NamedTuple):
+    measurement: Measurement
+    solver_input: SolverInput | None  # None if the cycle solved nothing
+
+
+def _record(trial: Trial, solves: int) -> list[Sample]:
+    rig, period = trial.rig(), 1 / trial.rate
+    law = make_law(trial.controller, trial.vehicle, period)
+    asked: list[SolverInput] = []
+    genuine = law.plan
+
+    def plan(solver_input: SolverInput) -> Plan:
+        asked.append(solver_input)
+        return genuine(solver_input)
+
+    law.plan = plan  # type: ignore[method-assign]
+    cycle, samples = Cycle(law, trial.path), list[Sample]()
+    while len(asked) < solves and (not samples or cycle.supervisor.active):
+        rig.advance(len(samples) * period)
+        measurement = rig.measure()
+        outcome = cycle.step(rig.time, measurement)
+        rig.obey(outcome.command)
+        if not samples:
+            cycle.arm(near=0.0)
+        samples.append(Sample(measurement, asked[-1] if outcome.solve else None))
+    return samples
+
+
+class Drives:
+    """Drives of one vehicle and controller. One solver serves them all, as one serves a vehicle's every drive."""
+
+    def __init__(self, trials: list[Trial], solves: int) -> None:
+        self._drives = [(trial.path, _record(trial, solves)) for trial in trials]
+        self._law = make_law(trials[0].controller, trials[0].vehicle, 1 / trials[0].rate)
+        self.solver_inputs = [
+            sample.solver_input for _, samples in self._drives for sample in samples if sample.solver_input
+        ]
+
+    def steps(self) -> Iterator[Callable[[], Outcome]]:
+        """Yields each whole step that solves, for the caller to time; the others are run here."""
+        for path, samples in self._drives:
+            cycle = Cycle(self._law, path)
+            for index, (measurement, solver_input) in enumerate(samples):
+                step = partial(cycle.step, measurement.time, measurement)
+                if solver_input:
+                    yield step
+                else:
+                    step()
+                if index == 0:
+                    cycle.arm(near=0.0)

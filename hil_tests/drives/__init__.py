@@ -1,0 +1,1 @@
+"""One drive of the emulated vehicle, on a virtual or the real clock, and the wires that it runs over."""

@@ -1,0 +1,111 @@
+"""The emulated ECU: the protocol's far end on one side, the emulated vehicle on the other."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable
+
+from firmware_bridge.ecu_end import EcuEnd
+from firmware_bridge.messages import Flag, Layout, State
+from firmware_bridge.transport import Transport
+from hil_tests.emulator.injection import ECU, SERVICE, SERVICE_FAULTS, Faults, Injection
+from hil_tests.emulator.tamper import Tamper
+from hil_tests.emulator.trial import Trial, Truth
+
+TICK = 0.0125  # how often the watchdog is looked at
+WRAP_AFTER = 4.0  # s; the ECU's clock starts just short of wrapping, so that every run crosses it
+_FLAGS = {"override": Flag.OVERRIDE, "ecu_fault": Flag.FAULT, "pose_invalid": Flag.POSE_INVALID}
+
+
+class Ecu:
+    """The vehicle's time starts when a controller first connects."""
+
+    def __init__(self, trial: Trial, transport: Transport, faults: Faults, now: float, address: int = 0) -> None:
+        self.rig, self.transport, self.faults = trial.rig(), transport, faults
+        self.truth = Truth(trial, self.rig.plant.state())
+        self.truth.observe(self.rig)
+        self.on_service_fault: Callable[[Injection, bool], None] = lambda injection, begins: None
+        self.on_tick: Callable[[], None] = lambda: None
+        self._layout, self._address, self._period = Layout.of(trial.vehicle.steered), address, 1 / trial.rate
+        self._tampers = {side: Tamper(faults, side) for side in (SERVICE, ECU)}
+        self._origin: float | None = None
+        self._now, self._clock = now, 65.536 - WRAP_AFTER
+        self.reading = self.rig.read()
+        self._boot()
+
+    def _boot(self) -> None:
+        self.end = EcuEnd(self._layout, self.faults.random.getrandbits(32), self._address)
+
+    @property
+    def started(self) -> bool:
+        return self._origin is not None
+
+    @property
+    def next_event(self) -> float:
+        due = self._now + min(max(self.end.due - self._clock, 0.0) + 1e-9, TICK)
+        return min(due, *(tamper.next_due for tamper in self._tampers.values()))
+
+    def advance(self, now: float) -> None:
+        drift = self.faults.on("clock_drift")
+        self._clock += (now - self._now) * (1 + drift.size if drift else 1)
+        self._now = now
+        if self._origin is not None:
+            self._drive(now - self._origin)
+        elif self.end.session:
+            self._origin = now
+        session_key = self.end.session.seed if self.end.session else 0
+        for packet in self.transport.receive(now):
+            self._tampers[ECU].put(packet, session_key, now)
+        while incoming := self._tampers[ECU].take(now):
+            self.end.receive(incoming, self._clock)
+        if (command := self.end.command(self._clock)) is not self.rig.command:
+            self.rig.obey(command)
+        if self._clock >= self.end.due and (outgoing := self.end.transmit(self._sense(), self._clock)):
+            self._tampers[SERVICE].put(outgoing, session_key, now)
+        while outgoing := self._tampers[SERVICE].take(now):
+            self.transport.send(outgoing, now)
+        self.on_tick()
+
+    def _drive(self, time: float) -> None:
+        rig, faults, before = self.rig, self.faults, self.rig.time
+        rig.advance(time)
+        for injection, begins in faults.advance(time):
+            self._switch(injection, begins)
+        if rig.speed and (slide := faults.on("slide")):
+            rig.plant.position += cmath.rect(slide.size * (time - before), rig.plant.headings[-1]) * 1j
+        if rig.speed and (twist := faults.on("twist")):
+            rig.plant.twist(twist.index, twist.size * (time - before))
+        if time >= len(self.truth.rows) * self._period:
+            self.truth.observe(rig)
+
+    def _switch(self, injection: Injection, begins: bool) -> None:
+        kind, rig = injection.kind, self.rig
+        if kind in SERVICE_FAULTS:
+            self.on_service_fault(injection, begins)
+        elif kind == "ecu_restart" and begins:
+            self._boot()
+        elif kind == "forced_speed":
+            rig.forced_speed = injection.size if begins else None
+        elif kind in ("stuck_actuator", "runaway_actuator"):
+            servo = rig.servos[injection.index]
+            stuck_at = servo.shaft if kind == "stuck_actuator" else injection.size * servo.limit
+            servo.stuck_at = stuck_at if begins else None
+        else:
+            return
+        self.faults.acted.add(injection)
+
+    def _sense(self) -> State:
+        on, state = self.faults.on, self.rig.read()
+        pose, joints = list(state.pose), list(state.joints)
+        if fault := on("pose_jump"):
+            pose[1] += fault.size
+        if fault := on("heading_jump"):
+            pose[2] += fault.size
+        if fault := on("joint_jump"):
+            joints[fault.index] += fault.size
+        if fault := on("frozen_joint"):
+            joints[fault.index] = self.reading.joints[fault.index]
+        flags = state.flags | sum(flag for kind, flag in _FLAGS.items() if on(kind))
+        if not on("frozen_sensors"):
+            self.reading = State(flags, pose, 0.0 if on("speed_dropout") else state.speed, joints, state.steering)
+        return self.reading

@@ -1,0 +1,103 @@
+"""One run's set-up, and what the emulated vehicle truly did in it."""
+
+from __future__ import annotations
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.estimation.progress import Progress
+from controller.paths.nominal import Array, NominalPath
+from controller.safety.supervisor import State
+from controller.vehicle.description import Vehicle
+from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.rig import Rig
+
+
+@dataclass(frozen=True)
+class Trial:
+    vehicle: Vehicle
+    path: NominalPath
+    controller: str = "nmpc"
+    start: list[float] = field(default_factory=list)  # z, theta, beta_1 ...; what is left out is zero
+    flaws: Imperfections = field(default_factory=Imperfections)
+    seed: int = 0
+    rate: float = 10.0
+    duration: float | None = None
+    driver: bool = False
+    tractor_pose: bool = False
+
+    @property
+    def time_limit(self) -> float:
+        return self.duration or 60 * len(self.path.legs) + 12 * self.path.length / self.vehicle.limits.speed
+
+    @property
+    def time_up(self) -> tuple[str, str]:
+        """The outcome and reason at the time limit. Unless a duration was asked for, not arriving is a failure."""
+        return ("duration", "duration") if self.duration else ("stopped", "timeout")
+
+    def rig(self) -> Rig:
+        """At the path's start, off by the start error, with straight wheels."""
+        error = [*self.start, *[0.0] * (2 + len(self.vehicle.trailers) - len(self.start))]
+        state = self.path.legs[0].state_at(0.0, error)
+        rig = Rig(self.vehicle, state, self.flaws, self.seed)
+        rig.reports_tractor = self.tractor_pose
+        return rig
+
+
+class Truth:
+    """A row a cycle of the true state and its path error."""
+
+    def __init__(self, trial: Trial, state: list[float]) -> None:
+        self.names = ("t", *trial.vehicle.state_names, "v_0", "s", "z_err", "theta_err")
+        self.rows: list[tuple[float, ...]] = []  # tuples, which the garbage collector stops visiting
+        self.progress = Progress(trial.path, 0, trial.path.legs[0].project(state, 0.0))
+        self._joints = slice(4, 4 + len(trial.vehicle.trailers))
+        self._near_end = 2 * trial.vehicle.scale
+
+    def add(self, time: float, state: list[float], steering: list[float], speed: float) -> None:
+        progress = self.progress
+        if speed * progress.leg.direction < 0 and not progress.on_last_leg and progress.remaining < self._near_end:
+            progress.next_leg(state)
+        progress.follow(state)
+        self.rows.append((time, *state, *steering, speed, progress.station, *progress.projection.error[:2]))
+
+    def observe(self, rig: Rig) -> None:
+        self.add(rig.time, rig.plant.state(), rig.steering(), rig.speed)
+
+    def column(self, name: str) -> Array:
+        index = self.names.index(name)
+        return np.array([row[index] for row in self.rows])
+
+    def summary(self, outcome: str, reason: str, detail: str = "") -> dict[str, Any]:
+        rows = np.array(self.rows)
+        return {
+            "outcome": outcome,
+            "reason": reason,
+            "detail": detail,
+            "time": float(rows[-1, 0]),
+            "station": float(rows[-1, -3]),
+            "max_lateral_error": float(np.abs(rows[:, -2]).max()),
+            "final_lateral_error": float(abs(rows[-1, -2])),
+            "final_heading_error": float(abs(rows[-1, -1])),
+            "final_lengthways_error": abs(self.progress.path.length - float(rows[-1, -3])),
+            "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
+        }
+
+    def write(self, file: Path) -> None:
+        with file.open("w", newline="") as stream:
+            csv.writer(stream, lineterminator="\n").writerows(
+                [self.names, *([round(v, 7) for v in r] for r in self.rows)]
+            )
+
+
+def verdict(trial: Trial, jackknifed: bool, state: str, reason: str, timed_out: bool) -> tuple[str, str]:
+    """The outcome and its reason, from where the vehicle and the supervisor ended."""
+    if jackknifed:
+        return "jackknife", "jackknife"
+    if state == State.ARRIVED:
+        return "arrived", reason
+    return trial.time_up if timed_out else ("stopped", reason)

@@ -1,0 +1,1 @@
+"""Fault scenarios and their referee."""

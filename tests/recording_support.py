@@ -1,0 +1,45 @@
+import pytest
+from support import MS2T, path_of, trial
+
+from controller.recording.schema import CYCLE_TOPIC, STAGES, header
+from controller.recording.writer import RecordingWriter
+from hil_tests.drives.virtual import VirtualBench
+from hil_tests.drives.wires import LINKS
+from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.injection import Faults, Injection
+
+
+def heading(vehicle=MS2T):
+    return header(vehicle, controller="nmpc", rate=10.0, driver=False, link="serial://port", machine={"cpu": "test"})
+
+
+def drive(setup, seconds, *injections, prepare=lambda bench: None):
+    bench = VirtualBench(setup, LINKS["serial"], Faults(injections))
+    prepare(bench)
+    bench.run(lambda: bench.ecu.rig.time > seconds)
+    # Fixed stage times, so that no test depends on this machine's speed.
+    return [record._replace(stages=[1e-4] * len(STAGES)) for record in bench.sink.records]
+
+
+def write(file, records, vehicle=MS2T, path=None, limit=0, loads=None):
+    writer = RecordingWriter(file, limit, heading(vehicle))
+    writer.set_path((path or path_of("straight-reverse")).to_bytes())
+    for record in records:
+        if {"do": "load"} in record.requests:
+            writer.set_path(loads.to_bytes())
+        writer.add(CYCLE_TOPIC, record.as_message())
+        if record.cycle % 5 == 4:
+            writer.sync()
+    writer.close()
+    return file
+
+
+@pytest.fixture(scope="module")
+def records():
+    faults = [Injection("solver_stall", 4, 0.15), Injection("ecu_restart", 6, 1), Injection("ctl_arm", 9, 1)]
+    return drive(trial(start=[0.5], flaws=Imperfections(0.02, 0.003)), 15, *faults)
+
+
+@pytest.fixture
+def file(tmp_path, records):
+    return write(tmp_path / "run.mcap", records)
