@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -13,7 +14,7 @@ from acados_build.solver import Array, Library
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.measurement import Measurement, travel_between
-from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
+from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION, X, Y
 
 # Standard deviations. Lengths are for a full-size vehicle, and drifts are over one metre of driving.
 POSITION_DRIFT, HEADING_DRIFT, JOINT_DRIFT = 0.004, 0.0007, 0.001
@@ -30,11 +31,18 @@ def model_constants(vehicle: Vehicle) -> Array:
     return np.array(geometry + [actuator.rate for actuator in actuators] + [actuator.lag for actuator in actuators])
 
 
+class Uncertainty(NamedTuple):
+    """Standard deviations of the last axle's position, along its heading and across it."""
+
+    along: float
+    across: float
+
+
 class Observer:
     """Takes the readings as they are, less the vehicle file's steering offsets."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self._chain = Chain.of(vehicle)
+        self._chain, self._position_noise = Chain.of(vehicle), vehicle.noise.position
         self.steering_bias = [actuator.offset for actuator in vehicle.actuators]
         self.innovation = 0.0  # how far the last position was from where the model expected it
 
@@ -47,6 +55,10 @@ class Observer:
     def update(self, m: Measurement) -> list[float]:
         """The last axle's pose and the joint angles when `m` was sampled."""
         return self.raw_state(m)
+
+    def uncertainty(self) -> Uncertainty:
+        """Of the last update, with what the sensors' biases may add."""
+        return Uncertainty(self._position_noise, self._position_noise)
 
     def commanded(self, now: float, steering: Sequence[float]) -> None:
         """Notes a command that was sent."""
@@ -116,6 +128,12 @@ class KalmanObserver(Observer):
         values: list[float] = self._estimate.tolist()
         self.steering_bias, self._steering_scale = values[self._biases], [1 + g for g in values[self._gains]]
         return values[: self._size]
+
+    def uncertainty(self) -> Uncertainty:
+        cos, sin = math.cos(self._estimate[HEADING]), math.sin(self._estimate[HEADING])
+        axes = np.array([[cos, sin], [-sin, cos]])
+        along, across = np.sqrt(np.diag(axes @ self._covariance[POSITION, POSITION] @ axes.T)).tolist()
+        return Uncertainty(along, across)
 
     def from_wire(self, steering: Sequence[float]) -> list[float]:
         return [value / scale for value, scale in zip(super().from_wire(steering), self._steering_scale, strict=True)]

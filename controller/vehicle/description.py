@@ -58,6 +58,10 @@ class Limits:
     segment_corridor: float | None  # the same for every segment; the MPC steers to keep it
     fold_margin: float  # how far past its limit a joint may go
     pose_jump: float
+    arrival_tolerance: float  # how far from the path's end, along and across, the last axle may stand
+    min_speed: float  # the slowest that the drive train can hold; below it there is only braking
+    brake_delay: float  # from a change in the speed command to its effect
+    recovery_room: float  # how far from the path an axle may go in a recovery without a site
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,15 @@ class Noise:
 
     position: float
     angle: float
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What is known to be wrong with the readings."""
+
+    latency: float  # how much older the pose is than its message says
+    speed_floor: float  # below this the speed reads zero
+    heading_offset: float  # what the heading reads too much
 
 
 @dataclass(frozen=True)
@@ -92,6 +105,7 @@ class Vehicle:
     joint_limits: tuple[JointLimit, ...]
     weights: Weights
     noise: Noise
+    sensors: Sensors
     scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
     source: dict[str, Any] = field(compare=False, repr=False)  # the file's content, for recordings
 

@@ -15,6 +15,7 @@ from controller.vehicle.description import (
     JointLimit,
     Limits,
     Noise,
+    Sensors,
     Trailer,
     Vehicle,
     Weights,
@@ -28,7 +29,9 @@ _BODY = ("width", "front_overhang", "rear_overhang")
 _TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller", "sensors")
 _TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *_BODY)
 _TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer_rate", *_RESPONSE, *_BODY)
-_LIMITS = ("speed", "acceleration", "braking", "corridor", "segment_corridor", "fold_margin", "pose_jump")
+_DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
+_ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
+_SENSORS = ("position_noise", "angle_noise", "latency", "speed_floor", "heading_offset")
 _WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
 _ROAD_SEGMENT = 3.0  # a vehicle whose segments average less than this is scaled as a model
 
@@ -52,7 +55,9 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
     scale = min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
     trailers = tuple(_trailer(table, i, scale) for i, table in enumerate(tables, 1))
     limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
-    noise = _noise(top.table("sensors", ("position_noise", "angle_noise")), scale)
+    sensors = top.table("sensors", _SENSORS)
+    noise = _noise(sensors, scale)
+    limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM)), sum(lengths), scale, noise)
     name = top.text("name", default_name)
     return Vehicle(
         name=name,
@@ -60,13 +65,14 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
         steering=_actuator(tractor, "kappa_0", limit, tractor.number("max_curvature_rate", 0.001, 200)),
         body=_body(tractor, wheelbase, 1.2 * scale, 0.8 * scale, scale),
         trailers=trailers,
-        limits=_limits(top.table("limits", _LIMITS), sum(lengths), scale, noise),
+        limits=limits,
         joint_limits=tuple(
             JointLimit(table.numbers("coefficients", len(trailers), -10, 10), table.number("limit", 0.01, 20))
             for table in top.tables("joint_limit", ("coefficients", "limit"))
         ),
         weights=_weights(top.table("controller", ("horizon", "step", *_WEIGHTS)), scale),
         noise=noise,
+        sensors=_sensors(sensors, limits),
         scale=scale,
         source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
     )
@@ -104,19 +110,32 @@ def _trailer(table: Table, number: int, scale: float) -> Trailer:
 
 def _limits(table: Table, length: float, scale: float, noise: Noise) -> Limits:
     acceleration = table.number("acceleration", 0.01, 5, 0.4 * math.sqrt(scale))
+    speed = table.number("speed", 0.02, 5, scale)
     return Limits(
-        speed=table.number("speed", 0.02, 5, scale),
+        speed=speed,
         acceleration=acceleration,
         braking=table.number("braking", acceleration, 10, max(1.5, acceleration)),
         corridor=table.number("corridor", 0.01, 100, length / 3),
         segment_corridor=table.number("segment_corridor", 0.01, 100) if "segment_corridor" in table else None,
         fold_margin=table.number("fold_margin", 0, 0.5, 0.15),
         pose_jump=table.number("pose_jump", 0.01, 10, max(15 * noise.position, 0.3 * scale, 0.1)),
+        arrival_tolerance=table.number("arrival_tolerance", 0.001, 100, 0.25 * scale),
+        min_speed=table.number("min_speed", 0, speed, 0),
+        brake_delay=table.number("brake_delay", 0, 2, 0),
+        recovery_room=table.number("recovery_room", 0.01, 10_000, 4 * length),
     )
 
 
 def _noise(table: Table, scale: float) -> Noise:
     return Noise(table.number("position_noise", 1e-4, 1, 0.02 * scale), table.number("angle_noise", 1e-4, 0.2, 0.003))
+
+
+def _sensors(table: Table, limits: Limits) -> Sensors:
+    return Sensors(
+        latency=table.number("latency", 0, 1, 0),
+        speed_floor=table.number("speed_floor", 0, limits.speed, 0),
+        heading_offset=table.number("heading_offset", -0.35, 0.35, 0),
+    )
 
 
 def _weights(table: Table, scale: float) -> Weights:
