@@ -21,8 +21,8 @@ def drive(setup, seconds, *injections, prepare=lambda bench: None):
     return [record._replace(stages=[1e-4] * len(STAGES)) for record in bench.sink.records]
 
 
-def write(file, records, vehicle=MS2T, path=None, limit=0, loads=None):
-    writer = RecordingWriter(file, limit, heading(vehicle))
+def write(file, records, vehicle=MS2T, path=None, limit=0, loads=None, **entries):
+    writer = RecordingWriter(file, limit, heading(vehicle) | entries)
     writer.set_path((path or path_of("straight-reverse")).to_bytes())
     for record in records:
         if {"do": "load"} in record.requests:

@@ -9,6 +9,7 @@ from controller.cycle.control_cycle import Cycle, Refused
 from controller.cycle.requests import apply
 from controller.cycle.steering_control import LATE, Solve
 from controller.errors import InputError
+from controller.files.version import __version__
 from controller.laws.base import Plan, SolverInput
 from controller.laws.choice import make_law
 from controller.recording.reader import Recording
@@ -42,5 +43,29 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
         pairs = zip((command.speed, *command.steering), (recorded["speed"], *recorded["steering"]), strict=True)
         if command.mode != recorded["mode"] or max(abs(a - b) for a, b in pairs) > TOLERANCE:
             difference = {"cycle": message["cycle"], "recorded": recorded, "replayed": command._asdict()}
-            return {"identical": False, "cycles": count, "recorded_by": header["version"], "difference": difference}
-    return {"identical": True, "cycles": count, "recorded_by": header["version"], "difference": None}
+            return _result(count, header["version"], difference)
+    return _result(count, header["version"], None)
+
+
+def _result(cycles: int, recorded_by: str, difference: dict[str, Any] | None) -> dict[str, Any]:
+    """Only the version that made a recording is bound to give its commands again."""
+    other_version = recorded_by != __version__
+    if difference is None:
+        note = f"all {cycles} commands are the same"
+    elif other_version:
+        note = (
+            f"the recording is from another version (drawbar {recorded_by}; this is {__version__}), "
+            f"which gave other commands from cycle {difference['cycle']} on; to check it, replay it with that version"
+        )
+    else:
+        note = f"cycle {difference['cycle']} differs"
+    return {
+        "identical": difference is None,
+        "passed": difference is None or other_version,
+        "cycles": cycles,
+        "recorded_by": recorded_by,
+        "replayed_by": __version__,
+        "other_version": other_version,
+        "difference": difference,
+        "note": note,
+    }

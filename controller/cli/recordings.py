@@ -53,16 +53,13 @@ def replay(recording: Path, bundle: Path | None, as_json: bool) -> None:
     result = run_again(recording, bundle)
     if as_json:
         shared.print_json(result)
-    elif difference := result["difference"]:
-        click.echo(f"cycle {difference['cycle']} differs")
-        for side in ("recorded", "replayed"):
-            mode, speed, steering = difference[side].values()
-            click.echo(
-                f"  {side}: mode {mode:d}, speed {speed:.5f}, steering {', '.join(f'{v:.6f}' for v in steering)}"
-            )
     else:
-        click.echo(f"all {result['cycles']} commands are the same")
-    sys.exit(0 if result["identical"] else 1)
+        click.echo(result["note"])
+        for side in ("recorded", "replayed") if result["difference"] else ():
+            mode, speed, steering = result["difference"][side].values()
+            angles = ", ".join(f"{angle:.6f}" for angle in steering)
+            click.echo(f"  {side}: mode {mode:d}, speed {speed:.5f}, steering {angles}")
+    sys.exit(0 if result["passed"] else 1)
 
 
 COMMANDS = [report, replay]

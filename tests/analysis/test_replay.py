@@ -21,10 +21,28 @@ def test_replay_follows_a_path_loaded_on_the_way(tmp_path):
     ]
 
 
+def with_other_commands(records):
+    return [r._replace(command=r.command._replace(speed=0.123)) if r.cycle in (50, 60) else r for r in records]
+
+
 def test_replay_names_the_first_command_that_differs(tmp_path, records):
-    changed = [r._replace(command=r.command._replace(speed=0.123)) if r.cycle in (50, 60) else r for r in records]
-    assert drawbar("replay", write(tmp_path / "r.mcap", changed), "--json", status=1)["difference"]["cycle"] == 50
+    file = write(tmp_path / "r.mcap", with_other_commands(records))
+    assert drawbar("replay", file, "--json", status=1)["difference"]["cycle"] == 50
+    assert "another version" not in drawbar("replay", file, status=1).stdout
 
 
-def test_the_sample_recording_replays():
-    assert drawbar("replay", SAMPLES / "recording.mcap", "--json")["identical"]
+def test_other_commands_from_another_version_are_no_fault(tmp_path, records):
+    file = write(tmp_path / "r.mcap", with_other_commands(records), version="0.0.9")
+    result = drawbar("replay", file, "--json")
+    assert (result["identical"], result["other_version"], result["difference"]["cycle"]) == (False, True, 50)
+    assert "from another version (drawbar 0.0.9" in drawbar("replay", file).stdout
+
+
+def test_the_same_commands_from_another_version_are_identical(tmp_path, records):
+    assert drawbar("replay", write(tmp_path / "r.mcap", records, version="0.0.9"), "--json")["identical"]
+
+
+def test_the_released_sample_replays_or_is_said_to_be_from_another_version():
+    result = drawbar("replay", SAMPLES / "recording.mcap", "--json")
+    assert (result["recorded_by"], result["other_version"]) == ("0.1.0", True)
+    assert result["identical"] or "from another version" in result["note"]
