@@ -11,28 +11,19 @@ from matplotlib.figure import Figure
 
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.prepare import Prepared
+from controller.site.description import Site
+from controller.site.outlines import outlines
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
+from controller.vehicle.state import POSITION
 
 MAX_POINTS = 3000
 TRACTOR, TRAILER = "#d9822b", "#3b78b4"
+OBSTACLE, PLACE = "#8a8f98", "#2a7d4f"
 
 
 def thinned(rows: Array, most: int = MAX_POINTS) -> Array:
     return rows[np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))]
-
-
-def outlines(vehicle: Vehicle, states: Array) -> list[Array]:
-    """For each segment, the corners of its body at each state."""
-    bodies = [vehicle.body, *(trailer.body for trailer in vehicle.trailers)]
-    result = []
-    for body, (x, y, theta) in zip(bodies, Chain.of(vehicle).poses(states.T, np), strict=True):
-        corners = np.array([body.front, body.front, -body.rear, -body.rear]) + 0.5j * body.width * np.array(
-            [1, -1, -1, 1]
-        )
-        placed = (x + 1j * y)[:, None] + np.exp(1j * theta)[:, None] * corners
-        result.append(np.stack([placed.real, placed.imag], axis=-1))
-    return result
 
 
 def draw_vehicle(axes: Axes, vehicle: Vehicle, states: Array) -> None:
@@ -48,16 +39,35 @@ def draw_vehicle(axes: Axes, vehicle: Vehicle, states: Array) -> None:
 
 
 def draw_path(axes: Axes, path: NominalPath) -> None:
-    track = thinned(np.concatenate([leg.table[:, :2] for leg in path.legs]))
+    track = thinned(np.concatenate([leg.table[:, POSITION] for leg in path.legs]))
     axes.plot(*track.T, color="black", linestyle="--", linewidth=0.9, label="nominal path", zorder=4)
     axes.plot(*track[0], "o", color="black", markersize=4, label="start", zorder=4)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
 
 
-def plot_swept_area(vehicle: Vehicle, prepared: Prepared, file: Path) -> None:
+def draw_site(axes: Axes, site: Site) -> None:
+    if site.boundary:
+        axes.plot(*np.array([*site.boundary, site.boundary[0]]).T, color="0.2", linewidth=1.5, label="boundary")
+    if site.obstacles:
+        shapes = [np.array(obstacle) for obstacle in site.obstacles]
+        axes.add_collection(PolyCollection(shapes, facecolor=OBSTACLE, edgecolor="0.3", label="obstacles", zorder=2))
+    for place in site.places:
+        if place.area:
+            axes.fill(*np.array(place.area).T, fill=False, edgecolor=PLACE, linestyle=":", zorder=2)
+            x, y = np.mean(place.area, axis=0)
+        elif place.pose:
+            x, y, theta = place.pose
+            axes.plot(x, y, marker=(3, 0, np.degrees(theta) - 90), color=PLACE, zorder=5)
+        axes.annotate(place.name, (x, y), (4, 4), textcoords="offset points", color=PLACE, parse_math=False, zorder=6)
+    axes.autoscale_view()
+
+
+def plot_swept_area(vehicle: Vehicle, prepared: Prepared, file: Path, site: Site | None = None) -> None:
     figure = Figure((10, 7), layout="constrained")
     axes = figure.subplots()
+    if site:
+        draw_site(axes, site)
     states = np.concatenate([leg.states for leg in prepared.path.legs])
     swept = np.concatenate(outlines(vehicle, thinned(states)))
     axes.add_collection(PolyCollection(list(swept), facecolor="#dde3ea", edgecolor="#dde3ea", label="swept area"))

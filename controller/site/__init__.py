@@ -1,0 +1,1 @@
+"""Where the vehicle may drive: a boundary, obstacles and named places."""

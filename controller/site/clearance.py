@@ -1,0 +1,141 @@
+"""How far a vehicle's bodies are from a site's obstacles and boundary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from controller.paths.check import Problem
+from controller.paths.nominal import Array, NominalPath, stations_of
+from controller.site.description import Site
+from controller.site.outlines import body_name, outlines
+from controller.vehicle.description import Vehicle
+from controller.vehicle.state import POSITION
+
+STRIDE = 10  # rows between the first samples, which rule out most of a path
+PIECES = 8  # that a step is cut into where it may hold the least clearance
+ROUNDING = 1e-3  # m by which a full-size path may seem to miss the clearance
+
+
+@dataclass(frozen=True)
+class Closest:
+    """Where one body comes nearest to an obstacle or the boundary."""
+
+    clearance: float  # 0 if it touches, overlaps or is outside the boundary; infinite on open ground
+    body: int  # 0 is the tractor
+    what: str  # "obstacle 3" or "the boundary"
+    s: float  # the last axle's way along the path
+    x: float  # the body's nearest point
+    y: float
+
+    def __str__(self) -> str:
+        how_near = f"is {self.clearance:.3f} m from" if self.clearance else "runs into"
+        return f"{body_name(self.body)} {how_near} {self.what}"
+
+
+class Surroundings:
+    """A site's obstacles and boundary, indexed for one vehicle. States are rows that begin with pose and joints."""
+
+    def __init__(self, site: Site, vehicle: Vehicle) -> None:
+        self.site, self.vehicle = site, vehicle
+        shapes = [shapely.Polygon(obstacle) for obstacle in site.obstacles]
+        self._ground = None
+        if site.boundary:
+            self._ground = shapely.Polygon(site.boundary)
+            shapely.prepare(self._ground)
+            shapes += list(shapely.linestrings(np.stack([site.boundary, np.roll(site.boundary, 1, axis=0)], axis=1)))
+        self._tree = shapely.STRtree(shapes)
+
+    def clearances(self, states: ArrayLike) -> Array:
+        """A row for each state and a column for each body, as `Closest.clearance`. Quick enough for every cycle."""
+        corners = np.stack(outlines(self.vehicle, np.atleast_2d(np.asarray(states, dtype=float))), axis=1)
+        return self._distances(shapely.polygons(corners.reshape(-1, 4, 2))).reshape(corners.shape[:2])
+
+    def closest_at(self, state: Sequence[float]) -> Closest:
+        return self.closest_along(np.array([state, state], dtype=float))
+
+    def closest_on(self, path: NominalPath) -> list[Closest]:
+        """Of each body over a whole path, between its rows too."""
+        return self._of_each_body(np.concatenate([leg.states for leg in path.legs]))
+
+    def closest_along(self, states: Array) -> Closest:
+        """Of any body, at two or more states in driving order and between them."""
+        return nearest(self._of_each_body(states))
+
+    def problems(self, closest: list[Closest]) -> list[Problem]:
+        """One for each body that does not keep the site's clearance."""
+        wanted = self.site.clearance
+        return [
+            TooClose("clearance", str(found), found.s, found.x, found.y, found.clearance, wanted)
+            for found in closest
+            if found.clearance <= max(wanted - ROUNDING * self.vehicle.scale, 0.0)
+        ]
+
+    def _of_each_body(self, states: Array) -> list[Closest]:
+        stations = stations_of(states)
+        return [self._closest(body, corners, stations) for body, corners in enumerate(outlines(self.vehicle, states))]
+
+    def _distances(self, shapes: Array) -> Array:
+        distances = np.full(len(shapes), math.inf)
+        (found, _), lengths = self._tree.query_nearest(shapes, return_distance=True, all_matches=False)
+        distances[found] = lengths
+        if self._ground is not None:
+            distances[~shapely.intersects(self._ground, shapes)] = 0.0
+        return distances
+
+    def _closest(self, body: int, corners: Array, stations: Array) -> Closest:
+        if not len(self._tree):
+            return Closest(math.inf, body, "anything", 0.0, *corners[0, 0].tolist())
+        steps = self._steps_that_matter(corners)
+        before, after = corners[steps], corners[steps + 1]
+        # The hull of two outlines holds all between them, and in a bend a little more. Shorter steps shed that.
+        swept = self._distances(_hulls(before, after))
+        step = int(np.argmin(swept))
+        bound = self._distances(shapely.polygons([before[step], after[step]])).min()
+        unsure = np.union1d(np.flatnonzero(swept < bound - ROUNDING * self.vehicle.scale / 10), [step])
+        shares = np.linspace(0, 1, PIECES + 1)[:, None, None]
+        between = before[unsure, None] + shares * (after - before)[unsure, None]
+        hulls = _hulls(between[:, :-1].reshape(-1, 4, 2), between[:, 1:].reshape(-1, 4, 2))
+        distances = self._distances(hulls)
+        piece = int(np.argmin(distances))
+        row = steps[unsure[piece // PIECES]] + (piece % PIECES + 0.5) / PIECES
+        station = float(np.interp(row, np.arange(len(stations)), stations))
+        return self._describe(hulls[piece], float(distances[piece]), body, station)
+
+    def _steps_that_matter(self, corners: Array) -> NDArray[np.intp]:
+        """A body cannot lose more clearance than its fastest corner travels."""
+        travel = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=2).max(axis=1))])
+        rows = np.append(np.arange(0, len(corners) - 1, STRIDE), len(corners) - 1)
+        sampled = self._distances(shapely.polygons(corners[rows]))
+        at_least = (sampled[:-1] + sampled[1:] - np.diff(travel[rows])) / 2
+        matters = at_least <= sampled.min() + ROUNDING
+        if sampled.min() == 0:  # the first contact is the one to report
+            matters[np.argmin(sampled) + 1 :] = False
+        return np.flatnonzero(np.repeat(matters, np.diff(rows)))
+
+    def _describe(self, shape: shapely.Polygon, clearance: float, body: int, station: float) -> Closest:
+        index = int(self._tree.nearest(shape))
+        x, y = shapely.shortest_line(shape, self._tree.geometries[index]).coords[0][POSITION]
+        outside = self._ground is not None and not self._ground.intersects(shape)
+        what = "the boundary" if outside or index >= len(self.site.obstacles) else f"obstacle {index + 1}"
+        return Closest(clearance, body, what, station, x, y)
+
+
+class TooClose(Problem):
+    def __str__(self) -> str:
+        return (
+            f"at s = {self.s:.1f} m (x = {self.x:.2f}, y = {self.y:.2f}): {self.quantity}; clearance = {self.allowed:g}"
+        )
+
+
+def nearest(closest: list[Closest]) -> Closest:
+    return min(closest, key=lambda found: (found.clearance, found.s))
+
+
+def _hulls(before: Array, after: Array) -> Array:
+    return np.asarray(shapely.convex_hull(shapely.linestrings(np.concatenate([before, after], axis=1))))

@@ -1,0 +1,94 @@
+"""Site files."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from controller.files.toml_file import Table, read_toml
+from controller.site.description import Place, Polygon, Site
+
+FORMAT = 1
+DEFAULT_CLEARANCE = 0.25
+MAX_COORDINATE = 1e8
+MAX_HEADING = math.tau + 0.01  # a full turn, rounded up
+
+
+def load_site(source: str | Path) -> Site:
+    """Reads a site file."""
+    file = Path(source)
+    return parse_site(read_toml(file), str(source), file.stem)
+
+
+def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
+    """`place` says in an error where the values came from. An empty table is open ground."""
+    top = Table(values, place, ("format", "name", "clearance", "boundary", "place", "obstacle"))
+    top.require_format(FORMAT)
+    name, clearance = top.text("name", default_name), top.number("clearance", 0, 20, DEFAULT_CLEARANCE)
+    boundary = _polygon(top, "boundary") if "boundary" in top else None
+    obstacle_tables = top.tables("obstacle", ("name", "points"))
+    for table in obstacle_tables:
+        table.text("name", "")
+    obstacles = tuple(_polygon(table, "points") for table in obstacle_tables)
+    place_tables = top.tables("place", ("name", "pose", "area"))
+    places: dict[str, Place] = {}
+    for table in place_tables:
+        found = _place(table)
+        if places.setdefault(plain_name(found.name), found) is not found:
+            raise table.error(f"the name '{found.name}' is given twice")
+    source = top.values | {
+        "format": FORMAT,
+        "name": name,
+        "clearance": clearance,
+        "place": [table.values for table in place_tables],
+        "obstacle": [table.values for table in obstacle_tables],
+    }
+    return Site(name, clearance, boundary, obstacles, tuple(places.values()), source)
+
+
+def plain_name(name: str) -> str:
+    """Names of places are compared without regard to case and spacing."""
+    return " ".join(name.casefold().split())
+
+
+def _place(table: Table) -> Place:
+    name = table.text("name")
+    if not name.strip():
+        raise table.error("the name is empty")
+    if ("pose" in table) == ("area" in table):
+        raise table.error(f"'{name}' needs either 'pose' or 'area'")
+    if "area" in table:
+        return Place(name, area=_polygon(table, "area"))
+    x, y, theta = table.numbers("pose", 3, -MAX_COORDINATE, MAX_COORDINATE)
+    if abs(theta) > MAX_HEADING:
+        raise table.error(
+            f"the heading of '{name}' is {theta:g}, more than a full turn (angles are radians, not degrees)"
+        )
+    return Place(name, pose=(x, y, theta))
+
+
+def _polygon(table: Table, key: str) -> Polygon:
+    if key not in table:
+        raise table.error(f"'{key}' is missing")
+    if not isinstance(table.values[key], list):
+        raise table.error(f"{key} must be a list of corners, such as [[0, 0], [4, 0], [4, 3]]")
+    corners: list[tuple[float, float]] = []
+    for number, point in enumerate(table.values[key], 1):
+        corner = Table({"the corner": point}, f"{table.place}: {key}, corner {number}", ["the corner"])
+        x, y = corner.numbers("the corner", 2, -MAX_COORDINATE, MAX_COORDINATE)
+        if not corners or corners[-1] != (x, y):
+            corners.append((x, y))
+    if len(corners) > 1 and corners[0] == corners[-1]:
+        corners.pop()
+    if len(corners) < 3:
+        raise table.error(f"{key} needs at least 3 different corners, and has {len(corners)}")
+    shape = shapely.Polygon(corners)
+    if shape.convex_hull.area == 0:
+        raise table.error(f"{key} has no area: its corners lie on one line. Give a wall its thickness")
+    if not shape.is_valid:
+        where = shapely.is_valid_reason(shape).partition("[")[2].rstrip("]").replace(" ", ", ")
+        raise table.error(f"{key} crosses or touches itself at ({where}); list the corners in order round the outline")
+    return tuple(corners if shape.exterior.is_ccw else corners[::-1])
