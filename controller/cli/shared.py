@@ -107,8 +107,16 @@ scheduling_options = stacked(
     ),
     click.option("--cpu", type=click.IntRange(0, 4095), help="The CPU to run on; the last one by default."),
 )
+frame_options = stacked(
+    click.option(
+        "--origin", metavar="LAT,LON", help="For latitude and longitude: x is east and y north of this point."
+    ),
+    click.option("--crs", metavar="EPSG:N", help="For latitude and longitude: project them to this system."),
+)
 path_file_options = stacked(
+    frame_options,
     click.option("--columns", help="The file's columns in order, such as x,y,_,theta,-beta_1 ('_' skips, '-' flips)."),
+    click.option("--track", help="Which path of a file that holds several, by its name or number."),
     click.option("--transpose", is_flag=True, help="Each row of the file is one quantity."),
     click.option("--length-unit", type=click.Choice(CHOICES["length_unit"]), help="Of x and y."),
     click.option("--angle-unit", type=click.Choice(CHOICES["angle_unit"]), help="Of every angle."),

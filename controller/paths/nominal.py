@@ -17,6 +17,9 @@ from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.state import FIRST_JOINT, HEADING, JOINTS, POSITION, X, Y
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+Track = NDArray[np.complex128]  # points as x + iy
 
 # A table row is `Vehicle.state_names`, then these.
 TRACK_CURVATURE = -3  # of the last axle's track, per metre forwards; includes the change of gamma_N

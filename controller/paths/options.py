@@ -25,3 +25,6 @@ class PathOptions:
     direction: str | None = None  # of the first leg, if the file does not tell
     retrace: bool = False  # drive it from its end to its start, in the opposite gear
     tolerance: float | None = None  # how far the completed path may lie from the points
+    origin: str | tuple[float, float] | None = None  # "LAT,LON" of the frame, for a file of latitude and longitude
+    crs: str | None = None  # or the frame's "EPSG:N"
+    track: str | None = None  # the name or number of one path, in a file that holds several

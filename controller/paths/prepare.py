@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,9 +43,20 @@ class Prepared:
         return self.path
 
 
-def load_path(source: str | Path, vehicle: Vehicle) -> NominalPath:
-    """Reads a path file, or makes a built-in path by its name. Refuses one that cannot be driven."""
-    return prepare_path(source, vehicle, PathOptions()).drivable()
+def load_path(
+    source: str | Path,
+    vehicle: Vehicle,
+    *,
+    origin: str | tuple[float, float] | None = None,
+    crs: str | None = None,
+    track: str | None = None,
+) -> NominalPath:
+    """Reads a path file, or makes a built-in path by its name. Refuses one that cannot be driven.
+
+    Latitude and longitude need `origin`, as "LAT,LON" or a pair, or `crs`, as "EPSG:N". `track` chooses
+    among several paths in one file.
+    """
+    return prepare_path(source, vehicle, PathOptions(origin=origin, crs=crs, track=track)).drivable()
 
 
 def make_path(
@@ -89,7 +100,7 @@ def prepare_path(
     source: str | Path, vehicle: Vehicle, options: PathOptions, progress: Progress = lambda share: None
 ) -> Prepared:
     if isinstance(source, str) and source in BUILT_IN:
-        if options != PathOptions():
+        if replace(options, origin=None, crs=None) != PathOptions():  # a frame may be meant for a site
             raise InputError(f"{source}: a built-in path takes none of the options for path files")
         legs = BUILT_IN[source](vehicle)
         return Prepared(NominalPath(source, tuple(legs)), limit_problems(vehicle, [leg.states for leg in legs]))
