@@ -14,6 +14,7 @@ import click
 from controller.cli import shared
 from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
+from hil_tests.emulator import PLANTS
 
 if TYPE_CHECKING:
     from hil_tests.emulator.trial import Trial, Truth
@@ -22,7 +23,15 @@ LINK_NAMES = ("serial", "can", "canfd")
 background_option = click.option(
     "--background", type=shared.FILE, help="A CAN log to replay on the bus as foreign traffic."
 )
+plant_option = click.option(
+    "--plant",
+    type=click.Choice(PLANTS),
+    default="kinematic",
+    show_default=True,
+    help="The dynamic one has masses, tyres that slip and slopes.",
+)
 _emulation_options = shared.stacked(
+    plant_option,
     click.option("--start", default="", help="The initial error, such as z=0.5,theta=0.1,beta_1=-0.6."),
     click.option("--imperfections", default="", help="Such as position_noise=0.02,joint_bias=0.02,slowness=1.3."),
     click.option("--seed", type=click.IntRange(0), default=0, help="Of the noise and of the biases' signs."),
@@ -51,6 +60,8 @@ def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> 
     shared.refuse_to_overwrite(trace, options["vehicle"], options["path"])
     if ideal and options["imperfections"]:
         raise InputError("--ideal means no imperfections; give one or the other")
+    if ideal and options["plant"] != "kinematic":
+        raise InputError("--ideal means the kinematic plant; give it or --plant dynamic")
     vehicle = load_vehicle(options.pop("vehicle"))
     vehicle = vehicle.with_actuators(delay=0.0, lag=0.0) if ideal else vehicle
     start = imperfections.parse_pairs(options.pop("start"), "--start", imperfections.error_keys(vehicle))
@@ -60,7 +71,7 @@ def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> 
         vehicle,
         path,
         start=imperfections.read_start(start, vehicle),
-        flaws=imperfections.read_imperfections(flaws),
+        flaws=imperfections.read_imperfections(flaws, options["plant"]),
         **options,
     )
 

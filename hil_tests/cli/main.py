@@ -92,6 +92,7 @@ def paper(out: Path, quick: bool, as_json: bool) -> None:
 @click.option("--vehicle", "vehicles", multiple=True, help="May be repeated. Every preset by default.")
 @click.option("--path", default="straight-reverse", show_default=True)
 @shared.controller_option
+@drives.plant_option
 @click.option("--runs", type=click.IntRange(1, 10**6), default=100, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the first run; with --runs 1, it repeats that run.")
 @click.option(

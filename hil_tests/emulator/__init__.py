@@ -1,1 +1,3 @@
 """The emulated vehicle, its actuators, sensors and ECU."""
+
+PLANTS = ("kinematic", "dynamic")

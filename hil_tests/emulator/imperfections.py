@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 from controller.errors import InputError
 from controller.files.toml_file import Table
@@ -13,12 +14,24 @@ _RANGES = {
     "length_error": (-0.3, 0.3),
     "position_noise": (0.0, 1.0),
     "position_step": (0.0, 1.0),
+    "latency": (0.0, 2.0),
+    "fix_rate": (0.5, 1000.0),
+    "speed_floor": (0.0, 5.0),
+    "min_speed": (0.0, 5.0),
+    "brake_delay": (0.0, 2.0),
+    "cross_fall": (-0.15, 0.15),
+    "grade": (-0.15, 0.15),
 }
+_USUAL_RANGE = (0.0, 0.3)
+MAX_AXLES = 3
 
 
 @dataclass(frozen=True)
 class Imperfections:
-    """Biases and errors have the given size, and a sign each that is drawn from the seed."""
+    """Biases and errors have the given size, and a sign each that is drawn from the seed.
+
+    What is None is as the vehicle file declares it.
+    """
 
     position_noise: float = 0.0  # m, standard deviation
     angle_noise: float = 0.0  # rad, of the heading and the joints
@@ -30,13 +43,45 @@ class Imperfections:
     length_error: float = 0.0  # share of each length
     speed_error: float = 0.0  # share of the speed reading
     slowness: float = 1.0  # true delay and lag over the vehicle file's
+    heading_bias: float = 0.0  # rad, beyond the declared offset
+    joint_noise: float | None = None  # rad, standard deviation; `angle_noise` if None
+    latency: float | None = None  # s by which the pose is older than its stamp
+    fix_rate: float = 0.0  # Hz; 0 is a new fix in every message
+    speed_floor: float | None = None  # m/s below which the speed reads zero
+    unsigned_speed: bool = False
+    min_speed: float | None = None  # m/s; a slower command brakes
+    brake_delay: float | None = None  # s from any change in the speed command to its effect
+    # The ground is one plane. Its slopes are those at the path's end.
+    cross_fall: float = 0.0  # m per m that it falls to the vehicle's right
+    grade: float = 0.0  # m per m that it rises in the direction of travel
+    axles: int = 1  # in each trailer's group
+
+    @property
+    def needs_dynamic_plant(self) -> bool:
+        return bool(self.cross_fall or self.grade or self.axles > 1)
 
 
 KEYS = tuple(field.name for field in fields(Imperfections))
 
 
-def read_imperfections(table: Table) -> Imperfections:
-    return Imperfections(**{key: table.number(key, *_RANGES.get(key, (0.0, 0.3))) for key in table.values})
+def true_value(imperfection: float | None, declared: float) -> float:
+    return declared if imperfection is None else imperfection
+
+
+def _read_value(table: Table, key: str) -> Any:
+    if key == "axles":
+        return table.integer(key, 1, MAX_AXLES)
+    if key == "unsigned_speed":  # a file says true, and a flag 1
+        return table.flag(key) if isinstance(table.values[key], bool) else bool(table.integer(key, 0, 1))
+    low, high = _RANGES.get(key, _USUAL_RANGE)
+    return table.number(key, low, high)
+
+
+def read_imperfections(table: Table, plant: str = "kinematic") -> Imperfections:
+    flaws = Imperfections(**{key: _read_value(table, key) for key in table.values})
+    if flaws.needs_dynamic_plant and plant != "dynamic":
+        raise table.error("cross_fall, grade and axles need the dynamic plant")
+    return flaws
 
 
 def parse_pairs(text: str, flag: str, keys: tuple[str, ...]) -> Table:

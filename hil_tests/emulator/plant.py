@@ -10,6 +10,7 @@ import cmath
 import math
 
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import HEADING, JOINTS, X, Y
 
 JACKKNIFE = 1.5  # rad
 
@@ -20,9 +21,9 @@ class Plant:
         factors = stretch or [1.0] * len(vehicle.trailers)
         self._links = [(t.hitch_offset * f, t.length * f) for t, f in zip(vehicle.trailers, factors, strict=True)]
         self._steered = vehicle.steered
-        self.headings = [state[2] + sum(state[3 + i :]) for i in range(len(self._links) + 1)]
+        self.headings = [state[HEADING] + sum(state[JOINTS][i:]) for i in range(len(self._links) + 1)]
         self.position = 0j
-        self.position = complex(state[0], state[1]) - self._last_axle()
+        self.position = complex(state[X], state[Y]) - self._last_axle()
 
     def _last_axle(self) -> complex:
         point = self.position
@@ -45,6 +46,15 @@ class Plant:
         axle = self._last_axle()
         self.headings[: joint + 1] = [heading + angle for heading in self.headings[: joint + 1]]
         self.position += axle - self._last_axle()
+
+    def slope_pull(self) -> float:
+        """What gravity adds to the tractor's acceleration forwards, in m/s². This plant's ground is level."""
+        return 0.0
+
+    def roll(self, distance: float, steering: list[float], seconds: float) -> None:
+        """A step of the emulator. Without masses, its duration does not matter."""
+        if distance:
+            self.drive(distance, steering)
 
     def _rates(self, headings: list[float], curvature: float, wheels: list[float]) -> tuple[complex, list[float]]:
         axis = forwards = velocity = cmath.rect(1.0, headings[0])

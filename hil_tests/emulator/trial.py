@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import cmath
 import csv
+import functools
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from controller.errors import InputError
 from controller.estimation.progress import Progress
 from controller.paths.nominal import Array, NominalPath
 from controller.safety.supervisor import State
 from controller.vehicle.description import Vehicle
+from hil_tests.emulator.chassis import GRAVITY
 from hil_tests.emulator.imperfections import Imperfections
-from hil_tests.emulator.rig import Rig
+from hil_tests.emulator.plant import Plant
+from hil_tests.emulator.rig import PlantMaker, Rig
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Trial:
     duration: float | None = None
     driver: bool = False
     tractor_pose: bool = False
+    plant: str = "kinematic"
 
     @property
     def time_limit(self) -> float:
@@ -39,11 +45,27 @@ class Trial:
         """The outcome and reason at the time limit. Unless a duration was asked for, not arriving is a failure."""
         return ("duration", "duration") if self.duration else ("stopped", "timeout")
 
+    def plant_maker(self) -> PlantMaker:
+        if self.plant != "dynamic":
+            return Plant
+        try:
+            from hil_tests.emulator.dynamic_plant import DynamicPlant
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"the dynamic plant needs {error.name}: install drawbar with its 'dynamic' extra"
+            ) from error
+        leg, braking = self.path.legs[-1], self.vehicle.limits.braking
+        rise = complex(leg.direction * self.flaws.grade, self.flaws.cross_fall)
+        if GRAVITY * abs(rise) >= braking:
+            raise InputError(f"braking of {braking:g} m/s² cannot hold the vehicle on a slope of {abs(rise):.1%}")
+        rise *= cmath.rect(1.0, leg.point(leg.length).heading)
+        return functools.partial(DynamicPlant, axles=self.flaws.axles, rise=rise)
+
     def rig(self) -> Rig:
         """At the path's start, off by the start error, with straight wheels."""
         error = [*self.start, *[0.0] * (2 + len(self.vehicle.trailers) - len(self.start))]
         state = self.path.legs[0].state_at(0.0, error)
-        rig = Rig(self.vehicle, state, self.flaws, self.seed)
+        rig = Rig(self.vehicle, state, self.flaws, self.seed, self.plant_maker())
         rig.reports_tractor = self.tractor_pose
         return rig
 

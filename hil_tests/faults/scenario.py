@@ -15,7 +15,7 @@ from controller.service.config import beside
 from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import load_vehicle
 from hil_tests.drives.wires import LINKS
-from hil_tests.emulator import imperfections
+from hil_tests.emulator import PLANTS, imperfections
 from hil_tests.emulator.injection import BOTH, DEFAULT_SIZES, ECU, SERVICE, Injection
 from hil_tests.emulator.trial import Trial
 
@@ -33,7 +33,7 @@ SYMPTOMS = (
 )
 _TOP = (
     *("format", "description", "vehicle", "path", "controller", "rate", "driver", "tractor_pose", "links"),
-    *("duration", "seed", "background", "start", "imperfections", "fault", "expect"),
+    *("duration", "seed", "plant", "background", "start", "imperfections", "fault", "expect"),
 )
 _EXPECT = (
     "outcome",
@@ -116,17 +116,19 @@ def read_scenario(file: Path) -> Scenario:
     top = Table(read_toml(file), str(file), _TOP)
     top.require_format(FORMAT)
     vehicle = load_vehicle(beside(file, top.text("vehicle")))
+    plant = top.text("plant", "kinematic", PLANTS)
     trial = Trial(
         vehicle=vehicle,
         path=load_path(beside(file, top.text("path")), vehicle),
         controller=top.text("controller", "nmpc", LAWS),
         start=imperfections.read_start(top.table("start", imperfections.error_keys(vehicle)), vehicle),
-        flaws=imperfections.read_imperfections(top.table("imperfections", imperfections.KEYS)),
+        flaws=imperfections.read_imperfections(top.table("imperfections", imperfections.KEYS), plant),
         seed=top.integer("seed", 0, 2**32, 0),
         rate=top.number("rate", MIN_RATE, MAX_RATE, 10.0),
         duration=top.number("duration", 0.1, 1e6, 0.0) or None,
         driver=top.flag("driver"),
         tractor_pose=top.flag("tractor_pose"),
+        plant=plant,
     )
     if not (links := top.texts("links", LINKS, list(LINKS))):
         raise top.error("links is empty")

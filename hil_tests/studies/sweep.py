@@ -24,9 +24,19 @@ from hil_tests.emulator.trial import Trial
 ALLOWED_EXCESS = 0.2  # rad past a joint's limit
 DELAY, LAG = 0.24, 0.27  # given to the presets, whose actuators are instant
 MAX_LATERAL, MAX_HEADING = 1.0, 0.1
-WORST = Imperfections(
-    0.02, 0.003, 0.001, 0.0005, steering_bias=0.02, joint_bias=0.02, backlash=0.005, length_error=0.03, speed_error=0.02
-)
+# The largest of each imperfection. A seed's run depends on their order.
+WORST = {
+    "position_noise": 0.02,
+    "angle_noise": 0.003,
+    "position_step": 0.001,
+    "angle_step": 0.0005,
+    "steering_bias": 0.02,
+    "joint_bias": 0.02,
+    "backlash": 0.005,
+    "length_error": 0.03,
+    "speed_error": 0.02,
+}
+SLOWNESS = (0.7, 1.3)
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class Campaign:
     path: str
     controller: str
     spread: float  # the share of each joint's limit that starts are drawn from
+    plant: str = "kinematic"
 
 
 @functools.cache
@@ -48,16 +59,15 @@ def draw(campaign: Campaign, seed: int) -> Trial:
     rng = random.Random(seed)
     vehicle, path = _vehicle_and_path(campaign.vehicles[seed % len(campaign.vehicles)], campaign.path)
     limits = [campaign.spread * trailer.max_joint_angle for trailer in vehicle.trailers]
-    joints = [
-        rng.uniform(-limit, limit) - nominal for limit, nominal in zip(limits, path.legs[0].row(0)[3:], strict=False)
-    ]
+    nominal = path.legs[0].row(0)[vehicle.joint_columns]
+    joints = [rng.uniform(-limit, limit) - angle for limit, angle in zip(limits, nominal, strict=True)]
     start = [vehicle.scale * rng.uniform(-MAX_LATERAL, MAX_LATERAL), rng.uniform(-MAX_HEADING, MAX_HEADING), *joints]
-    sizes = {
-        key: rng.uniform(0, most) * (vehicle.scale if "position" in key else 1) for key, most in asdict(WORST).items()
+    sizes: dict[str, Any] = {
+        key: rng.uniform(0, most) * (vehicle.scale if "position" in key else 1) for key, most in WORST.items()
     }
-    return Trial(
-        vehicle, path, campaign.controller, start, Imperfections(**sizes | {"slowness": rng.uniform(0.7, 1.3)}), seed
-    )
+    rng.random()  # unused, but a seed that someone has noted must repeat its run
+    flaws = Imperfections(**sizes, slowness=rng.uniform(*SLOWNESS))
+    return Trial(vehicle, path, campaign.controller, start, flaws, seed, plant=campaign.plant)
 
 
 def describe(trial: Trial, result: Result) -> dict[str, Any]:
@@ -101,7 +111,8 @@ def sweep(
     campaign: Campaign, seeds: range, progress: Callable[[float], None], cluster: str | None = None
 ) -> dict[str, Any]:
     for source in campaign.vehicles:  # bad input is reported from here, before any worker starts
-        _vehicle_and_path(source, campaign.path)
+        vehicle, path = _vehicle_and_path(source, campaign.path)
+        Trial(vehicle, path, plant=campaign.plant).plant_maker()
     runs = run_all(functools.partial(_run, campaign), seeds, progress, cluster)
     names = dict.fromkeys(run["vehicle"] for run in runs)
     vehicles = {name: _tally([run for run in runs if run["vehicle"] == name]) for name in names}
