@@ -15,10 +15,10 @@ from controller.errors import InputError
 from controller.files.text_table import TextTable
 from controller.files.version import __version__
 from controller.laws import MAX_RATE, MIN_RATE
-from hil_tests.cli import drives
+from hil_tests.cli import docking, drives
 
 
-@click.group(cls=shared.Commands, commands=[drives.sim, drives.run, drives.ecu])
+@click.group(cls=shared.Commands, commands=[drives.sim, drives.run, drives.ecu, docking.docking])
 @click.version_option(__version__)
 def main() -> None:
     """The bench: an emulated vehicle and ECU for drawbar.
@@ -93,6 +93,7 @@ def paper(out: Path, quick: bool, as_json: bool) -> None:
 @click.option("--path", default="straight-reverse", show_default=True)
 @shared.controller_option
 @drives.plant_option
+@shared.frame_options
 @click.option("--runs", type=click.IntRange(1, 10**6), default=100, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the first run; with --runs 1, it repeats that run.")
 @click.option(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import multiprocessing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
@@ -14,11 +15,29 @@ Done = TypeVar("Done")
 
 
 def run_all(
-    work: Callable[[Job], Done], jobs: Sequence[Job], progress: Callable[[float], None], cluster: str | None = None
+    work: Callable[[Job], Done],
+    jobs: Sequence[Job],
+    progress: Callable[[float], None],
+    cluster: str | None = None,
+    processes: int | None = None,
+    keep: Callable[[Done], None] = lambda result: None,
 ) -> list[Done]:
-    """Results come back in the jobs' order."""
-    if len(jobs) == 1 and not cluster:
-        return [work(jobs[0])]
+    """Results come back in the jobs' order, and `keep` gets each as it comes."""
+    results = []
+    with contextlib.closing(_results(work, jobs, cluster, processes)) as coming:
+        for result in coming:
+            results.append(result)
+            keep(result)
+            progress(len(results) / len(jobs))
+    return results
+
+
+def _results(
+    work: Callable[[Job], Done], jobs: Sequence[Job], cluster: str | None, processes: int | None
+) -> Generator[Done]:
+    if 1 in (len(jobs), processes) and not cluster:
+        yield from map(work, jobs)
+        return
     if cluster:
         try:
             from distributed import Client
@@ -30,14 +49,12 @@ def run_all(
             raise InputError(f"--cluster {cluster}: {error}") from error
         pool = client
     else:
-        pool = ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+        pool = ProcessPoolExecutor(processes, mp_context=multiprocessing.get_context("spawn"))
     with pool:
-        futures, results = [pool.submit(work, job) for job in jobs], []
+        futures = [pool.submit(work, job) for job in jobs]
         try:
             for future in futures:
-                results.append(future.result())
-                progress(len(results) / len(jobs))
+                yield future.result()
         finally:
             for future in futures:
                 future.cancel()
-    return results

@@ -13,7 +13,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.estimation.progress import Progress
-from controller.paths.nominal import Array, NominalPath
+from controller.paths.nominal import SPEED, Array, NominalPath
 from controller.safety.supervisor import State
 from controller.vehicle.description import Vehicle
 from hil_tests.emulator.chassis import GRAVITY
@@ -36,9 +36,11 @@ class Trial:
     tractor_pose: bool = False
     plant: str = "kinematic"
 
-    @property
+    @functools.cached_property
     def time_limit(self) -> float:
-        return self.duration or 60 * len(self.path.legs) + 12 * self.path.length / self.vehicle.limits.speed
+        """Twelve times what the path's own speeds take, and a minute for each leg."""
+        driving = sum(leg.length * float(np.mean(1 / leg.table[:, SPEED])) for leg in self.path.legs)
+        return self.duration or 60 * len(self.path.legs) + 12 * driving
 
     @property
     def time_up(self) -> tuple[str, str]:

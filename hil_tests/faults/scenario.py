@@ -31,7 +31,9 @@ SYMPTOMS = (
     "joint_reading_error",
     "distance",
 )
+_PATH_OPTIONS = ("origin", "crs", "track")
 _TOP = (
+    *_PATH_OPTIONS,
     *("format", "description", "vehicle", "path", "controller", "rate", "driver", "tractor_pose", "links"),
     *("duration", "seed", "plant", "background", "start", "imperfections", "fault", "expect"),
 )
@@ -117,9 +119,10 @@ def read_scenario(file: Path) -> Scenario:
     top.require_format(FORMAT)
     vehicle = load_vehicle(beside(file, top.text("vehicle")))
     plant = top.text("plant", "kinematic", PLANTS)
+    path_options = {key: top.text(key) for key in _PATH_OPTIONS if key in top}
     trial = Trial(
         vehicle=vehicle,
-        path=load_path(beside(file, top.text("path")), vehicle),
+        path=load_path(beside(file, top.text("path")), vehicle, **path_options),
         controller=top.text("controller", "nmpc", LAWS),
         start=imperfections.read_start(top.table("start", imperfections.error_keys(vehicle)), vehicle),
         flaws=imperfections.read_imperfections(top.table("imperfections", imperfections.KEYS), plant),

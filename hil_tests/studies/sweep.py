@@ -46,18 +46,23 @@ class Campaign:
     controller: str
     spread: float  # the share of each joint's limit that starts are drawn from
     plant: str = "kinematic"
+    origin: str | None = None
+    crs: str | None = None
 
 
 @functools.cache
-def _vehicle_and_path(source: str, path: str) -> tuple[Vehicle, NominalPath]:
+def vehicle_and_path(
+    source: str, path: str, origin: str | None = None, crs: str | None = None
+) -> tuple[Vehicle, NominalPath]:
     vehicle = load_vehicle(source)
     vehicle = vehicle.with_actuators(delay=DELAY, lag=LAG) if source in PRESETS else vehicle
-    return vehicle, load_path(path, vehicle)
+    return vehicle, load_path(path, vehicle, origin=origin, crs=crs)
 
 
 def draw(campaign: Campaign, seed: int) -> Trial:
     rng = random.Random(seed)
-    vehicle, path = _vehicle_and_path(campaign.vehicles[seed % len(campaign.vehicles)], campaign.path)
+    source = campaign.vehicles[seed % len(campaign.vehicles)]
+    vehicle, path = vehicle_and_path(source, campaign.path, campaign.origin, campaign.crs)
     limits = [campaign.spread * trailer.max_joint_angle for trailer in vehicle.trailers]
     nominal = path.legs[0].row(0)[vehicle.joint_columns]
     joints = [rng.uniform(-limit, limit) - angle for limit, angle in zip(limits, nominal, strict=True)]
@@ -111,7 +116,7 @@ def sweep(
     campaign: Campaign, seeds: range, progress: Callable[[float], None], cluster: str | None = None
 ) -> dict[str, Any]:
     for source in campaign.vehicles:  # bad input is reported from here, before any worker starts
-        vehicle, path = _vehicle_and_path(source, campaign.path)
+        vehicle, path = vehicle_and_path(source, campaign.path, campaign.origin, campaign.crs)
         Trial(vehicle, path, plant=campaign.plant).plant_maker()
     runs = run_all(functools.partial(_run, campaign), seeds, progress, cluster)
     names = dict.fromkeys(run["vehicle"] for run in runs)

@@ -1,0 +1,78 @@
+"""The docking campaign."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from controller.cli import shared
+from controller.cli.terminal import print_tables, progress_bar
+from controller.errors import InputError
+from controller.files.toml_file import suggestion
+
+REPEATS = 4  # both signs of both slopes
+
+
+@click.command()
+@click.option("--vehicle", "vehicles", multiple=True, help="May be repeated. By default semitrailer, ms2t, a-double.")
+@click.option("--case", "cases", multiple=True, help="Such as slopes or all; may be repeated. Every case by default.")
+@click.option("--repeats", type=click.IntRange(1, 10**4), help=f"Seeds for each case; {REPEATS} by default.")
+@click.option("--runs", type=click.IntRange(1, 10**6), help="Instead of the cases, this many random mixtures.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Of the first run.")
+@shared.controller_option
+@click.option("--jobs", type=click.IntRange(1, 1024), help="Processes to use; one for each core by default.")
+@click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
+@click.option("--trace", type=shared.OutputFile(), help="Write the first run's true state to this CSV file.")
+@shared.json_option
+def docking(
+    vehicles: tuple[str, ...],
+    cases: tuple[str, ...],
+    repeats: int | None,
+    runs: int | None,
+    seed: int,
+    controller: str,
+    jobs: int | None,
+    log: Path | None,
+    trace: Path | None,
+    as_json: bool,
+) -> None:
+    """Dock on the dynamic plant, with slopes and the sensors and drive trains that trucks have."""
+    from hil_tests.drives.simulation import simulate
+    from hil_tests.drives.workers import run_all
+    from hil_tests.studies import docking as study
+
+    shared.refuse_to_overwrite(log, *vehicles)
+    shared.refuse_to_overwrite(trace, log, *vehicles)
+    vehicles = vehicles or study.VEHICLES
+    if runs and (cases or repeats):
+        raise InputError("--runs draws its own conditions; leave out --case and --repeats")
+    for case in cases:
+        if case not in study.CASES:
+            raise InputError(f"--case {case}: not known; {suggestion(case, study.CASES)}")
+    if runs:
+        dockings = [study.mixture(vehicles, each, controller) for each in range(seed, seed + runs)]
+    else:
+        seeds = range(seed, seed + (repeats or REPEATS))
+        dockings = study.every_case(vehicles, cases or list(study.CASES), seeds, controller)
+    with contextlib.ExitStack() as stack:
+        stream = stack.enter_context(log.open("w", encoding="utf-8")) if log else None
+
+        def keep(result: dict[str, Any]) -> None:
+            if stream:
+                print(json.dumps(result), file=stream, flush=True)
+
+        progress = stack.enter_context(progress_bar("docking"))
+        results = run_all(study.dock, dockings, progress, processes=jobs, keep=keep)
+    if trace:
+        simulate(study.trial_of(dockings[0])).truth.write(trace)
+    summary = study.summarise(results, mixed=bool(runs))
+    if as_json:
+        shared.print_json(summary)
+    else:
+        print_tables(study.table(summary))
+    sys.exit(0 if summary["passed"] else 1)
