@@ -10,16 +10,22 @@ import scipy.sparse as sparse
 
 from controller.laws.base import SolverInput
 from controller.laws.costs import SLACK_PRICE, error_cost, steering_cost
-from controller.paths.nominal import Array
+from controller.paths.nominal import ADVANCE, TRACK_CURVATURE, Array
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, Value
+
+COMPLEX_STEP = 1e-30  # gives derivatives to machine precision
+JOINT_ERRORS = slice(2, None)  # after the lateral and the heading error
 
 
 def error_slope(
     chain: Chain, error: Value, deviation: Value, joints: Array, steering: Array, curvature: Array
 ) -> Array:
     """The paper's spatial error model, forwards. Each argument has a column for each stage."""
-    nominal, actual = chain.motion(joints, steering, np), chain.motion(joints + error[2:], steering + deviation, np)
+    nominal, actual = (
+        chain.motion(joints, steering, np),
+        chain.motion(joints + error[JOINT_ERRORS], steering + deviation, np),
+    )
     course, factor = error[1] + chain.last_wheel_angle(deviation), 1 - curvature * error[0]
     rates = [np.array([motion.turn, *motion.joints]) / motion.advance for motion in (actual, nominal)]
     return np.vstack([factor * np.tan(course), factor / np.cos(course) * rates[0] - rates[1]])
@@ -45,38 +51,41 @@ class PaperQp:
         self.limits = np.array([actuator.limit for actuator in vehicle.actuators])
         self.joint_limits = np.array([trailer.max_joint_angle for trailer in vehicle.trailers])
         self._terminal = {}
+        straight_joints, straight_wheels = np.zeros((1, len(self.joint_limits))), np.zeros((1, len(self.limits)))
         for direction in (1, -1):
-            f, g = self._discretised(np.zeros((1, len(self.joint_limits) + len(self.limits) + 1)), direction)
+            f, g = self._discretised(straight_joints, straight_wheels, np.zeros(1), direction)
             self._terminal[direction] = scipy.linalg.solve_discrete_are(f[0], g[0], self.q, self.r)
 
-    def _discretised(self, nominal: Array, direction: int) -> tuple[Array, Array]:
-        nx, count = len(self.q), len(self.joint_limits)
+    def _discretised(self, joints: Array, steering: Array, curvature: Array, direction: int) -> tuple[Array, Array]:
+        """Each nominal argument has a row a stage."""
+        nx = len(self.q)
         slopes = []
         for unit in np.eye(nx + len(self.r)):
-            nudge = np.outer(1e-30j * unit, np.ones(len(nominal)))
-            parts = nominal.T[:count], nominal.T[count:-1], nominal.T[-1]
-            slopes.append(error_slope(self._chain, nudge[:nx], nudge[nx:], *parts).imag / 1e-30)
+            nudge = np.outer(1j * COMPLEX_STEP * unit, np.ones(len(joints)))
+            slope = error_slope(self._chain, nudge[:nx], nudge[nx:], joints.T, steering.T, curvature)
+            slopes.append(slope.imag / COMPLEX_STEP)
         both = direction * self._vehicle.weights.step * np.array(slopes).T
         return np.eye(nx) + both[:, :, :nx], both[:, :, nx:]
 
     def stages(self, solver_input: SolverInput) -> Stages:
-        leg, step, count = solver_input.leg, self._vehicle.weights.step, len(self.joint_limits)
+        leg, step = solver_input.leg, self._vehicle.weights.step
         rows = np.array([leg.row(solver_input.projection.station + k * step) for k in range(self.horizon)])
-        nominal = rows[:, 3 + count : -3]
-        seconds = np.append(self._period, step / (solver_input.speed * rows[1:, -2]))
+        joints, nominal = rows[:, self._vehicle.joint_columns], rows[:, self._vehicle.steering_columns]
+        seconds = np.append(self._period, step / (solver_input.speed * rows[1:, ADVANCE]))
         allowed = np.outer(seconds, [actuator.rate for actuator in self._vehicle.actuators])
         if solver_input.standing:
             allowed[0] = 2 * self.limits
         middle = -np.diff(np.vstack([solver_input.command, nominal]), axis=0)
-        model, terminal = self._discretised(rows[:, 3:-2], leg.direction), self._terminal[leg.direction]
+        f, g = self._discretised(joints, nominal, rows[:, TRACK_CURVATURE], leg.direction)
         return Stages(
-            np.array(solver_input.projection.error),
-            *model,
-            terminal,
-            nominal,
-            middle - allowed,
-            middle + allowed,
-            rows[1:, 3 : 3 + count],
+            error=np.array(solver_input.projection.error),
+            f=f,
+            g=g,
+            terminal=self._terminal[leg.direction],
+            nominal=nominal,
+            change_low=middle - allowed,
+            change_high=middle + allowed,
+            joints=joints[1:],
         )
 
 
@@ -92,7 +101,7 @@ class SparseForm:
         blocks = [qp.q] * (n - 1) + [first.terminal] + [qp.r] * n + [SLACK_PRICE[1] * eye(slacks)]
         self.p = sparse.triu(2 * sparse.block_diag(blocks), format="csc")
         self.c = np.append(np.zeros(n * (nx + nu)), np.full(slacks, SLACK_PRICE[0]))
-        picks = sparse.kron(eye(n - 1, n), eye(joints, nx, 2), "csc")
+        picks = sparse.kron(eye(n - 1, n), eye(joints, nx, JOINT_ERRORS.start), "csc")
         change = eye(n * nu) - eye(n * nu, k=-nu)
         self.g = sparse.bmat([[None, change, None], [picks, None, eye(slacks)], [picks, None, -eye(slacks)]], "csc")
 

@@ -14,13 +14,13 @@ import scipy.sparse as sparse
 
 from controller.laws.costs import SLACK_PRICE
 from controller.paths.nominal import Array
-from hil_tests.benchmarks.paper_qp import PaperQp, SparseForm, Stages
+from hil_tests.benchmarks.paper_qp import JOINT_ERRORS, PaperQp, SparseForm, Stages
 
 
 class Piqp:
     """Sparse, set up once and updated. An interior-point method, it has no warm start."""
 
-    def __init__(self, qp: PaperQp, first: Stages, tolerance: float = 1e-5) -> None:
+    def __init__(self, qp: PaperQp, first: Stages, tolerance: float = 1e-7) -> None:
         self.form = form = SparseForm(qp, first)
         self._solver = piqp.SparseSolver()
         settings = self._solver.settings
@@ -102,8 +102,8 @@ class Daqp:
             response[k + 1, :, k * nu : (k + 1) * nu] = stages.g[k]
         weighted = (self._roots @ response[1:]).reshape(-1, response.shape[2])
         cost = weighted.T @ weighted
-        self._rows[-stages.joints.size :] = response[1:-1, 2:, :-1].reshape(stages.joints.size, -1)
-        drift = stages.joints + response[1:-1, 2:, -1]
+        self._rows[-stages.joints.size :] = response[1:-1, JOINT_ERRORS, :-1].reshape(stages.joints.size, -1)
+        drift = stages.joints + response[1:-1, JOINT_ERRORS, -1]
         low, high = -qp.limits - stages.nominal, qp.limits - stages.nominal
         low[0], high[0] = np.maximum(low[0], stages.change_low[0]), np.minimum(high[0], stages.change_high[0])
         upper = np.concatenate([high, stages.change_high[1:], qp.joint_limits - drift], axis=None)

@@ -28,6 +28,7 @@ from hil_tests.benchmarks.paper_qp import PaperQp, Stages
 from hil_tests.benchmarks.peers import Daqp, Osqp, Piqp
 from hil_tests.benchmarks.stock import Stock
 from hil_tests.benchmarks.workload import Drives
+from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.trial import Trial
 
 Calls = Iterator[Callable[[], Any]]
@@ -40,6 +41,8 @@ DRIVES = (  # path and start error: z, theta, beta_1, beta_2
     ("eight-reverse", [0.0, -0.8, 0.0, 0.0]),
     ("eight-reverse", [0.0, 0.0, 0.6, -0.4]),
 )
+# The warm start gains most when one QP resembles the last, so drives without noise would flatter it.
+NOISE = Imperfections(position_noise=0.02, angle_noise=0.003)
 CYCLES_PER_DRIVE, PASSES = 170, 6
 TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 100
 TURN = (25, 75)  # cycles in a row: few enough to share the machine's changes of speed, enough to warm the caches
@@ -74,8 +77,8 @@ def _race(heats: list[dict[str, Calls]], times: Times, order: random.Random) -> 
 
 
 def _figures(passes: list[list[float]]) -> dict[str, float]:
-    # A cycle's best time over the passes keeps what the cycle costs and drops the machine's stalls and interrupts.
-    p50, p99 = np.percentile(np.min(passes, axis=0), [50, 99]) * 1e3
+    # A cycle's median over the passes drops the machine's rare stalls, and keeps what the cycle usually costs.
+    p50, p99 = np.percentile(np.median(passes, axis=0), [50, 99]) * 1e3
     return {"p50_ms": round(float(p50), 4), "p99_ms": round(float(p99), 4)}
 
 
@@ -102,7 +105,10 @@ def _is_constrained(stages: Stages, reference: Piqp) -> bool:
 
 def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
     vehicle = load_vehicle("ms2t")
-    trials = [Trial(vehicle, load_path(path, vehicle), "ltv", start) for path, start in DRIVES]
+    trials = [
+        Trial(vehicle, load_path(path, vehicle), "ltv", start, flaws=NOISE, seed=seed)
+        for seed, (path, start) in enumerate(DRIVES)
+    ]
     ltv = Drives(trials, CYCLES_PER_DRIVE)
     nmpc = Drives([replace(trial, controller="nmpc") for trial in trials], CYCLES_PER_DRIVE)
     solver_inputs = ltv.solver_inputs
@@ -125,9 +131,9 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
             {"nmpc": nmpc.steps()},
             {"piqp": _calls(Piqp(qp, data[0]), data)},
             {"daqp": _calls(Daqp(qp, data[0]), data)},
+            {"acados_stock": _calls(stock, stock_data)},
+            {"osqp": _calls(Osqp(qp, data[0]), data)},
         ]
-        if done % 3 == 0:  # the slow ones sit out two passes in three, to keep the run under a minute
-            heats += [{"acados_stock": _calls(stock, stock_data)}, {"osqp": _calls(Osqp(qp, data[0]), data)}]
         answers = _race(heats, times, random.Random(done)) | {"hpipm_call": native}
         del answers["nmpc"]
         # While the vehicle stands, the gate ramps towards the first input, so the two are not comparable.
@@ -141,6 +147,8 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
     return {
         "passed": max(errors.values()) <= MAX_ERROR,
         "cycles": len(solver_inputs),
+        "passes": PASSES,
+        "noise": {"position": NOISE.position_noise, "angle": NOISE.angle_noise},
         "constrained_share": round(constrained / len(solver_inputs), 3),
         "ltv": {name: _figures(times[name]) | {"max_error": float(f"{errors[name]:.2g}")} for name in order},
         "nmpc": {"drawbar": _figures(times["nmpc"])},
@@ -155,10 +163,12 @@ def _train(trailers: int, horizon: int) -> Vehicle:
 
 
 def _scaling(vehicles: dict[int, Vehicle]) -> dict[str, Any]:
-    trials = {str(size): Trial(v, load_path("straight-reverse", v), "ltv", [0.5]) for size, v in vehicles.items()}
+    trials = {
+        str(size): Trial(v, load_path("straight-reverse", v), "ltv", [0.5], flaws=NOISE) for size, v in vehicles.items()
+    }
     drives = {size: Drives([trial], SCALING_CYCLES) for size, trial in trials.items()}
     times: Times = defaultdict(list)
-    for done in range(0, PASSES, 2):
+    for done in range(PASSES):
         _race([{size: drive.steps()} for size, drive in drives.items()], times, random.Random(done))
     return {size: _figures(times[size]) for size in drives}
 
@@ -186,7 +196,10 @@ def tables(result: dict[str, Any]) -> list[TextTable]:
         [*row, f"{f['p99_ms'] / ours:.2f}", f"{f['max_error']:.1e}" if "max_error" in f else "-"]
         for row, f in zip(rows(compared), compared.values(), strict=True)
     ]
-    title = f"{result['cycles']} cycles, {result['constrained_share']:.0%} with active constraints"
+    title = (
+        f"{result['cycles']} cycles with {result['noise']['position']} m and {result['noise']['angle']} rad of noise, "
+        f"{result['constrained_share']:.0%} with active constraints; each cycle's median of {result['passes']} passes"
+    )
     return [
         TextTable(title, ["", "p50 (ms)", "p99 (ms)", "p99 / drawbar's", "first-input error"], main),
         *(

@@ -73,7 +73,7 @@ class Stock:
         places = np.array([np.arange(n + 1), np.full(n + 1, n)])
         neighbours = rows[:, [0, *range(n)]], rows, rows[:, [*range(1, n + 1), n]]
         parts = [part.full().T.copy() for part in self._stage(*neighbours, self._settings, places)[:5]]
-        nominal = rows[3 + self._law.layout.joints : -3, 0]
+        nominal = rows[self._law.vehicle.steering_columns, 0]
         return StockData(
             np.append(projection.error, solver_input.command - nominal),
             nominal,

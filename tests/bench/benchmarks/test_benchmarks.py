@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import hil
 
+from hil_tests.benchmarks import run
 from hil_tests.benchmarks.soak import memory_is_steady, unexplained_misses
 
 
@@ -11,6 +12,23 @@ def test_the_benchmark_compares_equal_answers(monkeypatch):
     result = hil("benchmark", "--json")
     assert list(result["ltv"]) == ["drawbar", "hpipm_call", "acados_stock", "osqp", "piqp", "daqp"]
     assert all(0 < figures["max_error"] < 1e-4 for figures in result["ltv"].values())
+    assert result["noise"] == {"position": 0.02, "angle": 0.003}
+
+
+def test_every_contender_runs_every_pass_on_noisy_drives_and_each_cycles_median_counts(monkeypatch):
+    assert run._figures([[0.001], [0.002], [0.009]]) == {"p50_ms": 2.0, "p99_ms": 2.0}
+    passes, flaws, drives = [], set(), run.Drives
+
+    def noted_drives(trials, solves):
+        flaws.update((trial.flaws.position_noise, trial.flaws.angle_noise) for trial in trials)
+        return drives(trials, solves)
+
+    monkeypatch.setattr(run, "CYCLES_PER_DRIVE", 2)
+    monkeypatch.setattr(run, "PASSES", 2)
+    monkeypatch.setattr(run, "Drives", noted_drives)
+    monkeypatch.setattr(run, "_figures", lambda times: passes.append(len(times)) or {})
+    run.compare_solvers(lambda share: None)
+    assert (passes, flaws) == ([2] * 7, {(0.02, 0.003)})
 
 
 def test_a_miss_is_blamed_on_the_machine_only_if_a_stall_covers_it():
