@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
 from controller.paths.builtin import BUILT_IN
-from controller.paths.check import Problem, excesses, kinematic_problems, limit_problems
+from controller.paths.check import Problem, kinematic_problems, limit_problems
 from controller.paths.formats.columns import Samples, read_samples
 from controller.paths.legs import Span, find_legs
-from controller.paths.nominal import Array, NominalPath, make_leg, stations_of
+from controller.paths.nominal import Array, NominalPath, make_leg
 from controller.paths.options import CHOICES, PathOptions
 from controller.vehicle.description import Vehicle
-from controller.vehicle.kinematics import Chain
 
 MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
 MAX_COORDINATE = 1e8
@@ -148,25 +147,13 @@ def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress:
 def _completed(
     samples: Samples, spans: list[Span], vehicle: Vehicle, options: PathOptions, progress: Progress
 ) -> tuple[list[Array], list[Problem], float]:
-    from controller.paths.completion.fitting import Waypoints, complete, distances, state_limits  # SciPy loads slowly
+    from controller.paths.completion.nodes import Waypoints  # SciPy loads slowly
+    from controller.paths.completion.verdict import complete_and_judge
 
-    columns, of_tractor = samples.columns, options.axle == "tractor"
+    columns, tolerance = samples.columns, options.tolerance or TOLERANCE * vehicle.scale
     points = np.column_stack([columns["x"], columns["y"]])
     angles = {i: columns[name] for i, name in enumerate(("theta", *vehicle.joint_names), 2) if name in columns}
     given = [Waypoints(d, points[rows], {i: values[rows] for i, values in angles.items()}) for d, rows in spans]
-    legs, converged = complete(vehicle, given, of_tractor, progress=progress)
-
-    chain = Chain.of(vehicle)
-    tracks = [np.column_stack(chain.poses(leg.T, np)[0 if of_tractor else -1][:2]) for leg in legs]
-    misses = np.concatenate([distances(leg.points, track) for leg, track in zip(given, tracks, strict=True)])
-    tolerance = options.tolerance or TOLERANCE * vehicle.scale
-    used = np.concatenate([leg.points for leg in given])
-    stations = stations_of(np.column_stack([used, np.zeros(len(used))]))
-    problems = excesses("tolerance", "the nearest drivable path's distance", misses, tolerance, stations, used)
-    if problems or not converged:
-        # Lift the limits to see which of them is in the way, and by how much.
-        lifted = state_limits(vehicle)
-        lifted[: len(vehicle.trailers) + 1] = [1.5] * len(vehicle.trailers) + [6 * vehicle.steering.limit]
-        problems = limit_problems(vehicle, complete(vehicle, given, of_tractor, lifted, progress).states) + problems
-    problems = problems or kinematic_problems(vehicle, legs, [leg.direction for leg in given])
-    return legs, problems or limit_problems(vehicle, legs), float(misses.max())
+    verdict = complete_and_judge(vehicle, given, options.axle == "tractor", tolerance, progress)
+    samples.notes += verdict.notes
+    return verdict.states, verdict.problems, verdict.deviation
