@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.detail import detail
+from controller.cycle.pending_arm import PendingArm
 from controller.errors import InputError
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
@@ -22,6 +24,8 @@ class Step:
     reason: str
     station: float | None  # along the path, while the controller is active
     lateral_error: float | None
+    remaining: float | None = None  # m of path, once the vehicle has been found on it
+    detail: str = ""  # what it waits for, or what it measured against which limit
 
 
 class Controller:
@@ -31,14 +35,19 @@ class Controller:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise InputError(f"rate = {rate} must be between {MIN_RATE:g} and {MAX_RATE:g} Hz")
         self._cycle = Cycle(make_law(law, vehicle, 1 / rate), path)
-        self._arm_requested = False
+        self._pending_arm: PendingArm | None = None
+        self._lapsed = ""  # why the last arm came to nothing
 
     def arm(self) -> None:
-        """Starts, or starts again after a stop or a fault, at the next good measurement."""
-        self._arm_requested = not self._cycle.supervisor.active
+        """Starts, or starts again after a stop or a fault, at the next measurement.
+
+        If that shows a vehicle unfit to start, the request lapses and `Step.detail` says why.
+        """
+        self._pending_arm = None if self._cycle.supervisor.active else PendingArm()
+        self._lapsed = ""
 
     def stop(self) -> None:
-        self._arm_requested = False
+        self._pending_arm = None
         self._cycle.supervisor.request_stop(Reason.OPERATOR_STOP)
 
     def load(self, path: NominalPath) -> None:
@@ -59,10 +68,24 @@ class Controller:
             if (len(pose), len(joints), len(steering)) != (3, len(vehicle.trailers), len(vehicle.actuators)):
                 raise InputError(f"a measurement of '{vehicle.name}' holds {', '.join(vehicle.state_names)}")
             measurement = measurement._replace(pose=pose, joints=joints, steering=steering)
-        out = self._cycle.step(now, measurement)
-        if self._arm_requested and not self._cycle.sensors.fault:
-            self._arm_requested = False
-            self._cycle.arm()
-        supervisor, lateral = self._cycle.supervisor, out.error[0] if out.error else None
-        state, reason = supervisor.state.value, supervisor.reason.value
-        return Step(tuple(out.command.steering), out.command.speed, state, reason, out.station, lateral)
+        outcome = self._cycle.step(now, measurement)
+        self._arm_if_due(now)
+        supervisor, progress = self._cycle.supervisor, self._cycle.progress
+        return Step(
+            steering=tuple(outcome.command.steering),
+            speed=outcome.command.speed,
+            state=supervisor.state.value,
+            reason=supervisor.reason.value,
+            station=outcome.station,
+            lateral_error=outcome.error[0] if outcome.error else None,
+            remaining=progress.path_remaining if progress else None,
+            detail=self._lapsed or detail(self._cycle),
+        )
+
+    def _arm_if_due(self, now: float) -> None:
+        try:
+            if self._pending_arm and self._pending_arm.is_due(now, self._cycle):
+                self._pending_arm = None
+                self._cycle.arm()
+        except Refused as refusal:
+            self._pending_arm, self._lapsed = None, f"not armed: {refusal}"

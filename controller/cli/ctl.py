@@ -41,6 +41,11 @@ def status_table(status: dict[str, Any]) -> TextTable:
             "progress",
             f"{_number(status['station'], '.1f')} of {status['length']:.1f} m at {_number(status['speed'], '.2f')} m/s",
         ],
+        [
+            "remaining",
+            f"{_number(status.get('remaining'), '.2f')} m, "
+            f"{_number(status.get('leg_remaining'), '.2f')} m of it before the next stop",
+        ],
         ["errors", "  ".join(f"{name} {value:+.3f}" for name, value in status["errors"].items()) or "-"],
         *(
             [name, f"commanded {values['command']:+.4f}, measured {_number(values['measured'], '+.4f')}"]

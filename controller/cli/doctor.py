@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from acados_build.errors import BuildError
 from acados_build.native import missing_cpu_features
-from controller.estimation.progress import locate
+from controller.estimation.locating import locate
 from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
 from controller.paths.prepare import load_path

@@ -8,20 +8,22 @@ from __future__ import annotations
 from time import perf_counter
 from typing import NamedTuple
 
+from controller.cycle.path_change import join, same_path
 from controller.cycle.speed_profile import SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl, run_inline
-from controller.estimation.progress import NotOnPath, Progress, locate
+from controller.estimation.locating import NotOnPath, carry_over, locate, resume
+from controller.estimation.progress import Progress
 from controller.laws.base import Law, SolverInput
 from controller.paths.nominal import NominalPath
+from controller.safety import arrival
 from controller.safety.gate import Gate
 from controller.safety.motion_checks import MotionChecks
 from controller.safety.reasons import Fault, Reason
 from controller.safety.sensor_checks import SensorChecks
+from controller.safety.stop_timer import StopTimer
 from controller.safety.supervisor import State, Supervisor
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
-
-JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # m and rad that a moving vehicle may be from a new path
 
 
 class Refused(Exception):
@@ -58,11 +60,14 @@ class Cycle:
         self.supervisor = Supervisor()
         self.gate = Gate(law.vehicle, law.period)
         self._motion = MotionChecks(law.vehicle, law.period)
+        self._stop_timer = StopTimer(law.vehicle)
         self._steering = SteeringControl(law, self.observer, runner)
         self._speed_profile = SpeedProfile(law.vehicle, law.period, law.foresees)
         self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
         self._speed = 0.0  # a magnitude; reckoned while nothing is measured
         self._state: list[float] = []
+        self._link_fault: Fault | None = None
+        self.heard = False  # whether any measurement has come, good or bad
 
     @property
     def _standing(self) -> bool:
@@ -74,6 +79,7 @@ class Cycle:
         # Check.
         believed = self.sensors.check(now, measurement)
         fault = link_fault or self.sensors.fault
+        self._link_fault, self.heard = link_fault, self.heard or measurement is not None
         self._reckon_speed(believed)
         progress, latest = self.progress, self.sensors.latest
         if not (self.supervisor.active and progress and latest):
@@ -93,7 +99,9 @@ class Cycle:
 
         # Supervise.
         to_go = self._speed_profile.distance_to_go(progress, self._speed, now - latest.time)
-        self._supervise(fault or self._steering.fault, progress, believed, to_go)
+        never_stops = self._stop_timer.check(now, self.supervisor.state is State.STOPPING, latest)
+        fault = fault or self._steering.fault or self._check_arrival(progress, believed) or never_stops
+        self._supervise(fault, progress, believed, to_go, gives_up=never_stops is not None)
 
         # Gate.
         mode = self._moving_mode if self.supervisor.state is State.TRACKING else Mode.BRAKE
@@ -146,15 +154,24 @@ class Cycle:
         )
         return steering.solve(solver_input)
 
-    def _supervise(self, fault: Fault | None, progress: Progress, believed: Measurement | None, to_go: float) -> None:
+    def _check_arrival(self, progress: Progress, believed: Measurement | None) -> Fault | None:
+        if believed and self._standing and self.supervisor.destination is State.ARRIVED:
+            return arrival.missed_goal(self.vehicle, progress, self.observer.uncertainty())
+        return arrival.overrun(self.vehicle, progress)
+
+    def _supervise(
+        self, fault: Fault | None, progress: Progress, believed: Measurement | None, to_go: float, gives_up: bool
+    ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
         if fault:
             supervisor.report(fault)
+        # Only a fault may end on a reckoned speed: arriving, or driving on, needs the standstill to be seen.
+        standing = self._standing and (believed is not None or supervisor.destination is State.FAULT)
         supervisor.advance(
             aligned=before is State.ALIGNING and believed is not None and self._steering.aligned(believed.steering),
             at_end=self._speed_profile.at_end(self._speed, to_go),
             on_last_leg=progress.on_last_leg,
-            standing=self._standing,
+            standing=standing or gives_up,
         )
         if before is State.STOPPING and supervisor.state is State.ALIGNING:
             progress.next_leg(self._state)
@@ -170,44 +187,53 @@ class Cycle:
         self._motion.commanded(command, standing)
         self.observer.commanded(now, command.steering)
 
+    def hindrance(self) -> Fault | None:
+        """Why the vehicle is not fit to start, as of the last step."""
+        if fault := self._link_fault or self.sensors.fault:
+            return fault
+        if self.sensors.latest is None:
+            return Fault(Reason.STALE, "nothing has been heard from the ECU")
+        if not self._standing:
+            return Fault(Reason.NOT_STOPPING, f"the vehicle is moving, at {self._speed:.2f} m/s")
+        return None
+
     def arm(self, near: float | None = None) -> None:
         """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
         if self.supervisor.active:
             raise Refused(f"the vehicle is {self.supervisor.state.value} already")
-        latest, fault = self.sensors.latest, self.sensors.fault
-        if fault or not latest:
-            raise Refused(fault.detail if fault else "nothing has been heard from the ECU")
-        self._state = self.observer.raw_state(latest)
-        near = self.progress.station if near is None and self.progress else near
+        if hindrance := self.hindrance():
+            raise Refused(hindrance.detail)
+        assert self.sensors.latest
+        state = self.observer.raw_state(self.sensors.latest)
         self.supervisor.arm()
         try:
-            self.progress = locate(self.path, self.vehicle, self._state, near)
+            resumed = (
+                resume(self.progress, self.vehicle, self._state, state) if self.progress and near is None else None
+            )
+            self.progress = resumed or locate(self.path, self.vehicle, state, near)
         except NotOnPath as error:
             self.supervisor.report(Fault(Reason.NOT_ON_PATH, str(error)))
             self.supervisor.advance(aligned=False, at_end=False, on_last_leg=True, standing=True)
+            return
+        self._state = state
         self.observer.restart()
         self._steering.begin(self.gate.last.steering)
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. A moving vehicle must already be on the new one, with room to stop."""
         self._law.require_drivable(path)
-        old, state = self.progress, self.supervisor.state
-        if not (self.supervisor.active and old):
-            self.path, self.progress = path, None
-            return
-        if state is State.STOPPING:
+        progress, state = self.progress, self.supervisor.state
+        if progress is None or state is State.ARRIVED:
+            self.progress = None  # a new job, even if it is the same path again
+        elif same_path(path, self.path):
+            pass
+        elif not self.supervisor.active:
+            self.progress = carry_over(progress, self.path, path, self.vehicle, self._state)
+        elif state is State.STOPPING:
             raise Refused("the vehicle is stopping; load the path once it stands")
-        try:
-            new = locate(path, self.vehicle, self._state, direction=old.leg.direction)
-        except NotOnPath as error:
-            raise Refused(str(error)) from error
-        lateral, *angles = (a - b for a, b in zip(new.projection.error, old.projection.error, strict=True))
-        if abs(lateral) > JOIN_LATERAL * self.vehicle.scale or max(map(abs, angles)) > JOIN_ANGLE:
-            raise Refused(
-                f"the new path is {abs(lateral):.2f} m and {max(map(abs, angles)):.2f} rad from the old one here"
-            )
-        if new.remaining < self._speed**2 / (2 * self.vehicle.limits.acceleration):
-            raise Refused(f"the new path leaves only {new.remaining:.1f} m to stop in")
-        self.path, self.progress = path, new
-        if state is State.ALIGNING:
-            self._steering.begin(self.gate.last.steering)
+        else:
+            try:
+                self.progress = join(progress, self.path, path, self.vehicle, self._state, self._speed)
+            except NotOnPath as error:
+                raise Refused(str(error)) from error
+        self.path = path

@@ -31,11 +31,14 @@ class Reason(str, Enum):
     WRONG_DIRECTION = "wrong_direction"
     OVERSPEED = "overspeed"
     NOT_MOVING = "not_moving"
+    NOT_STOPPING = "not_stopping"
     ACTUATOR = "actuator_not_following"
     NEAR_FOLDING = "near_folding"
     JOINT_LIMIT = "joint_limit"
     FOLD_PREDICTED = "fold_predicted"
     CORRIDOR_PREDICTED = "corridor_exit_predicted"
+    MISSED_GOAL = "missed_goal"
+    OBSTACLE = "obstacle"
     SOLVER = "solver_failure"
 
 

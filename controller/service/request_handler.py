@@ -8,6 +8,8 @@ from collections import deque
 from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome, Refused
+from controller.cycle.detail import detail
+from controller.cycle.pending_arm import PendingArm
 from controller.cycle.requests import apply
 from controller.files.version import __version__
 from controller.paths.nominal import NominalPath
@@ -17,7 +19,6 @@ from controller.safety.supervisor import State
 from controller.service.ecu_link import EcuLink
 
 log = logging.getLogger(__name__)
-ARM_WINDOW = 30.0  # s after which --arm lapses, so that a vehicle switched on much later does not move
 FAREWELL_CYCLES = 3  # that tell the ECU to hold before the service leaves
 
 
@@ -26,9 +27,10 @@ class RequestHandler:
         self, cycle: Cycle, link: EcuLink, sink: Sink, arm: bool = False, once: bool = False, near: float | None = None
     ) -> None:
         self._cycle, self._link, self._sink = cycle, link, sink
-        self._arm_pending, self._once, self._near = arm, once, near
+        self._pending_arm = PendingArm(near) if arm else None
+        self._lapsed = ""  # why --arm came to nothing
+        self._once = once
         self._has_run = self._terminating = False
-        self._started: float | None = None
         self._resting = self._cycles = self._misses = 0
         self._requests: list[dict[str, Any]] = []
         self._recent_steps: deque[float] = deque(maxlen=100)
@@ -53,10 +55,21 @@ class RequestHandler:
         apply(self._cycle, request, path)
         self._requests.append(request)
         self._has_run |= request["do"] == "arm"
-        self._arm_pending = False
+        if request["do"] != "load":
+            self._pending_arm, self._lapsed = None, ""
 
     def _arm(self, near: float | None) -> None:
         self._carry_out({"do": "arm"} | ({} if near is None else {"near": near}))
+
+    def _arm_if_due(self, now: float, pending: PendingArm) -> None:
+        try:
+            if self._link.end.mismatch:
+                raise Refused(self._link.end.mismatch)
+            if pending.is_due(now, self._cycle):
+                self._arm(pending.near)
+        except Refused as refusal:
+            log.error("not arming: %s", refusal)
+            self._pending_arm, self._lapsed, self._has_run = None, f"not armed: {refusal}", True
 
     def before_cycle(self) -> None:
         supervisor = self._cycle.supervisor
@@ -70,18 +83,13 @@ class RequestHandler:
     def after_cycle(self, now: float, outcome: Outcome, missed: bool) -> None:
         self._outcome, self._cycles, self._misses = outcome, self._cycles + 1, self._misses + missed
         self._recent_steps.append(sum(outcome.seconds))
-        self._started = now if self._started is None else self._started
         supervisor = self._cycle.supervisor
-        if self._arm_pending and not self._terminating:
-            if now - self._started > ARM_WINDOW or self._link.end.mismatch:
-                log.error("not arming: no usable measurement has come")
-                self._arm_pending, self._has_run = False, True
-            elif not self._cycle.sensors.fault:
-                self._arm(self._near)
+        if self._pending_arm and not self._terminating:
+            self._arm_if_due(now, self._pending_arm)
         if (supervisor.state, supervisor.reason) != self._announced:
             self._announced = (supervisor.state, supervisor.reason)
             level = logging.ERROR if supervisor.destination is State.FAULT else logging.INFO
-            log.log(level, "%s (%s) %s", supervisor.state.value, supervisor.reason.value, supervisor.detail)
+            log.log(level, "%s (%s) %s", supervisor.state.value, supervisor.reason.value, detail(self._cycle))
         leaving = self._terminating or (self._once and self._has_run)
         self._resting = self._resting + 1 if leaving and not supervisor.active else 0
 
@@ -116,12 +124,14 @@ class RequestHandler:
         return {
             "state": cycle.supervisor.state.value,
             "reason": cycle.supervisor.reason.value,
-            "detail": cycle.supervisor.detail,
+            "detail": self._lapsed or detail(cycle),
             "ready": cycle.supervisor.state is State.TRACKING,
             "vehicle": cycle.vehicle.name,
             "path": cycle.path.name,
             "length": cycle.path.length,
             "station": cycle.progress.station if cycle.progress else None,
+            "remaining": cycle.progress.path_remaining if cycle.progress else None,
+            "leg_remaining": max(cycle.progress.remaining, 0.0) if cycle.progress else None,
             "errors": dict(zip(("z", "theta", *cycle.vehicle.joint_names), error or (), strict=False)),
             "speed": latest.speed if latest else None,
             "steering": {

@@ -188,3 +188,12 @@ def test_a_path_that_a_moving_vehicle_cannot_join_is_refused(x, y, direction, ca
     with pytest.raises(Refused, match=cause):
         drive.cycle.load(make_path(MS2T, x, y, direction=direction))
     assert drive.run(5)[-1].state == "tracking"
+
+
+def test_near_binds():
+    out_and_beside = make_path(MS2T, [*range(41), *range(39, -1, -1)], [0] * 41 + [-(i**2) / 800 for i in range(1, 41)])
+    drive = Drive(Trial(MS2T, out_and_beside, start=[-1.8]))
+    drive.cycle.arm(near=40)
+    assert "not near s = 40.0" in drive.cycle.supervisor.detail
+    drive.cycle.arm(near=0)
+    assert drive.run(5)[-1].command.speed > 0

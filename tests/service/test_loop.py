@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import trial
 
-from controller.service import handler
+from controller.cycle import pending_arm
 from controller.service.solve_thread import SolveThread
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS
@@ -76,7 +76,7 @@ def test_cycles_leave_no_garbage_for_a_collector():
 
 
 def test_arming_by_flag_lapses(monkeypatch):
-    monkeypatch.setattr(handler, "ARM_WINDOW", 1.0)
+    monkeypatch.setattr(pending_arm, "ARM_WINDOW", 1.0)
     bench, _ = run(6, Injection("pose_invalid", 0, 1, duration=2))
     assert (bench.status()["state"], bench.ecu.rig.speed) == ("idle", 0)
 
@@ -88,3 +88,22 @@ def test_a_fault_that_lasts_refuses_the_re_arm():
         "error": "the ECU reports a fault",
     }
     assert bench.status()["state"] == "fault"
+
+
+def test_arming_by_flag_does_not_outwait_the_driver():
+    bench, _ = run(10, Injection("override", 0, 1, duration=3))
+    assert (bench.status()["state"], bench.ecu.rig.plant.state()[0]) == ("idle", 0)
+    assert bench.status()["detail"] == "not armed: the driver has taken over"
+
+
+def test_a_load_leaves_arming_by_flag_pending():
+    bench, _ = run(0)
+    assert bench.loop.handler.handle({"do": "load"}, memoryview(trial().path.to_bytes()))["ok"]
+    bench.run(lambda: bench.ecu.rig.time > 5)
+    status = bench.status()
+    assert (status["state"], status["station"] + status["remaining"]) == ("tracking", pytest.approx(150))
+
+
+def test_with_frozen_sensors_it_still_ends_on_sigterm():
+    bench, _ = run(15, Injection("frozen_sensors", 6, 1), Injection("sigterm", 7, 1))
+    assert (bench.loop.handler.finished, bench.status()["state"]) == (True, "fault")
