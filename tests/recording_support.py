@@ -1,7 +1,9 @@
 import pytest
 from support import MS2T, path_of, trial
 
-from controller.recording.schema import CYCLE_TOPIC, STAGES, header
+from controller.recording.numbered_files import older_files
+from controller.recording.recorder_pipe import RecorderPipe
+from controller.recording.schema import CYCLE_TOPIC, PATH_REQUESTS, STAGES, Ending, header
 from controller.recording.writer import RecordingWriter
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS
@@ -21,17 +23,39 @@ def drive(setup, seconds, *injections, prepare=lambda bench: None):
     return [record._replace(stages=[1e-4] * len(STAGES)) for record in bench.sink.records]
 
 
-def write(file, records, vehicle=MS2T, path=None, limit=0, loads=None, **entries):
-    writer = RecordingWriter(file, limit, heading(vehicle) | entries)
+def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(), **entries):
+    """`loads` are the paths of the records' requests, in order; `entries` go into the header."""
+    writer, loads = RecordingWriter(file, limit, heading(vehicle) | entries), iter(loads)
     writer.set_path((path or path_of("straight-reverse")).to_bytes())
     for record in records:
-        if {"do": "load"} in record.requests:
-            writer.set_path(loads.to_bytes())
+        if record.cycle in rotate_at:
+            writer.close(Ending.CONTINUED)
+        for request in record.requests:
+            if request["do"] in PATH_REQUESTS:
+                writer.set_path(next(loads).to_bytes())
         writer.add(CYCLE_TOPIC, record.as_message())
         if record.cycle % 5 == 4:
             writer.sync()
     writer.close()
     return file
+
+
+def repeated(records, count):
+    """A longer run, at 10 Hz."""
+    return [records[i % len(records)]._replace(cycle=i, time=records[0].time + i / 10) for i in range(count)]
+
+
+def files_of(file):
+    return [*older_files(file).values(), file]
+
+
+def feed_into(file, records, count, limit_mb=None):
+    """Through the recorder's process."""
+    with RecorderPipe(file, limit_mb) as recorder:
+        recorder.start(heading(), path_of("straight-reverse").to_bytes())
+        for record in repeated(records, count):
+            recorder.cycle(record)
+    return recorder
 
 
 @pytest.fixture(scope="module")

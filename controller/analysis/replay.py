@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ TOLERANCE = 1e-5  # a tenth of the wire's resolution
 
 def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
     """Stops at the first command that differs."""
-    recording = Recording(file)
+    recording = Recording(file, whole_run=True)
     header, message = recording.header, dict[str, Any]()
 
     def as_recorded(solve: Solve, solver_input: SolverInput) -> Plan | None:
@@ -32,11 +33,9 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
     for count, message in enumerate(recording.cycles(), 1):
         if message["cycle"] != count - 1:
             raise InputError(f"{file}: cycle {count - 1} is missing, so the cycles from there on cannot be replayed")
-        try:
-            for request in message.get("requests", ()):
-                apply(cycle, request, recording.path)
-        except Refused:
-            pass  # shows as a different command
+        for request, path in recording.requests(message):
+            with contextlib.suppress(Refused):  # shows as a different command
+                apply(cycle, request, path)
         measurement = Measurement(**message["measurement"]) if "measurement" in message else None
         fault = Fault(Reason(message["link_fault"][0]), message["link_fault"][1]) if "link_fault" in message else None
         command, recorded = cycle.step(message["time"], measurement, fault).command, message["command"]

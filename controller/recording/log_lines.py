@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
-from typing import TextIO
 
 BURST, WINDOW = 20, 10.0  # lines of each level, and seconds
 _SYSLOG_PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4}
@@ -13,7 +13,7 @@ _SYSLOG_PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4}
 class LogLines:
     """Each level has its own allowance, so that a flood of warnings cannot hide why the vehicle stopped."""
 
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: io.TextIOBase) -> None:
         self._stream, self._journal = stream, "JOURNAL_STREAM" in os.environ
         self._windows: dict[int, tuple[float, int]] = {}
 
@@ -32,7 +32,4 @@ class LogLines:
         if self._stream.isatty():
             prefix = "\r\x1b[K" + prefix  # a bench may have a progress bar on this line
         printable = "".join(char if char.isprintable() else " " for char in message.strip())
-        try:
-            print(prefix + printable, file=self._stream, flush=True)
-        except OSError:
-            return  # the terminal has gone; the recording still gets the line
+        self._stream.write(f"{prefix}{printable}\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller.files.version import __version__
@@ -10,12 +11,23 @@ from controller.vehicle.measurement import Measurement
 
 if TYPE_CHECKING:
     from controller.safety.reasons import Fault
+    from controller.site.description import Site
     from controller.vehicle.description import Vehicle
     from firmware_bridge.messages import Command
 
-FORMAT = 1
-METADATA, PATH_ATTACHMENT = "drawbar", "path"
+FORMAT = 1  # entries and fields may be added within a format; a reader takes what it knows
+METADATA, END_METADATA, PATH_ATTACHMENT = "drawbar", "drawbar.end", "path"
 CYCLE_TOPIC, LOG_TOPIC = "/drawbar/cycle", "/drawbar/log"
+LOAD, CORRECT = "load", "correct"
+PATH_REQUESTS = (LOAD, CORRECT)  # each of these comes with a path attachment
+
+
+class Ending(str, Enum):
+    """Why a file was closed."""
+
+    FINISHED = "finished"  # the service left in good order
+    CONTINUED = "continued"  # in the next file
+    INTERRUPTED = "interrupted"  # the service was killed, or its last records never reached the recorder
 
 
 class StageTimes(NamedTuple):
@@ -58,6 +70,8 @@ class CycleRecord(NamedTuple):
     latency: float
     round_trip: float
     wire_busy: float
+    remaining: float | None = None  # m of path
+    detail: str = ""
 
     def as_message(self) -> dict[str, Any]:
         """What is not known is left out, so that each field has one type for viewers to plot."""
@@ -68,7 +82,9 @@ class CycleRecord(NamedTuple):
             "requests",
             "state",
             "reason",
+            "detail",
             "station",
+            "remaining",
             "error",
             "solve",
             "iterations",
@@ -89,7 +105,15 @@ def _ms(seconds: float) -> float:
 
 
 def header(
-    vehicle: Vehicle, *, controller: str, rate: float, driver: bool, link: str, machine: dict[str, Any]
+    vehicle: Vehicle,
+    *,
+    controller: str,
+    rate: float,
+    driver: bool,
+    link: str,
+    machine: dict[str, Any],
+    site: Site | None = None,
+    recover: bool = False,
 ) -> dict[str, Any]:
     return {
         "format": FORMAT,
@@ -101,7 +125,14 @@ def header(
         "link": link,
         "machine": machine,
         "epoch": time.time() - time.monotonic(),
+        "recover": recover,
+        **({"site": site.source} if site else {}),
     }
+
+
+def log_time(header: dict[str, Any], seconds: float) -> int:
+    """A time of the service's clock as MCAP has it: nanoseconds since 1970."""
+    return int(1e9 * (header["epoch"] + seconds))
 
 
 def _object(**properties: dict[str, Any]) -> dict[str, Any]:
@@ -115,8 +146,8 @@ SCHEMAS = {
         "drawbar.Cycle",
         _object(
             **dict.fromkeys(("cycle", "time", "sent", "station", "iterations", "skipped", "wire_busy"), _NUMBER),
-            **dict.fromkeys(("margin_ms", "latency_ms", "round_trip_ms"), _NUMBER),
-            **dict.fromkeys(("state", "reason", "solve"), _TEXT),
+            **dict.fromkeys(("margin_ms", "latency_ms", "round_trip_ms", "remaining"), _NUMBER),
+            **dict.fromkeys(("state", "reason", "detail", "solve"), _TEXT),
             error=_NUMBERS,
             link_fault={"type": "array", "items": _TEXT},
             requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, reason=_TEXT)},

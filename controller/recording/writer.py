@@ -1,97 +1,107 @@
-"""Writes MCAP files, rotating them under a size cap."""
+"""Writes a recording, rotating its files under a size cap."""
 
 from __future__ import annotations
 
-import contextlib
-import json
-import os
-import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from mcap.writer import IndexType, Writer
+from controller.recording.indexed_file import IndexedFile
+from controller.recording.numbered_files import older_files, set_aside
+from controller.recording.schema import (
+    CYCLE_TOPIC,
+    END_METADATA,
+    METADATA,
+    PATH_ATTACHMENT,
+    SCHEMAS,
+    Ending,
+    log_time,
+)
 
-from controller.recording.schema import METADATA, PATH_ATTACHMENT, SCHEMAS
-
-SEGMENTS = 4  # that share the cap
+SEGMENTS = 4  # that share the cap, where there is room for so many copies of the header and the path
+FEWEST_SEGMENTS = 2  # with fewer, starting a file would delete all that came before
+CLOSING_BYTES = 1000  # that finishing a file adds to its size, at most
 
 
 class RecordingWriter:
-    """The newest file has the given name; older ones are `name.1.mcap`, `name.2.mcap` and so on."""
+    """Each file starts with the header and the path in force, so that it stands alone."""
 
-    def __init__(self, file: Path, limit_bytes: float, header: dict[str, Any]) -> None:
-        self._file, self._limit, self._header = file, limit_bytes, header
+    def __init__(
+        self, file: Path, limit_bytes: float, header: dict[str, Any], warn: Callable[[str], None] = lambda line: None
+    ) -> None:
+        self._file, self._limit, self._header, self._warn = file, limit_bytes, header, warn
         self._path = b""
-        self._stream: BinaryIO | None = None
-
-    def _older(self) -> list[tuple[int, Path]]:
-        pattern = re.compile(re.escape(self._file.stem) + r"\.([1-9]\d*)" + re.escape(self._file.suffix))
-        return sorted((int(m[1]), file) for file in self._file.parent.iterdir() if (m := pattern.fullmatch(file.name)))
-
-    def _make_room(self) -> None:
-        if not self._file.is_file():
-            return
-        number = 1 + max((number for number, _ in self._older()), default=0)
-        if self._file.stat().st_size:
-            self._file.rename(self._file.with_suffix(f".{number}{self._file.suffix}"))
-        older = [file for _, file in self._older()]
-        # Room for the new segment, which overshoots its share by up to one sync.
-        while self._limit and older and sum(f.stat().st_size for f in older) > self._limit * (1 - 1.3 / SEGMENTS):
-            older.pop(0).unlink()
-
-    def _open(self) -> None:
-        self._make_room()
-        self._stream = self._file.open("wb")
-        # A chunk index would grow in memory for as long as the file does.
-        self._writer = Writer(self._stream, index_types=IndexType.ATTACHMENT | IndexType.METADATA)
-        self._writer.start(library=f"drawbar {self._header['version']}")
-        self._writer.add_metadata(METADATA, {key: json.dumps(value) for key, value in self._header.items()})
-        self._channels = {
-            topic: self._writer.register_channel(
-                topic, "json", self._writer.register_schema(name, "jsonschema", json.dumps(schema).encode())
-            )
-            for topic, (name, schema) in SCHEMAS.items()
-        }
-        self._attach_path()
-
-    def _attach_path(self) -> None:
-        self._writer.add_attachment(0, 0, PATH_ATTACHMENT, "application/octet-stream", self._path)
+        self._new_paths: list[bytes] = []  # wait for the cycle that holds their requests, to be in one file with it
+        self._output: IndexedFile | None = None
+        self._older: dict[Path, int] = {}  # sizes, the oldest first
+        self._full = False
 
     def set_path(self, packed: bytes) -> None:
-        self._path = packed
-        if self._stream:
-            self._writer.flush()  # the cycles of the old path come first in the file
-            self._attach_path()
+        if self._path:
+            self._new_paths.append(packed)
+        else:
+            self._path = packed
+
+    def skip_cycle(self) -> None:
+        """Its requests are lost with it, but the last path that they brought stays in force."""
+        del self._new_paths[:-1]
 
     def add(self, topic: str, message: dict[str, Any]) -> None:
-        if not self._stream:
-            self._open()
-        stamp = int(1e9 * (self._header["epoch"] + message["time"]))
-        self._writer.add_message(
-            self._channels[topic], stamp, json.dumps(message, separators=(",", ":")).encode(), stamp
-        )
+        stamp = log_time(self._header, message["time"])
+        if topic == CYCLE_TOPIC and self._full:  # not before, or the newest file might hold no cycle
+            self.close(Ending.CONTINUED)
+        output = self._output or self._open(stamp)
+        while topic == CYCLE_TOPIC and self._new_paths:
+            self._path = self._new_paths.pop(0)
+            output.add_attachment(PATH_ATTACHMENT, stamp, self._path)
+        output.add_message(self._channels[topic], stamp, message)
+
+    def _open(self, stamp: int) -> IndexedFile:
+        set_aside(self._file)
+        self._output = output = IndexedFile(self._file, f"drawbar {self._header['version']}")
+        output.add_metadata(METADATA, self._header)
+        output.add_attachment(PATH_ATTACHMENT, stamp, self._path)
+        self._channels = {topic: output.add_channel(topic, name, schema) for topic, (name, schema) in SCHEMAS.items()}
+        self._header_size = output.size - len(self._path)
+        if self._limit:
+            self._older = {file: file.stat().st_size for file in older_files(self._file).values()}
+        return output
 
     def sync(self) -> None:
         """What has been added so far now survives a power cut."""
-        if self._stream:
-            self._writer.flush()
-            getattr(
-                self._writer, "_Writer__chunk_indices", []
-            ).clear()  # mcap keeps them even if it will not write them
-            if self._file.is_file():
-                os.fsync(self._stream.fileno())
-                if self._limit and self._stream.tell() > self._limit / SEGMENTS:
-                    self.close()
+        if self._output:
+            self._output.sync()
+            if self._limit and self._file.is_file():
+                self._full = self._output.size > self._segment_size()
+                self._delete_oldest(self._output.size + CLOSING_BYTES)
 
-    def close(self) -> None:
-        if self._stream:
-            try:
-                self._writer.finish()
-            finally:
-                self.abandon()
+    def _segment_size(self) -> float:
+        """Half of each file at least is for the drive. A limit too small for that is raised."""
+        least = 2 * (self._header_size + len(self._path))
+        if self._limit < FEWEST_SEGMENTS * least:
+            asked, self._limit = self._limit, FEWEST_SEGMENTS * least
+            self._warn(
+                f"{self._file}: a record limit of {asked / 1e6:.3g} MB leaves no room for the drive beside its path; "
+                f"keeping up to {self._limit / 1e6:.3g} MB"
+            )
+        return max(self._limit / SEGMENTS, least)
+
+    def _delete_oldest(self, newest_size: int) -> None:
+        """No sooner than the cap demands."""
+        while self._older and newest_size + sum(self._older.values()) > self._limit:
+            oldest = next(iter(self._older))
+            del self._older[oldest]
+            oldest.unlink(missing_ok=True)
+
+    def close(self, ending: Ending = Ending.FINISHED, cycles: int | None = None) -> None:
+        """`cycles` is how many the service ran, if it has said."""
+        if self._output:
+            self._output.add_metadata(END_METADATA, {"ending": ending, "cycles": cycles})
+            self.sync()
+            self._output.finish()
+            self._output, self._full = None, False
 
     def abandon(self) -> None:
-        stream, self._stream = self._stream, None
-        if stream:
-            with contextlib.suppress(OSError):
-                stream.close()
+        if self._output:
+            self._output.abandon()
+        self._output, self._full = None, False

@@ -1,4 +1,4 @@
-from recording_support import drive, write
+from recording_support import drive, files_of, write
 from support import MS2T, SAMPLES, drawbar, trial
 
 from controller.paths.prepare import make_path
@@ -16,9 +16,18 @@ def test_replay_follows_a_path_loaded_on_the_way(tmp_path):
         bench.run(lambda: bench.ecu.rig.time > 6)
         assert bench.loop.handler.handle({"do": "load"}, memoryview(bend.to_bytes()))["ok"]
 
-    assert drawbar("replay", write(tmp_path / "r.mcap", drive(trial(), 25, prepare=load_later), loads=bend), "--json")[
-        "identical"
-    ]
+    file = write(tmp_path / "r.mcap", drive(trial(), 25, prepare=load_later), loads=[bend])
+    assert drawbar("replay", file, "--json")["identical"]
+
+
+def test_replay_goes_through_the_files_of_a_rotated_recording(tmp_path, records):
+    write(tmp_path / "r.mcap", records[:20])  # an earlier run, which is no part of it
+    file = write(tmp_path / "r.mcap", records, rotate_at=(50, 100))
+    assert len(files_of(file)) == 4
+    assert drawbar("replay", file, "--json")["cycles"] == len(records)
+    assert drawbar("replay", tmp_path / "r.3.mcap", "--json")["cycles"] == 100
+    (tmp_path / "r.2.mcap").unlink()
+    assert "cycle 0 is missing" in drawbar("replay", file, status=2).stderr
 
 
 def with_other_commands(records):

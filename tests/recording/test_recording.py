@@ -6,13 +6,12 @@ import re
 from pathlib import Path
 
 from mcap.reader import make_reader
-from recording_support import heading, write
-from support import MS2T, path_of
+from recording_support import feed_into, write
+from support import MS2T
 
 from controller.paths.prepare import make_path
 from controller.recording.log_lines import LogLines
 from controller.recording.reader import Recording
-from controller.recording.recorder_pipe import RecorderPipe
 
 
 def test_other_readers_find_json_that_its_schema_describes(file, records):
@@ -53,14 +52,6 @@ def test_rotation_stays_under_the_cap_and_each_part_stands_alone(tmp_path, recor
     assert 100_000 < sum(part.stat().st_size for part in parts) <= 200_000
     assert kept == list(range(kept[0], 3002))
     assert (tmp_path / "run.notes.mcap").read_text() == "mine"
-
-
-def feed_into(file, records, count):
-    with RecorderPipe(file, None) as recorder:
-        recorder.start(heading(), path_of("straight-reverse").to_bytes())
-        for i in range(count):
-            recorder.cycle(records[i % len(records)])
-    return recorder
 
 
 def test_a_full_disk_drops_records_counts_them_and_says_so(records, capfd, caplog):
