@@ -92,8 +92,16 @@ def _conclude(summary: dict[str, Any], truth: Truth, trace: Path | None, as_json
         if timing := summary.get("timing"):
             step = ", ".join(f"{name} {value:.2f}" for name, value in timing["step_ms"].items())
             lines.append(f"{timing['cycles']} cycles, {timing['deadline_misses']} deadlines missed; step (ms): {step}")
+        if (bench := summary.get("bench")) and bench["late_cycles"]:
+            lines.append(f"the emulator was late in {bench['late_cycles']} cycles, by up to {bench['max_late_ms']} ms")
         click.echo(printable("\n".join(lines)))
     sys.exit(0 if summary["outcome"] in ("arrived", "duration") else 1)
+
+
+def _last_detail(log: list[dict[str, Any]], status: str) -> str:
+    """What the service logged after that state and reason."""
+    messages = (line["message"] for line in reversed(log))
+    return next((text.partition(status)[2].strip() for text in messages if status in text), "")
 
 
 def _position(truth: Truth) -> tuple[float, str]:
@@ -146,14 +154,17 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
         timed_out, summary = rig.time >= trial.time_limit, truth.summary("", "")
         bench.finish()
         columns = Columns(bench.record)
+        said = _last_detail(columns.recording.log, f"{columns.state} ({columns.reason})")
+        detail = "; ".join(filter(None, (said, bench.confession(columns.reason))))
     outcome, reason = verdict(
         trial, rig.jackknifed, columns.state, columns.reason, timed_out and columns.state != "fault"
     )
     if columns.state not in ("arrived", "fault", "idle"):
-        outcome, reason = "stopped", "ecu_watchdog"  # the service died
+        outcome, reason, detail = "stopped", "ecu_watchdog", "the service ended in the middle of the drive"
     summary = summary if outcome == "duration" else truth.summary("", "")
     timing = summarise(columns, read_budget(None, 1 / trial.rate))["timing"]
-    _conclude(summary | {"outcome": outcome, "reason": reason, "link": link, "timing": timing}, truth, trace, as_json)
+    summary |= {"outcome": outcome, "reason": reason, "detail": detail, "link": link, "timing": timing}
+    _conclude(summary | {"bench": bench.lateness.summary()}, truth, trace, as_json)
 
 
 @click.command()
@@ -165,11 +176,13 @@ def ecu(link: str, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Run the emulator alone, on any port or CAN adapter, until Ctrl-C."""
     from firmware_bridge.opening import open_link
     from firmware_bridge.url import parse_link
+    from hil_tests.drives.punctuality import Lateness
     from hil_tests.drives.real import serve_port
     from hil_tests.emulator.ecu import Ecu
     from hil_tests.emulator.injection import Faults
 
     trial, address = _trial(options, trace), parse_link(link)
+    lateness = Lateness()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     end = time.monotonic() + (trial.duration or float("inf"))
     with contextlib.closing(open_link(address, as_ecu=True)) as transport, progress_bar("emulating") as progress:
@@ -177,6 +190,6 @@ def ecu(link: str, trace: Path | None, as_json: bool, **options: Any) -> None:
         emulator.on_tick = lambda: progress(*_position(emulator.truth))
         click.echo(f"emulating {trial.vehicle.name} on {link}", err=True)
         with contextlib.suppress(KeyboardInterrupt):
-            serve_port(emulator, lambda: time.monotonic() > end or emulator.rig.jackknifed)
+            serve_port(emulator, lambda: time.monotonic() > end or emulator.rig.jackknifed, lateness)
     outcome = "jackknife" if emulator.rig.jackknifed else "duration"
-    _conclude(emulator.truth.summary(outcome, outcome), emulator.truth, trace, as_json)
+    _conclude(emulator.truth.summary(outcome, outcome) | {"bench": lateness.summary()}, emulator.truth, trace, as_json)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
-import gc
 import select
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +30,7 @@ from firmware_bridge.opening import open_link
 from firmware_bridge.transport import Traffic
 from firmware_bridge.url import Link, parse_link, require_capacity
 from hil_tests.drives.pty_port import PtyPort
+from hil_tests.drives.punctuality import SILENCE_REASONS, Lateness, on_time
 from hil_tests.drives.solver_faults import flip
 from hil_tests.drives.wires import Wire
 from hil_tests.emulator.ecu import Ecu
@@ -41,28 +41,19 @@ CONNECT_PATIENCE, EXIT_PATIENCE = 120.0, 30.0
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
-@contextlib.contextmanager
-def _short_collections() -> Iterator[None]:
-    """Collecting through all that has been imported silences the emulator for longer than the service allows."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
-
-
-@_short_collections()
-def serve_port(ecu: Ecu, done: Callable[[], bool]) -> None:
+@on_time()
+def serve_port(ecu: Ecu, done: Callable[[], bool], lateness: Lateness | None = None) -> None:
     """Runs an emulator whose transport is a real port."""
     while not done():
-        descriptor, timeout = ecu.transport.fileno(), max(ecu.next_event - time.monotonic(), 0.0)
-        select.select(
-            [] if descriptor is None else [descriptor],
-            [],
-            [],
-            min(timeout, POLL_INTERVAL) if descriptor is None else timeout,
-        )
+        descriptor, due = ecu.transport.fileno(), ecu.next_event
+        timeout = max(due - time.monotonic(), 0.0)
+        if descriptor is None:
+            time.sleep(min(timeout, POLL_INTERVAL))
+        else:
+            select.select([descriptor], [], [], timeout)
         ecu.advance(time.monotonic())
+        if lateness and ecu.started:
+            lateness.note(due, time.monotonic())
 
 
 class RealBench(contextlib.ExitStack):
@@ -85,6 +76,7 @@ class RealBench(contextlib.ExitStack):
         require_capacity(carrier, Layout.of(trial.vehicle.steered), message_period(1 / trial.rate))
         self._folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="drawbar-")))
         self.record, self._scenario = record or self._folder / "run.mcap", scenario
+        self.lateness, self._period = Lateness(), 1 / trial.rate
         self._port: PtyPort | None = None
         if ports:
             url, far_end = ports[0], parse_link(ports[1])
@@ -151,7 +143,6 @@ class RealBench(contextlib.ExitStack):
             # The reply is not waited for: the vehicle would stand still meanwhile.
             self.enter_context(connect(self._folder / "control.sock", {"do": injection.kind.removeprefix("ctl_")}))
 
-    @_short_collections()
     def run(self, done: Callable[[], bool]) -> None:
         give_up = time.monotonic() + CONNECT_PATIENCE
 
@@ -162,12 +153,26 @@ class RealBench(contextlib.ExitStack):
             return done()
 
         if self._port is None:
-            serve_port(self.ecu, over)
-        while self._port and not over():
+            serve_port(self.ecu, over, self.lateness)
+        else:
+            self._serve_wire(self._port, over)
+
+    @on_time()
+    def _serve_wire(self, port: PtyPort, done: Callable[[], bool]) -> None:
+        while not done():
             due = min(self.ecu.next_event, self._wire.next_arrival(ECU), self._wire.next_arrival(SERVICE))
-            select.select(self._port.descriptors, [], [], max(due - time.monotonic(), 0.0))
-            self._port.pump()
+            select.select(port.descriptors, [], [], max(due - time.monotonic(), 0.0))
+            port.pump()
             self.ecu.advance(time.monotonic())
+            if self.ecu.started:
+                self.lateness.note(due, time.monotonic())
+
+    def confession(self, reason: str) -> str:
+        """A sentence, if the finished service stopped for this reason because the emulator was late."""
+        if reason not in SILENCE_REASONS:
+            return ""
+        stopped_at = next((c["time"] for c in Recording(self.record).cycles() if c["reason"] == reason), None)
+        return "" if stopped_at is None else self.lateness.confession(reason, stopped_at, self._period)
 
     def finish(self) -> None:
         """Ends the service in good order."""

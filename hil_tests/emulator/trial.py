@@ -79,7 +79,7 @@ class Truth:
         self.names = ("t", *trial.vehicle.state_names, "v_0", "s", "z_err", "theta_err")
         self.rows: list[tuple[float, ...]] = []  # tuples, which the garbage collector stops visiting
         self.progress = Progress(trial.path, 0, trial.path.legs[0].project(state, 0.0))
-        self._joints = slice(4, 4 + len(trial.vehicle.trailers))
+        self._joints = [self.names.index(name) for name in trial.vehicle.joint_names]
         self._near_end = 2 * trial.vehicle.scale
 
     def add(self, time: float, state: list[float], steering: list[float], speed: float) -> None:
@@ -87,7 +87,17 @@ class Truth:
         if speed * progress.leg.direction < 0 and not progress.on_last_leg and progress.remaining < self._near_end:
             progress.next_leg(state)
         progress.follow(state)
-        self.rows.append((time, *state, *steering, speed, progress.station, *progress.projection.error[:2]))
+        self.rows.append(
+            (
+                time,
+                *state,
+                *steering,
+                speed,
+                progress.station,
+                progress.projection.lateral,
+                progress.projection.heading_error,
+            )
+        )
 
     def observe(self, rig: Rig) -> None:
         self.add(rig.time, rig.plant.state(), rig.steering(), rig.speed)
@@ -98,16 +108,17 @@ class Truth:
 
     def summary(self, outcome: str, reason: str, detail: str = "") -> dict[str, Any]:
         rows = np.array(self.rows)
+        time, station, lateral, heading = (rows[:, self.names.index(name)] for name in ("t", "s", "z_err", "theta_err"))
         return {
             "outcome": outcome,
             "reason": reason,
             "detail": detail,
-            "time": float(rows[-1, 0]),
-            "station": float(rows[-1, -3]),
-            "max_lateral_error": float(np.abs(rows[:, -2]).max()),
-            "final_lateral_error": float(abs(rows[-1, -2])),
-            "final_heading_error": float(abs(rows[-1, -1])),
-            "final_lengthways_error": abs(self.progress.path.length - float(rows[-1, -3])),
+            "time": float(time[-1]),
+            "station": float(station[-1]),
+            "max_lateral_error": float(np.abs(lateral).max()),
+            "final_lateral_error": float(abs(lateral[-1])),
+            "final_heading_error": float(abs(heading[-1])),
+            "final_lengthways_error": abs(self.progress.path.length - float(station[-1])),
             "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
         }
 

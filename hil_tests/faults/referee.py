@@ -120,6 +120,8 @@ class Referee:
         }
         failures = [message for message, failed in checks.items() if failed]
         failures += self._stop_failures(reason, delay, moving) if expect.outcome == "stops" else []
+        if failures and isinstance(bench, RealBench) and (confession := bench.confession(reason)):
+            failures.append(confession)
         shown = round(delay, 3) if delay is not None and expect.outcome == "stops" else None
         lateral, seconds = round(truth["max_lateral_error"], 4), round(time.monotonic() - started, 2)
         return Ruling(self._scenario.name, link, not failures, failures, reason, shown, lateral, seconds)
