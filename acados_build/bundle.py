@@ -6,8 +6,10 @@ import hashlib
 import json
 import platform
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
+from acados_build.c_library import PRODUCT, CLibrary
 from acados_build.cache import PRODUCTS, cached_solver
 from acados_build.description import Recipe
 from acados_build.errors import BuildError
@@ -25,9 +27,7 @@ def write_bundle(folder: Path, recipes: dict[str, Recipe], version: str) -> None
         built = cached_solver(recipe)
         files |= {f"{name}/{product}": built / product for product in PRODUCTS}
     for name, source in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).unlink(missing_ok=True)  # a running service may have the old file mapped
-        shutil.copy(source, folder / name)
+        _copy(source, folder / name)
     manifest = {
         "version": version,
         "cpu": platform.machine(),
@@ -37,16 +37,38 @@ def write_bundle(folder: Path, recipes: dict[str, Recipe], version: str) -> None
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2))
 
 
+def add_to_bundle(folder: Path, library: CLibrary) -> None:
+    """To one that `write_bundle` has made."""
+    manifest, name = json.loads((folder / MANIFEST).read_text()), f"{library.name}/{PRODUCT}"
+    _copy(library.cached(), folder / name)
+    manifest["solvers"][library.name] = {"layout": {}, "fingerprint": library.fingerprint()}
+    manifest["sha256"][name] = _checksum(folder / name)
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=2))
+
+
 def open_bundle(folder: Path, name: str, recipe: Recipe, version: str) -> Library:
     """Loads one solver, or says why this bundle is not the right one."""
+    _verify(folder, name, recipe.arguments, recipe.fingerprint(), version)
+    return Library(folder / name, folder / "lib")
+
+
+def bundled_library(folder: Path, library: CLibrary, version: str) -> Path:
+    """The compiled file, checked as a solver is."""
+    _verify(folder, library.name, {}, library.fingerprint(), version)
+    return folder / library.name / PRODUCT
+
+
+def _verify(folder: Path, name: str, layout: Mapping[str, object], fingerprint: str, version: str) -> None:
     try:
         manifest = json.loads((folder / MANIFEST).read_text())
+        if name not in manifest["solvers"]:
+            raise BuildError(f"{folder} is not a whole solver bundle: it has no {name}; build it again")
         solver = manifest["solvers"][name]
         for what, built, wanted in (
             ("version", manifest["version"], version),
             ("CPU", manifest["cpu"], platform.machine()),
-            ("layout", solver["layout"], recipe.arguments),
-            ("solver source", solver["fingerprint"], recipe.fingerprint()),
+            ("layout", solver["layout"], layout),
+            ("solver source", solver["fingerprint"], fingerprint),
         ):
             if built != wanted:
                 raise BuildError(f"{folder} was built for {what} {built}, but this is {wanted}; build it again")
@@ -55,7 +77,12 @@ def open_bundle(folder: Path, name: str, recipe: Recipe, version: str) -> Librar
                 raise BuildError(f"{folder / file} is damaged; build the bundle again")
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise BuildError(f"{folder} is not a whole solver bundle: {error}") from error
-    return Library(folder / name, folder / "lib")
+
+
+def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)  # a running service may have the old file mapped
+    shutil.copy(source, target)
 
 
 def _checksum(file: Path) -> str:

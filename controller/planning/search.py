@@ -1,0 +1,124 @@
+"""Finds the manoeuvre's shape: where to go round, and where to change gear. The loop is in tree.c and meeting.c."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+
+import numpy as np
+
+from controller.paths.nominal import Array
+from controller.planning.margins import LEAST_ADVANCE, SEARCH_SHARE
+from controller.planning.motions import motions_of
+from controller.planning.native import Guide, Roots, Rules
+from controller.planning.outcome import Blame, NoPlan
+from controller.planning.route import Route
+from controller.planning.task import End, Task
+from controller.site.outlines import bodies_of
+from controller.vehicle.state import HEADING
+
+FROM_START, FROM_GOAL = 0, 1
+REVERSE_COST = 1.3  # per length, against 1 forwards
+CUSP_COST = 4.0
+GUIDE_SQUARE = 0.12
+MAX_SQUARES = 1_000_000
+OUT_OF_MEMORY = "the search ran out of memory"
+
+
+class Search:
+    """A context manager. Raises `NoPlan` at once if no gap is wide enough for the widest body."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._native, self._motions = task, task.native, motions_of(task.vehicle)
+        self._guide = self._survey()
+        self._rules = self._make_rules()
+        self._roots = self._plant(task.start, task.goal, time=1), self._plant(task.goal, task.start, time=-1)
+        self.sizes = np.zeros(2, dtype=np.intc)  # of the two trees
+        self.meetings = 0
+
+    def __enter__(self) -> Search:
+        self._handle = ctypes.c_void_p(self._native("search_begin", self._rules, *self._roots))
+        if not self._handle:
+            raise NoPlan(Blame.NO_WAY, OUT_OF_MEMORY)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._native("search_end", self._handle)
+
+    def grow(self, nodes: int) -> None:
+        """Adds up to this many nodes to each tree."""
+        self.meetings = self._native("search_grow", self._handle, nodes, self.sizes)
+        if self.meetings < 0:
+            raise NoPlan(Blame.NO_WAY, OUT_OF_MEMORY)
+
+    def take_route(self, gap_price: float, step: float) -> Route:
+        """Through the best meeting that is left. It has a gap there."""
+        nodes = np.zeros(2, dtype=np.intc)
+        self.meetings = self._native("search_take_meeting", self._handle, gap_price, nodes)
+        first, first_gears, _ = self._branch(FROM_START, int(nodes[FROM_START]))
+        second, second_gears, root = self._branch(FROM_GOAL, int(nodes[FROM_GOAL]))
+        second[:, HEADING] += math.tau * round((first[-1, HEADING] - second[-1, HEADING]) / math.tau)
+        states = np.concatenate([first, second[-2::-1]] if len(second) > 1 else [first[:-1], second])
+        return Route.through(states, self._motions.step * np.append(first_gears, second_gears[::-1]), root, step)
+
+    def _branch(self, side: int, node: int) -> tuple[Array, Array, int]:
+        steps = self._motions.steps * self._native("search_depth", self._handle, side, node)
+        states, gears = np.empty((steps + 1, len(self._task.vehicle.state_names))), np.empty(steps)
+        return states, gears, self._native("search_branch", self._handle, side, node, states, gears)
+
+    def _survey(self) -> Guide:
+        task = self._task
+        radii = [min(body.width, body.front + body.rear) / 2 / task.units.unit for body in bodies_of(task.vehicle)]
+        body = max(range(len(radii)), key=lambda i: (radii[i], i))
+        low, high = task.ground.bounds
+        side = max(GUIDE_SQUARE, math.sqrt(np.prod(high - low) / MAX_SQUARES), max(high - low) / MAX_SQUARES)
+        columns, rows = np.ceil((high - low) / side).astype(int).tolist()
+        radius = radii[body] + min(task.clearance, task.start.clearance, task.goal.clearance)
+        tolls = np.empty(rows * columns, dtype=np.float32)
+        guide = Guide(corner=tuple(low), side=side, columns=columns, rows=rows, body=body, radius=radius, tolls=tolls)
+        self._native("guide_survey", guide, task.ground.walls)
+        return guide
+
+    def _plant(self, end: End, other: End, time: int) -> Roots:
+        guide, model = self._guide, self._task.model
+        ways = np.empty(guide.rows * guide.columns, dtype=np.float32)
+        if not self._native("guide_spread", guide, model, other.states, other.costs, len(other.costs), ways):
+            raise NoPlan(Blame.NO_WAY, OUT_OF_MEMORY)
+        if all(np.isinf(ways[self._native("guide_square", guide, model, state)]) for state in end.states):
+            raise NoPlan(Blame.NO_WAY, "no way between the start and the goal is wide enough for the vehicle")
+        return Roots(
+            time=time,
+            gear=end.gear,
+            count=len(end.costs),
+            states=end.states,
+            costs=end.costs,
+            ways=ways,
+            clearance=end.clearance,
+            joint_limits=end.joint_limits,
+        )
+
+    def _make_rules(self) -> Rules:
+        task, margins, motions = self._task, self._task.margins, self._motions
+        return Rules(
+            model=task.model,
+            walls=task.ground.walls,
+            guide=self._guide,
+            motions=len(motions.gears),
+            steps=motions.steps,
+            step=motions.step,
+            gears=motions.gears,
+            targets=motions.targets,
+            gains=motions.gains,
+            fares=motions.fares,
+            steering_limits=SEARCH_SHARE * margins.steering,
+            steering_steps=margins.sharpness * motions.step,
+            joint_rows=len(margins.joints),
+            joint_weights=margins.joint_weights,
+            joint_limits=SEARCH_SHARE * margins.joints,
+            least_advance=LEAST_ADVANCE / SEARCH_SHARE,
+            clearance=task.clearance + margins.margin,
+            comfort=task.clearance + margins.easy_margin,
+            escape=margins.escape,
+            reverse_cost=REVERSE_COST,
+            cusp_cost=CUSP_COST,
+        )

@@ -1,0 +1,46 @@
+/* The outline of the free ground as edges, in a tree of bounding boxes. */
+#ifndef WALLS_H
+#define WALLS_H
+
+#include <stdbool.h>
+
+#include "model.h"
+
+typedef struct {
+    Point from, to; /* the free ground is on the left */
+} Edge;
+
+typedef struct {
+    Point low, high;
+} Box;
+
+/* Box 1 holds boxes 2 and 3, and so on. Box `leaves + i` holds edge i, or is empty. */
+typedef struct {
+    int leaves;
+    const Box *boxes;
+    const Edge *edges;
+} Walls;
+
+typedef void Visitor(const Edge *edge, void *context);
+
+Box box_round(const Point *points, int count, double margin);
+
+/* Calls `visit` for each edge whose box meets this one. */
+void walls_visit(const Walls *walls, Box box, Visitor *visit, void *context);
+
+/* Whether a point is off the free ground. */
+bool walls_cover(const Walls *walls, Point point);
+
+/* These give `reach` if no edge is nearer, and 0 for a body that an edge cuts. */
+double walls_from_point(const Walls *walls, Point point, double reach);
+double walls_from_vehicle(const Walls *walls, const Model *model, const double *state, double reach);
+
+Point edge_nearest(const Edge *edge, Point point);
+
+/* From the body's nearest point to `point`, all as the body sees them. Zero inside it. */
+static inline Point beyond_body(const Body *body, Point point) {
+    return (Point){point.x - clamp(point.x, -body->rear, body->front),
+                   point.y - clamp(point.y, -body->half_width, body->half_width)};
+}
+
+#endif
