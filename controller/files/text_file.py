@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-import re
+import os
 from pathlib import Path
 
 from controller.errors import InputError
@@ -16,23 +16,52 @@ _MARKS = (
 )
 
 
-def read_text(file: Path, max_bytes: int) -> str:
-    """The file's text, with `\\n` line ends."""
+def refuse_larger(size: int, max_bytes: int, source: str) -> None:
+    if size > max_bytes:
+        raise InputError(f"{source}: larger than the limit of {max_bytes / 1e6:g} MB")
+
+
+def read_bytes(file: Path, max_bytes: int) -> bytes:
     try:
         with file.open("rb") as stream:
             raw = stream.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from error
-    if len(raw) > max_bytes:
-        raise InputError(f"{file}: larger than the limit of {max_bytes / 1e6:g} MB")
+    refuse_larger(len(raw), max_bytes, str(file))
+    return raw
+
+
+def decode(raw: bytes) -> str:
+    """With `\\n` line ends."""
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every legacy code page, so a wrong one spoils only comments.
         text = raw.decode("cp1252", errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text
+
+
+def refuse_binary(text: str, source: str) -> None:
     if "\0" in text:
-        raise InputError(f"{file}: not a text file; save it as plain text")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+        raise InputError(f"{source}: not a text file; save it as plain text")
+
+
+def read_text(file: Path, max_bytes: int) -> str:
+    text = decode(read_bytes(file, max_bytes))
+    refuse_binary(text, str(file))
+    return text
+
+
+def name_of(file: Path) -> str:
+    """As text that can be drawn, recorded and sent, even if the name is in a legacy code page."""
+    raw = os.fsencode(file)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
 
 
 def _encoding(raw: bytes) -> str:
@@ -42,4 +71,4 @@ def _encoding(raw: bytes) -> str:
     even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
     if max(even, odd) > 0.4 * len(raw[:200]):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    return "utf-8-sig"
