@@ -80,3 +80,15 @@ def plot_swept_area(vehicle: Vehicle, prepared: Prepared, file: Path, site: Site
     axes.set_title(f"{vehicle.name} on {Path(prepared.path.name).name}", parse_math=False)
     axes.legend()
     figure.savefig(file, dpi=110)
+
+
+def plot_ends(vehicle: Vehicle, site: Site, states: list[list[float]], file: Path) -> None:
+    """The vehicle at a start and a goal between which there is no plan."""
+    figure = Figure((10, 7), layout="constrained")
+    axes = figure.subplots()
+    draw_vehicle(axes, vehicle, np.array(states))
+    draw_site(axes, site)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title(f"no plan for {vehicle.name} on {site.name}", parse_math=False)
+    figure.savefig(file, dpi=110)

@@ -35,7 +35,8 @@ class Rows:
         self.count += count
 
     def matrix(self, variables: int) -> csc_matrix:
-        rows, columns, weights = map(np.concatenate, (self._rows, self._columns, self._weights))
+        rows, columns = np.concatenate(self._rows), np.concatenate(self._columns)
+        weights = np.concatenate(self._weights)
         used = weights != 0
         return csc_matrix((weights[used], (rows[used], columns[used])), shape=(self.count, variables))
 
