@@ -15,6 +15,7 @@ class Gate:
         self._actuators = vehicle.actuators
         self._period = period
         self._top_speed = vehicle.limits.speed
+        self._min_speed = vehicle.limits.min_speed
         self._speed_step = vehicle.limits.acceleration * period
         self.last = Command(Mode.HOLD, 0.0, [0.0] * len(self._actuators))
 
@@ -43,7 +44,7 @@ class Gate:
             limited.append(clamp(within_stops, last.steering[i] - reach, last.steering[i] + reach))
         if mode < Mode.DRIVE or speed * last.speed < 0.0:
             speed = 0.0
-        fastest = abs(last.speed) + self._speed_step
+        fastest = max(abs(last.speed) + self._speed_step, self._min_speed)  # the drive train cannot go slower
         speed = clamp(clamp(speed, -fastest, fastest), -self._top_speed, self._top_speed)
         self.last = Command(mode, speed, limited)
         return self.last

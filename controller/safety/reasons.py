@@ -10,6 +10,7 @@ class Reason(str, Enum):
     NOT_ARMED = "not_armed"
     ARMED = "armed"
     CUSP = "cusp"
+    CORRECTING = "correcting"
     END_OF_PATH = "end_of_path"
     OPERATOR_STOP = "operator_stop"
     TERMINATED = "terminated"

@@ -12,11 +12,12 @@ class State(str, Enum):
     ALIGNING = "aligning"
     TRACKING = "tracking"
     STOPPING = "stopping"
+    PLANNING = "planning"  # a correction, with --recover
     ARRIVED = "arrived"
     FAULT = "fault"
 
 
-_ACTIVE = (State.ALIGNING, State.TRACKING, State.STOPPING)
+_ACTIVE = (State.ALIGNING, State.TRACKING, State.STOPPING, State.PLANNING)
 
 
 class Supervisor:
@@ -46,6 +47,22 @@ class Supervisor:
         """The first fault is the one that is kept."""
         if self.active and self.destination is not State.FAULT:
             self._stop(State.FAULT, *fault)
+
+    def report_correctable(self, fault: Fault) -> None:
+        """Stops for a correction, unless the vehicle was to stop for good anyway."""
+        if self.destination in (State.IDLE, State.FAULT):
+            self.report(fault)
+        elif self.active and self.destination is not State.PLANNING:
+            self._stop(State.PLANNING, *fault)
+
+    def correct(self) -> None:
+        if self.state is State.PLANNING:
+            self._enter(State.ALIGNING, Reason.CORRECTING)
+
+    def give_up(self, why: str) -> None:
+        """The fault that was to be corrected stands."""
+        if self.state is State.PLANNING:
+            self._enter(State.FAULT, self.reason, f"{self.detail}; {why}")
 
     def advance(self, *, aligned: bool, at_end: bool, on_last_leg: bool, standing: bool) -> None:
         if aligned and standing and self.state is State.ALIGNING:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 import random
 from collections.abc import Iterator, Sequence
@@ -52,6 +53,9 @@ class Faults:
         self.active: list[Injection] = []
         self.acted: set[Injection] = set()  # so that a scenario whose fault never struck does not pass
         self._waiting = sorted(injections, key=lambda injection: injection.at)
+
+    def inject(self, injection: Injection) -> None:
+        bisect.insort(self._waiting, injection, key=lambda each: each.at)
 
     def advance(self, time: float) -> Iterator[tuple[Injection, bool]]:
         """Yields each fault that begins (True) or ends (False) by this time."""

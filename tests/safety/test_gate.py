@@ -3,7 +3,7 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import MS2T
+from support import MS2T, make_vehicle
 
 from controller.safety.gate import Gate
 from firmware_bridge.messages import Command, Mode
@@ -42,6 +42,11 @@ def test_a_command_within_the_limits_passes_unchanged(gate, mode):
 def test_braking_drops_the_speed_at_once_and_still_steers(gate):
     settle(gate, Mode.DRIVE, 1, [0, 0])
     assert gate.admit(Mode.BRAKE, 1, [0.01, 0.02]) == Command(Mode.BRAKE, 0, [0.01, 0.02])
+
+
+def test_the_first_speed_may_be_the_drive_trains_lowest():
+    gate = Gate(make_vehicle((0, 8, False), limits={"min_speed": 0.3}), 0.1)
+    assert [gate.admit(Mode.DRIVE, -1, [0]).speed for _ in range(2)] == pytest.approx([-0.3, -0.34])
 
 
 def test_the_direction_changes_only_through_zero(gate):

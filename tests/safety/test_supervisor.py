@@ -6,12 +6,17 @@ from controller.safety.reasons import Fault, Reason
 from controller.safety.supervisor import State, Supervisor
 
 STALE, JUMP = Fault(Reason.STALE, "old"), Fault(Reason.POSE_JUMP, "far")
+MISSED = Fault(Reason.MISSED_GOAL, "beside")
 INPUTS = ("aligned", "at_end", "on_last_leg", "standing")
 ALL_INPUTS = [dict(zip(INPUTS, values, strict=True)) for values in itertools.product((False, True), repeat=4)]
 EVENTS = {
     "arm": Supervisor.arm,
     "fault": lambda supervisor: supervisor.report(STALE),
     "second_fault": lambda supervisor: supervisor.report(JUMP),
+    "miss": lambda supervisor: supervisor.report_correctable(MISSED),
+    "fold": lambda supervisor: supervisor.report_correctable(Fault(Reason.FOLD_PREDICTED, "tight")),
+    "correct": Supervisor.correct,
+    "give_up": lambda supervisor: supervisor.give_up("no room"),
     "stop": lambda supervisor: supervisor.request_stop(Reason.OPERATOR_STOP),
     "go": lambda supervisor: advance(supervisor, "aligned", "standing"),
     "cusp": lambda supervisor: advance(supervisor, "at_end"),
@@ -50,12 +55,23 @@ def after(events):
         ("arm go fault second_fault stop stand", "fault", "stale_measurement", "old"),
         ("arm go stop fault stand", "fault", "stale_measurement", "old"),
         ("arm go fault stand arm", "aligning", "armed", ""),
+        ("miss correct give_up", "idle", "not_armed", ""),
+        ("arm go end stand miss", "arrived", "end_of_path", ""),
+        ("arm go end miss correct give_up", "stopping", "missed_goal", "beside"),
+        ("arm go miss fold stand arm miss", "planning", "missed_goal", "beside"),
+        ("arm go miss stand correct", "aligning", "correcting", ""),
+        ("arm go miss stand give_up", "fault", "missed_goal", "beside; no room"),
+        ("arm go miss fault stand correct", "fault", "stale_measurement", "old"),
+        ("arm go miss stand fault correct stand", "fault", "stale_measurement", "old"),
+        ("arm go miss stand stop correct stand", "idle", "operator_stop", ""),
+        ("arm go fault miss stand", "fault", "stale_measurement", "old"),
+        ("arm go stop miss stand", "fault", "missed_goal", "beside"),
     ],
 )
 def test_sequences(events, state, reason, detail):
     supervisor = after(events)
     assert (supervisor.state, supervisor.reason, supervisor.detail) == (state, reason, detail)
-    assert supervisor.active is (state in ("aligning", "tracking", "stopping"))
+    assert supervisor.active is (state in ("aligning", "tracking", "stopping", "planning"))
     assert state == "stopping" or supervisor.destination == state
 
 
@@ -66,6 +82,7 @@ def test_sequences(events, state, reason, detail):
         ("arm go", {"at_end"}),
         ("arm go fault", {"standing"}),
         ("", None),
+        ("arm go miss stand", None),
         ("arm go fault stand", None),
         ("arm go end stand", None),
     ],
