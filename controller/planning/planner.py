@@ -74,7 +74,7 @@ def plan(
 
 
 def _find(task: Task, search: Search, goal: Goal, tick: Callable[[], None]) -> tuple[NominalPath, int]:
-    name, area = ("correction", None) if isinstance(goal, Rejoin) else (f"to {goal.name}", goal.area)
+    name, area = ("correction", None) if isinstance(goal, Rejoin) else (f"the way to {goal.name}", goal.area)
     due, gap_price, last_node = math.inf, GAP_PRICE, MAX_NODES
     while True:
         tick()

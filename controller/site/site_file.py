@@ -8,8 +8,11 @@ from typing import Any
 
 import shapely
 
+from controller.files.text_file import name_of
 from controller.files.toml_file import Table, read_toml
+from controller.paths.frames import Frame
 from controller.site.description import Place, Polygon, Site
+from controller.site.geojson import read_geojson
 
 FORMAT = 1
 DEFAULT_CLEARANCE = 0.25
@@ -17,10 +20,11 @@ MAX_COORDINATE = 1e8
 MAX_HEADING = math.tau + 0.01  # a full turn, rounded up
 
 
-def load_site(source: str | Path) -> Site:
-    """Reads a site file."""
+def load_site(source: str | Path, frame: Frame | None = None) -> Site:
+    """Reads a site file, or GeoJSON, which needs the frame to project it to."""
     file = Path(source)
-    return parse_site(read_toml(file), str(source), file.stem)
+    values = read_geojson(file, frame) if file.suffix.lower() in (".geojson", ".json") else read_toml(file)
+    return parse_site(values, str(source), name_of(Path(file.stem)))
 
 
 def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
