@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -12,14 +11,14 @@ from controller.cli import shared
 
 @click.command()
 @click.argument("recording", type=shared.FILE)
-@shared.bundle_option
+@click.option("--bundle", hidden=True, expose_value=False)  # scripts pass it; no solver is needed
 @shared.json_option
-def identify(recording: Path, bundle: Path | None, as_json: bool) -> None:
-    """Estimate each actuator's response, as lines for the vehicle file."""
-    from controller.analysis import identify as fitting
+def identify(recording: Path, as_json: bool) -> None:
+    """Estimate the vehicle's actuators, sensors, brakes and lengths, as lines for the vehicle file."""
+    from controller.analysis.identify import identification
 
-    estimates = fitting.identify(recording, bundle)
+    found = identification.identify(recording)
     if as_json:
-        shared.print_json({"actuators": [asdict(estimate) for estimate in estimates]})
+        shared.print_json(identification.as_json(found))
     else:
-        click.echo(fitting.as_toml(estimates), nl=False)
+        click.echo(identification.as_toml(found))

@@ -27,3 +27,14 @@ def test_identify_finds_a_rate_limit_only_where_one_shows(tmp_path):
     file = identified(tmp_path, setup, 20, lambda bench: setattr(bench.ecu.rig.servos[0], "rate", 0.08))
     tractor, trailer = drawbar("identify", file, "--json")["actuators"]
     assert (tractor["rate"], trailer["rate"]) == (pytest.approx(0.08, rel=0.1), None)
+
+
+def test_a_short_straight_drive_says_what_it_does_not_show(tmp_path):
+    file = identified(tmp_path, trial("straight-forward", flaws=Imperfections(0.02, 0.003, latency=0.1)), 25)
+    text, found = drawbar("identify", file).stdout, drawbar("identify", file, "--json")
+    lines = tomllib.loads(text)
+    assert (lines["limits"], list(lines["sensors"])) == ({}, ["latency", "speed_floor"])
+    assert lines["sensors"]["latency"] == pytest.approx(0.1, abs=found["latency"]["uncertainty"])
+    for finding in (*found["lengths"], found["heading_offset"], found["brake_delay"]):
+        assert finding["value"] is None
+        assert finding["note"] in text

@@ -1,0 +1,1 @@
+"""Estimates from a recording what a vehicle file should say."""
