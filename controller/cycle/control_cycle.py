@@ -9,9 +9,10 @@ from time import perf_counter
 from typing import NamedTuple
 
 from controller.cycle.path_change import join, same_path
-from controller.cycle.speed_profile import SpeedProfile
+from controller.cycle.speed_profile import Approach, SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl, run_inline
 from controller.estimation.locating import NotOnPath, carry_over, locate, resume
+from controller.estimation.odometer import Odometer
 from controller.estimation.progress import Progress
 from controller.laws.base import Law, SolverInput
 from controller.paths.nominal import NominalPath
@@ -55,6 +56,7 @@ class Cycle:
         law.require_drivable(path)
         self.vehicle, self.path, self._law, self._period = law.vehicle, path, law, law.period
         self.sensors = SensorChecks(law.vehicle)
+        self.odometer = Odometer(law.vehicle, law.period)
         self.observer = law.observer()
         self.progress: Progress | None = None
         self.supervisor = Supervisor()
@@ -64,23 +66,26 @@ class Cycle:
         self._steering = SteeringControl(law, self.observer, runner)
         self._speed_profile = SpeedProfile(law.vehicle, law.period, law.foresees)
         self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
-        self._speed = 0.0  # a magnitude; reckoned while nothing is measured
         self._state: list[float] = []
         self._link_fault: Fault | None = None
         self.heard = False  # whether any measurement has come, good or bad
 
     @property
+    def _speed(self) -> float:
+        return self.odometer.speed
+
+    @property
     def _standing(self) -> bool:
-        return self._speed <= self.sensors.standstill
+        return self.odometer.standing
 
     def step(self, now: float, measurement: Measurement | None, link_fault: Fault | None = None) -> Outcome:
         started = perf_counter()
 
         # Check.
-        believed = self.sensors.check(now, measurement)
+        completed = self.odometer.complete(now, measurement)
+        believed = self.odometer.update(self.sensors.check(now, completed))
         fault = link_fault or self.sensors.fault
         self._link_fault, self.heard = link_fault, self.heard or measurement is not None
-        self._reckon_speed(believed)
         progress, latest = self.progress, self.sensors.latest
         if not (self.supervisor.active and progress and latest):
             return self._rest(now, started)
@@ -98,16 +103,16 @@ class Cycle:
         steered = perf_counter()
 
         # Supervise.
-        to_go = self._speed_profile.distance_to_go(progress, self._speed, now - latest.time)
+        approach = self._speed_profile.approach(progress, self.odometer, now - latest.time)
         never_stops = self._stop_timer.check(now, self.supervisor.state is State.STOPPING, latest)
         fault = fault or self._steering.fault or self._check_arrival(progress, believed) or never_stops
-        self._supervise(fault, progress, believed, to_go, gives_up=never_stops is not None)
+        self._supervise(fault, progress, believed, approach, gives_up=never_stops is not None)
 
         # Gate.
         mode = self._moving_mode if self.supervisor.state is State.TRACKING else Mode.BRAKE
-        speed = progress.leg.direction * self._speed_profile.request(cruise, self.gate.last.speed, to_go)
+        speed = progress.leg.direction * self._speed_profile.request(cruise, self.gate.last.speed, approach)
         command = self.gate.admit(mode, speed, self._steering.demand)
-        self._note_command(now, command, self._standing)
+        self._note_command(now, command, self.odometer.stalled)
 
         return Outcome(
             command=command,
@@ -125,12 +130,6 @@ class Cycle:
             ),
         )
 
-    def _reckon_speed(self, believed: Measurement | None) -> None:
-        if believed:
-            self._speed = abs(believed.speed)
-        elif self.gate.last.mode < Mode.DRIVE:
-            self._speed = max(self._speed - self.vehicle.limits.braking * self._period, 0.0)
-
     def _check_motion(self, believed: Measurement, progress: Progress) -> Fault | None:
         tracking = self.supervisor.state is State.TRACKING
         return self._motion.check(believed, progress.leg, progress.projection, self.observer.innovation, tracking)
@@ -142,7 +141,7 @@ class Cycle:
             if not self._standing:
                 steering.follow_old_plan()
             return SolveReport()
-        ahead, wheels = self.observer.predict(now, believed, self._state)
+        ahead, wheels = self.observer.predict(now, believed, self._state, progress.leg.direction)
         solver_input = SolverInput(
             leg=progress.leg,
             projection=progress.projection if ahead is self._state else progress.peek(ahead),
@@ -155,21 +154,21 @@ class Cycle:
         return steering.solve(solver_input)
 
     def _check_arrival(self, progress: Progress, believed: Measurement | None) -> Fault | None:
-        if believed and self._standing and self.supervisor.destination is State.ARRIVED:
+        if believed and self.odometer.at_rest and self.supervisor.destination is State.ARRIVED:
             return arrival.missed_goal(self.vehicle, progress, self.observer.uncertainty())
         return arrival.overrun(self.vehicle, progress)
 
     def _supervise(
-        self, fault: Fault | None, progress: Progress, believed: Measurement | None, to_go: float, gives_up: bool
+        self, fault: Fault | None, progress: Progress, believed: Measurement | None, approach: Approach, gives_up: bool
     ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
         if fault:
             supervisor.report(fault)
         # Only a fault may end on a reckoned speed: arriving, or driving on, needs the standstill to be seen.
-        standing = self._standing and (believed is not None or supervisor.destination is State.FAULT)
+        standing = self.odometer.at_rest and (believed is not None or supervisor.destination is State.FAULT)
         supervisor.advance(
             aligned=before is State.ALIGNING and believed is not None and self._steering.aligned(believed.steering),
-            at_end=self._speed_profile.at_end(self._speed, to_go),
+            at_end=self._speed_profile.at_end(approach),
             on_last_leg=progress.on_last_leg,
             standing=standing or gives_up,
         )
@@ -180,11 +179,12 @@ class Cycle:
     def _rest(self, now: float, started: float) -> Outcome:
         self.sensors.forget()
         command = self.gate.hold(self.sensors.latest.steering if self.sensors.latest else ())
-        self._note_command(now, command, standing=True)
+        self._note_command(now, command, stalled=True)
         return Outcome(command, self.supervisor.state, self.supervisor.reason, StepTimes(gate=perf_counter() - started))
 
-    def _note_command(self, now: float, command: Command, standing: bool) -> None:
-        self._motion.commanded(command, standing)
+    def _note_command(self, now: float, command: Command, stalled: bool) -> None:
+        self.odometer.commanded(command)
+        self._motion.commanded(command, stalled)
         self.observer.commanded(now, command.steering)
 
     def hindrance(self) -> Fault | None:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
+from controller.estimation.odometer import Odometer
 from controller.estimation.progress import Progress
 from controller.laws.base import Plan
+from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 
 CREEP = 0.04  # m/s, for a full-size vehicle
@@ -15,29 +18,38 @@ BRAKING_SHARE = 0.8  # of the acceleration limit, for the approach to an end
 EASY_EFFORT, HARD_EFFORT, CAUTIOUS_SHARE = 0.4, 0.9, 0.35
 
 
+class Approach(NamedTuple):
+    """Half a period after a speed command sent now takes effect."""
+
+    to_go: float  # the tractor's way to the end of the leg
+    speed: float  # a magnitude
+
+
 class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
-        self._creep = min(CREEP * vehicle.scale, vehicle.limits.speed)
+        self._creep = clamp(CREEP * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
 
     def cruise(self, progress: Progress, plan: Plan | None) -> float:
-        """What the path and the last plan allow, as a magnitude."""
+        """What the path and the last plan allow, as a magnitude; but never less than the drive train can hold."""
         speed = progress.projection.point.speed
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
             speed = min(speed, self._limits.speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
-        return speed
+        return max(speed, self._limits.min_speed)
 
-    def distance_to_go(self, progress: Progress, speed: float, age: float) -> float:
-        """The tractor's way to the end of the leg, half a period from now."""
-        return progress.remaining / progress.projection.point.advance - speed * (age + self._period / 2)
+    def approach(self, progress: Progress, odometer: Odometer, age: float) -> Approach:
+        """`age` is that of the state from which `progress` was found."""
+        travel, speed = odometer.outlook()
+        to_end = progress.remaining / progress.projection.point.advance
+        return Approach(to_end - odometer.speed * age - travel - speed * self._period / 2, speed)
 
-    def request(self, cruise: float, last: float, to_go: float) -> float:
+    def request(self, cruise: float, last: float, approach: Approach) -> float:
         """A magnitude. `last` is the speed last commanded."""
-        acceleration = self._limits.acceleration
+        acceleration, to_go = self._limits.acceleration, max(approach.to_go, 0.0)
         eased = max(cruise, abs(last) - acceleration * self._period)
-        approach = min(to_go / APPROACH_TIME, math.sqrt(2 * BRAKING_SHARE * acceleration * max(to_go, 0.0)))
-        return max(min(eased, approach), self._creep)
+        slowing = min(to_go / APPROACH_TIME, math.sqrt(2 * BRAKING_SHARE * acceleration * to_go))
+        return max(min(eased, slowing), self._creep)
 
-    def at_end(self, speed: float, to_go: float) -> bool:
-        return to_go <= speed**2 / (2 * self._limits.braking)
+    def at_end(self, approach: Approach) -> bool:
+        return approach.to_go <= approach.speed**2 / (2 * self._limits.braking)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from scipy.linalg import block_diag
 
 from acados_build.solver import Array, Library, Tuning
-from controller.estimation.observer import KalmanObserver, Observer
+from controller.estimation.kalman_observer import KalmanObserver
+from controller.estimation.observer import Observer
 from controller.laws.base import Law, Plan, SolverInput
 from controller.laws.costs import error_cost, riccati, steering_cost
 from controller.laws.layout import HEADING_ERROR, STEERING

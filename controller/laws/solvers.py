@@ -17,7 +17,8 @@ from controller.laws.layout import Layout
 from controller.vehicle.description import Vehicle
 
 _SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "layout.py", "symbolic.py")
-_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "../estimation/observer_model.py")}
+_FILTER_SOURCES = ("../estimation/observer_model.py", "../estimation/filter_layout.py")
+_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", *_FILTER_SOURCES)}
 
 
 def layout_of(vehicle: Vehicle) -> Layout:

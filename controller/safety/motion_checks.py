@@ -12,7 +12,7 @@ from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
 
-REACTION = 0.1  # s from a command to the brakes, besides one period
+REACTION = 0.1  # s from a command to the brakes, besides one period and the declared delay
 ROLLBACK = 0.1  # m/s
 OVERSPEED_SHARE = 1.5  # of the speed limit
 PATIENCE = 5.0  # s for which a vehicle may ignore a request to drive
@@ -26,6 +26,7 @@ LAG_FACTOR, LAG_ALLOWANCE = 2.0, 0.5  # times an actuator's delay and lag, plus 
 class MotionChecks:
     def __init__(self, vehicle: Vehicle, period: float) -> None:
         self._vehicle, self._chain, self._period = vehicle, Chain.of(vehicle), period
+        self._reaction = REACTION + period + vehicle.limits.brake_delay
         margin = vehicle.limits.fold_margin
         self._folds = [min(trailer.max_joint_angle + margin, FOLDED) for trailer in vehicle.trailers]
         # A healthy actuator stays between its command and a much slower copy of itself.
@@ -35,13 +36,13 @@ class MotionChecks:
         self._highs: list[float] = []
         self._ignored = 0.0
 
-    def commanded(self, command: Command, standing: bool) -> None:
+    def commanded(self, command: Command, stalled: bool) -> None:
         if command.mode is Mode.HOLD or not self._lows:
             self._lows, self._highs = list(command.steering), list(command.steering)
         for i, value in enumerate(command.steering):
             self._lows[i] = min(value, self._lows[i] + self._closing[i] * (value - self._lows[i]))
             self._highs[i] = max(value, self._highs[i] + self._closing[i] * (value - self._highs[i]))
-        self._ignored = self._ignored + self._period if standing and command.mode is Mode.DRIVE else 0.0
+        self._ignored = self._ignored + self._period if stalled and command.mode is Mode.DRIVE else 0.0
 
     def check(
         self, m: Measurement, leg: Leg, projection: Projection, innovation: float, tracking: bool
@@ -58,7 +59,7 @@ class MotionChecks:
             return Fault(Reason.OVERSPEED, f"the vehicle moves at {abs(speed):.2f} m/s")
         if self._ignored > PATIENCE:
             return Fault(Reason.NOT_MOVING, f"the vehicle has ignored the request to drive for {PATIENCE:g} s")
-        to_stop = speed * (REACTION + self._period + abs(speed) / (2 * limits.braking))  # metres, signed
+        to_stop = speed * (self._reaction + abs(speed) / (2 * limits.braking))  # metres, signed
         return (
             self._folding(m.joints, steering, to_stop)
             or self._straying(steering, leg, projection, to_stop)

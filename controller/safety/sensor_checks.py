@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from controller.estimation.trail import Trail
+from controller.safety.frozen_checks import FrozenFix, StuckJoints
 from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle
-from controller.vehicle.kinematics import Chain, wrap
-from controller.vehicle.measurement import Measurement, travel_between
+from controller.vehicle.kinematics import wrap
+from controller.vehicle.measurement import STANDSTILL, Measurement, travel_between
 from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
 from firmware_bridge.messages import Flag
 
 STALE_AFTER = 0.22  # s
 DOUBT_LASTS = 0.07  # s for which bad samples are skipped
-FROZEN_AFTER = 0.15  # s; longer than a 10 Hz position fix is repeated for
-FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle, as is the next
-STANDSTILL = 0.02  # m/s
-BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
-STUCK_JOINT = 0.02  # rad that a joint should have moved while its reading did not
-ANGLE_JUMP = 0.1  # rad
+CREEP_WINDOW = 2.0  # s over which the pose is held to the speed floor while the speed reads zero
+ANGLE_JUMP = 0.1  # rad, at least
+UNUSUAL_STEP = 8.0  # times an angle's declared noise, or a joint's usual step from one reading to the next
+FIRST_USUAL_STEP, LARGEST_STEP = 0.02, 0.25  # rad
+STEP_LEARNING = 0.05  # the weight of the newest step
 SPEED_JUMP = 0.2  # m/s
 HARDEST_BRAKING = 6.0  # m/s²
 LARGEST_JOINT_ANGLE = 2.0  # rad
@@ -34,15 +35,21 @@ _ALARMS = {
 
 
 class SensorChecks:
+    """A measurement's speed is as the odometer completes it: signed, and guessed within the speed floor."""
+
     def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle, self._chain = vehicle, Chain.of(vehicle)
+        self._vehicle = vehicle
         self._ranges = [LARGEST_JOINT_ANGLE] * len(vehicle.trailers) + [
             STEERING_RANGE * actuator.limit for actuator in vehicle.actuators
         ]
-        self._joints = range(len(vehicle.trailers))
-        shortest = min(trailer.length for trailer in vehicle.trailers)
-        self._turn_per_metre, self._drift = vehicle.steering.limit + 2 / shortest, BIAS_DRIFT / shortest
-        self.standstill, self._frozen_distance = STANDSTILL * vehicle.scale, FROZEN_DISTANCE * vehicle.scale
+        self._turn_per_metre = vehicle.steering.limit + 2 / min(trailer.length for trailer in vehicle.trailers)
+        self._floor = vehicle.sensors.speed_floor
+        self._surely_moving = max(STANDSTILL * vehicle.scale, self._floor)
+        self._speed_jump = max(SPEED_JUMP, self._floor)
+        self._angle_jump = max(ANGLE_JUMP, UNUSUAL_STEP * vehicle.noise.angle)
+        self._usual_steps = [FIRST_USUAL_STEP] * len(vehicle.trailers)
+        self._fix, self._stuck_joints = FrozenFix(vehicle), StuckJoints(vehicle)
+        self._trail = Trail(vehicle.sensors.latency)  # the travel that the pose does not show yet
         self.latest: Measurement | None = None  # that was believed
         self.fault: Fault | None = None
         self._doubt: tuple[float, Fault] | None = None  # since when, and why
@@ -52,7 +59,7 @@ class SensorChecks:
         """Drops what the next measurement is compared with: the vehicle may have been moved."""
         self._anchor: Measurement | None = None
         self._since_anchor = 0.0  # signed distance, by the speed readings
-        self._unseen_motion = [0.0] * len(self._vehicle.trailers)
+        self._stuck_joints.begin()
 
     def check(self, now: float, measurement: Measurement | None) -> Measurement | None:
         """The measurement if it is believed. Sets `fault`."""
@@ -62,7 +69,7 @@ class SensorChecks:
             if objection := self._out_of_range(measurement, now) or self._discontinuity(measurement, travel):
                 self._doubt, measurement = (self._doubt[0] if self._doubt else now, objection), None
             else:
-                self.fault = self.fault or self._frozen(measurement, travel)
+                self.fault = self.fault or self._follow(measurement, travel)
                 self.latest, self._doubt = measurement, None
         if self._doubt and (now - self._doubt[0] > DOUBT_LASTS or self.latest is None):
             self.fault = self.fault or self._doubt[1]
@@ -89,45 +96,43 @@ class SensorChecks:
         anchor, last = self._anchor, self.latest
         if anchor is None or last is None:
             return None
-        if abs(m.speed - last.speed) > SPEED_JUMP + HARDEST_BRAKING * min(abs(m.time - last.time), SPEED_WINDOW):
-            return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last.speed:.2f} to {m.speed:.2f} m/s at once")
+        floor, seconds = self._floor, min(abs(m.time - last.time), SPEED_WINDOW)
+        speed = m.speed if abs(m.speed) > floor else 0.0  # as they were read
+        last_speed = last.speed if abs(last.speed) > floor else 0.0
+        if abs(speed - last_speed) > self._speed_jump + HARDEST_BRAKING * seconds:
+            return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last_speed:.2f} to {speed:.2f} m/s at once")
         travel += self._since_anchor
+        reach = abs(travel) if speed else max(abs(travel), floor * (m.time - anchor.time))
         (x, y, heading), pose = anchor.pose, m.pose
         jump = math.hypot(pose[X] - x - travel * math.cos(heading), pose[Y] - y - travel * math.sin(heading))
-        turn, possible = abs(wrap(pose[HEADING] - heading)), ANGLE_JUMP + abs(travel) * self._turn_per_metre
-        if jump > self._vehicle.limits.pose_jump + abs(travel) or turn > possible:
+        turn, swing = abs(wrap(pose[HEADING] - heading)), reach * self._turn_per_metre
+        if jump > self._vehicle.limits.pose_jump + reach or turn > self._angle_jump + swing:
             return Fault(Reason.POSE_JUMP, f"the pose is {jump:.2f} m and {turn:.2f} rad from where the speed puts it")
-        joints, before = m.joints, last.joints
-        for i in self._joints:
-            if abs(joints[i] - before[i]) > possible:
+        return self._joint_jump(last.joints, m.joints, swing)
+
+    def _joint_jump(self, before: Sequence[float], joints: Sequence[float], swing: float) -> Fault | None:
+        """A camera's angles scatter more than an encoder's, so a believable step is judged by the usual one."""
+        usual_steps = self._usual_steps
+        for i, usual in enumerate(usual_steps):
+            step = abs(joints[i] - before[i])
+            if step > self._angle_jump + swing and step > min(UNUSUAL_STEP * usual, LARGEST_STEP) + swing:
                 return Fault(Reason.IMPLAUSIBLE, f"beta_{i + 1} went from {before[i]:.2f} to {joints[i]:.2f} at once")
+            usual_steps[i] = usual + STEP_LEARNING * (step - usual)
         return None
 
-    def _frozen(self, m: Measurement, travel: float) -> Fault | None:
-        last, moving = self.latest, abs(m.speed) > self.standstill
+    def _follow(self, m: Measurement, travel: float) -> Fault | None:
+        """Takes a believed measurement, and looks for what has frozen in it."""
+        last, unseen = self.latest, self._trail.travel
+        self._trail.add(m.time, m.speed)
         if self._anchor is None or last is None:
-            self._anchor, self._since_anchor, self._changed = m, 0.0, m.time
+            self._anchor, self._since_anchor = m, 0.0
+            self._fix.begin(m.time)
             return None
-        self._since_anchor += travel
-        if m.pose[X] != last.pose[X] or m.pose[Y] != last.pose[Y]:
-            self._changed = m.time
-            # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
-            if moving:
-                self._anchor, self._since_anchor = m, 0.0
-        elif moving and m.time - self._changed > FROZEN_AFTER and abs(self._since_anchor) > self._frozen_distance:
-            return Fault(Reason.FROZEN, f"the pose has not changed in {abs(self._since_anchor):.2f} m of driving")
-        return self._stuck_joint(m, last.joints, travel)
-
-    def _stuck_joint(self, m: Measurement, before: Sequence[float], travel: float) -> Fault | None:
-        joints, rates = m.joints, None
-        for i in self._joints:
-            if joints[i] != before[i]:
-                self._unseen_motion[i] = 0.0
-                continue
-            if rates is None:
-                wheels = [value - a.offset for value, a in zip(m.steering, self._vehicle.actuators, strict=True)]
-                rates = self._chain.motion(joints, wheels).joints
-            self._unseen_motion[i] += max(abs(rates[i]) - self._drift, 0.0) * abs(travel)
-            if self._unseen_motion[i] > STUCK_JOINT:
-                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joints[i]:.3f} while the joint must be moving")
-        return None
+        self._since_anchor += travel - (self._trail.travel - unseen)
+        if m.pose[X] == last.pose[X] and m.pose[Y] == last.pose[Y]:
+            return self._fix.repeated(m, travel) or self._stuck_joints.check(last, m, travel)
+        self._fix.changed(m.time)
+        # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
+        if abs(m.speed) > self._surely_moving or (self._floor and m.time - self._anchor.time > CREEP_WINDOW):
+            self._anchor, self._since_anchor = m, 0.0
+        return self._stuck_joints.check(last, m, travel)

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+STANDSTILL = 0.02  # m/s, for a full-size vehicle
+SLOWEST_FIX = 0.5  # s between two position fixes; the messages in between repeat the last one
+
 
 class Measurement(NamedTuple):
     time: float  # when it was sampled, on the clock that the controller is stepped with

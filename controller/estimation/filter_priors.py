@@ -1,0 +1,74 @@
+"""What the filter expects of each part of its estimate, before it has seen the vehicle move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from acados_build.solver import Array
+from controller.estimation.filter_layout import estimate_sizes
+from controller.vehicle.description import Vehicle
+
+
+class Prior(NamedTuple):
+    """Lengths are for a full-size vehicle."""
+
+    doubt: float  # standard deviation at the start
+    drift: float  # standard deviation of the change over one metre of driving
+    bound: float = math.inf  # the most that is learnt; anything larger is a fault
+    memory: float = math.inf  # m of driving over which it fades
+
+    def times(self, unit: float) -> Prior:
+        return Prior(self.doubt * unit, self.drift * unit, self.bound * unit, self.memory)
+
+
+POSITION = Prior(20.0, 0.002)  # m
+HEADING = Prior(1.0, 0.0004)  # rad, as are the next three
+JOINT = Prior(1.0, 0.001)
+BIAS = Prior(0.02, 2e-4, 0.07)
+HEADING_BIAS = Prior(0.02, 5e-5, 0.07)
+GAIN = Prior(0.03, 3e-4, 0.12)
+LATENCY = Prior(0.05, 1e-3, 0.3)  # s
+SLOPE = Prior(0.007, 2e-4, 0.04)  # a tyre slips by about 0.002 for each per cent of slope
+SLIDE = Prior(0.001, 4e-4, 0.04, memory=12.0)
+PIVOT = Prior(0.15, 1e-3, 1.0)  # m
+
+
+class Priors:
+    """A vector for each field of `Prior`, over the whole estimate, and where each of its `parts` is."""
+
+    def __init__(self, vehicle: Vehicle, known: Collection[str]) -> None:
+        scale, joints, steered_trailers = vehicle.scale, len(vehicle.trailers), sum(vehicle.steered)
+        uniform = {
+            "steering_gain": GAIN,
+            "joint_bias": BIAS,
+            "joint_gain": GAIN,
+            "speed_gain": GAIN,
+            "heading_bias": HEADING_BIAS,
+            "latency": LATENCY,
+            "slope": SLOPE,
+            "slide": SLIDE,
+            "pivot": PIVOT.times(scale),
+        }
+        uniform |= dict.fromkeys(known, Prior(0.0, 0.0))
+        mixed = {
+            "state": [POSITION.times(scale)] * 2 + [HEADING] + [JOINT] * joints,
+            "steering_bias": [BIAS.times(1 / vehicle.wheelbase)] + [BIAS] * steered_trailers,
+        }
+        self.parts: dict[str, slice] = {}
+        rows: list[Prior] = []
+        for name, size in estimate_sizes(vehicle.steered).items():
+            self.parts[name] = slice(len(rows), len(rows) + size)
+            rows += mixed[name] if name in mixed else [uniform[name]] * size
+        doubt, drift, bound, memory = np.array(rows).T
+        self.covariance: Array = np.diag(doubt**2)
+        self.drift_per_metre: Array = np.diag(drift**2) / scale
+        self.fading_per_metre: Array = 1 / (memory * scale)
+        self.mean: Array = np.zeros(len(rows))
+        self.mean[self.parts["steering_bias"]] = [actuator.offset for actuator in vehicle.actuators]
+        self.mean[self.parts["heading_bias"]] = vehicle.sensors.heading_offset
+        self.low: Array = self.mean - bound
+        self.high: Array = self.mean + bound

@@ -1,0 +1,135 @@
+"""The extended Kalman filter behind `nmpc`."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from acados_build.solver import Array, Library
+from controller.estimation.filter_layout import PREDICTION_STEPS
+from controller.estimation.filter_priors import Priors
+from controller.estimation.observer import Observer, Uncertainty
+from controller.estimation.reading_noise import ReadingNoise
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import wrap
+from controller.vehicle.measurement import Measurement, travel_between
+from controller.vehicle.state import HEADING, POSITION, X, Y
+
+# Standard deviations of the error in the distance after one second, in m for a full-size vehicle.
+MEASURED_TRAVEL, HIDDEN_TRAVEL = 0.004, 0.025  # the second holds while the speed reads zero
+AGE_SPREAD = 0.3  # of the time between two measurements: a slow fix may have come at any moment of it
+COMMAND_MEMORY = 1.0  # s, beyond the longest delay
+
+
+def model_constants(vehicle: Vehicle) -> Array:
+    """What the compiled models are told of the vehicle."""
+    trailers, actuators = vehicle.trailers, vehicle.actuators
+    geometry = [trailer.hitch_offset for trailer in trailers] + [trailer.length for trailer in trailers]
+    return np.array(geometry + [actuator.rate for actuator in actuators] + [actuator.lag for actuator in actuators])
+
+
+class KalmanObserver(Observer):
+    """Filters noise, learns bounded sensor errors and tyre slip, and predicts through every delay."""
+
+    def __init__(self, vehicle: Vehicle, library: Library, known: Collection[str] = ()) -> None:
+        """The parts of the estimate that are `known` keep the vehicle file's values."""
+        super().__init__(vehicle)
+        self._step, self._prediction = library.helper("filter_step"), library.helper("prediction")
+        self._constants, self._priors = model_constants(vehicle), Priors(vehicle, known)
+        self._delays = [actuator.delay for actuator in vehicle.actuators]
+        self._estimate = self._priors.mean.copy()
+        self._state = self._priors.parts["state"]
+        self._steering_scale = [1.0] * len(vehicle.actuators)
+        self._times: list[float] = []
+        self._commands: list[Sequence[float]] = []
+        self.restart()
+
+    def restart(self) -> None:
+        """What has been learnt is kept, but doubted again."""
+        super().restart()
+        self._covariance = self._priors.covariance.copy()
+        self._noise = ReadingNoise(self._vehicle)
+
+    def learnt(self, part: str) -> list[float]:
+        """A part of the estimate, by its name in `estimate_sizes`."""
+        return list(self._estimate[self._priors.parts[part]].tolist())
+
+    def update(self, m: Measurement) -> list[float]:
+        last, self._last = self._last or m, m
+        if last is m:
+            self._estimate[self._state] = self.raw_state(m)
+        trail, priors = self._trail, self._priors
+        trail.add(m.time, m.speed)
+        distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
+        given = [distance, trail.travel, trail.old_speed, math.copysign(1, distance), m.of_tractor]
+        estimate, transition, per_metre, expected, sensitivity, readings_per_metre = self._step(
+            self._estimate, [*given, *last.steering, *m.steering], self._constants
+        )
+
+        # Advance. A speed reading errs along the track, and does so with time, even when it says zero.
+        kept = np.exp(-abs(distance) * priors.fading_per_metre)
+        estimate, transition = kept * estimate, kept[:, None] * transition
+        hidden = abs(m.speed) <= self._vehicle.sensors.speed_floor
+        travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * self._vehicle.scale * per_metre
+        covariance = transition @ self._covariance @ transition.T + abs(distance) * priors.drift_per_metre
+        covariance += seconds * travel_error[:, None] * travel_error
+
+        # Weigh the readings.
+        readings = [*m.pose, *m.joints]
+        innovation = readings - expected
+        innovation[HEADING] = wrap(innovation[HEADING])
+        after_repeat = self._noise.fresh and not self._noise.fresh[X]
+        noise = np.diag(self._noise.variances(m.time, readings, innovation.tolist()))
+        if after_repeat:
+            age_error = AGE_SPREAD * distance * readings_per_metre
+            noise += age_error[:, None] * age_error
+        if self._noise.fresh[X]:
+            self.innovation = math.hypot(innovation[X], innovation[Y])
+
+        # Correct.
+        cross = sensitivity @ covariance
+        gain = dposv(cross @ sensitivity.T + noise, cross)[1]
+        covariance -= cross.T @ gain
+        self._covariance = (covariance + covariance.T) / 2
+        self._estimate = np.minimum(np.maximum(estimate + innovation @ gain, priors.low), priors.high)
+        self.steering_bias = self.learnt("steering_bias")
+        self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
+        return self.learnt("state")
+
+    def uncertainty(self) -> Uncertainty:
+        """Of the last update, with what the sensors' biases and the tyres' slip may add."""
+        cos, sin = math.cos(self._estimate[HEADING]), math.sin(self._estimate[HEADING])
+        axes = np.array([[cos, sin], [-sin, cos]])
+        along, across = np.sqrt(np.diag(axes @ self._covariance[POSITION, POSITION] @ axes.T)).tolist()
+        return Uncertainty(along, across)
+
+    def from_wire(self, steering: Sequence[float]) -> list[float]:
+        return [value / scale for value, scale in zip(super().from_wire(steering), self._steering_scale, strict=True)]
+
+    def to_wire(self, steering: Sequence[float]) -> list[float]:
+        return super().to_wire([value * scale for value, scale in zip(steering, self._steering_scale, strict=True)])
+
+    def commanded(self, now: float, steering: Sequence[float]) -> None:
+        self._times.append(now)
+        self._commands.append(steering)
+        if now - self._times[0] > max(self._delays) + COMMAND_MEMORY:
+            del self._times[0], self._commands[0]
+
+    def predict(
+        self, now: float, m: Measurement, state: list[float], direction: int
+    ) -> tuple[list[float], list[float]]:
+        """Each heading is turned by its axle's crab angle, so that a law which knows no slip steers true."""
+        seconds = now - m.time + max(self._delays)
+        given = [seconds, m.speed, direction, *self.from_wire(m.steering)]
+        times, commands = self._times, self._commands or [m.steering]
+        for step in range(PREDICTION_STEPS):
+            at = m.time + (step + 0.5) * seconds / PREDICTION_STEPS
+            given += self.from_wire(
+                [commands[max(bisect_right(times, at - delay) - 1, 0)][i] for i, delay in enumerate(self._delays)]
+            )
+        predicted: list[float] = self._prediction(self._estimate, given, self._constants)[0].tolist()
+        return predicted[self._state], predicted[self._state.stop :]

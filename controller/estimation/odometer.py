@@ -1,0 +1,104 @@
+"""The vehicle's signed speed, from a reading that may have no sign and may be zero below a floor."""
+
+from __future__ import annotations
+
+import math
+
+from controller.estimation.drive_train import DriveTrain, Outlook
+from controller.estimation.pose_motion import Creep, Direction
+from controller.vehicle.clamp import clamp
+from controller.vehicle.description import Vehicle
+from controller.vehicle.measurement import STANDSTILL, Measurement
+from firmware_bridge.messages import Command, Mode
+
+CLEARLY_NEGATIVE = -0.1  # m/s, for a full-size vehicle; a sensor that has read this has a sign
+ANSWER_TIME = 0.5  # s in which the reading should follow the drive train over the floor
+
+
+class Odometer:
+    """Each cycle: `complete` the measurement, have it checked, `update` with it, and note what is `commanded`."""
+
+    def __init__(self, vehicle: Vehicle, period: float) -> None:
+        self._floor, self._standstill = vehicle.sensors.speed_floor, STANDSTILL * vehicle.scale
+        self._clearly_negative = CLEARLY_NEGATIVE * vehicle.scale
+        self._braking_step = vehicle.limits.braking * period
+        self._drive_train, self._direction, self._creep = DriveTrain(vehicle.limits), Direction(vehicle), Creep(vehicle)
+        self._has_sign = self._brakes_off = False
+        self._gear = 1.0
+        self._reading = 0.0  # the last one, as it came
+        self._plausible_at = -math.inf  # when the reading last fitted the commands
+        self._confirmed_at = -math.inf  # when a sensor last showed the motion, or none was expected
+        self.speed = 0.0  # a magnitude; reckoned while nothing is measured
+        self.stalled = True  # no sensor shows motion, though one would
+
+    @property
+    def standing(self) -> bool:
+        return self.speed <= self._standstill
+
+    @property
+    def at_rest(self) -> bool:
+        """It stands, and no command that is still on its way will move it."""
+        return self.standing and not self._drive_train.busy
+
+    def outlook(self) -> Outlook:
+        return self._drive_train.outlook(self.speed)
+
+    def complete(self, now: float, m: Measurement | None) -> Measurement | None:
+        """With the speed that its reading stands for."""
+        self._drive_train.advance(now)
+        if m is None:
+            return None
+        self._reading = m.speed
+        if self._floor and m.speed == 0:
+            return m._replace(speed=self._hidden_speed(m.time))
+        if m.speed > 0 and self._direction.sign < 0 and not self._has_sign:
+            return m._replace(speed=-m.speed)
+        return m
+
+    def _hidden_speed(self, time: float) -> float:
+        expected, creep = self._drive_train.speed, self._creep.speed
+        if abs(expected) <= self._floor:
+            self._plausible_at = time
+        as_commanded = expected != 0 and expected * creep >= 0 and time - self._plausible_at < ANSWER_TIME
+        return clamp(expected if as_commanded else creep, -self._floor, self._floor)
+
+    def update(self, believed: Measurement | None) -> Measurement | None:
+        """Takes the completed measurement if it was believed. Returns it with the sign that its pose shows."""
+        if believed is None:
+            if self._drive_train.braking:
+                self.speed = max(self.speed - self._braking_step, 0.0)
+            return None
+        self.speed = abs(believed.speed)
+        self.stalled = self.standing
+        if self._floor:
+            self._watch_creep(believed)
+        self._has_sign = self._has_sign or self._reading < self._clearly_negative
+        if self._has_sign:
+            return believed
+        if self._reading <= self._standstill:
+            self._direction.assume(math.copysign(1.0, believed.speed) if not self.standing else self._gear)
+            return believed
+        self._direction.watch(believed)
+        if believed.speed * self._direction.sign < 0:
+            return believed._replace(speed=-believed.speed)
+        return believed
+
+    def _watch_creep(self, m: Measurement) -> None:
+        if self._reading:
+            self._plausible_at = m.time
+        if self._reading or (self._drive_train.speed and not self._brakes_off):
+            self._creep.forget(m.time)
+        else:
+            self._creep.watch(m)
+        if self._reading or self._creep.speed or not self._drive_train.speed:
+            self._confirmed_at = m.time
+        elif self.speed * (m.time - self._confirmed_at) > self._creep.blind_distance:
+            self.stalled = True
+
+    def commanded(self, command: Command) -> None:
+        self._drive_train.commanded(command)
+        brakes_off = command.mode >= Mode.DRIVE
+        if brakes_off and not self._brakes_off:
+            self._gear = math.copysign(1.0, command.speed)
+            self._direction.assume(self._gear)
+        self._brakes_off = brakes_off

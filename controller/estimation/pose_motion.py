@@ -1,0 +1,80 @@
+"""What the pose tells of the motion, where the speed reading does not: its direction, and creeping."""
+
+from __future__ import annotations
+
+import math
+
+from controller.vehicle.description import Vehicle
+from controller.vehicle.measurement import SLOWEST_FIX, Measurement, travel_between
+from controller.vehicle.state import HEADING, POSITION, X, Y
+
+# Pose and speed readings each give a distance. Their product, in variances of the position, is the log-likelihood
+# ratio of the two directions; at this one, noise alone decides wrongly less than once in a million times.
+DIRECTION_EVIDENCE = 12.0
+LEAST_SHIFT = 3.0  # standard deviations of the position, for that decision
+TURNING_SPEED = 0.3  # m/s above the floor; a vehicle that has stayed faster cannot have changed direction
+CREEP_SHIFT = 7.0  # standard deviations of the position
+
+
+def shift_ahead(earlier: Measurement, later: Measurement) -> float:
+    heading = earlier.pose[HEADING]
+    return (later.pose[X] - earlier.pose[X]) * math.cos(heading) + (later.pose[Y] - earlier.pose[Y]) * math.sin(heading)
+
+
+class Direction:
+    """`sign` is that of a speed which is read without one: the gear's, until the pose shows otherwise."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._noise, self._latency = vehicle.noise.position, vehicle.sensors.latency
+        self._turning_speed = TURNING_SPEED + vehicle.sensors.speed_floor
+        self.assume(1.0)
+
+    def assume(self, sign: float) -> None:
+        self.sign = sign
+        self._may_turn = True
+        self._anchor: Measurement | None = None
+        self._last: Measurement | None = None
+        self._distance = 0.0  # since the anchor, by the speed readings
+
+    def watch(self, m: Measurement) -> None:
+        anchor, last, speed = self._anchor or m, self._last or m, abs(m.speed)
+        self._anchor, self._last = anchor, m
+        self._may_turn = self._may_turn or speed < self._turning_speed
+        self._distance += abs(travel_between(last, m))
+        shift, distance = shift_ahead(anchor, m), self._distance - speed * self._latency
+        if abs(shift) < LEAST_SHIFT * self._noise or abs(shift) * distance < DIRECTION_EVIDENCE * self._noise**2:
+            return
+        if self._may_turn:
+            self.sign = math.copysign(1.0, shift)
+        self._may_turn = speed < self._turning_speed
+        self._anchor, self._distance = m, 0.0
+
+
+class Creep:
+    """`speed` is what the pose shows while the speed reads zero."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._least_shift = CREEP_SHIFT * vehicle.noise.position
+        self.blind_distance = 2 * self._least_shift  # any longer way has shown by now
+        self._fix_age = vehicle.sensors.latency + SLOWEST_FIX
+        self._anchor: Measurement | None = None
+        self._changed: Measurement | None = None  # the first with the present position
+        self._settled_at = -math.inf
+        self.speed = 0.0
+
+    def forget(self, time: float) -> None:
+        """The motion until this time is accounted for, though a late pose has yet to show it."""
+        self._settled_at, self._anchor, self.speed = time + self._fix_age, None, 0.0
+
+    def watch(self, m: Measurement) -> None:
+        anchor = self._anchor
+        if self._changed is None or self._changed.pose[POSITION] != m.pose[POSITION]:
+            self._changed = m
+        if anchor is None or anchor.time < self._settled_at:
+            self._anchor = m
+            return
+        shift, seconds = shift_ahead(anchor, m), m.time - anchor.time
+        if abs(shift) > self._least_shift and seconds > 0:
+            self._anchor, self.speed = m, shift / seconds
+        elif abs(self.speed) * seconds > self.blind_distance or m.time - self._changed.time > SLOWEST_FIX:
+            self.speed = 0.0

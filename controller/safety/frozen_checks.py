@@ -1,0 +1,71 @@
+"""Tells a reading that has frozen from one that a slow sensor repeats."""
+
+from __future__ import annotations
+
+from controller.safety.reasons import Fault, Reason
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
+from controller.vehicle.measurement import SLOWEST_FIX, STANDSTILL, Measurement
+
+FROZEN_AFTER = 0.15  # s at least; longer than a 10 Hz position fix is repeated for
+FIX_PATIENCE = 1.25  # times the usual interval between fixes
+INTERVAL_LEARNING = 0.25  # the weight of the newest interval
+FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle
+GUESSING_TIME = 1.0  # s at the speed floor by which a distance may be wrong while the speed reads zero
+BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
+STUCK_JOINT = 0.02  # rad that a joint should have moved while its reading did not
+
+
+class FrozenFix:
+    """Learns how often the position changes. Until it knows, it allows for the slowest receiver."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._standstill, self._distance = STANDSTILL * vehicle.scale, FROZEN_DISTANCE * vehicle.scale
+        self._floor, self._latency = vehicle.sensors.speed_floor, vehicle.sensors.latency
+        self._interval = SLOWEST_FIX
+        self.begin(0.0)
+
+    def begin(self, time: float) -> None:
+        self._changed_at, self._due_from = time, time + self._latency
+        self._travel = 0.0  # since the position changed
+
+    def changed(self, time: float) -> None:
+        self._interval += INTERVAL_LEARNING * (min(time - self._changed_at, SLOWEST_FIX) - self._interval)
+        self._changed_at = self._due_from = time
+        self._travel = 0.0
+
+    def repeated(self, m: Measurement, travel: float) -> Fault | None:
+        self._travel += travel
+        if abs(m.speed) <= self._standstill:
+            self._due_from = m.time + self._latency  # no fix need show motion before then
+            return None
+        overdue = m.time - self._due_from > max(FROZEN_AFTER, FIX_PATIENCE * self._interval)
+        guessed = self._floor * GUESSING_TIME if abs(m.speed) <= self._floor else 0.0
+        if overdue and abs(self._travel) > self._distance + guessed:
+            return Fault(Reason.FROZEN, f"the pose has not changed in {abs(self._travel):.2f} m of driving")
+        return None
+
+
+class StuckJoints:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._actuators, self._chain = vehicle.actuators, Chain.of(vehicle)
+        self._drift = BIAS_DRIFT / min(trailer.length for trailer in vehicle.trailers)
+        self._joints = range(len(vehicle.trailers))
+        self.begin()
+
+    def begin(self) -> None:
+        self._unseen_motion = [0.0 for _ in self._joints]
+
+    def check(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
+        joints, before, rates = m.joints, last.joints, None
+        for i in self._joints:
+            if joints[i] != before[i]:
+                self._unseen_motion[i] = 0.0
+                continue
+            if rates is None:
+                wheels = [value - a.offset for value, a in zip(m.steering, self._actuators, strict=True)]
+                rates = self._chain.motion(joints, wheels).joints
+            self._unseen_motion[i] += max(abs(rates[i]) - self._drift, 0.0) * abs(travel)
+            if self._unseen_motion[i] > STUCK_JOINT:
+                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joints[i]:.3f} while the joint must be moving")
+        return None
