@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Callable
 
+from controller.vehicle.state import HEADING, Y
 from firmware_bridge.ecu_end import EcuEnd
 from firmware_bridge.messages import Flag, Layout, State
 from firmware_bridge.transport import Transport
@@ -30,7 +31,7 @@ class Ecu:
         self._tampers = {side: Tamper(faults, side) for side in (SERVICE, ECU)}
         self._origin: float | None = None
         self._now, self._clock = now, 65.536 - WRAP_AFTER
-        self.reading = self.rig.read()
+        self.reading = self.healthy_reading = self.rig.read()  # as sent, and as it would be without faults
         self._boot()
 
     def _boot(self) -> None:
@@ -96,11 +97,14 @@ class Ecu:
 
     def _sense(self) -> State:
         on, state = self.faults.on, self.rig.read()
+        self.healthy_reading = state
         pose, joints = list(state.pose), list(state.joints)
         if fault := on("pose_jump"):
-            pose[1] += fault.size
+            pose[Y] += fault.size
         if fault := on("heading_jump"):
-            pose[2] += fault.size
+            pose[HEADING] += fault.size
+        if on("frozen_pose"):
+            pose = list(self.reading.pose)
         if fault := on("joint_jump"):
             joints[fault.index] += fault.size
         if fault := on("frozen_joint"):

@@ -27,6 +27,7 @@ VEHICLE_FAULTS = {
     **dict.fromkeys(("ecu_restart", "ecu_fault", "override", "pose_invalid", "frozen_sensors", "frozen_joint"), 1.0),
     **dict.fromkeys(("speed_dropout", "stuck_actuator", "runaway_actuator", "pose_jump", "forced_speed"), 1.0),
     **dict.fromkeys(("heading_jump", "joint_jump", "slide", "twist"), 0.5),
+    "frozen_pose": 1.0,
     "clock_drift": 0.001,
 }
 SERVICE_FAULTS = {

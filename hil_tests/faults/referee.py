@@ -14,6 +14,7 @@ import can
 
 from controller.cli.terminal import printable
 from controller.safety.reasons import Reason
+from controller.vehicle.state import POSITION
 from hil_tests.drives.real import RealBench
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS, read_background
@@ -55,9 +56,12 @@ class Referee:
             "steering_error": lambda: max(abs(servo.target - servo.shaft) / servo.limit for servo in rig.servos),
             "speed": lambda: abs(rig.speed),
             "speed_against_path": lambda: -rig.speed * progress.leg.direction,
-            "lateral_error": lambda: abs(progress.peek(rig.plant.state()).error[0]),
+            "lateral_error": lambda: abs(progress.peek(rig.plant.state()).lateral),
             "joint_angle": lambda: max(map(abs, rig.plant.joints())),
             "joint_reading_error": lambda: math.dist(rig.plant.joints(), self._ecu.reading.joints),
+            "pose_reading_error": lambda: math.dist(
+                self._ecu.healthy_reading.pose[POSITION], self._ecu.reading.pose[POSITION]
+            ),
             "distance": lambda: abs(rig.plant.position - self._origin),
         }[self._expect.symptom]()
 

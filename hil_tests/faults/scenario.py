@@ -29,6 +29,7 @@ SYMPTOMS = (
     "lateral_error",
     "joint_angle",
     "joint_reading_error",
+    "pose_reading_error",
     "distance",
 )
 _PATH_OPTIONS = ("origin", "crs", "track")

@@ -1,0 +1,62 @@
+import json
+from dataclasses import replace
+
+import pytest
+from support import hil
+
+from hil_tests.drives.simulation import Result
+from hil_tests.emulator.trial import Truth
+from hil_tests.studies import docking as study
+
+pytest.importorskip("mujoco")
+ALL = study.Docking("semitrailer", "all", study.CASES["all"], seed=1, controller="nmpc")
+
+
+def test_only_what_can_be_measured_beforehand_is_declared():
+    trial = study.trial_of(ALL)
+    limits, sensors = trial.vehicle.limits, trial.vehicle.sensors
+    assert (limits.min_speed, limits.brake_delay, sensors.latency, sensors.speed_floor) == (0.3, 0.3, 0.2, 0.2)
+    assert (sensors.heading_offset, trial.vehicle.noise.angle, trial.vehicle.steering.delay) == (0, 0.003, 0.24)
+    flaws = [study.trial_of(replace(ALL, seed=seed)).flaws for seed in range(4)]
+    assert len({(each.grade, each.cross_fall) for each in flaws}) == 4
+
+
+def judged(sideways, lengthways, outcome="arrived"):
+    trial = study.trial_of(ALL)
+    leg = trial.path.legs[-1]
+    state = leg.state_at(leg.length + min(lengthways, 0), [sideways, 0, 0])
+    truth = Truth(trial, leg.state_at(0, [0, 0, 0]))
+    truth.add(0, state, [0], 0)
+    summary = truth.summary(outcome, "why") | {"max_lateral_error": 0.1}
+    return study.judge(ALL, trial, Result(summary, truth))
+
+
+@pytest.mark.parametrize(
+    ("sideways", "lengthways", "within_bounds", "false_arrival"),
+    [(0.04, -0.04, True, False), (-0.06, 0, False, False), (0, -0.06, False, False), (0.3, -0.3, False, True)],
+)
+def test_an_arrival_is_judged_by_where_the_vehicle_truly_stands(sideways, lengthways, within_bounds, false_arrival):
+    run = judged(sideways, lengthways)
+    assert (run["sideways"], run["lengthways"]) == pytest.approx((sideways, lengthways), abs=0.002)
+    assert (run["within_bounds"], run["false_arrival"]) == (within_bounds, false_arrival)
+
+
+def test_mixtures_may_stop_now_and_then_but_never_do_harm():
+    good, stopped = [judged(0, 0)] * 49, judged(0, 0, "stopped")
+    others = ([stopped], [stopped] * 2, [judged(0, 0, "jackknife")], [judged(0.4, 0)])
+    assert [study.summarise(good + runs, mixed=True)["passed"] for runs in others] == [True, False, False, False]
+    assert not study.summarise([*good, stopped], mixed=False)["passed"]
+
+
+def test_the_log_has_every_result(tmp_path):
+    flags = ("--vehicle=semitrailer", "--case=none", "--repeats=1", "--log", tmp_path / "log", "--json")
+    results = hil("docking", *flags)["results"]
+    assert [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()] == results
+    assert [run["within_bounds"] for run in results] == [True]
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"), [(["--case=slope"], "did you mean 'slopes'"), (["--runs=2", "--case=all"], "leave out")]
+)
+def test_a_mistaken_campaign_is_refused(flags, said):
+    assert said in hil("docking", *flags, status=2).stderr
