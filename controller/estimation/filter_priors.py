@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ PIVOT = Prior(0.15, 1e-3, 1.0)  # m
 class Priors:
     """A vector for each field of `Prior`, over the whole estimate, and where each of its `parts` is."""
 
-    def __init__(self, vehicle: Vehicle, known: Collection[str]) -> None:
+    def __init__(self, vehicle: Vehicle) -> None:
         scale, joints, steered_trailers = vehicle.scale, len(vehicle.trailers), sum(vehicle.steered)
         uniform = {
             "steering_gain": GAIN,
@@ -53,7 +52,6 @@ class Priors:
             "slide": SLIDE,
             "pivot": PIVOT.times(scale),
         }
-        uniform |= dict.fromkeys(known, Prior(0.0, 0.0))
         mixed = {
             "state": [POSITION.times(scale)] * 2 + [HEADING] + [JOINT] * joints,
             "steering_bias": [BIAS.times(1 / vehicle.wheelbase)] + [BIAS] * steered_trailers,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -35,11 +35,10 @@ def model_constants(vehicle: Vehicle) -> Array:
 class KalmanObserver(Observer):
     """Filters noise, learns bounded sensor errors and tyre slip, and predicts through every delay."""
 
-    def __init__(self, vehicle: Vehicle, library: Library, known: Collection[str] = ()) -> None:
-        """The parts of the estimate that are `known` keep the vehicle file's values."""
+    def __init__(self, vehicle: Vehicle, library: Library) -> None:
         super().__init__(vehicle)
         self._step, self._prediction = library.helper("filter_step"), library.helper("prediction")
-        self._constants, self._priors = model_constants(vehicle), Priors(vehicle, known)
+        self._constants, self._priors = model_constants(vehicle), Priors(vehicle)
         self._delays = [actuator.delay for actuator in vehicle.actuators]
         self._estimate = self._priors.mean.copy()
         self._state = self._priors.parts["state"]
