@@ -8,22 +8,36 @@ from typing import TYPE_CHECKING, Any
 from controller.files.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from controller.api import Controller, Step
-    from controller.errors import InputError
+    from controller.api import Controller, Step, load_site, plan_path
+    from controller.errors import InputError, NoWayFound
     from controller.paths.prepare import load_path, make_path
     from controller.vehicle.measurement import Measurement
     from controller.vehicle.vehicle_file import load_vehicle
 
-__all__ = ["Controller", "InputError", "Measurement", "Step", "load_path", "load_vehicle", "make_path"]
+__all__ = [
+    "Controller",
+    "InputError",
+    "Measurement",
+    "NoWayFound",
+    "Step",
+    "load_path",
+    "load_site",
+    "load_vehicle",
+    "make_path",
+    "plan_path",
+]
 
 _HOMES = {
     "Controller": "api",
     "InputError": "errors",
     "Measurement": "vehicle.measurement",
+    "NoWayFound": "errors",
     "Step": "api",
     "load_path": "paths.prepare",
+    "load_site": "api",
     "load_vehicle": "vehicle.vehicle_file",
     "make_path": "paths.prepare",
+    "plan_path": "api",
 }
 
 

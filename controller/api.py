@@ -1,17 +1,20 @@
-"""The controller as a library, for planners and simulators."""
+"""The controller and the planner as a library."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from controller.cycle.control_cycle import Cycle, Refused
 from controller.cycle.detail import detail
 from controller.cycle.pending_arm import PendingArm
-from controller.errors import InputError
+from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
 from controller.paths.nominal import NominalPath
 from controller.safety.reasons import Reason
+from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 
@@ -31,10 +34,12 @@ class Step:
 class Controller:
     """The service's own cycle, supervisor included, without its link and its deadline."""
 
-    def __init__(self, vehicle: Vehicle, path: NominalPath, *, law: str = "nmpc", rate: float = 10.0) -> None:
+    def __init__(
+        self, vehicle: Vehicle, path: NominalPath, *, law: str = "nmpc", rate: float = 10.0, site: Site | None = None
+    ) -> None:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise InputError(f"rate = {rate} must be between {MIN_RATE:g} and {MAX_RATE:g} Hz")
-        self._cycle = Cycle(make_law(law, vehicle, 1 / rate), path)
+        self._cycle = Cycle(make_law(law, vehicle, 1 / rate), path, site=site)
         self._pending_arm: PendingArm | None = None
         self._lapsed = ""  # why the last arm came to nothing
 
@@ -47,7 +52,7 @@ class Controller:
         self._lapsed = ""
 
     def stop(self) -> None:
-        self._pending_arm = None
+        self._pending_arm, self._lapsed = None, ""
         self._cycle.supervisor.request_stop(Reason.OPERATOR_STOP)
 
     def load(self, path: NominalPath) -> None:
@@ -89,3 +94,28 @@ class Controller:
                 self._cycle.arm()
         except Refused as refusal:
             self._pending_arm, self._lapsed = None, f"not armed: {refusal}"
+
+
+def load_site(source: str | Path, *, origin: str | tuple[float, float] | None = None, crs: str | None = None) -> Site:
+    """Reads a site file. GeoJSON needs `origin` or `crs`, as a path in latitude and longitude does."""
+    from controller.paths.frames import frame_of
+    from controller.site import site_file
+
+    return site_file.load_site(source, frame_of(origin, crs))
+
+
+def plan_path(
+    vehicle: Vehicle, site: Site, start: str | Sequence[float], goal: str | Sequence[float], *, time_limit: float = 30.0
+) -> NominalPath:
+    """A place is a name from the site, or the last axle's x, y and theta with any joint angles after them."""
+    from controller.planning.planner import plan
+    from controller.site.places import find_place, state_at
+
+    if not time_limit > 0:
+        raise InputError(f"time_limit = {time_limit} must be more than 0 s")
+    texts = (place if isinstance(place, str) else ",".join(map(str, place)) for place in (start, goal))
+    here, there = (find_place(site, text, vehicle) for text in texts)
+    planned = plan(vehicle, site, state_at(here, vehicle), there, time_limit, lenient=False)
+    if planned.path is None:
+        raise NoWayFound(planned.reason, planned.detail)
+    return planned.path

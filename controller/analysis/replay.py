@@ -29,7 +29,7 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
         return None if message.get("solve") == LATE else solve(solver_input)
 
     law = make_law(header["controller"], recording.vehicle, recording.period, bundle)
-    cycle, count = Cycle(law, recording.path, header["driver"], as_recorded), 0
+    cycle, count = Cycle(law, recording.path, header["driver"], as_recorded, recording.site, recording.recover), 0
     for count, message in enumerate(recording.cycles(), 1):
         if message["cycle"] != count - 1:
             raise InputError(f"{file}: cycle {count - 1} is missing, so the cycles from there on cannot be replayed")

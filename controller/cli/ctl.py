@@ -6,7 +6,7 @@ import contextlib
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,6 +16,9 @@ from controller.errors import InputError
 from controller.files.text_table import TextTable
 from controller.files.version import __version__
 from controller.service.control_socket import ask
+
+if TYPE_CHECKING:
+    from controller.vehicle.description import Vehicle
 
 WATCH_INTERVAL = 0.2
 _common = shared.stacked(shared.config_option, shared.socket_option, shared.json_option)
@@ -58,7 +61,7 @@ def status_table(status: dict[str, Any]) -> TextTable:
             f"{timing['cycles']} cycles, {timing['deadline_misses']} missed, "
             f"recent steps up to {timing['recent_max_step_ms']:.2f} ms",
         ],
-        ["recording", f"{timing['dropped_records']} cycles dropped"],
+        ["recording", timing.get("recorder_failure") or f"{timing['dropped_records']} cycles dropped"],
     ]
     return TextTable(f"{status['vehicle']} on {status['path']}", [], rows)
 
@@ -95,18 +98,34 @@ def stop(socket: Path | None, as_json: bool) -> None:
     _show(ask(socket, {"do": "stop"}), as_json)
 
 
+def _setup(socket: Path | None) -> tuple[dict[str, Any], Vehicle]:
+    from controller.vehicle.vehicle_file import parse_vehicle
+
+    service = ask(socket, {"do": "vehicle"})
+    if service["version"] != __version__:
+        raise InputError(f"the service is drawbar {service['version']}, but this is {__version__}")
+    return service, parse_vehicle(service["vehicle"], "the service's vehicle")
+
+
+@ctl.command(context_settings={"ignore_unknown_options": True})  # a place may begin with a minus sign
+@click.argument("place")
+@_common
+@click.option("--time-limit", type=shared.Number(0, 1e5, min_open=True), default=30.0, show_default=True, help="In s.")
+def goto(place: str, socket: Path | None, as_json: bool, time_limit: float) -> None:
+    """Plan from where the vehicle stands to a place of the service's site, and load that. 'ctl arm' drives it."""
+    from controller.cli.goto import go_to
+
+    service, vehicle = _setup(socket)
+    _show(go_to(place, socket, service, vehicle, time_limit), as_json)
+
+
 @ctl.command()
 @click.argument("source")
 @_common
 @shared.path_file_options
 def load(source: str, socket: Path | None, as_json: bool, **options: Any) -> None:
     """Prepare a path here, then hand it to the service."""
-    from controller.vehicle.vehicle_file import parse_vehicle
-
-    service = ask(socket, {"do": "vehicle"})
-    if service["version"] != __version__:
-        raise InputError(f"the service is drawbar {service['version']}, but this is {__version__}")
-    vehicle = parse_vehicle(service["vehicle"], "the service's vehicle")
+    _, vehicle = _setup(socket)
     path = shared.prepared_path(source, vehicle, shared.take_path_options(options)).drivable()
     _show(ask(socket, {"do": "load"}, path.to_bytes()), as_json)
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from controller.cli import ctl, identify, paths, recordings, shared
+from controller.cli import ctl, identify, paths, plan, recordings, shared
 from controller.files.version import __version__
 from controller.service.config import ServiceConfig
 
 
-@click.group(cls=shared.Commands, commands=[paths.path, ctl.ctl, identify.identify, *recordings.COMMANDS])
+@click.group(cls=shared.Commands, commands=[paths.path, plan.plan, ctl.ctl, identify.identify, *recordings.COMMANDS])
 @click.version_option(__version__)
 def main() -> None:
     """Steers a tractor with trailers along a path.
@@ -30,6 +30,8 @@ def main() -> None:
 @shared.controller_option
 @shared.rate_option
 @shared.driver_option
+@shared.site_option
+@shared.recover_option
 @click.option("--arm", is_flag=True, help="Start as soon as the ECU answers, without 'drawbar ctl arm'.")
 @shared.near_option
 @click.option("--once", is_flag=True, help="Exit after arriving or stopping.")
@@ -50,19 +52,21 @@ def run(adapt: Any, /, **options: Any) -> None:
     config = ServiceConfig(path_options=shared.take_path_options(options), **options)
     vehicle = load_vehicle(config.vehicle)
     path = shared.prepared_path(config.path, vehicle, config.path_options).drivable()
-    sys.exit(0 if serve(config, vehicle, path, adapt) else 1)
+    sys.exit(0 if serve(config, vehicle, path, adapt, shared.loaded_site(config.site, config.path_options)) else 1)
 
 
 @main.command()
 @shared.vehicle_option
 @click.option("--out", type=shared.FILE, help="Write a relocatable bundle to this folder.")
 def build(vehicle: str, out: Path | None) -> None:
-    """Generate and compile the solvers for a vehicle's layout."""
+    """Generate and compile the solvers for a vehicle's layout, and the planner."""
     from controller.laws.solvers import build_solvers
+    from controller.planning.native import build_planner
     from controller.vehicle.vehicle_file import load_vehicle
 
     for folder in build_solvers(load_vehicle(vehicle), out):
         click.echo(folder)
+    build_planner(out)
 
 
 @main.command()

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -15,10 +16,14 @@ from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller.paths.prepare import Prepared
+    from controller.site.clearance import Closest
+    from controller.site.description import Site
     from controller.vehicle.description import Vehicle
 
 PICTURES = (".png", ".svg", ".pdf")
-_common = shared.stacked(click.argument("source"), shared.vehicle_option, shared.path_file_options, shared.json_option)
+_common = shared.stacked(
+    click.argument("source"), shared.vehicle_option, shared.site_option, shared.path_file_options, shared.json_option
+)
 
 
 @click.group()
@@ -26,15 +31,39 @@ def path() -> None:
     """Check and convert paths."""
 
 
-def _prepare(source: str, name: str, out: Path | None, options: dict[str, Any]) -> tuple[Vehicle, Prepared]:
+class Checked(NamedTuple):
+    vehicle: Vehicle
+    prepared: Prepared
+    site: Site | None
+    closest: list[Closest]  # of each body, to the site's obstacles and boundary
+
+
+def _prepare(source: str, name: str, out: Path | None, options: dict[str, Any]) -> Checked:
     from controller.vehicle.vehicle_file import load_vehicle
 
-    shared.refuse_to_overwrite(out, source, name)
-    vehicle = load_vehicle(name)
-    return vehicle, shared.prepared_path(source, vehicle, shared.take_path_options(options))
+    shared.refuse_to_overwrite(out, source, name, options["site"])
+    vehicle, path_options = load_vehicle(name), shared.take_path_options(options)
+    site = shared.loaded_site(options["site"], path_options)
+    prepared = shared.prepared_path(source, vehicle, path_options)
+    if site is None:
+        return Checked(vehicle, prepared, None, [])
+    from controller.site.clearance import Surroundings
+
+    surroundings = Surroundings(site, vehicle)
+    closest = [found for found in surroundings.closest_on(prepared.path) if math.isfinite(found.clearance)]
+    prepared = replace(prepared, problems=prepared.problems + surroundings.problems(closest))
+    return Checked(vehicle, prepared, site, closest)
 
 
-def _conclude(vehicle: Vehicle, prepared: Prepared, as_json: bool, err: bool = False) -> None:
+def _clearances(closest: list[Closest]) -> dict[str, Any]:
+    return {
+        "min_clearance": min((found.clearance for found in closest), default=None),
+        "clearances": [asdict(found) | {"message": str(found)} for found in closest],
+    }
+
+
+def _conclude(checked: Checked, as_json: bool, err: bool = False) -> None:
+    vehicle, prepared = checked.vehicle, checked.prepared
     nominal, problems = prepared.path, prepared.problems
     directions = [leg.direction for leg in nominal.legs]
     if as_json:
@@ -47,6 +76,7 @@ def _conclude(vehicle: Vehicle, prepared: Prepared, as_json: bool, err: bool = F
                 "max_deviation": round(prepared.deviation, 4),
                 "problems": [asdict(problem) | {"message": str(problem)} for problem in problems],
                 "notes": prepared.notes,
+                **(_clearances(checked.closest) if checked.site else {}),
             }
         )
     else:
@@ -56,6 +86,7 @@ def _conclude(vehicle: Vehicle, prepared: Prepared, as_json: bool, err: bool = F
         ]
         if prepared.deviation:
             lines.append(f"the completed path lies within {prepared.deviation:.3f} m of the points")
+        lines += [f"closest at s = {found.s:.1f} m: {found}" for found in checked.closest]
         click.echo(printable("\n".join([*lines, *map(str, problems)])), err=err)
     sys.exit(1 if problems else 0)
 
@@ -67,12 +98,12 @@ def check(source: str, vehicle: str, out: Path | None, as_json: bool, **options:
     """Say whether a vehicle can drive a path and, if not, where and why."""
     if out and out.suffix.lower() not in PICTURES:
         raise InputError(f"{out}: 'path check' draws a picture, so end the name in {', '.join(PICTURES)}")
-    loaded, prepared = _prepare(source, vehicle, out, options)
+    checked = _prepare(source, vehicle, out, options)
     if out:
         from controller.analysis.drawing import plot_swept_area
 
-        plot_swept_area(loaded, prepared, out)
-    _conclude(loaded, prepared, as_json)
+        plot_swept_area(checked.vehicle, checked.prepared, out, checked.site)
+    _conclude(checked, as_json)
 
 
 @path.command()
@@ -84,7 +115,7 @@ def convert(source: str, vehicle: str, out: Path | None, as_json: bool, **option
 
     if as_json and not out:
         raise InputError("--json takes standard output, so the path needs --out")
-    loaded, prepared = _prepare(source, vehicle, out, options)
-    if not prepared.problems:
-        write_path(prepared.path, loaded, out or sys.stdout)
-    _conclude(loaded, prepared, as_json, err=not out)
+    checked = _prepare(source, vehicle, out, options)
+    if not checked.prepared.problems:
+        write_path(checked.prepared.path, checked.vehicle, out or sys.stdout)
+    _conclude(checked, as_json, err=not out)

@@ -22,6 +22,7 @@ from firmware_bridge.errors import LinkError
 
 if TYPE_CHECKING:
     from controller.paths.prepare import Prepared
+    from controller.site.description import Site
     from controller.vehicle.description import Vehicle
 
 BAD_INPUT = 2
@@ -91,6 +92,8 @@ vehicle_option = click.option("--vehicle", required=True, help="A TOML file, or 
 path_option = click.option(
     "--path", required=True, help="A file, or straight-reverse, straight-forward, eight-reverse, eight-forward or dock."
 )
+site_option = click.option("--site", help="A TOML or GeoJSON map of the obstacles, the boundary and named places.")
+recover_option = click.option("--recover", is_flag=True, help="Where it would give up, plan a correction and drive on.")
 bundle_option = click.option("--bundle", type=FILE, help="Use the solvers that 'drawbar build --out' made.")
 socket_option = click.option("--socket", type=FILE, help="The control socket.")
 controller_option = click.option("--controller", type=click.Choice(LAWS), default="nmpc", show_default=True)
@@ -145,6 +148,16 @@ def prepared_path(source: str, vehicle: Vehicle, options: PathOptions) -> Prepar
     for note in prepared.notes:
         click.echo(printable(f"{source}: {note}"), err=True)
     return prepared
+
+
+def loaded_site(source: str | None, options: PathOptions) -> Site | None:
+    """`--origin` and `--crs` serve the site as they serve the path."""
+    if source is None:
+        return None
+    from controller.paths.frames import frame_of
+    from controller.site.site_file import load_site
+
+    return load_site(source, frame_of(options.origin, options.crs))
 
 
 def print_json(value: dict[str, Any]) -> None:

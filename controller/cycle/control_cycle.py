@@ -6,12 +6,14 @@ The service, the simulation and replay all run this. `perf_counter` only times t
 from __future__ import annotations
 
 from time import perf_counter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from controller.cycle.path_change import join, same_path
+from controller.cycle.recovery import LONGEST_WAIT, Recovery
+from controller.cycle.route import Route, Spot
 from controller.cycle.speed_profile import Approach, SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl, run_inline
-from controller.estimation.locating import NotOnPath, carry_over, locate, resume
+from controller.errors import InputError
+from controller.estimation.locating import NotOnPath
 from controller.estimation.odometer import Odometer
 from controller.estimation.progress import Progress
 from controller.laws.base import Law, SolverInput
@@ -23,8 +25,12 @@ from controller.safety.reasons import Fault, Reason
 from controller.safety.sensor_checks import SensorChecks
 from controller.safety.stop_timer import StopTimer
 from controller.safety.supervisor import State, Supervisor
+from controller.site.description import Site
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
+
+if TYPE_CHECKING:
+    from controller.safety.obstacle_checks import ObstacleChecks
 
 
 class Refused(Exception):
@@ -52,31 +58,44 @@ class Outcome(NamedTuple):
 
 
 class Cycle:
-    def __init__(self, law: Law, path: NominalPath, driver: bool = False, runner: Runner = run_inline) -> None:
+    def __init__(
+        self,
+        law: Law,
+        path: NominalPath,
+        driver: bool = False,
+        runner: Runner = run_inline,
+        site: Site | None = None,
+        recover: bool = False,
+    ) -> None:
         law.require_drivable(path)
-        self.vehicle, self.path, self._law, self._period = law.vehicle, path, law, law.period
+        self.vehicle, self.site, self._law, self._period = law.vehicle, site, law, law.period
         self.sensors = SensorChecks(law.vehicle)
         self.odometer = Odometer(law.vehicle, law.period)
         self.observer = law.observer()
-        self.progress: Progress | None = None
+        self.route = Route(law.vehicle, path)
+        self.recovery = Recovery(recover)
         self.supervisor = Supervisor()
         self.gate = Gate(law.vehicle, law.period)
         self._motion = MotionChecks(law.vehicle, law.period)
+        self._obstacles: ObstacleChecks | None = None
+        if site:
+            from controller.safety import obstacle_checks  # shapely is loaded only for a site
+
+            self._obstacles = obstacle_checks.ObstacleChecks(law.vehicle, site, law.period)
         self._stop_timer = StopTimer(law.vehicle)
         self._steering = SteeringControl(law, self.observer, runner)
         self._speed_profile = SpeedProfile(law.vehicle, law.period, law.foresees)
         self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
-        self._state: list[float] = []
         self._link_fault: Fault | None = None
         self.heard = False  # whether any measurement has come, good or bad
 
     @property
-    def _speed(self) -> float:
-        return self.odometer.speed
+    def path(self) -> NominalPath:
+        return self.route.path
 
     @property
-    def _standing(self) -> bool:
-        return self.odometer.standing
+    def progress(self) -> Progress | None:
+        return self.route.progress
 
     def step(self, now: float, measurement: Measurement | None, link_fault: Fault | None = None) -> Outcome:
         started = perf_counter()
@@ -92,21 +111,21 @@ class Cycle:
 
         # Estimate and locate.
         if believed:
-            self._state = self.observer.update(believed)
-            progress.follow(self._state)
-            fault = fault or self._check_motion(believed, progress)
+            self.route.follow(self.observer.update(believed))
+            fault = fault or self._check_motion(believed, progress) or self._check_obstacles(believed, progress)
         located = perf_counter()
 
         # Solve.
         cruise = self._speed_profile.cruise(progress, self._steering.plan)
         solve = self._steer(now, believed, progress, cruise)
+        foreseen = self._steering.fault or self._check_room(progress)
         steered = perf_counter()
 
         # Supervise.
         approach = self._speed_profile.approach(progress, self.odometer, now - latest.time)
         never_stops = self._stop_timer.check(now, self.supervisor.state is State.STOPPING, latest)
-        fault = fault or self._steering.fault or self._check_arrival(progress, believed) or never_stops
-        self._supervise(fault, progress, believed, approach, gives_up=never_stops is not None)
+        self._report(fault, foreseen, self._check_arrival(progress, believed), never_stops)
+        self._advance(now, progress, believed, approach, gives_up=never_stops is not None)
 
         # Gate.
         mode = self._moving_mode if self.supervisor.state is State.TRACKING else Mode.BRAKE
@@ -134,21 +153,38 @@ class Cycle:
         tracking = self.supervisor.state is State.TRACKING
         return self._motion.check(believed, progress.leg, progress.projection, self.observer.innovation, tracking)
 
+    def _check_obstacles(self, believed: Measurement, progress: Progress) -> Fault | None:
+        if not self._obstacles:
+            return None
+        return self._obstacles.check(
+            state=self.route.state,
+            steering=self.observer.from_wire(believed.steering),
+            speed=self.odometer.speed,
+            direction=progress.leg.direction if self.supervisor.state is State.TRACKING else 0,
+            to_go=progress.remaining / progress.projection.point.advance,
+        )
+
+    def _check_room(self, progress: Progress) -> Fault | None:
+        plan = self._steering.forecast
+        if not (self._obstacles and plan and self.supervisor.state in (State.ALIGNING, State.TRACKING)):
+            return None
+        return self._obstacles.check_plan(progress, plan.travel, plan.errors, self.supervisor.state is State.ALIGNING)
+
     def _steer(self, now: float, believed: Measurement | None, progress: Progress, cruise: float) -> SolveReport:
         steering, aligning = self._steering, self.supervisor.state is State.ALIGNING
-        steering.driven += self._speed * self._period
-        if not (believed and steering.wants_plan(aligning, self._standing)):
-            if not self._standing:
+        steering.driven += self.odometer.speed * self._period
+        if not (believed and steering.wants_plan(aligning, self.odometer.standing)):
+            if not self.odometer.standing:
                 steering.follow_old_plan()
             return SolveReport()
-        ahead, wheels = self.observer.predict(now, believed, self._state, progress.leg.direction)
+        ahead, wheels = self.observer.predict(now, believed, self.route.state, progress.leg.direction)
         solver_input = SolverInput(
             leg=progress.leg,
-            projection=progress.projection if ahead is self._state else progress.peek(ahead),
+            projection=progress.projection if ahead is self.route.state else progress.peek(ahead),
             command=self.observer.from_wire(self.gate.last.steering),
             steering=wheels,
-            speed=max(cruise, self._speed),  # rate limits must hold at the higher of the two
-            standing=aligning and self._standing,
+            speed=max(cruise, self.odometer.speed),  # rate limits must hold at the higher of the two
+            standing=aligning and self.odometer.standing,
             driven=steering.driven,
         )
         return steering.solve(solver_input)
@@ -158,12 +194,20 @@ class Cycle:
             return arrival.missed_goal(self.vehicle, progress, self.observer.uncertainty())
         return arrival.overrun(self.vehicle, progress)
 
-    def _supervise(
-        self, fault: Fault | None, progress: Progress, believed: Measurement | None, approach: Approach, gives_up: bool
+    def _report(self, *faults: Fault | None) -> None:
+        """The first is the one that is kept, unless it was to be corrected and a later one cannot be."""
+        for fault in filter(None, faults):
+            if self.recovery.will_correct(fault):
+                self.supervisor.report_correctable(fault)
+            else:
+                self.supervisor.report(fault)
+
+    def _advance(
+        self, now: float, progress: Progress, believed: Measurement | None, approach: Approach, gives_up: bool
     ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
-        if fault:
-            supervisor.report(fault)
+        if self.recovery.overdue(now, planning=before is State.PLANNING):
+            supervisor.give_up(f"no correction came in {LONGEST_WAIT:g} s")
         # Only a fault may end on a reckoned speed: arriving, or driving on, needs the standstill to be seen.
         standing = self.odometer.at_rest and (believed is not None or supervisor.destination is State.FAULT)
         supervisor.advance(
@@ -173,7 +217,7 @@ class Cycle:
             standing=standing or gives_up,
         )
         if before is State.STOPPING and supervisor.state is State.ALIGNING:
-            progress.next_leg(self._state)
+            progress.next_leg(self.route.state)
             self._steering.begin(self.gate.last.steering)
 
     def _rest(self, now: float, started: float) -> Outcome:
@@ -193,47 +237,61 @@ class Cycle:
             return fault
         if self.sensors.latest is None:
             return Fault(Reason.STALE, "nothing has been heard from the ECU")
-        if not self._standing:
-            return Fault(Reason.NOT_STOPPING, f"the vehicle is moving, at {self._speed:.2f} m/s")
+        if not self.odometer.standing:
+            return Fault(Reason.NOT_STOPPING, f"the vehicle is moving, at {self.odometer.speed:.2f} m/s")
         return None
 
-    def arm(self, near: float | None = None) -> None:
-        """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
+    def standing_state(self) -> list[float]:
+        """The pose and joint angles from which the vehicle could start. Raises `Refused` if it could not."""
         if self.supervisor.active:
             raise Refused(f"the vehicle is {self.supervisor.state.value} already")
         if hindrance := self.hindrance():
             raise Refused(hindrance.detail)
         assert self.sensors.latest
-        state = self.observer.raw_state(self.sensors.latest)
+        return self.observer.raw_state(self.sensors.latest)
+
+    def arm(self, near: float | None = None) -> None:
+        """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
+        state = self.standing_state()
         self.supervisor.arm()
         try:
-            resumed = (
-                resume(self.progress, self.vehicle, self._state, state) if self.progress and near is None else None
-            )
-            self.progress = resumed or locate(self.path, self.vehicle, state, near)
+            self.route.start(state, near)
         except NotOnPath as error:
             self.supervisor.report(Fault(Reason.NOT_ON_PATH, str(error)))
             self.supervisor.advance(aligned=False, at_end=False, on_last_leg=True, standing=True)
             return
-        self._state = state
+        self.recovery.armed()
         self.observer.restart()
         self._steering.begin(self.gate.last.steering)
+        if self._obstacles:
+            self._obstacles.restart()
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. A moving vehicle must already be on the new one, with room to stop."""
         self._law.require_drivable(path)
-        progress, state = self.progress, self.supervisor.state
-        if progress is None or state is State.ARRIVED:
-            self.progress = None  # a new job, even if it is the same path again
-        elif same_path(path, self.path):
-            pass
+        state = self.supervisor.state
+        if state is State.ARRIVED:
+            self.route.replace(path)
         elif not self.supervisor.active:
-            self.progress = carry_over(progress, self.path, path, self.vehicle, self._state)
-        elif state is State.STOPPING:
-            raise Refused("the vehicle is stopping; load the path once it stands")
+            self.route.change_at_rest(path)
+        elif state in (State.STOPPING, State.PLANNING) and not self.route.is_path(path):
+            raise Refused(f"the vehicle is {state.value}; load the path once it has done so")
         else:
             try:
-                self.progress = join(progress, self.path, path, self.vehicle, self._state, self._speed)
+                self.route.change_under_way(path, self.odometer.speed)
             except NotOnPath as error:
                 raise Refused(str(error)) from error
-        self.path = path
+
+    def correct(self, detour: NominalPath, rejoins: Spot) -> None:
+        """Drives on by a detour, which begins where the vehicle stands."""
+        if self.supervisor.state is not State.PLANNING:
+            raise Refused("no correction is waited for")
+        try:
+            self._law.require_drivable(detour)
+        except InputError as error:
+            self.supervisor.give_up(str(error))
+            return
+        self.route.take_detour(detour, rejoins)
+        self.recovery.count += 1
+        self.supervisor.correct()
+        self._steering.begin(self.gate.last.steering)

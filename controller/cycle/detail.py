@@ -20,6 +20,8 @@ def detail(cycle: Cycle) -> str:
     state = supervisor.state
     if supervisor.reason is Reason.MISSED_GOAL and progress and not supervisor.active:
         return f"{supervisor.detail}; {distance_from_end(progress)}"
+    if state is State.PLANNING:
+        return f"planning a correction: {supervisor.detail}"
     if supervisor.detail:
         return supervisor.detail
     if state is State.STOPPING:

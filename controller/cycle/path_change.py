@@ -11,7 +11,7 @@ from controller.estimation.locating import NotOnPath, transfer
 from controller.estimation.progress import Progress
 from controller.paths.nominal import SPEED, Leg, NominalPath
 from controller.vehicle.description import Vehicle
-from controller.vehicle.state import FIRST_JOINT, POSITION
+from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION
 
 # Distances are for a full-size vehicle.
 JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # m and rad that the new path may be from the old one
@@ -59,6 +59,20 @@ def join(
     lateral, *angles = (abs(a - b) for a, b in zip(new.projection.error, old.projection.error, strict=True))
     if lateral > JOIN_LATERAL * vehicle.scale or max(angles) > JOIN_ANGLE:
         raise NotOnPath(f"the new path is {lateral:.2f} m and {max(angles):.2f} rad from the old one here")
-    if new.remaining < min(speed**2 / (2 * vehicle.limits.acceleration), old.remaining - SAME_TRACK * vehicle.scale):
+    to_stop = speed * vehicle.limits.brake_delay + speed**2 / (2 * vehicle.limits.acceleration)
+    if new.remaining < min(to_stop, old.remaining - SAME_TRACK * vehicle.scale):
         raise NotOnPath(f"the new path leaves only {new.remaining:.1f} m to stop in")
     return new
+
+
+def with_detour(path: NominalPath, detour: NominalPath, index: int, station: float) -> NominalPath:
+    """The detour, then the path from the row of leg `index` at which the detour ends, with no stop between."""
+    leg, run_in = path.legs[index], detour.legs[-1]
+    rest = leg.table[round(station / leg.spacing) :]
+    stations = run_in.length - leg.spacing * np.arange(math.floor(run_in.length / leg.spacing), 0, -1)
+    given = run_in.spacing * np.arange(len(run_in.table))
+    before = np.column_stack([np.interp(stations, given, column) for column in run_in.table.T])
+    before[:, HEADING] += math.tau * round((rest[0, HEADING] - run_in.table[-1, HEADING]) / math.tau)
+    before[:, SPEED] = np.minimum(before[:, SPEED], rest[0, SPEED])
+    joined = replace(leg, table=np.concatenate([before, rest]))
+    return replace(path, legs=(*detour.legs[:-1], joined, *path.legs[index + 1 :]))

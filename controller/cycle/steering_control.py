@@ -57,6 +57,11 @@ class SteeringControl:
     def _settled(self) -> bool:
         return self._solves >= self._law.settling_solves
 
+    @property
+    def forecast(self) -> Plan | None:
+        """The last plan, if it is true enough to stop for."""
+        return self.plan if self._law.foresees and self._settled else None
+
     def aligned(self, measured: Sequence[float]) -> bool:
         """Whether the wheels have reached the plan's start. Call once a cycle while they are being turned."""
         self._aligning_time += self._law.period
@@ -109,7 +114,7 @@ class SteeringControl:
         self._needs_reset = False
         self._failures = 0
         self._solves += 1
-        if self._law.foresees and self._settled:
+        if self.forecast:
             trouble = self._trouble_ahead(plan)
             self._warning_time = self._warning_time + self._law.period if trouble else 0.0
             if trouble and (standing or self._warning_time > WARNING_TIME):

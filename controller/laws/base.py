@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +46,16 @@ class Plan:
     stages: Array  # a row each, with columns as in `layout`
     peaks: Peaks
     statistics: Statistics
+    errors: Array = field(default_factory=lambda: np.empty((0, 0)))  # the error vector at each stage
+
+    @property
+    def travel(self) -> Array:
+        """Of the tractor, during each stage."""
+        return self.stages[:, TRAVEL]
 
     def steering_after(self, driven: float) -> list[float]:
-        columns = self.stages.T
-        starts = np.cumsum(columns[TRAVEL]) - columns[TRAVEL]
-        return [float(np.interp(driven, starts, column)) for column in columns[STEERING:]]
+        starts = np.cumsum(self.travel) - self.travel
+        return [float(np.interp(driven, starts, column)) for column in self.stages.T[STEERING:]]
 
 
 class Law(ABC):
@@ -117,4 +122,5 @@ class Law(ABC):
             stages=self.solver.outputs.copy(),
             peaks=Peaks(fold=worst[FOLD], lateral=worst[LATERAL], effort=worst[EFFORT]),
             statistics=self.solver.statistics,
+            errors=self.solver.states[:, : self.layout.errors].copy(),
         )

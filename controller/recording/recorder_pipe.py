@@ -36,6 +36,9 @@ class Sink(Protocol):
     @property
     def dropped(self) -> int: ...
 
+    @property
+    def failure(self) -> str: ...
+
     def cycle(self, record: CycleRecord) -> None: ...
 
     def path(self, packed: bytes | memoryview) -> None:

@@ -150,7 +150,7 @@ SCHEMAS = {
             **dict.fromkeys(("state", "reason", "detail", "solve"), _TEXT),
             error=_NUMBERS,
             link_fault={"type": "array", "items": _TEXT},
-            requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, reason=_TEXT)},
+            requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, leg=_NUMBER, reason=_TEXT)},
             measurement=_object(
                 time=_NUMBER,
                 pose=_NUMBERS,

@@ -50,9 +50,7 @@ class Supervisor:
 
     def report_correctable(self, fault: Fault) -> None:
         """Stops for a correction, unless the vehicle was to stop for good anyway."""
-        if self.destination in (State.IDLE, State.FAULT):
-            self.report(fault)
-        elif self.active and self.destination is not State.PLANNING:
+        if self.active and self.destination not in (State.IDLE, State.FAULT, State.PLANNING):
             self._stop(State.PLANNING, *fault)
 
     def correct(self) -> None:

@@ -21,6 +21,8 @@ class ServiceConfig:
     controller: str = "nmpc"
     rate: float = 10.0
     driver: bool = False
+    site: str | None = None
+    recover: bool = False
     arm: bool = False
     near: float | None = None
     once: bool = False
@@ -37,7 +39,7 @@ PATH_KEYS = tuple(option.name for option in fields(PathOptions))
 _KEYS = ("format", *(option.name for option in fields(ServiceConfig) if option.name != "path_options"), *PATH_KEYS)
 _RANGES = {"rate": (MIN_RATE, MAX_RATE), "record_limit": (0.1, 1e7), "near": (0.0, 1e6), "tolerance": (1e-4, 100.0)}
 _INTEGERS = {"priority": (0, 99), "cpu": (0, 4095)}
-_FLAGS = ("driver", "arm", "once", "transpose", "retrace")
+_FLAGS = ("driver", "recover", "arm", "once", "transpose", "retrace")
 
 
 def beside(file: Path, name: str) -> str:
@@ -60,6 +62,6 @@ def read_config(file: Path) -> dict[str, Any]:
         text = table.text(key, choices={"controller": LAWS, **CHOICES}.get(key, ()))
         if key in ("record", "bundle", "socket"):
             return file.parent / text
-        return beside(file, text) if key in ("vehicle", "path") else text
+        return beside(file, text) if key in ("vehicle", "path", "site") else text
 
     return {key: value(key) for key in table.values if key != "format"}

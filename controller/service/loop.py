@@ -73,6 +73,8 @@ class Loop:
             latency=sent - link.arrived,
             round_trip=link.round_trip,
             wire_busy=link.transport.traffic.busy,
+            remaining=progress.path_remaining if (progress := self.cycle.progress) else None,
+            detail=self.cycle.supervisor.detail,
         )
         self.sink.cycle(record)
         self.count, self._recording_took = self.count + 1, perf_counter() - recording

@@ -18,11 +18,13 @@ from controller.service import realtime
 from controller.service.clock import RealClock, Slots
 from controller.service.config import ServiceConfig
 from controller.service.control_socket import ControlServer, default_socket
+from controller.service.corrector_process import CorrectorProcess
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
 from controller.service.request_handler import RequestHandler
 from controller.service.solve_thread import SolveThread
 from controller.service.systemd import Notifier
+from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.messages import Layout
@@ -34,7 +36,11 @@ SOCKET_SHARE = 0.1  # of a period that the control socket may take
 
 
 def serve(
-    config: ServiceConfig, vehicle: Vehicle, path: NominalPath, adapt: Callable[[Law], None] | None = None
+    config: ServiceConfig,
+    vehicle: Vehicle,
+    path: NominalPath,
+    adapt: Callable[[Law], None] | None = None,
+    site: Site | None = None,
 ) -> bool:
     """Returns whether it ended well. A bench passes `adapt` to inject solver faults."""
     slots, address, layout = Slots(1 / config.rate, 0.0), parse_link(config.link), Layout.of(vehicle.steered)
@@ -46,12 +52,18 @@ def serve(
         if adapt:
             adapt(law)
         solver = SolveThread(slots.solve_deadline)
-        cycle = Cycle(law, path, config.driver, solver)
+        cycle = Cycle(law, path, config.driver, solver, site=site, recover=config.recover)
+        corrector = None
+        if config.recover:
+            corrector = stack.enter_context(contextlib.closing(CorrectorProcess(vehicle, site, config.bundle)))
         recorder = stack.enter_context(
             RecorderPipe(config.record, config.record_limit)
         )  # first, so that it is not real-time
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        handler, notifier = RequestHandler(cycle, link, recorder, config.arm, config.once, config.near), Notifier()
+        handler, notifier = (
+            RequestHandler(cycle, link, recorder, config.arm, config.once, config.near, corrector, config.bundle),
+            Notifier(),
+        )
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: handler.terminate())
 
@@ -65,6 +77,8 @@ def serve(
             driver=config.driver,
             link=config.link,
             machine=realtime.describe_machine(refused),
+            site=site,
+            recover=config.recover,
         )
         recorder.start(described, path.to_bytes())
         log.info("ready: %s on %s, %s at %g Hz", vehicle.name, path.name, config.controller, config.rate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome, Refused
@@ -16,7 +17,10 @@ from controller.paths.nominal import NominalPath
 from controller.recording.recorder_pipe import Sink
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
+from controller.service.corrections import Corrections, Corrector
 from controller.service.ecu_link import EcuLink
+from controller.service.status import cycle_status
+from controller.vehicle.state import POSITION
 
 log = logging.getLogger(__name__)
 FAREWELL_CYCLES = 3  # that tell the ECU to hold before the service leaves
@@ -24,12 +28,21 @@ FAREWELL_CYCLES = 3  # that tell the ECU to hold before the service leaves
 
 class RequestHandler:
     def __init__(
-        self, cycle: Cycle, link: EcuLink, sink: Sink, arm: bool = False, once: bool = False, near: float | None = None
+        self,
+        cycle: Cycle,
+        link: EcuLink,
+        sink: Sink,
+        arm: bool = False,
+        once: bool = False,
+        near: float | None = None,
+        corrector: Corrector | None = None,
+        bundle: Path | None = None,
     ) -> None:
         self._cycle, self._link, self._sink = cycle, link, sink
         self._pending_arm = PendingArm(near) if arm else None
         self._lapsed = ""  # why --arm came to nothing
-        self._once = once
+        self._once, self._bundle = once, bundle
+        self._corrections = Corrections(cycle, corrector) if corrector else None
         self._has_run = self._terminating = False
         self._resting = self._cycles = self._misses = 0
         self._requests: list[dict[str, Any]] = []
@@ -55,7 +68,7 @@ class RequestHandler:
         apply(self._cycle, request, path)
         self._requests.append(request)
         self._has_run |= request["do"] == "arm"
-        if request["do"] != "load":
+        if request["do"] in ("arm", "stop"):
             self._pending_arm, self._lapsed = None, ""
 
     def _arm(self, near: float | None) -> None:
@@ -86,19 +99,48 @@ class RequestHandler:
         supervisor = self._cycle.supervisor
         if self._pending_arm and not self._terminating:
             self._arm_if_due(now, self._pending_arm)
+        self._announce()
+        if self._corrections and not self._terminating and (verdict := self._corrections.poll()):
+            self._carry_out(verdict.request, verdict.detour)
+            if verdict.detour:
+                self._sink.path(verdict.detour.to_bytes())
+        leaving = self._terminating or (self._once and self._has_run)
+        self._resting = self._resting + 1 if leaving and not supervisor.active else 0
+
+    def _announce(self) -> None:
+        supervisor = self._cycle.supervisor
         if (supervisor.state, supervisor.reason) != self._announced:
             self._announced = (supervisor.state, supervisor.reason)
             level = logging.ERROR if supervisor.destination is State.FAULT else logging.INFO
             log.log(level, "%s (%s) %s", supervisor.state.value, supervisor.reason.value, detail(self._cycle))
-        leaving = self._terminating or (self._once and self._has_run)
-        self._resting = self._resting + 1 if leaving and not supervisor.active else 0
+
+    def _setup(self) -> dict[str, Any]:
+        """What `ctl` needs to prepare or plan a path."""
+        site = self._cycle.site
+        return {
+            "vehicle": self._cycle.vehicle.source,
+            "site": site.source if site else None,
+            "bundle": str(self._bundle.absolute()) if self._bundle else None,
+            "version": __version__,
+        }
+
+    def _load(self, packed: memoryview, planned_from: list[float] | None) -> None:
+        if planned_from is not None:
+            moved = math.dist(planned_from[POSITION], self._cycle.standing_state()[POSITION])
+            if moved > self._cycle.vehicle.limits.pose_jump:
+                raise Refused(f"the vehicle has moved {moved:.2f} m since the plan was begun")
+        self._carry_out({"do": "load"}, NominalPath.from_bytes(packed))
+        self._sink.path(packed)
+        log.info("path: %s", self._cycle.path.name)
 
     def handle(self, request: dict[str, Any], payload: memoryview) -> dict[str, Any]:
         """Answers a request from the control socket."""
         try:
             action = request.get("do")
             if action == "vehicle":
-                return {"ok": True, "vehicle": self._cycle.vehicle.source, "version": __version__}
+                return {"ok": True, **self._setup()}
+            if action == "stand":
+                return {"ok": True, "state": self._cycle.standing_state()}
             if action == "arm":
                 near = None if request.get("near") is None else float(request["near"])
                 if self._terminating or (near is not None and not math.isfinite(near)):
@@ -109,9 +151,7 @@ class RequestHandler:
             elif action == "stop":
                 self._carry_out({"do": "stop", "reason": Reason.OPERATOR_STOP.value})
             elif action == "load":
-                self._carry_out({"do": "load"}, NominalPath.from_bytes(payload))
-                self._sink.path(payload)
-                log.info("path: %s", self._cycle.path.name)
+                self._load(payload, request.get("from"))
             elif action != "status":
                 raise Refused(f"unknown request {action!r}")
         except (Refused, ValueError, KeyError, TypeError) as refusal:
@@ -119,28 +159,9 @@ class RequestHandler:
         return {"ok": True, **self.status()}
 
     def status(self) -> dict[str, Any]:
-        cycle, outcome = self._cycle, self._outcome
-        latest, error = cycle.sensors.latest, outcome.error if outcome else None
         return {
-            "state": cycle.supervisor.state.value,
-            "reason": cycle.supervisor.reason.value,
-            "detail": self._lapsed or detail(cycle),
-            "ready": cycle.supervisor.state is State.TRACKING,
-            "vehicle": cycle.vehicle.name,
-            "path": cycle.path.name,
-            "length": cycle.path.length,
-            "station": cycle.progress.station if cycle.progress else None,
-            "remaining": cycle.progress.path_remaining if cycle.progress else None,
-            "leg_remaining": max(cycle.progress.remaining, 0.0) if cycle.progress else None,
-            "errors": dict(zip(("z", "theta", *cycle.vehicle.joint_names), error or (), strict=False)),
-            "speed": latest.speed if latest else None,
-            "steering": {
-                actuator.name: {
-                    "command": cycle.gate.last.steering[i],
-                    "measured": latest.steering[i] if latest else None,
-                }
-                for i, actuator in enumerate(cycle.vehicle.actuators)
-            },
+            **cycle_status(self._cycle, self._outcome),
+            **({"detail": self._lapsed} if self._lapsed else {}),
             "link": {
                 "state": self._link.describe(),
                 "round_trip_ms": 1e3 * self._link.round_trip,
@@ -151,5 +172,6 @@ class RequestHandler:
                 "deadline_misses": self._misses,
                 "recent_max_step_ms": 1e3 * max(self._recent_steps, default=0.0),
                 "dropped_records": self._sink.dropped,
+                "recorder_failure": self._sink.failure,
             },
         }

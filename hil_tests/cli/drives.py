@@ -47,6 +47,8 @@ _drive_options = shared.stacked(
     shared.controller_option,
     shared.rate_option,
     shared.driver_option,
+    shared.site_option,
+    shared.recover_option,
     click.option("--ideal", is_flag=True, help="The paper's conditions; in real time, only its instant actuators."),
     _emulation_options,
 )
@@ -57,7 +59,7 @@ def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> 
     from hil_tests.emulator import imperfections
     from hil_tests.emulator.trial import Trial
 
-    shared.refuse_to_overwrite(trace, options["vehicle"], options["path"])
+    shared.refuse_to_overwrite(trace, options["vehicle"], options["path"], options.get("site"))
     if ideal and options["imperfections"]:
         raise InputError("--ideal means no imperfections; give one or the other")
     if ideal and options["plant"] != "kinematic":
@@ -66,10 +68,13 @@ def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> 
     vehicle = vehicle.with_actuators(delay=0.0, lag=0.0) if ideal else vehicle
     start = imperfections.parse_pairs(options.pop("start"), "--start", imperfections.error_keys(vehicle))
     flaws = imperfections.parse_pairs(options.pop("imperfections"), "--imperfections", imperfections.KEYS)
-    path = shared.prepared_path(options.pop("path"), vehicle, shared.take_path_options(options)).drivable()
+    path_options = shared.take_path_options(options)
+    site = shared.loaded_site(options.pop("site", None), path_options)
+    path = shared.prepared_path(options.pop("path"), vehicle, path_options).drivable()
     return Trial(
         vehicle,
         path,
+        site=site,
         start=imperfections.read_start(start, vehicle),
         flaws=imperfections.read_imperfections(flaws, options["plant"]),
         **options,
@@ -89,6 +94,10 @@ def _conclude(summary: dict[str, Any], truth: Truth, trace: Path | None, as_json
             f"at the end {summary['final_lateral_error']:.3f} m",
             f"joint angles: at most {summary['max_joint_angle']:.3f} rad",
         ]
+        if summary.get("min_clearance") is not None:
+            lines.append(f"clearance: at least {summary['min_clearance']:.3f} m")
+        if summary["recoveries"]:
+            lines.append(f"corrections: {summary['recoveries']}")
         if timing := summary.get("timing"):
             step = ", ".join(f"{name} {value:.2f}" for name, value in timing["step_ms"].items())
             lines.append(f"{timing['cycles']} cycles, {timing['deadline_misses']} deadlines missed; step (ms): {step}")
@@ -119,6 +128,8 @@ def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
     from hil_tests.drives.simulation import simulate, simulate_ideal
 
     trial = _trial(options, trace, ideal)
+    if ideal and trial.recover:
+        raise InputError("--ideal runs without the supervisor, which --recover needs; give one or the other")
     with progress_bar("simulating") as progress:
         summary, truth = (simulate_ideal if ideal else simulate)(trial, progress)
     _conclude(summary, truth, trace, as_json)
@@ -134,6 +145,8 @@ def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
 def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Drive in real time, with the service and the emulator as two processes."""
     from controller.analysis.report.figures import Columns, read_budget, summarise
+    from controller.recording.reader import Recording
+    from controller.recording.schema import CORRECT
     from hil_tests.drives.real import RealBench
     from hil_tests.drives.wires import LINKS, read_background
     from hil_tests.emulator.injection import Faults
@@ -141,7 +154,7 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
 
     record = options.pop("record")
     flags = [f"--{key}={value.absolute()}" for key in ("bundle", "socket") if (value := options.pop(key))]
-    shared.refuse_to_overwrite(record, options["vehicle"], options["path"], background, trace)
+    shared.refuse_to_overwrite(record, options["vehicle"], options["path"], options["site"], background, trace)
     trial = _trial(options, trace, ideal)
     if background and link == "serial":
         raise InputError("--background is CAN traffic; pass --link can or canfd")
@@ -154,6 +167,8 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
         timed_out, summary = rig.time >= trial.time_limit, truth.summary("", "")
         bench.finish()
         columns = Columns(bench.record)
+        cycles = Recording(bench.record).cycles() if trial.recover else ()
+        recoveries = sum(request["do"] == CORRECT for cycle in cycles for request in cycle.get("requests", ()))
         said = _last_detail(columns.recording.log, f"{columns.state} ({columns.reason})")
         detail = "; ".join(filter(None, (said, bench.confession(columns.reason))))
     outcome, reason = verdict(
@@ -164,7 +179,7 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
     summary = summary if outcome == "duration" else truth.summary("", "")
     timing = summarise(columns, read_budget(None, 1 / trial.rate))["timing"]
     summary |= {"outcome": outcome, "reason": reason, "detail": detail, "link": link, "timing": timing}
-    _conclude(summary | {"bench": bench.lateness.summary()}, truth, trace, as_json)
+    _conclude(summary | {"recoveries": recoveries, "bench": bench.lateness.summary()}, truth, trace, as_json)
 
 
 @click.command()

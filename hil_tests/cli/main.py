@@ -15,6 +15,7 @@ from controller.errors import InputError
 from controller.files.text_table import TextTable
 from controller.files.version import __version__
 from controller.laws import MAX_RATE, MIN_RATE
+from controller.paths.options import PathOptions
 from hil_tests.cli import docking, drives
 
 
@@ -93,6 +94,8 @@ def paper(out: Path, quick: bool, as_json: bool) -> None:
 @click.option("--path", default="straight-reverse", show_default=True)
 @shared.controller_option
 @drives.plant_option
+@shared.site_option
+@shared.recover_option
 @shared.frame_options
 @click.option("--runs", type=click.IntRange(1, 10**6), default=100, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the first run; with --runs 1, it repeats that run.")
@@ -116,7 +119,8 @@ def sweep(
     from hil_tests.drives.simulation import simulate
     from hil_tests.studies import sweep as study
 
-    shared.refuse_to_overwrite(trace, options["path"], *vehicles)
+    shared.refuse_to_overwrite(trace, options["path"], options["site"], *vehicles)
+    options["site"] = shared.loaded_site(options["site"], PathOptions(origin=options["origin"], crs=options["crs"]))
     campaign = study.Campaign(vehicles or tuple(PRESETS), **options)
     with progress_bar("sweeping") as progress:
         result = study.sweep(campaign, range(seed, seed + runs), progress, cluster)

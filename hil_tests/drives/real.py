@@ -96,7 +96,7 @@ class RealBench(contextlib.ExitStack):
             str(self._folder / "control.sock"),
             *service_flags,
         ]
-        self._flags += ["--driver"] * trial.driver + self._write_inputs(trial)
+        self._flags += ["--driver"] * trial.driver + ["--recover"] * trial.recover + self._write_inputs(trial)
         self._start("--arm", "--near=0", *["--once"] * (not scenario))
         self.callback(self._kill)
 
@@ -108,7 +108,12 @@ class RealBench(contextlib.ExitStack):
             (self._folder / "path").mkdir()
             path = str(self._folder / "path" / Path(path).with_suffix(".csv").name)
             write_path(trial.path, trial.vehicle, Path(path))
-        return ["--vehicle", str(vehicle), "--path", path]
+        flags = ["--vehicle", str(vehicle), "--path", path]
+        if trial.site:
+            site = self._folder / "site.toml"
+            site.write_text(tomli_w.dumps(trial.site.source), encoding="utf-8")
+            flags += ["--site", str(site)]
+        return flags
 
     def _start(self, *flags: str) -> None:
         module = (

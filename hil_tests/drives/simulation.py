@@ -7,11 +7,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from controller.cycle.control_cycle import Cycle
+from controller.cycle.detail import detail
+from controller.cycle.requests import apply
 from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
+from controller.service.corrections import Corrections
 from controller.vehicle.clamp import clamp
+from hil_tests.drives.inline_corrector import InlineCorrector
 from hil_tests.emulator.plant import JACKKNIFE
 from hil_tests.emulator.trial import Trial, Truth, verdict
 
@@ -26,7 +30,14 @@ class Result(NamedTuple):
 def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: None) -> Result:
     """The service's own cycle drives the emulated vehicle."""
     rig, period = trial.rig(), 1 / trial.rate
-    cycle = Cycle(make_law(trial.controller, trial.vehicle, period), trial.path, trial.driver)
+    cycle = Cycle(
+        make_law(trial.controller, trial.vehicle, period),
+        trial.path,
+        trial.driver,
+        site=trial.site,
+        recover=trial.recover,
+    )
+    corrections = Corrections(cycle, InlineCorrector(trial))
     truth, supervisor = Truth(trial, rig.plant.state()), cycle.supervisor
     for tick in itertools.count():
         rig.advance(tick * period)
@@ -39,12 +50,18 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
         rig.obey(cycle.step(rig.time, rig.measure()).command)
         if tick == 0:
             cycle.arm(near=0.0)
+        if answer := corrections.poll():
+            apply(cycle, answer.request, answer.detour)
         if tick % 100 == 0:
             progress(truth.progress.station / trial.path.length)
     outcome, reason = verdict(
         trial, rig.jackknifed, supervisor.state, supervisor.reason.value, timed_out and not finished
     )
-    return Result(truth.summary(outcome, reason, supervisor.detail), truth)
+    return Result(
+        truth.summary(outcome, reason, detail(cycle) if supervisor.detail else "")
+        | {"recoveries": cycle.recovery.count},
+        truth,
+    )
 
 
 def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda share: None) -> Result:

@@ -23,6 +23,7 @@ from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.messages import Layout
 from firmware_bridge.transport import Reopening, Traffic
 from firmware_bridge.url import Link
+from hil_tests.drives.inline_corrector import InlineCorrector
 from hil_tests.drives.solver_faults import flip, sabotage
 from hil_tests.drives.wires import Wire
 from hil_tests.emulator.ecu import Ecu
@@ -37,16 +38,17 @@ class _Replaced(Exception):
 
 
 class MemorySink:
-    dropped = 0
+    dropped, failure = 0, ""
 
     def __init__(self) -> None:
         self.records: list[CycleRecord] = []
+        self.paths: list[bytes] = []
 
     def cycle(self, record: CycleRecord) -> None:
         self.records.append(record)
 
     def path(self, packed: bytes | memoryview) -> None:
-        pass
+        self.paths.append(bytes(packed))
 
 
 class VirtualBench:
@@ -66,12 +68,12 @@ class VirtualBench:
         trial, slots = self._trial, Slots(1 / self._trial.rate, self._time)
         law = make_law(trial.controller, trial.vehicle, slots.period)
         sabotage(law, self._switches, lambda seconds: setattr(self, "_stalled_until", self._time + seconds))
-        cycle = Cycle(law, trial.path, trial.driver, self._solve)
+        cycle = Cycle(law, trial.path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
         link = EcuLink(Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end)
-        self.loop = self._latest = Loop(
-            cycle, link, self, slots, RequestHandler(cycle, link, self.sink, arm, near=0.0), self.sink
-        )
+        self.corrector = InlineCorrector(trial)
+        handler = RequestHandler(cycle, link, self.sink, arm, near=0.0, corrector=self.corrector)
+        self.loop = self._latest = Loop(cycle, link, self, slots, handler, self.sink)
 
     def _solve(self, solve: Solve, solver_input: SolverInput) -> Plan | None:
         plan = solve(solver_input) if self._time >= self._stalled_until else None

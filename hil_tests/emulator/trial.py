@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import csv
 import functools
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,14 @@ from controller.errors import InputError
 from controller.estimation.progress import Progress
 from controller.paths.nominal import SPEED, Array, NominalPath
 from controller.safety.supervisor import State
+from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from hil_tests.emulator.chassis import GRAVITY
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.plant import Plant
 from hil_tests.emulator.rig import PlantMaker, Rig
+
+CORRECTING = 100.0  # lengths of the vehicle, at its top speed, that corrections may add to a run's time
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,15 @@ class Trial:
     driver: bool = False
     tractor_pose: bool = False
     plant: str = "kinematic"
+    site: Site | None = None
+    recover: bool = False
 
     @functools.cached_property
     def time_limit(self) -> float:
         """Twelve times what the path's own speeds take, and a minute for each leg."""
         driving = sum(leg.length * float(np.mean(1 / leg.table[:, SPEED])) for leg in self.path.legs)
-        return self.duration or 60 * len(self.path.legs) + 12 * driving
+        correcting = CORRECTING * self.vehicle.length / self.vehicle.limits.speed if self.recover else 0.0
+        return self.duration or 60 * len(self.path.legs) + 12 * driving + correcting
 
     @property
     def time_up(self) -> tuple[str, str]:
@@ -80,6 +87,7 @@ class Truth:
         self.rows: list[tuple[float, ...]] = []  # tuples, which the garbage collector stops visiting
         self.progress = Progress(trial.path, 0, trial.path.legs[0].project(state, 0.0))
         self._joints = [self.names.index(name) for name in trial.vehicle.joint_names]
+        self._trial = trial
         self._near_end = 2 * trial.vehicle.scale
 
     def add(self, time: float, state: list[float], steering: list[float], speed: float) -> None:
@@ -113,6 +121,7 @@ class Truth:
             "outcome": outcome,
             "reason": reason,
             "detail": detail,
+            "recoveries": 0,  # the truth cannot tell; whoever ran the controller fills it in
             "time": float(time[-1]),
             "station": float(station[-1]),
             "max_lateral_error": float(np.abs(lateral).max()),
@@ -120,7 +129,18 @@ class Truth:
             "final_heading_error": float(abs(heading[-1])),
             "final_lengthways_error": abs(self.progress.path.length - float(station[-1])),
             "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
+            **self._clearance(rows),
         }
+
+    def _clearance(self, rows: Array) -> dict[str, float | None]:
+        if self._trial.site is None:
+            return {}
+        from controller.site.clearance import Surroundings  # shapely is loaded only for a site
+
+        states = rows[:, self.names.index("x") : self.names.index("kappa_0")]
+        swept = np.concatenate([states[:1], states])  # a run may have a single row
+        least = Surroundings(self._trial.site, self._trial.vehicle).closest_along(swept).clearance
+        return {"min_clearance": least if math.isfinite(least) else None}
 
     def write(self, file: Path) -> None:
         with file.open("w", newline="") as stream:

@@ -14,6 +14,7 @@ import numpy as np
 from controller.files.text_table import TextTable
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import load_path
+from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle
 from hil_tests.drives.simulation import Result, simulate
@@ -48,6 +49,8 @@ class Campaign:
     plant: str = "kinematic"
     origin: str | None = None
     crs: str | None = None
+    site: Site | None = None
+    recover: bool = False
 
 
 @functools.cache
@@ -72,7 +75,17 @@ def draw(campaign: Campaign, seed: int) -> Trial:
     }
     rng.random()  # unused, but a seed that someone has noted must repeat its run
     flaws = Imperfections(**sizes, slowness=rng.uniform(*SLOWNESS))
-    return Trial(vehicle, path, campaign.controller, start, flaws, seed, plant=campaign.plant)
+    return Trial(
+        vehicle,
+        path,
+        campaign.controller,
+        start,
+        flaws,
+        seed,
+        plant=campaign.plant,
+        site=campaign.site,
+        recover=campaign.recover,
+    )
 
 
 def describe(trial: Trial, result: Result) -> dict[str, Any]:
@@ -81,9 +94,9 @@ def describe(trial: Trial, result: Result) -> dict[str, Any]:
         float(np.abs(result.truth.column(name)).max()) - trailer.max_joint_angle
         for name, trailer in zip(vehicle.joint_names, vehicle.trailers, strict=True)
     )
-    passed = (
-        summary["outcome"] in ("arrived", "stopped") and summary["reason"] != "timeout" and excess <= ALLOWED_EXCESS
-    )
+    ended_well = summary["outcome"] in ("arrived", "stopped") and summary["reason"] != "timeout"
+    touched = summary.get("min_clearance") == 0 and result.truth.column("v_0").any()
+    passed = ended_well and excess <= ALLOWED_EXCESS and not touched
     setup = {"seed": trial.seed, "vehicle": vehicle.name, "start": trial.start, "imperfections": asdict(trial.flaws)}
     return {
         **setup,
@@ -104,6 +117,7 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
     return {
         "runs": len(runs),
         "arrived_share": len(arrived) / len(runs),
+        "recoveries": sum(run["recoveries"] for run in runs),
         "never_moved": sum(not run["moved"] for run in runs),
         "reasons": dict(Counter(run["reason"] for run in runs).most_common()),
         "max_joint_excess": max(run["joint_excess"] for run in runs),

@@ -17,6 +17,7 @@ def test_the_example():
 
 def test_the_public_api():
     names = {"Controller", "InputError", "Measurement", "Step", "load_path", "load_vehicle", "make_path"}
+    names |= {"NoWayFound", "load_site", "plan_path"}
     assert {getattr(controller, name).__name__ for name in controller.__all__} == names
     steering = controller.Controller(MS2T, path_of("straight-reverse"), law="ltv")
     standing = controller.Measurement(0, np.zeros(3, int), np.zeros(2), (0, 0), 0)
@@ -33,3 +34,14 @@ def test_the_public_api():
     ):
         with pytest.raises(controller.InputError):
             mistake()
+
+
+def test_planning():
+    site = controller.load_site(ROOT / "examples/yard.toml")
+    path = controller.plan_path(MS2T, site, "gate", "bay 7")
+    assert (path.name, path.cusps) == ("the way to bay 7", 1)
+    with pytest.raises(controller.NoWayFound, match="boundary") as failure:
+        controller.plan_path(MS2T, site, "gate", np.array([1000.0, 0, 0]))
+    assert failure.value.reason == "goal"
+    with pytest.raises(controller.InputError, match="finite"):
+        controller.plan_path(MS2T, site, [0, np.nan, 0], "bay 7")

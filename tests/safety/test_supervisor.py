@@ -65,7 +65,7 @@ def after(events):
         ("arm go miss stand fault correct stand", "fault", "stale_measurement", "old"),
         ("arm go miss stand stop correct stand", "idle", "operator_stop", ""),
         ("arm go fault miss stand", "fault", "stale_measurement", "old"),
-        ("arm go stop miss stand", "fault", "missed_goal", "beside"),
+        ("arm go stop miss stand", "idle", "operator_stop", ""),
     ],
 )
 def test_sequences(events, state, reason, detail):

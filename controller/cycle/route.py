@@ -1,0 +1,72 @@
+"""The path to be driven, and how far along it the vehicle has come."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from controller.cycle.path_change import join, same_path, with_detour
+from controller.estimation.locating import carry_over, locate, resume
+from controller.estimation.progress import Progress
+from controller.paths.nominal import NominalPath
+from controller.vehicle.description import Vehicle
+
+
+class Spot(NamedTuple):
+    leg: int
+    station: float  # along that leg
+
+
+class Route:
+    """`progress` follows `path`, or a copy of it with a detour. Methods that raise `NotOnPath` change nothing."""
+
+    def __init__(self, vehicle: Vehicle, path: NominalPath) -> None:
+        self._vehicle, self.path = vehicle, path
+        self.progress: Progress | None = None
+        self.state: list[float] = []  # the last one followed
+        self._departure = Spot(0, 0.0)
+        self._rejoins_at = 0.0  # a station of the path
+
+    def follow(self, state: list[float]) -> None:
+        assert self.progress
+        self.state = state
+        self.progress.follow(state)
+
+    def start(self, state: list[float], near: float | None) -> None:
+        resumed = None
+        if self.progress and near is None:
+            resumed = resume(self.progress, self._vehicle, self.state, state)
+        self.progress = resumed or locate(self.path, self._vehicle, state, near)
+        self.state = state
+
+    def is_path(self, path: NominalPath) -> bool:
+        return same_path(path, self.path)
+
+    def replace(self, path: NominalPath) -> None:
+        """A new job, even if it is the same path again."""
+        self.path, self.progress = path, None
+
+    def change_at_rest(self, path: NominalPath) -> None:
+        if self.progress and not self.is_path(path):
+            self.progress = carry_over(self.progress, self.path, path, self._vehicle, self.state)
+        self.path = path
+
+    def change_under_way(self, path: NominalPath, speed: float) -> None:
+        if self.progress and not self.is_path(path):
+            self.progress = join(self.progress, self.path, path, self._vehicle, self.state, speed)
+        self.path = path
+
+    @property
+    def departure(self) -> Spot:
+        """Where the vehicle is on the path or, on a detour, where it left the path."""
+        progress = self.progress
+        assert progress
+        if progress.first_station and progress.station < self._rejoins_at:
+            return self._departure
+        leg = progress.index + len(self.path.legs) - len(progress.path.legs)
+        return Spot(leg, self.path.legs[leg].length - progress.remaining)
+
+    def take_detour(self, detour: NominalPath, rejoins: Spot) -> None:
+        self._departure = self.departure
+        self._rejoins_at = self.path.start_of(rejoins.leg) + rejoins.station
+        route = with_detour(self.path, detour, rejoins.leg, rejoins.station)
+        self.progress = Progress(route, 0, route.legs[0].project(self.state, 0.0), self.path.length - route.length)
