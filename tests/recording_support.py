@@ -45,6 +45,10 @@ def repeated(records, count):
     return [records[i % len(records)]._replace(cycle=i, time=records[0].time + i / 10) for i in range(count)]
 
 
+def standing_at(record, x, y, heading=0.0, **changes):
+    return record._replace(measurement=record.measurement._replace(pose=[x, y, heading]), **changes)
+
+
 def files_of(file):
     return [*older_files(file).values(), file]
 

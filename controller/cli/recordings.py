@@ -8,9 +8,10 @@ from pathlib import Path
 import click
 
 from controller.cli import shared
-from controller.cli.terminal import print_tables
+from controller.cli.terminal import print_tables, printable
 
 _recording = click.argument("recording", type=shared.FILE)
+_whole_run = click.option("--whole-run", is_flag=True, help="Start with the earlier files of a rotated recording.")
 
 
 @click.command()
@@ -18,17 +19,22 @@ _recording = click.argument("recording", type=shared.FILE)
 @click.option("--out", type=shared.OutputFile(), help="Also write this HTML page.")
 @click.option("--budget", type=shared.FILE, help="TOML file of milliseconds for each stage.")
 @click.option("--compare", type=shared.FILE, help="An earlier recording to set beside this one.")
+@_whole_run
 @shared.json_option
-def report(recording: Path, out: Path | None, budget: Path | None, compare: Path | None, as_json: bool) -> None:
-    """Report timing and tracking. Fails if the timing budget does not hold."""
-    from controller.analysis.report.figures import Columns, read_budget, summarise
-    from controller.analysis.report.tables import tables, verdict
+def report(
+    recording: Path, out: Path | None, budget: Path | None, compare: Path | None, whole_run: bool, as_json: bool
+) -> None:
+    """Report timing and tracking. Fails if the timing budget does not hold, or if part of the run is missing."""
+    from controller.analysis.report.columns import Columns
+    from controller.analysis.report.figures import read_budget, summarise
+    from controller.analysis.report.tables import tables
 
     shared.refuse_to_overwrite(out, recording, budget, compare)
-    columns = Columns(recording)
+    columns = Columns(recording, whole_run)
+    shared.refuse_to_overwrite(out, *columns.recording.earlier_files() if out else ())
     summary = summarise(columns, read_budget(budget, columns.recording.period))
     if compare:
-        baseline = Columns(compare)
+        baseline = Columns(compare, whole_run)
         summary["baseline"] = summarise(baseline, read_budget(budget, baseline.recording.period))
     if out:
         from controller.analysis.report.page import write_page
@@ -38,7 +44,7 @@ def report(recording: Path, out: Path | None, budget: Path | None, compare: Path
         shared.print_json(summary)
     else:
         print_tables(*tables(summary))
-        click.echo(f"{verdict(summary)}\n{summary['note']}")
+        click.echo(f"{summary['verdict']}\n{summary['note']}")
     sys.exit(0 if summary["passed"] else 1)
 
 
@@ -62,4 +68,29 @@ def replay(recording: Path, bundle: Path | None, as_json: bool) -> None:
     sys.exit(0 if result["passed"] else 1)
 
 
-COMMANDS = [report, replay]
+@click.command()
+@_recording
+@click.option("--out", type=shared.OutputFile(), required=True, help="The MCAP file to write.")
+@click.option("--layout", type=shared.OutputFile(), help="Also write a Foxglove layout, to import there.")
+@_whole_run
+@shared.json_option
+def export(recording: Path, out: Path, layout: Path | None, whole_run: bool, as_json: bool) -> None:
+    """Write a recording for Foxglove, with the vehicle, path and site for its 3D panel."""
+    from controller.analysis.foxglove.export import LAYOUT, export_recording
+    from controller.recording.reader import Recording
+
+    opened = Recording(recording, whole_run)
+    inputs = [recording, *opened.earlier_files()]
+    shared.refuse_to_overwrite(out, *inputs)
+    shared.refuse_to_overwrite(layout, out, *inputs)
+    cycles = export_recording(opened, out)
+    if layout:
+        layout.write_bytes(LAYOUT.read_bytes())
+    if as_json:
+        shared.print_json({"file": str(out), "cycles": cycles, "complete": opened.complete})
+    else:
+        cut = "" if opened.complete else "; the recording is cut off or damaged after them"
+        click.echo(printable(f"wrote {cycles} cycles to {out}{cut}"))
+
+
+COMMANDS = [report, replay, export]

@@ -19,6 +19,7 @@ from controller.errors import InputError
 from controller.paths.nominal import NominalPath
 from controller.recording.numbered_files import files_before
 from controller.recording.schema import (
+    CORRECT,
     CYCLE_TOPIC,
     END_METADATA,
     FORMAT,
@@ -158,3 +159,8 @@ class Recording:
             path = (paths.pop() if paths else self.path) if request["do"] in PATH_REQUESTS else None
             paired.append((request, path))
         return paired[::-1]
+
+    def paths_taken(self, cycle: dict[str, Any]) -> list[tuple[NominalPath, bool]]:
+        """Those that came since the cycle before the one just read, each with whether it is a correction."""
+        asked = [(path, request["do"] == CORRECT) for request, path in self.requests(cycle) if path]
+        return asked or [(path, False) for path in self._new_paths]  # their requests were in a dropped cycle

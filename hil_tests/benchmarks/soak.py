@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.analysis.report.figures import Columns, spread
+from controller.analysis.report.columns import Columns
+from controller.analysis.report.figures import spread
 from controller.cli.doctor import timer_ticks
 from controller.paths.nominal import Array
 from controller.paths.prepare import make_path

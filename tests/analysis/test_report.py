@@ -28,9 +28,9 @@ def test_the_page_stands_alone_and_users_text_stays_text(tmp_path, records):
     file = write(tmp_path / "r.mcap", records, parse_vehicle(MS2T.source | {"name": name}, "test"))
     assert name in drawbar("report", file, "--out", tmp_path / "r.html").stdout
     page = (tmp_path / "r.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;alert(1)&lt;/script&gt; [bold] {{7*7}}" in page
+    assert "<script>alert" not in page and "&lt;script&gt;alert(1)&lt;/script&gt; [bold] {{7*7}}" in page
     assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 3
-    assert "not a proven worst case" in page
+    assert "not a proven worst case" in page and "p99 only" in page
 
 
 def test_a_recording_with_no_ecu_still_reports(tmp_path, records):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 import io
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller.analysis.drawing import draw_path, draw_vehicle, thinned
-from controller.analysis.report.figures import Columns
-from controller.analysis.report.tables import tables, verdict
+from controller.analysis.drawing import draw_path, draw_site, draw_vehicle, thinned
+from controller.analysis.report.animation import animation
+from controller.analysis.report.columns import Columns
+from controller.analysis.report.tables import tables
 from controller.paths.nominal import Array
+from controller.recording.schema import STAGES
+from controller.vehicle.state import JOINTS, POSITION, X
 
 BUCKETS = 1000
+MAX_PATHS = 10  # in the top view: the latest
 
 
 def _plot(axes: Axes, seconds: Array, values: Array, **style: Any) -> None:
@@ -34,31 +39,35 @@ def _plot(axes: Axes, seconds: Array, values: Array, **style: Any) -> None:
 def top_view(columns: Columns) -> Figure:
     figure = Figure((10, 4.5), layout="constrained")
     axes, vehicle = figure.subplots(), columns.recording.vehicle
-    for path in columns.paths[-10:]:
-        draw_path(axes, path)
-    states = columns.states[np.isfinite(columns.states[:, 0])]
+    if site := columns.recording.site:
+        draw_site(axes, site)
+    for change in columns.path_changes[-MAX_PATHS:]:
+        draw_path(axes, change.path)
+    states = columns.states[np.isfinite(columns.states[:, X])]
     if len(states):
-        axes.plot(*thinned(states[:, :2]).T, color="#c0392b", linewidth=1.2, label="last axle, measured", zorder=5)
-        driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(thinned(states[:, :2], 300), axis=0).T))])
+        axes.plot(
+            *thinned(states[:, POSITION]).T, color="#c0392b", linewidth=1.2, label="last axle, measured", zorder=5
+        )
+        driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(thinned(states[:, POSITION], 300), axis=0).T))])
         places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.6 * vehicle.length), 2, 25)))
         draw_vehicle(axes, vehicle, thinned(states, 300)[np.minimum(np.searchsorted(driven, places), len(driven) - 1)])
     handles, labels = axes.get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
-    axes.legend(unique.values(), unique.keys())
+    figure.legend(unique.values(), unique.keys(), loc="outside upper center", ncols=len(unique), frameon=False)
     return figure
 
 
 def _tracking(columns: Columns) -> Figure:
     figure, vehicle, seconds = Figure((10, 8), layout="constrained"), columns.recording.vehicle, columns.seconds
     lateral, angles, steering, speed = figure.subplots(4, sharex=True)
-    _plot(lateral, seconds, columns.errors[:, 0])
-    _plot(angles, seconds, columns.errors[:, 1], label="heading error")
-    for name, values in zip(vehicle.joint_names, columns.states.T[3:], strict=True):
+    _plot(lateral, seconds, columns.lateral_error)
+    _plot(angles, seconds, columns.heading_error, label="heading error")
+    for name, values in zip(vehicle.joint_names, columns.states.T[JOINTS], strict=True):
         _plot(angles, seconds, values, label=name)
     for i, actuator in enumerate(vehicle.actuators):
         _plot(steering, seconds, columns.commands[:, i] / actuator.limit, color=f"C{i}", label=actuator.name)
         _plot(steering, seconds, columns.steering[:, i] / actuator.limit, color=f"C{i}", linestyle=":")
-    _plot(speed, seconds, columns.speed[:, 0])
+    _plot(speed, seconds, columns.speed)
     labels = ("lateral error (m)", "angles (rad)", "steering / limit\n(dotted: measured)", "speed (m/s)")
     for axes, label in zip(figure.axes, labels, strict=True):
         axes.set_ylabel(label)
@@ -78,7 +87,7 @@ def _timing(columns: Columns) -> Figure:
     panels["T"].set(yscale="log", xlabel="time (s)", ylabel="ms")
     panels["T"].legend(ncols=3, fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     histograms = {
-        "wake-up lateness (ms)": columns.stages[:, 0],
+        "wake-up lateness (ms)": columns.stages[:, STAGES.index("wake")],
         "time between cycles (ms)": 1e3 * np.diff(columns.seconds),
         "control step (ms)": columns.step,
         "solver iterations": columns.scalars["iterations"],
@@ -98,12 +107,17 @@ def _embedded(figure: Figure) -> str:
 
 
 def write_page(columns: Columns, summary: dict[str, Any], file: Path) -> None:
-    template = jinja2.Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
+    environment = jinja2.Environment(autoescape=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    player = Path(__file__).with_name("player.js").read_text(encoding="utf-8")
     plots = {"Top view": top_view, "Tracking": _tracking, "Timing and jitter": _timing}
     start = columns.scalars["time"][0]
     page = template.render(
         summary=summary,
-        verdict=verdict(summary),
+        drive=animation(columns),
+        player=player,
+        player_hash=base64.b64encode(hashlib.sha256(player.encode()).digest()).decode(),
         tables=tables(summary),
         plots={title: _embedded(plot(columns)) for title, plot in plots.items()},
         log=[(f"{max(line['time'] - start, 0):.2f}", line["message"][:500]) for line in columns.recording.log[-200:]],

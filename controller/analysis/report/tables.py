@@ -7,6 +7,8 @@ from typing import Any
 from controller.analysis.report.figures import STATISTICS
 from controller.files.text_table import TextTable
 
+MAX_NAMES = 300  # characters; a planner may send a path of another name every second
+
 
 def _cell(value: Any, digits: int = 3) -> str:
     if isinstance(value, bool):
@@ -25,14 +27,11 @@ def _spreads(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
-def verdict(summary: dict[str, Any]) -> str:
-    return "PASS: the timing budget holds" if summary["passed"] else f"FAIL: {'; '.join(summary['failures'])}"
-
-
 def tables(summary: dict[str, Any]) -> list[TextTable]:
     timing, link = summary["timing"], summary["link"]
     run = {
-        "vehicle and path": f"{summary['vehicle']} on {summary['path']}",
+        "vehicle and path": f"{summary['vehicle']} on {summary['path'][:MAX_NAMES]}",
+        **({"site": summary["site"]} if summary["site"] else {}),
         "controller": f"{summary['controller']} at {summary['rate']:g} Hz, drawbar {summary['version']}",
         "ended": f"{summary['state']} ({summary['reason']}) after {summary['duration']:.1f} s",
         "cycles": f"{timing['cycles']}, {link['cycles_without_measurement']} without a new measurement",

@@ -1,0 +1,1 @@
+"""Recordings in Foxglove's published schemas, and a layout that shows them."""

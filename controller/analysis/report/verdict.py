@@ -1,0 +1,91 @@
+"""Whether a recording holds all of its run, and the sentence that says what was judged."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from controller.analysis.report.columns import Columns
+from controller.errors import InputError
+from controller.recording.reader import Recording
+from controller.recording.schema import Ending
+from controller.safety.supervisor import State
+
+_AT_REST = (State.IDLE, State.ARRIVED, State.FAULT)
+
+
+def _first_cycle_on_disk(recording: Recording, own_first: int) -> int:
+    for file in recording.earlier_files() if own_first else ():
+        try:
+            return int(next(Recording(file).cycles())["cycle"])
+        except InputError:
+            continue  # it was cut off before its first cycle
+    return own_first
+
+
+def coverage(columns: Columns) -> dict[str, Any]:
+    """Which cycles of the run were judged, and how many are nowhere to be found."""
+    recording, numbers = columns.recording, columns.scalars["cycle"]
+    first, last = int(numbers[0]), int(numbers[-1])
+    lost_at_end = max((recording.cycles_run or 0) - 1 - last, 0)
+    return {
+        "first_cycle": first,
+        "last_cycle": last,
+        "lost_at_start": _first_cycle_on_disk(recording, first),
+        "dropped": int(np.maximum(np.diff(numbers) - 1, 0).sum()) + lost_at_end,
+        "ending": recording.ending.value if recording.ending else None,
+    }
+
+
+def gaps(covered: dict[str, Any], complete: bool) -> list[str]:
+    """Each fails the recording: what is missing may be the very cycle that was late."""
+    found = []
+    if covered["lost_at_start"]:
+        found.append(
+            f"the run's first {covered['lost_at_start']} cycles are in no file here, so their timing is unknown"
+        )
+    if covered["dropped"]:
+        found.append(f"{covered['dropped']} cycles were not recorded, so their timing is unknown")
+    if not complete:
+        found.append("the recording is cut off or damaged, so the timing of the rest is unknown")
+    elif covered["ending"] == Ending.INTERRUPTED:
+        found.append("the recording breaks off: the service was killed, or its last records were lost")
+    return found
+
+
+def _worst_values(timing: dict[str, Any]) -> str:
+    stages = timing["stages_ms"]
+    worst_first = sorted(stages, key=lambda name: stages[name]["max"] / stages[name]["budget"], reverse=True)
+    over = [name for name in worst_first if stages[name]["max"] > stages[name]["budget"]]
+    values = ", ".join(
+        f"{name} {stages[name]['max']:.2f} ms ({stages[name]['max'] / stages[name]['budget']:.2f} times its budget)"
+        for name in over or worst_first[:1]
+    )
+    return (
+        f"Worst values over budget: {values}."
+        if over
+        else f"Every worst value is within budget; the nearest is {values}."
+    )
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    timing, covered = summary["timing"], summary["coverage"]
+    statistic = timing["statistic"]
+    judged = f"each stage's {statistic}"
+    if not summary["passed"]:
+        sentences = [f"FAIL: {'; '.join(summary['failures'])}.", f"The budget was held against {judged}."]
+    else:
+        sentences = [f"PASS: the timing budget holds for {judged}{'' if statistic == 'max' else ' only'}."]
+        if timing["deadline_misses"]:
+            sentences.append(f"{timing['deadline_misses']} deadlines were missed, which the budget allows.")
+    sentences.append(_worst_values(timing))
+    continued = covered["ending"] == Ending.CONTINUED
+    if continued or covered["first_cycle"] > covered["lost_at_start"]:
+        sentences.append(
+            f"This covers only cycles {covered['first_cycle']} to {covered['last_cycle']} of the run; "
+            "pass its newest file with --whole-run for the rest."
+        )
+    elif summary["state"] not in _AT_REST:
+        sentences.append(f"The recording ends while {summary['state']}, before the drive does.")
+    return " ".join(sentences)
