@@ -19,6 +19,7 @@ MIN_DISTANCE = 15.0  # m driven, for a full-size vehicle
 # Noise alone looks like excitation to a fit, so a signal must also have moved by this much.
 MIN_JOINT_SWING = 0.08  # rad
 MIN_SPEED_SWING = 0.25  # share of the fastest speed
+MOSTLY_FRESH = 0.95  # share of the readings with a new fix
 SMOOTHING = 9  # readings
 # The largest uncertainties at which a value is given.
 HEADING_TOLERANCE = 0.005  # rad
@@ -71,7 +72,9 @@ def _latency(stretches: Stretches, fit: MotionFit, period: float) -> Finding:
     latency, uncertainty = fit.errors.latency, fit.uncertainties.latency + LATENCY_DOUBT * period
     if latency < -uncertainty:
         return not_shown(f"the speed reading is {-latency:.2f} s older than the pose; mend that first")
-    return if_certain(max(latency, 0.0), uncertainty, LATENCY_TOLERANCE, advice)
+    # A slow fix waits for the next cycle, by a time that is another in each drive.
+    wait = period if np.mean(stretches.fresh) < MOSTLY_FRESH else 0.0
+    return if_certain(max(latency, 0.0), uncertainty + wait, LATENCY_TOLERANCE + wait, advice)
 
 
 def _steering_offset(vehicle: Vehicle, fit: MotionFit, i: int) -> Finding:

@@ -100,12 +100,13 @@ def test_a_steady_straight_shows_nothing_however_noisy():
 
 
 def test_a_fix_that_is_slow_and_jumps_does_not_mislead():
-    drive, rig = scripted(heading_bias=0.02, fix_rate=5)
+    drive, rig = scripted(heading_bias=0.02, fix_rate=5, latency=0.1)
     pose = drive.readings.pose.copy()
     pose[300:, 1] += 1.0
     found = identify_motion(with_readings(drive, pose=pose))
     assert_found(found.heading_offset, rig.sensors.heading_offset)
     assert_found(found.lengths[0], 8.1)
+    assert_found(found.latency, 0.1)
 
 
 @pytest.mark.parametrize("spoilt", [{"joints": -1}, {"joints": 57.3}, {"steering": -1}, {"speed": 3.6}])
