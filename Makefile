@@ -1,12 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
+NOISE := position_noise=0.02,angle_noise=0.003
 
-.PHONY: demo test install lint benchmark mutation clean
+.PHONY: demo test install lint benchmark events mutation sweep clean
 
 demo: install
 	@mkdir -p out
-	$(BIN)/drawbar-hil run --vehicle ms2t --path examples/lane_change.csv --start z=0.5 --record out/demo.mcap
+	$(BIN)/drawbar plan $(YARD) --from gate --to "bay 7" --out out/demo.csv
+	$(BIN)/drawbar-hil run $(YARD) --path out/demo.csv --imperfections $(NOISE) --record out/demo.mcap
 	@# Status 1 only says that this machine is over the timing budget; the report is still written.
 	@$(BIN)/drawbar report out/demo.mcap --out out/demo.html || [ $$? -eq 1 ]
 	@echo "The report is out/demo.html"
@@ -25,6 +28,12 @@ lint: .venv/test.stamp
 
 benchmark: .venv/test.stamp
 	$(BIN)/drawbar-hil benchmark
+
+events: .venv/test.stamp
+	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
+
+sweep: install
+	$(BIN)/drawbar-hil sweep --runs 1000 --recover
 
 mutation: .venv/test.stamp
 	$(INSTALL) mutmut

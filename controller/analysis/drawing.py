@@ -39,11 +39,13 @@ def draw_vehicle(axes: Axes, vehicle: Vehicle, states: Array) -> None:
 
 
 def draw_path(axes: Axes, path: NominalPath) -> None:
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    if not path.legs:
+        return
     track = thinned(np.concatenate([leg.table[:, POSITION] for leg in path.legs]))
     axes.plot(*track.T, color="black", linestyle="--", linewidth=0.9, label="nominal path", zorder=4)
     axes.plot(*track[0], "o", color="black", markersize=4, label="start", zorder=4)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
 
 
 def draw_site(axes: Axes, site: Site) -> None:

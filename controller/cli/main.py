@@ -25,7 +25,7 @@ def main() -> None:
 @main.command()
 @shared.config_option
 @shared.vehicle_option
-@shared.path_option
+@click.option("--path", help=f"{shared.PATH_HELP} With --site it may be left out, for 'drawbar ctl goto'.")
 @click.option("--link", required=True, help="serial://DEVICE, can://INTERFACE/CHANNEL or canfd://INTERFACE/CHANNEL.")
 @shared.controller_option
 @shared.rate_option
@@ -46,13 +46,18 @@ def main() -> None:
 @click.pass_obj
 def run(adapt: Any, /, **options: Any) -> None:
     """Run the service. The vehicle stays braked until it is armed."""
+    from controller.paths.nominal import NO_PATH
     from controller.service.process import serve
     from controller.vehicle.vehicle_file import load_vehicle
 
     config = ServiceConfig(path_options=shared.take_path_options(options), **options)
-    vehicle = load_vehicle(config.vehicle)
-    path = shared.prepared_path(config.path, vehicle, config.path_options).drivable()
-    sys.exit(0 if serve(config, vehicle, path, adapt, shared.loaded_site(config.site, config.path_options)) else 1)
+    if config.path is None and (config.site is None or config.arm):
+        raise click.UsageError("Missing option '--path'.")
+    vehicle, site = load_vehicle(config.vehicle), shared.loaded_site(config.site, config.path_options)
+    path = NO_PATH
+    if config.path is not None:
+        path = shared.prepared_path(config.path, vehicle, config.path_options).drivable()
+    sys.exit(0 if serve(config, vehicle, path, adapt, site) else 1)
 
 
 @main.command()

@@ -89,9 +89,8 @@ config_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 vehicle_option = click.option("--vehicle", required=True, help="A TOML file, or ms2t, ss2t, semitrailer or a-double.")
-path_option = click.option(
-    "--path", required=True, help="A file, or straight-reverse, straight-forward, eight-reverse, eight-forward or dock."
-)
+PATH_HELP = "A file, or straight-reverse, straight-forward, eight-reverse, eight-forward or dock."
+path_option = click.option("--path", required=True, help=PATH_HELP)
 site_option = click.option("--site", help="A TOML or GeoJSON map of the obstacles, the boundary and named places.")
 recover_option = click.option("--recover", is_flag=True, help="Where it would give up, plan a correction and drive on.")
 bundle_option = click.option("--bundle", type=FILE, help="Use the solvers that 'drawbar build --out' made.")

@@ -13,7 +13,7 @@ from controller.cycle.route import Route, Spot
 from controller.cycle.speed_profile import Approach, SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl, run_inline
 from controller.errors import InputError
-from controller.estimation.locating import NotOnPath
+from controller.estimation.locating import NotOnPath, same_end
 from controller.estimation.odometer import Odometer
 from controller.estimation.progress import Progress
 from controller.laws.base import Law, SolverInput
@@ -67,7 +67,8 @@ class Cycle:
         site: Site | None = None,
         recover: bool = False,
     ) -> None:
-        law.require_drivable(path)
+        if path.legs:
+            law.require_drivable(path)
         self.vehicle, self.site, self._law, self._period = law.vehicle, site, law, law.period
         self.sensors = SensorChecks(law.vehicle)
         self.odometer = Odometer(law.vehicle, law.period)
@@ -252,6 +253,8 @@ class Cycle:
 
     def arm(self, near: float | None = None) -> None:
         """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
+        if not self.path.legs:
+            raise Refused("no path is loaded; give one with 'drawbar ctl goto' or 'drawbar ctl load'")
         state = self.standing_state()
         self.supervisor.arm()
         try:
@@ -271,11 +274,13 @@ class Cycle:
         self._law.require_drivable(path)
         state = self.supervisor.state
         if state is State.ARRIVED:
+            if not same_end(self.path, path, self.vehicle):
+                self.supervisor.withdraw_arrival()
             self.route.replace(path)
         elif not self.supervisor.active:
             self.route.change_at_rest(path)
         elif state in (State.STOPPING, State.PLANNING) and not self.route.is_path(path):
-            raise Refused(f"the vehicle is {state.value}; load the path once it has done so")
+            raise Refused(f"the vehicle is {state.value}; load the path once it stands idle or drives on")
         else:
             try:
                 self.route.change_under_way(path, self.odometer.speed)

@@ -35,5 +35,7 @@ def detail(cycle: Cycle) -> str:
     if state is State.ARRIVED:
         tolerance = f"within arrival_tolerance = {cycle.vehicle.limits.arrival_tolerance:g} m"
         return f"{distance_from_end(progress)}, {tolerance}" if progress else f"it arrived {tolerance}"
+    if not cycle.path.legs:
+        return "waiting for a path"
     hindrance = cycle.hindrance()
     return f"not fit to be armed: {hindrance.detail}" if hindrance else "waiting to be armed"

@@ -156,7 +156,7 @@ def _same_start(one: NominalPath, other: NominalPath, vehicle: Vehicle) -> bool:
     return first.direction == second.direction and same_ground(first.point(0.0), second.point(0.0), vehicle)
 
 
-def _same_end(one: NominalPath, other: NominalPath, vehicle: Vehicle) -> bool:
+def same_end(one: NominalPath, other: NominalPath, vehicle: Vehicle) -> bool:
     first, second = one.legs[-1], other.legs[-1]
     return same_ground(first.point(first.length), second.point(second.length), vehicle)
 
@@ -174,7 +174,7 @@ def transfer(before: Progress, old: NominalPath, new: NominalPath, vehicle: Vehi
     same_start, stations = _same_start(old, new, vehicle), []
     if same_start:
         stations.append(before.station)
-    if _same_end(old, new, vehicle):
+    if same_end(old, new, vehicle):
         stations.append(new.length - before.path_remaining)
     if not stations and in_gear[0].station < vehicle.length:  # a window that begins at the vehicle
         stations.append(0.0)

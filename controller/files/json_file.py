@@ -37,7 +37,8 @@ def parse_json(text: str, source: str) -> list[Any]:
     refuse_larger(len(text), MAX_BYTES, source)
     if text.count(",") + text.count("\n{") + text.count("[") > MAX_VALUES or text.count("{") > MAX_VALUES:
         raise too_many_values(source)
-    decoder, documents, position = json.JSONDecoder(parse_int=float, object_pairs_hook=_object), [], 0
+    decoder, position = json.JSONDecoder(parse_int=float, object_pairs_hook=_object), 0
+    documents: list[Any] = []
     try:
         while (space := _SPACE.match(text, position)) and space.end() < len(text):
             if documents and text[space.end()] not in "{[":

@@ -189,6 +189,9 @@ class NominalPath:
             raise InputError(f"{self.name}: made for another vehicle than '{vehicle.name}'")
 
 
+NO_PATH = NominalPath("no path", ())  # of a service that waits to be told where to go
+
+
 def stations_of(states: Array) -> Array:
     chords = np.hypot(*np.diff(states[:, POSITION], axis=0).T)
     half_turns = np.diff(states[:, HEADING]) / 2

@@ -35,7 +35,7 @@ class Supervisor:
         self.destination = destination
 
     def arm(self) -> None:
-        """The only way out of idle, arrived and fault."""
+        """The only way from idle, arrived and fault to driving."""
         if not self.active:
             self._enter(State.ALIGNING, Reason.ARMED)
 
@@ -61,6 +61,11 @@ class Supervisor:
         """The fault that was to be corrected stands."""
         if self.state is State.PLANNING:
             self._enter(State.FAULT, self.reason, f"{self.detail}; {why}")
+
+    def withdraw_arrival(self) -> None:
+        """For a new path, whose end the vehicle has not reached."""
+        if self.state is State.ARRIVED:
+            self._enter(State.IDLE, Reason.NOT_ARMED)
 
     def advance(self, *, aligned: bool, at_end: bool, on_last_leg: bool, standing: bool) -> None:
         if aligned and standing and self.state is State.ALIGNING:

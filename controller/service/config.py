@@ -16,7 +16,7 @@ FORMAT = 1
 @dataclass(frozen=True)
 class ServiceConfig:
     vehicle: str
-    path: str
+    path: str | None
     link: str
     controller: str = "nmpc"
     rate: float = 10.0

@@ -202,3 +202,12 @@ def test_an_arm_waits_for_the_first_measurement():
     truck.spoil = lambda measurement: measurement if measurement.time > 10 else None
     assert "nothing has been heard" in truck.run(5).detail
     assert (truck.run(10).state, "forwards" in truck.step.detail) == ("tracking", True)
+
+
+def test_it_has_not_arrived_at_the_end_of_a_path_loaded_since():
+    truck = Truck(MS2T, make_path(MS2T, [0, 3], [0, 0]))
+    truck.run(20)
+    truck.controller.load(make_path(MS2T, [1, 3], [0, 0]))
+    assert truck.run(0.1).state == "arrived"
+    truck.controller.load(make_path(MS2T, [3, 9], [0, 0]))
+    assert (truck.run(1).state, truck.step.detail) == ("idle", "waiting to be armed")

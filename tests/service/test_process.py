@@ -1,17 +1,14 @@
 """The service as users run it: a process of its own."""
 
 import contextlib
-import os
-import select
 import shutil
 import signal
 import socket
 import stat
 import subprocess
-import sys
-import threading
 
 import pytest
+from process_support import null_modem, running
 from support import ROOT, drawbar, eventually, hil
 
 from controller.cli.doctor import latency_timer
@@ -19,32 +16,6 @@ from controller.recording.reader import Recording
 from controller.service import realtime
 from controller.service.config import read_config
 from controller.service.control_socket import ControlServer, connect
-
-
-@contextlib.contextmanager
-def null_modem():
-    """Two serial ports with their lines crossed."""
-    (a, a_port), (b, b_port), done = os.openpty(), os.openpty(), threading.Event()
-
-    def relay():
-        while not done.is_set():
-            for source in select.select([a, b], [], [], 0.05)[0]:
-                os.write(a + b - source, os.read(source, 4096))
-
-    (thread := threading.Thread(target=relay, daemon=True)).start()
-    yield os.ttyname(a_port), os.ttyname(b_port)
-    done.set()
-    thread.join(1)
-
-
-@contextlib.contextmanager
-def running(module, *arguments, **environment):
-    command = [sys.executable, "-m", module, *map(str, arguments)]
-    with subprocess.Popen(command, env=os.environ | environment, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 @pytest.mark.realtime

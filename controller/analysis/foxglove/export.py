@@ -76,7 +76,8 @@ def _add_log(topics: _Topics, recording: Recording) -> None:
 def _write(recording: Recording, stream: IO[bytes]) -> int:
     writer = Writer(stream)
     writer.start(library=f"drawbar {__version__}")
-    topics, scene, observer = _Topics(writer), Scene(recording.vehicle, recording.path), Observer(recording.vehicle)
+    topics, observer = _Topics(writer), Observer(recording.vehicle)
+    scene = Scene(recording.vehicle, recording.path, recording.site)
     loaded, correction = recording.path, None
     shown: tuple[NominalPath, NominalPath | None] | None = None
     count = 0

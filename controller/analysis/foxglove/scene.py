@@ -71,13 +71,23 @@ def _entity(name: str, frame: str, stamp: int, **primitives: Any) -> SceneEntity
     return SceneEntity(id=name, frame_id=frame, frame_locked=True, timestamp=timestamp(stamp), **primitives)
 
 
+def _somewhere_on(path: NominalPath, site: Site | None) -> Sequence[float]:
+    """A service may start with a site and no path."""
+    points: list[Sequence[float]] = [leg.row(0.0)[POSITION] for leg in path.legs]
+    if site:
+        outlines = (site.boundary, *site.obstacles, *(place.area for place in site.places))
+        points += [outline[0] for outline in outlines if outline]
+        points += [list(place.pose)[POSITION] for place in site.places if place.pose]
+    return points[0] if points else (0.0, 0.0)
+
+
 class Scene:
     """Each segment has a frame at its rear axle: `tractor`, `trailer_1` and so on."""
 
-    def __init__(self, vehicle: Vehicle, path: NominalPath) -> None:
+    def __init__(self, vehicle: Vehicle, path: NominalPath, site: Site | None) -> None:
         self._vehicle, self._chain = vehicle, Chain.of(vehicle)
         self._frames = ["tractor", *(f"trailer_{number}" for number in range(1, len(vehicle.trailers) + 1))]
-        self._origin = np.round(path.legs[0].table[0, POSITION], -3)
+        self._origin = np.round(_somewhere_on(path, site), -3)
 
     def transforms(self, stamp: int, state: Sequence[float] | None) -> FrameTransforms:
         east, north = self._origin

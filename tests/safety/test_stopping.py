@@ -1,0 +1,68 @@
+"""Whether a stop ended in the right place, and whether it ended at all."""
+
+import pytest
+from support import make_vehicle
+
+from controller.estimation.observer import Uncertainty
+from controller.estimation.progress import Progress
+from controller.paths.prepare import make_path
+from controller.safety import arrival
+from controller.safety.stop_timer import StopTimer
+from controller.vehicle.measurement import Measurement
+
+VEHICLE = make_vehicle((0, 8, False), limits={"speed": 3, "braking": 2, "brake_delay": 0.5})
+PATH = make_path(VEHICLE, [0, 10, 0], [0, 0, 0])
+
+
+def at(leg, x, y=0.0):
+    return Progress(PATH, leg, PATH.legs[leg].project([x, y, 0, 0], 5.0))
+
+
+@pytest.mark.parametrize(
+    ("leg", "x", "said"),
+    [
+        (0, 10.49, None),
+        (0, 10.51, "the vehicle overran a cusp by more than 0.5 m"),
+        (1, -0.24, None),
+        (1, -0.26, "the vehicle overran the end by more than arrival_tolerance = 0.25 m"),
+    ],
+)
+def test_an_overrun(leg, x, said):
+    assert arrival.overrun(VEHICLE, at(leg, x)) == (said and ("missed_goal", said))
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "along", "across", "arrived"),
+    [(0.2, -0.1, 0.04, 0.14, True), (-0.2, 0, 0.06, 0, False), (0.2, 0, 0.06, 0, False), (0, -0.1, 0, 0.16, False)],
+)
+def test_the_uncertainty_counts_against_the_tolerance(x, y, along, across, arrived):
+    doubt = f"the position is known to {along:.2f} m along and {across:.2f} m across"
+    said = f"not within arrival_tolerance = 0.25 m ({doubt})"
+    assert arrival.missed_goal(VEHICLE, at(1, x, y), Uncertainty(along, across)) == (
+        None if arrived else ("missed_goal", said)
+    )
+
+
+def test_the_distance_in_words():
+    assert (
+        arrival.distance_from_end(at(0, 9.5, -1))
+        == "the last axle stands 0.50 m short of the cusp and 1.00 m beside it"
+    )
+    assert arrival.distance_from_end(at(1, -2)) == "the last axle stands 2.00 m past the end and 0.00 m beside it"
+
+
+@pytest.mark.parametrize(("rolls_until", "given_up"), [(0, 6.25), (3, 9.25), (99, 21.25)])
+def test_the_wait_for_a_standstill_ends_soon_after_the_vehicle_was_last_seen_to_move(rolls_until, given_up):
+    timer = StopTimer(VEHICLE)
+    assert timer.check(50, True, Measurement(50, [9, 9, 0], [0], [0], 2)) is None
+    assert timer.check(99, False, Measurement(99, [9, 9, 0], [0], [0], 2)) is None
+    for tick in range(200):
+        seconds = tick / 4
+        x = 2 * min(seconds, rolls_until) + 0.1 * (tick % 2)
+        if fault := timer.check(100 + seconds, True, Measurement(100 + seconds, [x, 0, tick], [0], [0], 2)):
+            break
+    assert (seconds, *fault) == (
+        given_up,
+        "not_stopping",
+        f"the speed still reads 2.00 m/s after {given_up:.0f} s of braking",
+    )
