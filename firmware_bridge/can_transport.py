@@ -3,53 +3,34 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import logging
-import os
+import select
+import struct
+import termios
 from collections import deque
-from typing import Any
 
 import can
 import isotp
-from can.interfaces.slcan import slcanBus
 
-from firmware_bridge.errors import LinkLost, LinkSetupError
+from firmware_bridge.can_adapters import Adapter
+from firmware_bridge.can_strays import object_to_stray
+from firmware_bridge.diagnosis import Cause
+from firmware_bridge.errors import LinkLost
 from firmware_bridge.messages import MAX_PACKET
-from firmware_bridge.slcan_port import SlcanPort
 from firmware_bridge.transport import Traffic
 from firmware_bridge.url import CanLink
 from firmware_bridge.wire_time import can_frame_seconds
 
 TIMEOUT = 0.05  # for one packet, either way; the next packet also ends it
 FRAMES_PER_CALL = 32  # so that a flooded bus cannot hold up the caller
-SEND_WAIT = 0.001  # pyserial spins if this is zero
+SILENCE = 0.25  # s after which the interface is asked whether it is well
+REMEMBERED_FRAMES = 64  # of our own, which some adapters echo
 NEVER_MS = 10**9
+_NO_MESSAGE = "frames arrive on state_id but form no message: check ISO-TP, and that the ECU hears command_id"
 
 # Faults are counted here; the libraries' own logging would write to a terminal during a cycle.
 for _name in ("isotp", "can"):
     logging.getLogger(_name).setLevel(logging.CRITICAL)
-
-
-def open_bus(link: CanLink) -> can.BusABC:
-    options: dict[str, Any] = {"bitrate": link.bitrate}
-    if link.interface == "slcan":
-        options |= {"sleep_after_open": 0, "timeout": 0}
-    if link.fd:
-        options |= {"fd": True, "data_bitrate": link.data_bitrate}
-    try:
-        if link.fd and link.interface == "slcan":
-            options["timing"] = can.BitTimingFd.from_sample_point(80_000_000, link.bitrate, 80, link.data_bitrate, 75)
-        bus = can.Bus(link.channel, link.interface, ignore_config=True, **(options | link.options))
-    except Exception as error:  # each vendor's interface raises its own kinds
-        raise LinkSetupError(f"CAN interface {link.interface}, channel {link.channel}: {error}") from error
-    if (descriptor := _descriptor(bus)) is not None and os.isatty(descriptor):
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            raise LinkSetupError(f"{link.channel}: in use by another process") from error
-        if isinstance(bus, slcanBus):
-            bus.serialPortOrig = SlcanPort(bus.serialPortOrig)
-    return bus
 
 
 def _descriptor(bus: can.BusABC) -> int | None:
@@ -59,13 +40,18 @@ def _descriptor(bus: can.BusABC) -> int | None:
 
 
 class CanTransport:
-    def __init__(self, bus: can.BusABC, link: CanLink, as_ecu: bool, traffic: Traffic) -> None:
-        self._bus, self._link, self._traffic = bus, link, traffic
+    def __init__(
+        self, bus: can.BusABC, link: CanLink, as_ecu: bool, traffic: Traffic, adapter: Adapter | None = None
+    ) -> None:
+        self._bus, self._link, self._traffic, self._adapter = bus, link, traffic, adapter or Adapter()
+        self._as_ecu = as_ecu
+        self._sent: deque[bytearray] = deque(maxlen=REMEMBERED_FRAMES)
+        self._wiring = f"check the bit rate ({link.bitrate} here), the wiring and the termination"
         self._descriptor = _descriptor(bus)
         send_id, self._receive_id = (link.state_id, link.command_id) if as_ecu else (link.command_id, link.state_id)
         self._inbox: deque[isotp.CanMessage] = deque()
         self._outbox: deque[isotp.CanMessage] = deque()
-        self._sending_since = self._heard = 0.0
+        self._sending_since = self._heard = self._asked = 0.0
         mode = isotp.AddressingMode.Normal_29bits if link.extended else isotp.AddressingMode.Normal_11bits
         self._layer = isotp.TransportLayerLogic(
             lambda timeout: self._inbox.popleft() if self._inbox else None,
@@ -86,6 +72,13 @@ class CanTransport:
 
     def _count_damage(self, error: Exception) -> None:
         self._traffic.damaged += 1
+        self._traffic.objections[Cause.BROKEN_TRANSFER] = f"frames arrive that are not ISO-TP: {error}"
+
+    def _count_garbled_line(self) -> None:
+        self._traffic.damaged += 1
+        self._traffic.objections[Cause.NOISE] = (
+            "the adapter's output is garbled: check the baud rate of its serial port"
+        )
 
     def _sending(self) -> bool:
         return bool(self._outbox) or self._layer.transmitting()
@@ -111,6 +104,11 @@ class CanTransport:
         self._read_frames()
         if self._inbox:
             self._heard = now
+            self._traffic.objections[Cause.NOISE] = _NO_MESSAGE
+        elif now - max(self._heard, self._asked) > SILENCE:
+            self._asked = now
+            if trouble := self._adapter.trouble():
+                self._traffic.objections[Cause.INTERFACE] = trouble
         if self._inbox or self._sending():
             self._advance()
         packets = []
@@ -119,28 +117,40 @@ class CanTransport:
         return packets
 
     def _read_frames(self) -> None:
+        wait, descriptor = self._adapter.rest_of_frame, self._descriptor
         for _ in range(FRAMES_PER_CALL):
+            if wait and descriptor is not None and not select.select([descriptor], [], [], 0)[0]:
+                return
             try:
-                frame = self._bus.recv(0)
-            except (ValueError, IndexError):  # slcan, on a damaged line
-                self._traffic.damaged += 1
+                frame = self._bus.recv(wait)
+            except (ValueError, IndexError, TypeError, struct.error):  # an adapter on a serial line, which is damaged
+                self._count_garbled_line()
                 continue
             except (can.CanError, OSError) as error:
                 if not isinstance(error.__cause__, UnicodeDecodeError):
-                    raise LinkLost(f"{self._link.channel}: {error}") from error
-                self._traffic.damaged += 1
+                    raise LinkLost(self._adapter.trouble() or f"{self._link.channel}: {error}") from error
+                self._count_garbled_line()
                 getattr(self._bus, "flush", lambda: None)()  # slcan keeps the bad bytes and would fail for ever
                 continue
             if frame is None:
                 return
             self._count_time(frame)
-            if frame.is_error_frame:
-                self._traffic.damaged += 1
-            elif frame.is_rx and not frame.is_remote_frame and frame.arbitration_id == self._receive_id:
-                data = bytes(frame.data)
-                self._inbox.append(
-                    isotp.CanMessage(frame.arbitration_id, len(data), data, frame.is_extended_id, frame.is_fd)
-                )
+            self._sort(frame)
+
+    def _sort(self, frame: can.Message) -> None:
+        """By identifier, never by `is_rx`: SocketCAN clears that for the frames of every process on this host."""
+        if frame.is_error_frame:
+            self._traffic.damaged += 1
+            self._traffic.objections[Cause.BUS_ERRORS] = f"the bus carries error frames: {self._wiring}"
+        elif frame.is_remote_frame:
+            return
+        elif frame.arbitration_id == self._receive_id and frame.is_extended_id == self._link.extended:
+            data = bytes(frame.data)
+            self._inbox.append(
+                isotp.CanMessage(frame.arbitration_id, len(data), data, frame.is_extended_id, frame.is_fd)
+            )
+        elif not self._as_ecu and not (frame.arbitration_id == self._link.command_id and frame.data in self._sent):
+            self._traffic.objections |= object_to_stray(frame, self._link)
 
     def _advance(self) -> None:
         self._layer.process()
@@ -156,10 +166,12 @@ class CanTransport:
                 bitrate_switch=fd,
             )
             try:
-                self._bus.send(frame, SEND_WAIT)
-            except (can.CanError, OSError):
+                self._bus.send(frame, self._adapter.send_wait)
+            except (can.CanError, OSError) as error:
+                self._traffic.objections[Cause.CANNOT_SEND] = f"frames cannot be sent ({error}): {self._wiring}"
                 return  # a full queue or bus-off: retried until the next packet; a lost port shows on reading
             self._outbox.popleft()
+            self._sent.append(frame.data)
             self._count_time(frame)
 
     def _count_time(self, frame: can.Message) -> None:
@@ -167,9 +179,9 @@ class CanTransport:
         self._traffic.busy += can_frame_seconds(len(frame.data), frame.is_extended_id, self._link.bitrate, data_bitrate)
 
     def fileno(self) -> int | None:
-        unread = getattr(getattr(self._bus, "serialPortOrig", None), "buffered", 0)
-        return None if unread or self._sending() else self._descriptor
+        return None if self._adapter.has_unread() or self._sending() else self._descriptor
 
     def close(self) -> None:
-        with contextlib.suppress(can.CanError):
+        # python-can leaves the port open if its farewell to the adapter fails, as it does when that is unplugged.
+        with self._adapter.resources, contextlib.suppress(can.CanError, termios.error):
             self._bus.shutdown()

@@ -6,9 +6,16 @@ import random
 from typing import NamedTuple
 
 from firmware_bridge import messages
+from firmware_bridge.diagnosis import Cause, Objections
 from firmware_bridge.errors import MalformedMessage
 from firmware_bridge.messages import VERSION, Command, Greeting, Kind, Layout, State
 from firmware_bridge.protection import SESSION_TIMEOUT, Health, Session, key, milliseconds, seal, unseal
+from firmware_bridge.sample_age import SampleAge
+from firmware_bridge.seals import CRC_BYTES, explain_seal
+
+PROVEN_AFTER = 1.4 * SESSION_TIMEOUT  # an ECU that keeps a session this long has accepted commands
+_LOOPED_BACK = "only this service's own messages arrive: the line is looped back, or the far end echoes"
+_UNANSWERED = "the ECU's WELCOME arrives, but it does not take this service's HELLO: check the way towards the ECU"
 
 
 class Arrival(NamedTuple):
@@ -23,6 +30,11 @@ class ControllerEnd:
         self.health = Health()
         self.restarts = 0  # of the ECU, during a session
         self.mismatch = ""  # why the ECU that answered cannot be used
+        self.sample_age = 0.0  # s for which the ECU had held the sample of the last STATE when it sent it
+        self._ages, self._greeted_at = SampleAge(0, 0.0), 0.0  # each session sets its own
+        self._short_sessions = 0  # in a row, that the ECU dropped at its time-out
+        self._objections: Objections = {}
+        self._corrupt = b""  # the last such packet; explaining it is put off until someone asks
         self._start_over()
 
     def _start_over(self) -> None:
@@ -32,6 +44,11 @@ class ControllerEnd:
     @property
     def connected(self) -> bool:
         return self._session is not None
+
+    @property
+    def commands_refused(self) -> bool:
+        """STATEs are accepted, but the ECU times each session out as if no COMMAND came."""
+        return self._short_sessions >= 2
 
     def packet_for(self, command: Command, now: float) -> bytes:
         """The command, or a HELLO while there is no session."""
@@ -45,23 +62,52 @@ class ControllerEnd:
     def receive(self, packet: bytes, now: float) -> Arrival | None:
         try:
             if self._session and (payload := unseal(packet, self._session.seed)):
-                header, state = messages.decode_state(payload, self._layout)
-                round_trip = self._session.admit(header, now)
-                return None if round_trip is None else Arrival(state, round_trip)
+                return self._admit(payload, self._session, now)
             if payload := unseal(packet, key(self._address)):
-                self._greeted(messages.decode_greeting(payload), now)
+                self._greeted(payload, now)
             else:
                 self.health.corrupt += 1
-        except MalformedMessage:
+                self._corrupt = packet
+        except MalformedMessage as error:
             self.health.malformed += 1
+            if messages.kind_of(packet[:-CRC_BYTES]) is Kind.COMMAND:
+                self._objections[Cause.OWN_MESSAGES] = _LOOPED_BACK
+            else:
+                self._objections[Cause.MALFORMED] = f"messages arrive but are refused: {error}"
         return None
 
-    def _greeted(self, greeting: Greeting, now: float) -> None:
+    def take_objections(self) -> Objections:
+        """Why nothing that has arrived since the last call was of use."""
+        objections, self._objections = self._objections, {}
+        corrupt, self._corrupt = self._corrupt, b""
+        if explained := explain_seal(corrupt, self._address, self._session.seed if self._session else None):
+            cause, sentence = explained
+            objections[cause] = f"messages arrive but are refused: {sentence}"
+        return objections
+
+    def _admit(self, payload: bytes, session: Session, now: float) -> Arrival | None:
+        header, state = messages.decode_state(payload, self._layout)
+        round_trip = session.admit(header, now)
+        if round_trip is None:
+            self._objections[Cause.HEADER] = f"messages arrive but are refused: a STATE's {session.refusal}"
+            return None
+        self.sample_age = self._ages.of(header.stamp, header.echo, now)
+        if now - self._greeted_at > PROVEN_AFTER:
+            self._short_sessions = 0
+        self._objections.clear()
+        self._corrupt = b""
+        return Arrival(state, round_trip)
+
+    def _greeted(self, payload: bytes, now: float) -> None:
+        if messages.kind_of(payload) is Kind.STATE:
+            raise MalformedMessage("a STATE's CRC is keyed without the session's nonces")
+        greeting = messages.decode_greeting(payload)
         if greeting.kind != Kind.WELCOME:
-            return
-        if self._session:
+            self._objections[Cause.OWN_MESSAGES] = _LOOPED_BACK
+        elif self._session:
             if greeting.controller_nonce == 0:
                 self.restarts += 1
+                self._short_sessions += SESSION_TIMEOUT / 2 < now - self._greeted_at < PROVEN_AFTER
                 self._start_over()
         elif greeting.version != VERSION:
             self.mismatch = f"the ECU speaks protocol {greeting.version}, this service {VERSION}"
@@ -71,3 +117,7 @@ class ControllerEnd:
             self.mismatch = ""
             seed = key(self._address, self._nonce, greeting.ecu_nonce)
             self._session = Session(seed, greeting.stamp, now, self.health)
+            self._ages, self._greeted_at = SampleAge(greeting.stamp, now), now
+            self._objections[Cause.NO_STATE] = "the ECU answers each HELLO but sends no STATE"
+        else:
+            self._objections[Cause.UNANSWERED] = _UNANSWERED

@@ -6,6 +6,10 @@ class LinkSetupError(LinkError):
     """A link cannot be opened as it was described."""
 
 
+class LinkDown(LinkSetupError):
+    """A CAN interface exists but is not up, which may yet change."""
+
+
 class LinkLost(LinkError):
     """An open port has gone away."""
 

@@ -14,6 +14,8 @@ from firmware_bridge.errors import MalformedMessage
 VERSION = 1
 MAX_PACKET = 320  # twelve steered trailers in the widest encoding, with the CRC
 MAX_FIELDS = 34
+LEADING_FIELDS = 5  # the tag, the header, and the flags or the mode
+POSE_AND_SPEED_FIELDS = 4
 UNITS = 10_000  # to the metre, the radian and the 1/m
 SPEED_UNITS = 1000  # to the m/s
 MAX_POSITION = 2**53
@@ -25,6 +27,19 @@ class Kind(IntEnum):
     WELCOME = 1
     STATE = 2
     COMMAND = 3
+
+
+_HEADER_BITS = {"tag": 7, "counter": 8, "stamp": 16, "echo": 16}
+_LEADING_BITS = {Kind.STATE: _HEADER_BITS | {"flags": 7}, Kind.COMMAND: _HEADER_BITS | {"mode": 2}}
+_GREETING_BITS = {
+    "tag": 7,
+    "controller_nonce": 32,
+    "ecu_nonce": 32,
+    "stamp": 16,
+    "trailers": 8,
+    "steered": 16,
+    "period": 20,
+}
 
 
 class Mode(IntEnum):
@@ -53,6 +68,11 @@ class Layout(NamedTuple):
     @property
     def inputs(self) -> int:
         return 1 + self.steered.bit_count()
+
+    def fields(self, kind: Kind) -> int:
+        """Of a STATE or a COMMAND."""
+        before_steering = POSE_AND_SPEED_FIELDS + self.trailers if kind is Kind.STATE else 1
+        return LEADING_FIELDS + before_steering + self.inputs
 
     def __str__(self) -> str:
         steered = [str(i + 1) for i in range(self.steered.bit_length()) if self.steered >> i & 1]
@@ -96,34 +116,47 @@ def _pack(fields: list[int]) -> bytes:
     return payload
 
 
-def _unpack(payload: bytes) -> list[float]:
+def unpack_fields(payload: bytes) -> list[float]:
     try:
         fields = msgpack.unpackb(payload, max_array_len=MAX_FIELDS, max_map_len=0, max_str_len=0, max_bin_len=0)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
-        raise MalformedMessage(str(error)) from error
+        raise MalformedMessage(f"the payload is not one msgpack array of numbers ({error})") from error
     if type(fields) is not list or not all(type(f) in (int, float) and abs(f) <= MAX_POSITION for f in fields):
-        raise MalformedMessage("not an array of finite numbers")
+        raise MalformedMessage("the payload is not an array of finite numbers")
     return fields
 
 
-def _whole(fields: list[float], limits: Sequence[int]) -> list[int]:
-    if any(value % 1 or not 0 <= value < limit for value, limit in zip(fields, limits, strict=False)):
-        raise MalformedMessage("a counting field is fractional or out of range")
-    return [int(value) for value in fields[: len(limits)]]
+def kind_of(payload: bytes) -> Kind | None:
+    """What a payload of any version claims to be."""
+    try:
+        tag = unpack_fields(payload)[0]
+        return Kind(int(tag) & 7) if 1 << 3 <= tag < 1 << 7 else None
+    except (MalformedMessage, IndexError, ValueError):
+        return None
 
 
-def _cyclic(payload: bytes, kind: Kind, count: int, choices: int) -> tuple[Header, int, list[float]]:
-    fields = _unpack(payload)
-    if len(fields) != 5 + count or fields[0] != VERSION << 3 | kind:
-        raise MalformedMessage(f"not a {kind.name} of this version and layout")
-    counter, stamp, echo, choice = _whole(fields[1:5], (1 << 8, 1 << 16, 1 << 16, choices))
-    return Header(counter, stamp, echo), choice, fields[5:]
+def _whole(fields: list[float], bits: dict[str, int]) -> list[int]:
+    for value, (name, width) in zip(fields, bits.items(), strict=True):
+        if value % 1 or not 0 <= value < 1 << width:
+            raise MalformedMessage(f"{name} is {value}, not a whole number from 0 to {(1 << width) - 1}")
+    return [int(value) for value in fields]
 
 
-def _scaled(values: list[float], units: int) -> list[float]:
+def _cyclic(payload: bytes, kind: Kind, layout: Layout) -> tuple[Header, int, list[float]]:
+    """The header, the flags or the mode, and the values."""
+    fields, tag, count = unpack_fields(payload), VERSION << 3 | kind, layout.fields(kind)
+    if fields and fields[0] != tag:
+        raise MalformedMessage(f"the tag is {fields[0]}, and a {kind.name}'s is {tag}")
+    if len(fields) != count:
+        fault = "short" if len(fields) < count else "long"
+        raise MalformedMessage(f"a {kind.name} is too {fault}: it has {len(fields)} fields, and {layout} need {count}")
+    _, counter, stamp, echo, choice = _whole(fields[:LEADING_FIELDS], _LEADING_BITS[kind])
+    return Header(counter, stamp, echo), choice, fields[LEADING_FIELDS:]
+
+
+def _require_small(values: list[float]) -> None:
     if max(map(abs, values)) > MAX_SMALL:
-        raise MalformedMessage("a value is out of range")
-    return [value / units for value in values]
+        raise MalformedMessage(f"a value is past ±{MAX_SMALL}")
 
 
 def encode_greeting(g: Greeting) -> bytes:
@@ -131,12 +164,10 @@ def encode_greeting(g: Greeting) -> bytes:
 
 
 def decode_greeting(payload: bytes) -> Greeting:
-    fields = _unpack(payload)
-    if len(fields) != 7:
-        raise MalformedMessage("not a greeting")
-    tag, ours, theirs, stamp, trailers, steered, period = _whole(
-        fields, (1 << 7, 1 << 32, 1 << 32, 1 << 16, 1 << 8, 1 << 16, 1 << 20)
-    )
+    fields = unpack_fields(payload)
+    if len(fields) != len(_GREETING_BITS):
+        raise MalformedMessage(f"a greeting has {len(_GREETING_BITS)} fields, and this has {len(fields)}")
+    tag, ours, theirs, stamp, trailers, steered, period = _whole(fields, _GREETING_BITS)
     return Greeting(tag & 7, tag >> 3, ours, theirs, stamp, Layout(trailers, steered), period)
 
 
@@ -150,10 +181,11 @@ def encode_state(header: Header, state: State) -> bytes:
 
 
 def decode_state(payload: bytes, layout: Layout) -> tuple[Header, State]:
-    header, flags, values = _cyclic(payload, Kind.STATE, 4 + layout.trailers + layout.inputs, 1 << 7)
-    heading, _, *angles = _scaled(values[2:], UNITS)
-    pose = [values[0] / UNITS, values[1] / UNITS, heading]
-    return header, State(flags, pose, values[3] / SPEED_UNITS, angles[: layout.trailers], angles[layout.trailers :])
+    header, flags, values = _cyclic(payload, Kind.STATE, layout)
+    x, y, heading, speed, *angles = values
+    _require_small([heading, speed, *angles])
+    pose, angles = [x / UNITS, y / UNITS, heading / UNITS], [angle / UNITS for angle in angles]
+    return header, State(flags, pose, speed / SPEED_UNITS, angles[: layout.trailers], angles[layout.trailers :])
 
 
 def encode_command(header: Header, command: Command) -> bytes:
@@ -163,5 +195,7 @@ def encode_command(header: Header, command: Command) -> bytes:
 
 
 def decode_command(payload: bytes, layout: Layout) -> tuple[Header, Command]:
-    header, mode, values = _cyclic(payload, Kind.COMMAND, 1 + layout.inputs, len(Mode))
-    return header, Command(Mode(mode), values[0] / SPEED_UNITS, _scaled(values, UNITS)[1:])
+    header, mode, values = _cyclic(payload, Kind.COMMAND, layout)
+    _require_small(values)
+    speed, *steering = values
+    return header, Command(Mode(mode), speed / SPEED_UNITS, [value / UNITS for value in steering])

@@ -37,6 +37,11 @@ def elapsed(later: int, earlier: int) -> int:
     return (later - earlier + 0x8000) % 0x10000 - 0x8000
 
 
+def describe_echo(age_ms: int) -> str:
+    where = f"{age_ms} ms old, and {MAX_AGE_MS} is the most" if age_ms > 0 else f"{-age_ms} ms in the future"
+    return f"echo is {where}; it must be the other side's last stamp plus the time since that arrived"
+
+
 @dataclass
 class Health:
     """Counts since the start."""
@@ -55,6 +60,7 @@ class Session:
     def __init__(self, seed: int, peer_stamp: int, now: float, health: Health) -> None:
         self.seed, self._health = seed, health
         self.heard = now
+        self.refusal = ""  # why the last message that was refused was
         self._peer_stamp = peer_stamp
         self._peer_counter: int | None = None
         self._counter, self._stamp = 0, milliseconds(now)
@@ -68,16 +74,26 @@ class Session:
         echo = (self._peer_stamp + elapsed(milliseconds(now), milliseconds(self.heard))) & 0xFFFF
         return Header(self._counter, stamp, echo)
 
+    def _disorder(self, header: Header, now: float) -> str:
+        advance, waited = elapsed(header.stamp, self._peer_stamp), elapsed(milliseconds(now), milliseconds(self.heard))
+        if header.counter == self._peer_counter:
+            return f"counter repeats {header.counter}"
+        if advance <= 0:
+            return f"stamp is {header.stamp}, not later than the last one, {self._peer_stamp}"
+        if advance > waited + MAX_AGE_MS + CLOCK_SLACK_MS and self._peer_counter is not None:
+            return f"stamp has advanced by {advance} in {waited} ms"
+        return ""
+
     def admit(self, header: Header, now: float) -> float | None:
         """The round trip that the message closes, which bounds its age; None if it is refused."""
-        advance, age = elapsed(header.stamp, self._peer_stamp), elapsed(milliseconds(now), header.echo)
-        first = self._peer_counter is None
-        possible = elapsed(milliseconds(now), milliseconds(self.heard)) + MAX_AGE_MS + CLOCK_SLACK_MS
-        if header.counter == self._peer_counter or advance <= 0 or (advance > possible and not first):
+        if disorder := self._disorder(header, now):
             self._health.out_of_order += 1
+            self.refusal = disorder
             return None
+        age = elapsed(milliseconds(now), header.echo)
         if not -CLOCK_SLACK_MS <= age <= MAX_AGE_MS:
             self._health.late += 1
+            self.refusal = describe_echo(age)
             return None
         if self._peer_counter is not None:
             self._health.lost += (header.counter - self._peer_counter - 1) & 0xFF

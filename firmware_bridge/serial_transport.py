@@ -10,6 +10,7 @@ from typing import Protocol
 
 import serial
 
+from firmware_bridge.diagnosis import Cause
 from firmware_bridge.errors import LinkLost, LinkSetupError
 from firmware_bridge.framing import MAX_FRAME, Deframer, frame
 from firmware_bridge.transport import Traffic
@@ -32,12 +33,7 @@ class SerialPort:
     """pyserial sets the port up; reads and writes go to the descriptor, as pyserial's can spin or wait."""
 
     def __init__(self, device: str, baud: int) -> None:
-        try:
-            self._port = serial.Serial(device, baud, exclusive=True)
-        except (OSError, ValueError, termios.error) as error:
-            raise LinkSetupError(f"{device}: {_explain(error)}") from error
-        with contextlib.suppress(ValueError, OSError):  # only USB adapters have the 16 ms timer that this cuts
-            self._port.set_low_latency_mode(True)
+        self._port = open_exclusively(device, baud)
         self._descriptor: int = self._port.fileno()
         self._reader = TtyReader(self._descriptor)
 
@@ -65,6 +61,17 @@ class SerialPort:
         self._port.close()
 
 
+def open_exclusively(device: str, baud: int, rtscts: bool = False) -> serial.Serial:
+    """pyserial takes the lock before it changes anything, so a port that is in use is not disturbed."""
+    try:
+        port = serial.Serial(device, baud, rtscts=rtscts, exclusive=True)
+    except (OSError, ValueError, termios.error) as error:
+        raise LinkSetupError(f"{device}: {_explain(error)}") from error
+    with contextlib.suppress(ValueError, OSError):  # only USB adapters have the 16 ms timer that this cuts
+        port.set_low_latency_mode(True)
+    return port
+
+
 def _explain(error: Exception) -> str:
     causes = {
         errno.ENOENT: "no such port",
@@ -79,6 +86,7 @@ class SerialTransport:
     def __init__(self, stream: ByteStream, baud: int, traffic: Traffic) -> None:
         self._stream, self._baud, self._traffic = stream, baud, traffic
         self._deframer = Deframer(traffic)
+        self._noise = f"bytes arrive but form no message: check the baud rate ({baud} here), 8N1 and the COBS framing"
 
     def send(self, packet: bytes, now: float) -> None:
         if not self._stream.write(frame(packet)):
@@ -87,7 +95,10 @@ class SerialTransport:
     def receive(self, now: float) -> list[bytes]:
         data = self._stream.read()
         self._traffic.busy += serial_seconds(len(data), self._baud)
-        return self._deframer.feed(data) if data else []
+        if not data:
+            return []
+        self._traffic.objections[Cause.NOISE] = self._noise  # stands only if nothing better is found in them
+        return self._deframer.feed(data)
 
     def fileno(self) -> int | None:
         return self._stream.fileno()

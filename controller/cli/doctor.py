@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import ctypes
+import json
+import math
 import os
+import shutil
+import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from acados_build.errors import BuildError
 from acados_build.native import missing_cpu_features
@@ -20,13 +24,15 @@ from controller.paths.prepare import load_path
 from controller.service.clock import message_period
 from controller.service.realtime import request_real_time
 from controller.vehicle.description import Vehicle
+from firmware_bridge import socketcan
 from firmware_bridge.errors import LinkError
 from firmware_bridge.messages import Layout
 from firmware_bridge.opening import open_link
-from firmware_bridge.url import Link, SerialLink, require_capacity
+from firmware_bridge.url import CanLink, Link, SerialLink, require_capacity
 
 OK, WARNING, FAIL = "ok", "warning", "FAIL"
 JITTER_SHARE = 0.1  # of the period
+BITRATE_TOLERANCE = 0.01  # a controller gets as near as its clock allows
 
 
 class Finding(NamedTuple):
@@ -121,6 +127,45 @@ def latency_timer(device: str, ports: Path = Path("/sys/bus/usb-serial/devices")
     return Finding("latency timer", OK, f"{milliseconds} ms")
 
 
+def can_settings(link: CanLink, settings: dict[str, Any]) -> Finding:
+    """`settings` are a CAN controller's, as `ip -json -details link` gives them."""
+    remedy = socketcan.set_up_command(link)
+    if "LISTEN-ONLY" in settings.get("ctrlmode", []):
+        return Finding("CAN settings", FAIL, f"{link.channel} only listens", f"{remedy} listen-only off")
+    if not settings.get("restart_ms"):
+        return Finding("CAN settings", WARNING, f"restart-ms is 0: {link.channel} would stay bus-off for ever", remedy)
+    bitrate = settings.get("bittiming", {}).get("bitrate", link.bitrate)
+    if not math.isclose(bitrate, link.bitrate, rel_tol=BITRATE_TOLERANCE):
+        found = f"{link.channel} runs at {bitrate} bit/s, and the link's load is reckoned at {link.bitrate}"
+        return Finding("CAN settings", WARNING, found, f"put bitrate={bitrate} in the link's URL, or: {remedy}")
+    return Finding("CAN settings", OK, f"{bitrate} bit/s, restart-ms {settings['restart_ms']}")
+
+
+def _examine_can_controller(link: CanLink) -> Finding:
+    program = shutil.which("ip") or shutil.which("ip", path="/usr/sbin:/sbin") or "ip"
+    try:
+        shown = subprocess.run([program, "-json", "-details", "link", "show", "dev", link.channel], capture_output=True)
+        details = json.loads(shown.stdout)[0].get("linkinfo", {})
+    except (OSError, ValueError, IndexError):
+        return Finding("CAN settings", WARNING, "not checked", "install iproute2")
+    if details.get("info_kind") != "can":
+        return Finding("CAN settings", OK, "this interface has none")
+    return can_settings(link, details.get("info_data", {}))
+
+
+def examine_port(link: Link) -> Iterator[Finding]:
+    is_socketcan = isinstance(link, CanLink) and link.interface == "socketcan"
+    remedy = "check the name, the cable and this user's groups"
+    if isinstance(link, CanLink) and is_socketcan and socketcan.trouble(link):
+        remedy = socketcan.set_up_command(link)
+    port = _attempt("port", lambda: open_link(link).close(), "opens", remedy)
+    yield port
+    if isinstance(link, SerialLink):
+        yield latency_timer(link.device)
+    elif is_socketcan and port.result == OK:
+        yield _examine_can_controller(link)
+
+
 def examine(
     vehicle: Vehicle,
     link: Link | None,
@@ -137,9 +182,7 @@ def examine(
         yield Finding("port", WARNING, "not checked", "pass --link or --config")
         return
     layout, period = Layout.of(vehicle.steered), message_period(1 / rate)
-    yield _attempt("port", lambda: open_link(link).close(), "opens", "check the name, the cable and this user's groups")
-    if isinstance(link, SerialLink):
-        yield latency_timer(link.device)
+    yield from examine_port(link)
     load = f"{vehicle.name} at {rate:g} Hz takes {link.load(layout, period):.0%} of the link"
     yield _attempt(
         "bit rate", lambda: require_capacity(link, layout, period), load, "set baud= or bitrate= in the link's URL"

@@ -152,7 +152,7 @@ class _Bus(can.BusABC):
     def __init__(self, wire: Wire, side: str) -> None:
         self._wire, self._side = wire, side
         super().__init__("bench")
-        self._is_shutdown = True  # there is nothing to release, so python-can need not warn of it
+        self.shutdown()  # there is nothing to release, so python-can need not warn of it
 
     def recv(self, timeout: float | None = None) -> can.Message | None:
         if self._wire.unplugged(self._side):
