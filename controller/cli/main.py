@@ -8,12 +8,15 @@ from typing import Any
 
 import click
 
-from controller.cli import ctl, identify, paths, plan, recordings, shared
+from controller.cli import ctl, decode, identify, paths, plan, recordings, shared
 from controller.files.version import __version__
 from controller.service.config import ServiceConfig
 
 
-@click.group(cls=shared.Commands, commands=[paths.path, plan.plan, ctl.ctl, identify.identify, *recordings.COMMANDS])
+@click.group(
+    cls=shared.Commands,
+    commands=[paths.path, plan.plan, ctl.ctl, identify.identify, decode.decode, *recordings.COMMANDS],
+)
 @click.version_option(__version__)
 def main() -> None:
     """Steers a tractor with trailers along a path.
@@ -35,6 +38,9 @@ def main() -> None:
 @click.option("--arm", is_flag=True, help="Start as soon as the ECU answers, without 'drawbar ctl arm'.")
 @shared.near_option
 @click.option("--once", is_flag=True, help="Exit after arriving or stopping.")
+@click.option(
+    "--supervised", is_flag=True, help="For systemd: exit with 0 after SIGTERM has stopped a drive in good order."
+)
 @click.option("--record", type=shared.OutputFile(), help="An MCAP file; an existing one is kept under a numbered name.")
 @click.option(
     "--record-limit", type=shared.Number(0.1, 1e7), help="MB that it and its numbered files may take together."
@@ -44,7 +50,7 @@ def main() -> None:
 @shared.scheduling_options
 @shared.path_file_options
 @click.pass_obj
-def run(adapt: Any, /, **options: Any) -> None:
+def run(adapt: Any, /, supervised: bool, **options: Any) -> None:
     """Run the service. The vehicle stays braked until it is armed."""
     from controller.paths.nominal import NO_PATH
     from controller.service.process import serve
@@ -57,7 +63,7 @@ def run(adapt: Any, /, **options: Any) -> None:
     path = NO_PATH
     if config.path is not None:
         path = shared.prepared_path(config.path, vehicle, config.path_options).drivable()
-    sys.exit(0 if serve(config, vehicle, path, adapt, site) else 1)
+    sys.exit(0 if serve(config, vehicle, path, adapt, site, supervised) else 1)
 
 
 @main.command()

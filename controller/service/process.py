@@ -14,6 +14,8 @@ from controller.laws.choice import make_law
 from controller.paths.nominal import NominalPath
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
+from controller.safety.reasons import Reason
+from controller.safety.supervisor import State
 from controller.service import realtime
 from controller.service.clock import RealClock, Slots
 from controller.service.config import ServiceConfig
@@ -41,12 +43,16 @@ def serve(
     path: NominalPath,
     adapt: Callable[[Law], None] | None = None,
     site: Site | None = None,
+    supervised: bool = False,
 ) -> bool:
-    """Returns whether it ended well. A bench passes `adapt` to inject solver faults."""
+    """Returns whether it ended well. A bench passes `adapt` to inject solver faults.
+
+    To a service manager, a drive that it cut short itself has ended well if the vehicle came to rest without a fault.
+    """
     slots, address, layout = Slots(1 / config.rate, 0.0), parse_link(config.link), Layout.of(vehicle.steered)
     require_capacity(address, layout, slots.message_period)
     with contextlib.ExitStack() as stack:
-        transport = stack.enter_context(contextlib.closing(open_link(address)))
+        transport = stack.enter_context(contextlib.closing(open_link(address, patient=True)))
         server = stack.enter_context(contextlib.closing(ControlServer(config.socket or default_socket())))
         law = make_law(config.controller, vehicle, slots.period, config.bundle)
         if adapt:
@@ -91,4 +97,5 @@ def serve(
             server.serve(handler.handle, SOCKET_SHARE * slots.period)
             realtime.collect_garbage()
         notifier.send("STOPPING=1")
-        return handler.succeeded
+        stopped_as_told = cycle.supervisor.state is State.IDLE and cycle.supervisor.reason is Reason.TERMINATED
+        return handler.succeeded or (supervised and stopped_as_told)
