@@ -1,5 +1,5 @@
 /* Runs the ECU code on the host. With a file descriptor as its argument it is a serial ECU whose wheels
- * are wherever it was last told; without, it answers one test instruction a line. */
+ * follow its commands; without, it answers one test instruction a line. */
 #define _POSIX_C_SOURCE 200809L
 #include <inttypes.h>
 #include <poll.h>
@@ -23,10 +23,18 @@ static uint32_t clock_ms(void) {
     return (uint32_t)(now.tv_sec * 1000 + now.tv_nsec / 1000000);
 }
 
+static void turn_wheels(const drawbar_command *command, uint32_t milliseconds) {
+    static const int32_t units_a_millisecond[] = {2, 8};
+    for (size_t i = 0; i < 2 && command->mode != DRAWBAR_HOLD; i++) {
+        int32_t gap = command->steering[i] - state.steering[i], reach = units_a_millisecond[i] * (int32_t)milliseconds;
+        state.steering[i] += gap > reach ? reach : gap < -reach ? -reach : gap;
+    }
+}
+
 static int serve(int port) {
     uint32_t offset = UINT32_MAX - 500 - clock_ms(); /* wraps half a second in */
     drawbar_init(&ecu, 2, 2, 0, 1, clock_ms() + offset);
-    for (;;) {
+    for (uint32_t before = clock_ms() + offset;;) {
         uint8_t bytes[256];
         ssize_t count = poll(&(struct pollfd){port, POLLIN, 0}, 1, 1) ? read(port, bytes, sizeof bytes) : 0;
         uint32_t now = clock_ms() + offset;
@@ -37,7 +45,8 @@ static int serve(int port) {
         }
         const drawbar_command *command = drawbar_current(&ecu, now);
         state.speed = command->speed;
-        memcpy(state.steering, command->steering, sizeof state.steering);
+        turn_wheels(command, now - before);
+        before = now;
         size_t length = drawbar_transmit(&ecu, &state, packet, now);
         if (length && write(port, frame, drawbar_frame(packet, length, frame)) < 0) return 0;
     }

@@ -1,0 +1,1 @@
+"""Checks someone's ECU against docs/protocol.md, at standstill and with the brakes on."""

@@ -1,0 +1,103 @@
+"""The checks in their order, and their results."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from controller.vehicle.description import Vehicle
+from firmware_bridge.url import Link
+from hil_tests.conformance import session_checks
+from hil_tests.conformance.probe import PERIOD, Failed, Probe, Unsafe
+from hil_tests.conformance.rejection_checks import FORGERIES, rejects
+from hil_tests.conformance.state_checks import StateChecks
+from hil_tests.conformance.steering_checks import Wheels
+
+SHORT_PERIODS = (0.02, 0.025, 0.04)  # s; the first that the link has room for shows that the ECU takes what it is asked
+ROOMY_LOAD = 0.5
+NOT_CHECKED = (
+    "Not checked, as the vehicle stands braked: the brakes themselves, DRIVE and MANUAL, flag 8, the pose and joint "
+    "sensors, and whether a positive angle really turns the wheels to the left."
+)
+
+
+class Check(NamedTuple):
+    name: str
+    run: Callable[[], str]
+    needs: str = ""  # the check without which this one means nothing, or is not safe
+
+
+class Result(NamedTuple):
+    name: str
+    passed: bool
+    detail: str
+    ran: bool
+    seconds: float
+
+
+def checklist(probe: Probe, vehicle: Vehicle, link: Link) -> list[Check]:
+    short_period = next((each for each in SHORT_PERIODS if link.load(probe.layout, each) < ROOMY_LOAD), PERIOD)
+    states, wheels = StateChecks(probe, short_period), Wheels(probe, vehicle.actuators)
+    checks = [
+        Check("idle welcome", partial(session_checks.idle_welcome, probe)),
+        Check("handshake", partial(session_checks.handshake, probe)),
+        Check("state format", states.format, "handshake"),
+        Check("standstill", states.standstill, "state format"),
+        Check("nonces", partial(session_checks.nonces, probe), "handshake"),
+        Check("mismatched hello", partial(session_checks.mismatched_hello, probe), "handshake"),
+        Check("good commands", states.good_commands, "state format"),
+        Check("rate", states.rate, "good commands"),
+        Check("counters", states.counters, "good commands"),
+        Check("stamps", states.stamps, "good commands"),
+        Check("echo", states.echo, "state format"),
+        Check("stamp wrap", partial(session_checks.stamp_wrap, probe), "good commands"),
+        Check("second service", partial(session_checks.second_service, probe), "state format"),
+        Check("session time-out", partial(session_checks.session_timeout, probe), "state format"),
+    ]
+    for index, actuator in enumerate(vehicle.actuators):
+        checks += [
+            Check(f"{actuator.name} sign", partial(wheels.sign, index), "standstill"),
+            Check(f"{actuator.name} response", partial(wheels.response, index), f"{actuator.name} sign"),
+        ]
+    checks += [Check("hold", wheels.hold, "standstill"), Check("watchdog", wheels.watchdog, "standstill")]
+    return checks + [Check(f"rejects {fault}", partial(rejects, wheels, fault), "standstill") for fault in FORGERIES]
+
+
+def run_checks(probe: Probe, checks: list[Check]) -> Iterator[Result]:
+    """A check that could not be run has not passed."""
+    blocked: dict[str, str] = {}  # for each check that has not passed, the one that failed
+    halt = ""
+    try:
+        for check in checks:
+            if halt or check.needs in blocked:
+                blocked[check.name] = halt or blocked[check.needs]
+                yield Result(check.name, False, f"not run, as '{blocked[check.name]}' failed", False, 0.0)
+                continue
+            started = probe.now()
+            try:
+                detail = check.run()
+            except Failed as failure:
+                detail, blocked[check.name] = str(failure), check.name
+                halt = check.name if isinstance(failure, Unsafe) else ""
+            yield Result(check.name, check.name not in blocked, detail, True, round(probe.now() - started, 2))
+    finally:
+        with contextlib.suppress(Failed):
+            probe.leave()
+
+
+def write_junit(results: list[Result], file: Path) -> None:
+    failures, skipped = sum(each.ran and not each.passed for each in results), sum(not each.ran for each in results)
+    counts = {"tests": str(len(results)), "failures": str(failures), "skipped": str(skipped)}
+    suite = ElementTree.Element("testsuite", counts, name="drawbar-hil conform")
+    for result in results:
+        case = ElementTree.SubElement(suite, "testcase", classname="ecu", name=result.name, time=str(result.seconds))
+        detail = "".join(char if char.isprintable() else "?" for char in result.detail)
+        if result.passed:
+            ElementTree.SubElement(case, "system-out").text = detail
+        else:
+            ElementTree.SubElement(case, "failure" if result.ran else "skipped", message=detail)
+    ElementTree.ElementTree(suite).write(file, encoding="utf-8", xml_declaration=True)
