@@ -117,5 +117,5 @@ def convert(source: str, vehicle: str, out: Path | None, as_json: bool, **option
         raise InputError("--json takes standard output, so the path needs --out")
     checked = _prepare(source, vehicle, out, options)
     if not checked.prepared.problems:
-        write_path(checked.prepared.path, checked.vehicle, out or sys.stdout)
+        write_path(checked.prepared.path, checked.vehicle, out or sys.stdout, checked.prepared.frame)
     _conclude(checked, as_json, err=not out)

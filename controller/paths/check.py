@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.paths.nominal import Array, stations_of
+from controller.paths.nominal import LEAST_ADVANCE, Array, stations_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
+from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION, X, Y
 
 KINEMATIC_TOLERANCE = 0.005  # rad per metre, averaged over the window
-KINEMATIC_WINDOW = 4.0
+KINEMATIC_WINDOW = 4.0  # m, for a full-size vehicle
 COURSE_TOLERANCE = 0.05  # rad
 ROUNDING = 1e-4  # share of a limit that a file's rounding may add
 MAX_PER_LIMIT = 3
+BETTER_FIT = 0.3  # share of the misfit that is left if kappa_0 is the wheel angle
+LEAST_MISFIT = 2e-5  # 1/m; less is rounding
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,14 @@ def excesses(limit: str, quantity: str, values: Array, allowed: float, stations:
     stretches = np.split(over, np.flatnonzero(np.diff(over) > 1) + 1) if over.size else []
     peaks = sorted((int(rows[np.argmax(size[rows])]) for rows in stretches), key=lambda row: -size[row])
     return [
-        Problem(limit, quantity, float(stations[i]), float(track[i, 0]), float(track[i, 1]), float(size[i]), allowed)
+        Problem(limit, quantity, float(stations[i]), float(track[i, X]), float(track[i, Y]), float(size[i]), allowed)
         for i in sorted(peaks[:MAX_PER_LIMIT])
     ]
 
 
 def limit_problems(vehicle: Vehicle, legs: list[Array]) -> list[Problem]:
     states = np.concatenate(legs)
-    joints, steering = np.split(states.T[3:], [len(vehicle.trailers)])
+    joints, steering = states.T[vehicle.joint_columns], states.T[vehicle.steering_columns]
     checks = [
         ("max_joint_angle", name, values, trailer.max_joint_angle)
         for name, values, trailer in zip(vehicle.joint_names, joints, vehicle.trailers, strict=True)
@@ -66,16 +69,20 @@ def limit_problems(vehicle: Vehicle, legs: list[Array]) -> list[Problem]:
     return [problem for check in checks for problem in excesses(*check, stations, states)]
 
 
+def _step_signs(legs: list[Array], directions: list[int]) -> Array:
+    return np.repeat(directions, [len(leg) for leg in legs])[:-1].astype(float)
+
+
 def _contradictions(vehicle: Vehicle, legs: list[Array], directions: list[int]) -> list[Problem]:
-    chain, first_input = Chain.of(vehicle), 3 + len(vehicle.trailers)
+    chain, first_input = Chain.of(vehicle), vehicle.steering_columns.start
     states = np.concatenate(legs)
-    signs = np.concatenate([np.full(len(leg), d) for leg, d in zip(legs, directions, strict=True)])[:-1]
+    signs = _step_signs(legs, directions)
     stations, middle = stations_of(states), (states[1:] + states[:-1]).T / 2
-    motion = chain.motion(middle[3:], middle[first_input:], np)
-    driven = signs * np.diff(stations) / np.maximum(motion.advance, 1e-3)
-    slip = np.diff(states[:, 2:first_input], axis=0).T - np.array([motion.turn, *motion.joints]) * driven
-    chords = np.diff(states[:, :2], axis=0).T * signs
-    skid = wrap(np.arctan2(chords[1], chords[0]) - middle[2] - chain.last_wheel_angle(middle[first_input:]))
+    motion = chain.motion(middle[vehicle.joint_columns], middle[first_input:], np)
+    driven = signs * np.diff(stations) / np.maximum(motion.advance, LEAST_ADVANCE)
+    slip = np.diff(states[:, HEADING:first_input], axis=0).T - np.array([motion.turn, *motion.joints]) * driven
+    chords = np.diff(states[:, POSITION], axis=0).T * signs
+    skid = wrap(np.arctan2(chords[Y], chords[X]) - middle[HEADING] - chain.last_wheel_angle(middle[first_input:]))
     window = KINEMATIC_WINDOW * vehicle.scale
 
     def averaged(steps: Array) -> Array:
@@ -84,7 +91,7 @@ def _contradictions(vehicle: Vehicle, legs: list[Array], directions: list[int]) 
 
     checks = [
         (f"the unexplained change of {name} per metre", averaged(steps), KINEMATIC_TOLERANCE / vehicle.scale)
-        for name, steps in zip(vehicle.state_names[2:], slip, strict=False)
+        for name, steps in zip(vehicle.state_names[HEADING:], slip, strict=False)
     ]
     checks.append(("the last axle's sideslip", averaged(skid * np.diff(stations)), COURSE_TOLERANCE))
     return [problem for check in checks for problem in excesses("kinematics", *check, stations, states)]
@@ -95,9 +102,9 @@ def kinematic_problems(vehicle: Vehicle, legs: list[Array], directions: list[int
     problems = _contradictions(vehicle, legs, directions)
     if not problems:
         return []
-    names, joints = vehicle.state_names, list(range(3, 3 + len(vehicle.trailers)))
+    names, joints = vehicle.state_names, list(range(FIRST_JOINT, vehicle.joint_columns.stop))
     advice = "the file contradicts this vehicle's kinematics: was it made for another vehicle?"
-    for flipped in (joints, *([column] for column in range(3, len(names)))):
+    for flipped in (joints, *([column] for column in range(FIRST_JOINT, len(names)))):
         signs = np.where(np.isin(np.arange(len(names)), flipped), -1, 1)
         if not _contradictions(vehicle, [leg * signs for leg in legs], directions):
             advice = (
@@ -106,4 +113,33 @@ def kinematic_problems(vehicle: Vehicle, legs: list[Array], directions: list[int
             )
             break
     worst = max(problems, key=lambda problem: problem.value / problem.allowed)
-    return [Problem(**{**vars(worst), "advice": advice})]
+    return [replace(worst, advice=advice)]
+
+
+def wheel_angle_problems(vehicle: Vehicle, legs: list[Array], directions: list[int]) -> list[Problem]:
+    """Whether `kappa_0` holds the wheel angle. On a gentle path that is within the kinematics' tolerance."""
+    states = np.concatenate(legs)
+    signs = _step_signs(legs, directions)
+    x, y, heading = Chain.of(vehicle).poses(states.T, np)[0]
+    steps, stations = signs * np.hypot(np.diff(x), np.diff(y)), stations_of(states)
+    given, window = states[:, vehicle.steering_columns.start], KINEMATIC_WINDOW * vehicle.scale
+    ahead = np.minimum(np.searchsorted(stations, stations + window), len(stations) - 1)
+
+    def misfits(curvature: Array) -> Array:
+        """Of the tractor's turn per metre, over the window from each row."""
+        unexplained = heading - np.append(0.0, np.cumsum(steps * (curvature[1:] + curvature[:-1]) / 2))
+        return np.abs(unexplained[ahead] - unexplained) / window
+
+    as_given, turning = misfits(given), misfits(0 * given).mean()
+    for unit, angles in (("radians", given), ("degrees", np.radians(given))):
+        left = misfits(np.tan(angles) / vehicle.wheelbase).mean()
+        if as_given.mean() > LEAST_MISFIT / vehicle.scale and left < BETTER_FIT * min(as_given.mean(), turning):
+            row = int(np.argmax(np.abs(given)))
+            advice = (
+                f"kappa_0 looks like the wheel angle in {unit}, but is a curvature: tan(wheel angle) / wheelbase. "
+                "Convert it, or skip it with '_' in --columns"
+            )
+            s, x, y = float(stations[row]), float(states[row, X]), float(states[row, Y])
+            curvature = abs(float(np.tan(angles[row]))) / vehicle.wheelbase
+            return [Problem("kinematics", "kappa_0", s, x, y, abs(float(given[row])), curvature, advice)]
+    return []

@@ -7,14 +7,24 @@ from typing import TextIO
 
 import numpy as np
 
-from controller.paths.nominal import NominalPath
+from controller.paths.formats.table_file import FRAME_MARK
+from controller.paths.frames import Frame
+from controller.paths.nominal import Array, Leg, NominalPath
 from controller.vehicle.description import Vehicle
 
 
-def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO) -> None:
+def _rows(leg: Leg, vehicle: Vehicle, limited: bool) -> Array:
+    columns = [leg.states, np.full(len(leg.table), leg.direction)]
+    if limited:
+        columns.append(np.full(len(leg.table), vehicle.limits.speed) if leg.speed_limit is None else leg.speed_limit)
+    return np.column_stack(columns)
+
+
+def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO, frame: Frame | None = None) -> None:
     """A cusp has two rows: the end of one leg and the start of the next."""
-    rows = np.concatenate([np.column_stack([leg.states, np.full(len(leg.table), leg.direction)]) for leg in path.legs])
-    formats = ["%.7f"] * len(vehicle.state_names) + ["%d"]
-    np.savetxt(
-        file, rows.round(7) + 0.0, formats, ",", header=",".join((*vehicle.state_names, "direction")), comments=""
-    )
+    limited = any(leg.speed_limit is not None for leg in path.legs)
+    names = [*vehicle.state_names, "direction", *["speed"] * limited]
+    header = ",".join(names) + (f"\n{FRAME_MARK}{frame}" if frame else "")
+    rows = np.concatenate([_rows(leg, vehicle, limited) for leg in path.legs])
+    formats = ["%d" if name == "direction" else "%.7f" for name in names]
+    np.savetxt(file, rows.round(7) + 0.0, formats, ",", header=header, comments="")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import InputError
+from controller.paths.speed_limit import SpeedLimit
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
@@ -30,6 +31,7 @@ EXTRA_COLUMNS = 3
 SPACING = 0.1  # m between rows, for a full-size vehicle
 RATE_SHARE = 0.7  # of the steering rate that the path may use; feedback gets the rest
 SLOWEST = 0.1  # share of the cruising speed
+LIMIT_LEAD = 1.5  # s by which a speed limit is met early, since the drive train follows its command late
 LEAST_ADVANCE = 1e-3  # keeps rates per metre finite where the last axle stands still
 
 PROJECTION_STEPS = 12
@@ -80,6 +82,7 @@ class Leg:
     spacing: float
     table: Array
     last_wheel_column: int  # of gamma_N, or 0 if the last trailer is passive
+    speed_limit: Array | None = None  # as its file gave it, at each row; the table's speed already obeys it
 
     @property
     def length(self) -> float:
@@ -198,7 +201,7 @@ def stations_of(states: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(chords / np.sinc(np.clip(half_turns, -1, 1) / np.pi))])
 
 
-def make_leg(vehicle: Vehicle, states: Array, direction: int) -> Leg:
+def make_leg(vehicle: Vehicle, states: Array, direction: int, limit: SpeedLimit | None = None) -> Leg:
     """Resamples rows of `vehicle.state_names`, in driving order and with a continuous heading."""
     chain, first_input = Chain.of(vehicle), vehicle.steering_columns.start
     given = stations_of(states)
@@ -219,16 +222,20 @@ def make_leg(vehicle: Vehicle, states: Array, direction: int) -> Leg:
     advance = np.maximum(motion.advance, LEAST_ADVANCE)
     steering_slopes = np.gradient(steering, spacing, axis=1)
     track_curvature = motion.turn / advance + direction * chain.last_wheel_angle(steering_slopes)
-    speed = _speed_profile(vehicle, steering_slopes * advance, np.cumsum(spacing / advance))
+    allowed = limit.at(stations) if limit else None
+    speed = _speed_profile(vehicle, steering_slopes * advance, np.cumsum(spacing / advance), allowed)
     wheel_column = rows.shape[1] - 1 if vehicle.steered[-1] else 0
-    return Leg(direction, spacing, np.column_stack([rows, track_curvature, advance, speed]), wheel_column)
+    return Leg(direction, spacing, np.column_stack([rows, track_curvature, advance, speed]), wheel_column, allowed)
 
 
-def _speed_profile(vehicle: Vehicle, steering_per_metre: Array, driven: Array) -> Array:
+def _speed_profile(vehicle: Vehicle, steering_per_metre: Array, driven: Array, allowed: Array | None) -> Array:
     limits = vehicle.limits
     rates = np.array([[actuator.rate] for actuator in vehicle.actuators])
     seconds_per_metre = np.max(np.abs(steering_per_metre) / (RATE_SHARE * rates), axis=0)
     speed = np.clip(1 / np.maximum(seconds_per_metre, 1e-9), SLOWEST * limits.speed, limits.speed)
+    if allowed is not None:
+        speed = np.minimum(speed, allowed)
+        np.minimum.at(speed, np.searchsorted(driven, driven - LIMIT_LEAD * np.minimum(allowed, limits.speed)), allowed)
     gained = 2 * limits.acceleration * driven
     before_slow_parts = np.minimum.accumulate((speed**2 + gained)[::-1])[::-1] - gained
     after_slow_parts = np.minimum.accumulate(speed**2 - gained) + gained

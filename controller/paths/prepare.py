@@ -12,12 +12,18 @@ from numpy.typing import ArrayLike
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
 from controller.paths.builtin import BUILT_IN
-from controller.paths.check import Problem, kinematic_problems, limit_problems
-from controller.paths.formats.columns import Samples, read_samples
+from controller.paths.check import Problem, kinematic_problems, limit_problems, wheel_angle_problems
+from controller.paths.formats.columns import samples_of
+from controller.paths.formats.path_file import read_path_file
+from controller.paths.frames import Frame, frame_of
+from controller.paths.geodetic import bring_to_frame
 from controller.paths.legs import Span, find_legs
-from controller.paths.nominal import Array, NominalPath, make_leg
+from controller.paths.nominal import Array, NominalPath, make_leg, stations_of
 from controller.paths.options import CHOICES, PathOptions
+from controller.paths.samples import Samples
+from controller.paths.speed_limit import SpeedLimit
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import HEADING
 
 MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
 MAX_COORDINATE = 1e8
@@ -34,6 +40,7 @@ class Prepared:
     deviation: float = 0.0  # of the input's points from the path, at most
     notes: list[str] = field(default_factory=list)
     points: Array | None = None
+    frame: Frame | None = None
 
     def drivable(self) -> NominalPath:
         if self.problems:
@@ -98,6 +105,7 @@ def make_path(
 def prepare_path(
     source: str | Path, vehicle: Vehicle, options: PathOptions, progress: Progress = lambda share: None
 ) -> Prepared:
+    frame_of(options.origin, options.crs)  # a bad flag is named before any work is done
     if isinstance(source, str) and source in BUILT_IN:
         if replace(options, origin=None, crs=None) != PathOptions():  # a frame may be meant for a site
             raise InputError(f"{source}: a built-in path takes none of the options for path files")
@@ -106,15 +114,21 @@ def prepare_path(
     file = Path(source)
     if not file.suffix and not file.exists():
         raise InputError(f"{source}: no such file or built-in path; {suggestion(str(source), BUILT_IN)}")
-    return _prepare(read_samples(file, options), vehicle, options, progress)
+    return _prepare(_read(file, options, vehicle.scale), vehicle, options, progress)
+
+
+def _read(file: Path, options: PathOptions, scale: float) -> Samples:
+    table = read_path_file(file, options)
+    samples = samples_of(table, options)
+    bring_to_frame(samples, table.frame, options, bool(table.header or options.columns), scale)
+    return samples
 
 
 def _refuse_unusable(samples: Samples, vehicle: Vehicle) -> None:
     columns = samples.columns
     for name, values in columns.items():
         if np.abs(values).max() > MAX_COORDINATE:
-            place = samples.places[int(np.argmax(np.abs(values)))]
-            raise InputError(f"{samples.source}: {place}: {name} is past the limit of {MAX_COORDINATE:g}")
+            raise samples.error(int(np.argmax(np.abs(values))), f"{name} is past the limit of {MAX_COORDINATE:g}")
         if name not in vehicle.state_names and (name[:4] == "beta" or (name[:5] == "gamma" and values.any())):
             raise InputError(f"{samples.source}: made for another vehicle: '{vehicle.name}' has no {name}")
     gaps = np.hypot(np.diff(columns["x"]), np.diff(columns["y"]))
@@ -128,20 +142,43 @@ def _refuse_unusable(samples: Samples, vehicle: Vehicle) -> None:
 
 def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress: Progress) -> Prepared:
     _refuse_unusable(samples, vehicle)
-    columns, last = samples.columns, vehicle.trailers[-1].steering
+    columns = samples.columns
     full_state = options.axle == "trailer" and set(vehicle.state_names) <= set(columns)
     spacing = (FULL_STATE_SPACING if full_state else POINT_SPACING) * vehicle.scale
-    spans = find_legs(samples, options, spacing, last if options.axle == "trailer" else None)
+    spans = find_legs(samples, options, spacing, vehicle)
     directions = [span.direction for span in spans]
-    points = np.column_stack([columns["x"], columns["y"]])
     if full_state:
         states = np.column_stack([columns[name] for name in vehicle.state_names])
         legs, deviation = [states[span.rows] for span in spans], 0.0
-        problems = kinematic_problems(vehicle, legs, directions) + limit_problems(vehicle, legs)
+        problems = wheel_angle_problems(vehicle, legs, directions) or (
+            kinematic_problems(vehicle, legs, directions) + limit_problems(vehicle, legs)
+        )
     else:
         legs, problems, deviation = _completed(samples, spans, vehicle, options, progress)
-    path = NominalPath(samples.source, tuple(make_leg(vehicle, *leg) for leg in zip(legs, directions, strict=True)))
-    return Prepared(path, problems, deviation, samples.notes, points)
+    made = tuple(
+        make_leg(vehicle, states, span.direction, _speed_limit(samples, span, states, full_state))
+        for states, span in zip(legs, spans, strict=True)
+    )
+    limits = [float(leg.speed_limit.min()) for leg in made if leg.speed_limit is not None]
+    if limits and min(limits) < vehicle.limits.speed:
+        samples.notes.append(f"the file limits the speed, to {min(limits):.2g} m/s where it is slowest")
+    points = np.column_stack([columns["x"], columns["y"]])
+    return Prepared(NominalPath(samples.source, made), problems, deviation, samples.notes, points, samples.frame)
+
+
+def _speed_limit(samples: Samples, span: Span, states: Array, full_state: bool) -> SpeedLimit | None:
+    """Along `states`, which are the span's own rows or evenly spaced nodes. A speed of zero is no limit."""
+    if "speed" not in samples.columns or "speed" in samples.unitless:
+        return None
+    speeds, x, y = np.abs(samples.columns["speed"][span.driven]), samples.columns["x"], samples.columns["y"]
+    if not speeds.any():
+        return None
+    marks = np.append(0.0, np.cumsum(np.hypot(np.diff(x[span.rows]), np.diff(y[span.rows]))))
+    passed = np.cumsum(np.isin(span.driven, span.rows)) - 1
+    beyond = np.hypot(x[span.driven] - x[span.rows[passed]], y[span.driven] - y[span.rows[passed]])
+    given = np.maximum.accumulate(marks[passed] + beyond)
+    stations = np.interp(given, marks if full_state else np.linspace(0, marks[-1], len(states)), stations_of(states))
+    return SpeedLimit(stations[speeds > 0], speeds[speeds > 0])
 
 
 def _completed(
@@ -152,8 +189,8 @@ def _completed(
 
     columns, tolerance = samples.columns, options.tolerance or TOLERANCE * vehicle.scale
     points = np.column_stack([columns["x"], columns["y"]])
-    angles = {i: columns[name] for i, name in enumerate(("theta", *vehicle.joint_names), 2) if name in columns}
-    given = [Waypoints(d, points[rows], {i: values[rows] for i, values in angles.items()}) for d, rows in spans]
+    angles = {i: columns[name] for i, name in enumerate(("theta", *vehicle.joint_names), HEADING) if name in columns}
+    given = [Waypoints(s.direction, points[s.rows], {i: values[s.rows] for i, values in angles.items()}) for s in spans]
     verdict = complete_and_judge(vehicle, given, options.axle == "tractor", tolerance, progress)
     samples.notes += verdict.notes
     return verdict.states, verdict.problems, verdict.deviation

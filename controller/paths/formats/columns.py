@@ -1,142 +1,163 @@
-"""Finds out what each column of a path file means, and in which unit."""
+"""Finds out what each column of a table means, and brings it to metres, seconds and radians."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import replace
+
+import numpy as np
 
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
-from controller.paths.formats.table_file import TextTable, read_table
-from controller.paths.nominal import Array
+from controller.paths.formats.table import Table
+from controller.paths.formats.titles import (
+    ALIASES,
+    QUATERNION,
+    SPEED_UNITS,
+    UNIT_WORDS,
+    Meaning,
+    is_angle,
+    is_header,
+    meaning_of,
+)
 from controller.paths.options import ANGLE_UNITS, LENGTH_UNITS, PathOptions
+from controller.paths.samples import Samples, listed
 
-_ALIASES = {
-    "x": "x xpos posx positionx xposition posepositionx xref refx east easting utmx utme px",
-    "y": "y ypos posy positiony yposition posepositiony yref refy north northing utmy utmn py",
-    "theta": "theta yaw psi heading hdg orientation yawangle headingangle θ ψ",
-    "direction": "direction dir gear",
-    "speed": "speed v vx v0 vel velocity",
-    "kappa_0": "kappa0 κ0",
-    "steer": "steer steeringangle steerangle",
-    "beta_1": "beta hitch hitchangle jointangle articulation",
-}
-_NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
-_UNIT_WORDS = {
-    **{unit: unit for unit in (*LENGTH_UNITS, *ANGLE_UNITS)},
-    **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
-    **dict.fromkeys(("degree", "degrees", "°", "º"), "deg"),
-    **dict.fromkeys(("radian", "radians"), "rad"),
-    "feet": "ft",
-    **dict.fromkeys(("mps", "kmh", "kph", "mph", "radpm", "s", "-"), ""),
-}
+_PARK = ("park", "parked", "parking", "p")
 _GEARS = {
     **dict.fromkeys(("forward", "forwards", "fwd", "f", "d", "drive"), 1.0),
     **dict.fromkeys(("reverse", "backward", "backwards", "rev", "r"), -1.0),
+    **dict.fromkeys((*_PARK, "neutral", "n"), 0.0),
 }
+MOST_TITLES_LISTED = 12
+QUATERNION_TOLERANCE = 0.05  # of its length
+STRAIGHT_WIDTH = 0.5  # m in y, within which a path may truly have the heading 0 throughout
+SIDEWAYS_SHARE = 0.2  # of the top speed; with more in vy, vx and vy are the map's and not the vehicle's
 
 
-@dataclass
-class Samples:
-    """A path as it was given. Lengths are in metres; angles in radians, except those in `unitless`."""
-
-    source: str
-    columns: dict[str, Array]
-    places: list[str]
-    unitless: set[str] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
-
-
-class _Meaning(NamedTuple):
-    name: str
-    unit: str
-    sign: float
-    title: str
-
-
-def is_angle(name: str) -> bool:
-    return name in ("theta", "steer") or name.startswith(("beta", "gamma"))
-
-
-def _meaning(title: str) -> _Meaning | None:
-    text, unit = title.strip().lower(), ""
-    if bracketed := re.fullmatch(r"(.+?)[\s_]*[(\[](.*)[)\]]", text):
-        text, unit = bracketed[1], _UNIT_WORDS.get(bracketed[2].strip(), bracketed[2])
-    elif (suffixed := re.fullmatch(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?=°))([^\s_/]+)", text)) and suffixed[
-        2
-    ] in _UNIT_WORDS:
-        text, unit = suffixed[1], _UNIT_WORDS[suffixed[2]]
-    word = re.sub(r"[\W_]", "", text).replace("β", "beta").replace("γ", "gamma")  # noqa: RUF001
-    numbered = re.fullmatch(r"(beta|gamma)([1-9]\d?)", word)
-    name = f"{numbered[1]}_{numbered[2]}" if numbered else _NAMES.get(word)
-    return _Meaning(name, unit, -1.0 if text.startswith("-") else 1.0, title) if name else None
-
-
-def _is_header(cells: list[str]) -> bool:
-    return {"x", "y"} <= {meaning.name for meaning in map(_meaning, cells) if meaning}
-
-
-def _titles(table: TextTable, options: PathOptions, notes: list[str]) -> list[str]:
+def _titles(table: Table, options: PathOptions, notes: list[str]) -> list[str]:
     width = len(table.header or table.rows[0])
     if options.columns is not None:
         titles = [title.strip() for title in options.columns.split(",")]
         for title in titles:
-            if title not in ("", "_") and not _meaning(title):
-                raise InputError(f"--columns: '{title}' is not a column name; {suggestion(title, _ALIASES)}")
-        if not _is_header(titles) or len(titles) > width:
-            raise InputError(f"--columns must name x and y, among at most the {width} columns of {table.file}")
+            if title not in ("", "_") and not meaning_of(title):
+                raise InputError(f"--columns: '{title}' is not a column name; {suggestion(title, ALIASES)}")
+        if not is_header(titles) or len(titles) > width:
+            raise InputError(
+                f"--columns must name x and y, or lat and lon, among at most the {width} columns of {table.source}"
+            )
         return titles
-    if table.header and _is_header(table.header):
+    if table.header and is_header(table.header):
         return table.header
     if width > max(len(table.rows), 20):
         raise InputError(
-            f"{table.file}: {len(table.rows)} rows of {width} values and no header; "
+            f"{table.source}: {len(table.rows)} rows of {width} values and no header; "
             "if each row is one quantity, pass --transpose and name the rows with --columns"
         )
-    if width == 2 and table.places[0] == "line 1":
+    if width == 2 and not table.titled:
         notes.append("no header: the two columns are taken as x and y")
         return ["x", "y"]
     raise InputError(
-        f"{table.file}: no header names x and y before {table.places[0]}; name the {width} columns with "
-        "--columns, such as --columns x,y,speed (latitude and longitude must be projected to metres first)"
+        f"{table.source}: no header names x and y, or lat and lon, before {table.places[0]}; name the {width} "
+        "columns with --columns, such as --columns x,y,speed"
     )
 
 
-def _with_units_row(table: TextTable) -> TextTable:
+def _with_units_row(table: Table) -> Table:
     units = [cell.strip("()[]").lower() for cell in table.rows[0]]
-    if not table.header or len(table.rows) < 2 or sum(unit in _UNIT_WORDS for unit in units) < 2:
+    if not table.header or len(table.rows) < 2 or sum(unit in UNIT_WORDS for unit in units) < 2:
         return table
     units += [""] * len(table.header)
     header = [f"{title} ({unit})" if unit else title for title, unit in zip(table.header, units, strict=False)]
     return replace(table, header=header, rows=table.rows[1:], places=table.places[1:])
 
 
-def read_samples(file: Path, options: PathOptions) -> Samples:
-    table = read_table(file, _is_header)
-    table = _with_units_row(table.transposed() if options.transpose else table)
-    samples = Samples(str(file), {}, table.places)
+def _wanted(table: Table, titles: list[str], options: PathOptions) -> dict[int, Meaning]:
+    """By column: one for each quantity, and none that another makes needless."""
+    found = {i: meaning for i, meaning in enumerate(map(meaning_of, titles)) if meaning}
+    names = {meaning.name for meaning in found.values()}
+    framed = options.origin is not None or options.crs is not None
+    geodetic = {"lat", "lon"} <= names and (framed or not {"x", "y"} <= names)
+    names -= {"x", "y"} if geodetic else {"lat", "lon"}
+    if "theta" in names or not {"qz", "qw"} <= names:
+        names -= set(QUATERNION)
+    wanted = {}
+    for name in sorted(names):
+        rivals = [i for i, meaning in found.items() if meaning.name == name]
+        exact = [i for i in rivals if titles[i].lower() == name]
+        if len(rivals) > 1 and name not in ("speed", "vy") and len(exact) != 1:
+            both = " and ".join(repr(titles[i]) for i in rivals[:2])
+            raise InputError(f"{table.source}: columns {both} both mean {name}; pass --columns")
+        wanted[(exact or rivals)[0]] = found[(exact or rivals)[0]]
+    along_x = any(m.name == "speed" and re.search(r"x(?![a-z])", m.title.lower()) for m in wanted.values())
+    return {i: wanted[i] for i in sorted(wanted) if along_x or wanted[i].name != "vy"}
+
+
+def _factor(samples: Samples, meaning: Meaning, options: PathOptions) -> float:
+    name, unit = meaning.name, meaning.unit
+    if name in ("speed", "vy"):
+        if unit and unit not in SPEED_UNITS:
+            samples.unitless.add("speed")
+            samples.notes.append(f"column '{meaning.title}' is no limit, since its unit is not known")
+        return SPEED_UNITS.get(unit, 1.0)
+    if name in ("lat", "lon"):
+        return 1 / ANGLE_UNITS["deg"] if unit == "rad" else 1.0
+    if name not in ("x", "y") and not is_angle(name):
+        return 1.0
+    units, flag = (ANGLE_UNITS, "angle") if is_angle(name) else (LENGTH_UNITS, "length")
+    unit = (options.angle_unit if is_angle(name) else options.length_unit) or unit
+    if unit and unit not in units:
+        raise InputError(
+            f"{samples.source}: column '{meaning.title}': '{unit}' is not a unit of {flag}; pass --{flag}-unit"
+        )
+    if not unit:
+        samples.unitless.add(name)
+    return units.get(unit, 1.0)
+
+
+def _heading_from_quaternion(samples: Samples) -> None:
+    columns = samples.columns
+    x, y, z, w = (np.clip(columns.pop(name, 0.0 * columns["qw"]), -2, 2) for name in QUATERNION)
+    # ROS planners that have no heading to give leave it at its default, except at the goal.
+    straight = "y" in columns and columns["y"].max() <= columns["y"].min() + STRAIGHT_WIDTH
+    if not (x[:-1].any() or y[:-1].any() or z[:-1].any()) and not (straight and w.all()):
+        samples.notes.append("the orientations are left at their default, and are not used")
+        return
+    if (wrong := np.flatnonzero(np.abs(np.sqrt(x**2 + y**2 + z**2 + w**2) - 1) > QUATERNION_TOLERANCE)).size:
+        raise samples.error(wrong[0], "the quaternion's length is not 1")
+    columns["theta"] = np.arctan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)
+    samples.heading_kind = "exact"
+
+
+def _speed_from_components(samples: Samples) -> None:
+    along, across = samples.columns["speed"], samples.columns.pop("vy")
+    speed = np.hypot(along, across)
+    samples.columns["speed"] = speed if np.abs(across).max() > SIDEWAYS_SHARE * speed.max() else along
+
+
+def samples_of(table: Table, options: PathOptions) -> Samples:
+    """With "lat" and "lon" in place of "x" and "y", if that is what the table holds."""
+    table = table.transposed() if options.transpose else table
+    if not table.rows:
+        raise InputError(f"{table.source}: has a header but no rows")
+    table = _with_units_row(table)
+    samples = Samples(table.source, {}, table.places, notes=list(table.notes))
     titles = _titles(table, options, samples.notes)
-    found = [(i, meaning) for i, meaning in enumerate(map(_meaning, titles)) if meaning]
-    for index, (name, unit, sign, title) in found:
-        rivals = [meaning.title for _, meaning in found if meaning.name == name]
-        exact = [rival for rival in rivals if rival.lower() == name]
-        if len(rivals) > 1 and name != "speed" and len(exact) != 1:
-            raise InputError(f"{file}: columns {' and '.join(map(repr, rivals))} both mean {name}; pass --columns")
-        if title != (exact or rivals)[0]:
-            continue
-        values = sign * table.numbers(index, title, _GEARS if name == "direction" else {})
-        if name in ("x", "y") or is_angle(name):
-            units, flag = (ANGLE_UNITS, "angle") if is_angle(name) else (LENGTH_UNITS, "length")
-            unit = getattr(options, f"{flag}_unit") or unit
-            if unit and unit not in units:
-                raise InputError(f"{file}: column '{title}': '{unit}' is not a unit of {flag}; pass --{flag}-unit")
-            values *= units.get(unit, 1.0)
-            if not unit and is_angle(name):
-                samples.unitless.add(name)
-        samples.columns[name] = values
-    used = {index for index, _ in found}
-    if ignored := [title for i, title in enumerate(titles) if i not in used and title not in ("", "_")]:
-        samples.notes.append(f"columns not used: {', '.join(ignored)}")
+    wanted = _wanted(table, titles, options)
+    for index, cells in table.columns(wanted).items():
+        meaning = wanted[index]
+        values = table.numbers(cells, meaning.title, _GEARS if meaning.name == "direction" else {})
+        with np.errstate(over="ignore"):  # such a value is refused later, with its place
+            samples.columns[meaning.name] = meaning.sign * _factor(samples, meaning, options) * values
+        if meaning.name == "direction":
+            samples.columns["parked"] = np.array([cell.lower() in _PARK for cell in cells], dtype=float)
+    titled = {meaning.name: meaning.title.lower() for meaning in wanted.values()}
+    if table.compass or ("lat" in titled and re.search("heading|hdg", titled.get("theta", ""))):
+        samples.heading_kind = "compass"
+    if "qw" in samples.columns:
+        _heading_from_quaternion(samples)
+    if "vy" in samples.columns:
+        _speed_from_components(samples)
+    if ignored := [title[:60] for i, title in enumerate(titles) if i not in wanted and title not in ("", "_")]:
+        samples.notes.append(f"columns not used: {listed(ignored, MOST_TITLES_LISTED)}")
     return samples

@@ -1,66 +1,86 @@
-"""Splits a delimited text file into a header and rows of cells, and reads numbers from them."""
+"""Delimited text: CSV and its relatives, `rostopic echo -p` among them."""
 
 from __future__ import annotations
 
 import csv
-import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple, overload
 
 from controller.errors import InputError
-from controller.files.text_file import read_text
-from controller.paths.nominal import Array
+from controller.paths.formats.table import MAX_PREAMBLE, MAX_ROWS, NUMBER, Table, count_numbers, is_data, too_many_rows
+from controller.paths.formats.titles import is_header
+from controller.paths.samples import listed
 
 FORMAT = 1
 MAX_BYTES = 100_000_000
-MAX_ROWS = 1_000_000
+MAX_LINE = 1_000_000  # characters, unless each row is one quantity
+MAX_TRANSPOSED_VALUES = 5_000_000
+GLANCE = 10_000  # characters of a line that decide what kind of line it is
+SAMPLED_LINES = 50
+FRAME_MARK = "# frame: "
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))')  # but not a spreadsheet's #DIV/0! or ####
-_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _FORMAT_LINE = re.compile(r"^#\s*drawbar path format\s+(\d{1,9})", re.IGNORECASE | re.MULTILINE)
-_PREAMBLE_LINES = 1000
+_FRAME_LINE = re.compile(r"frame:[\s,;]*(--origin[\s,;]+[-+.\de]+[\s,;]+[-+.\de]+|--crs[\s,;]+EPSG:\d+)", re.IGNORECASE)
+_QUOTED = re.compile(r'"([^"]*)"')
+_OPENS_CELL = re.compile(r'(?:^|[;\t|, ])"[^"]*$')
+_CLOSES_CELL = re.compile(r'[^"]*"(?:$|[;\t|, ])')
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
 
 
 @dataclass(frozen=True)
-class TextTable:
-    file: Path
-    header: list[str] | None
-    rows: list[list[str]]
-    places: list[str]  # of each row, for messages
+class _Rows(Sequence[list[str]]):
+    """Splits a line only when it is read, so that the cells of unused columns take no memory."""
 
-    def numbers(self, column: int, name: str, words: dict[str, float]) -> Array:
-        cells = [row[column] if column < len(row) else "" for row in self.rows]
-        decimal_comma = next((cell for cell in cells if "," in cell), None)
-        values = np.empty(len(cells))
-        for i, cell in enumerate(cells):
-            text = cell.replace("\u2212", "-").replace(",", ".")
-            try:
-                values[i] = math.nan if "_" in text else float(text)
-            except ValueError:
-                values[i] = words.get(cell.lower(), math.nan)
-            if decimal_comma and ("." in cell or text.count(".") > 1):
-                cause = f"'{cell}' and '{decimal_comma}' leave the decimal mark unclear; remove thousands separators"
-            elif not math.isfinite(values[i]):
-                cause = f"'{cell[:40]}' is not a finite number" if cell else "the value is missing"
-            else:
-                continue
-            raise InputError(f"{self.file}: {self.places[i]}, column '{name}': {cause}")
-        return values
+    source: str
+    lines: list[_Line]
+    delimiter: str
+    widths: range
 
-    def transposed(self) -> TextTable:
-        rows = [list(cells) for cells in zip(*self.rows, strict=False)]
-        header = None if _is_data(rows[0]) else rows.pop(0)
-        return TextTable(self.file, header, rows, [f"value {i + 1}" for i in range(len(rows))])
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return map(self._cells, self.lines)
+
+    @overload
+    def __getitem__(self, index: int) -> list[str]: ...
+    @overload
+    def __getitem__(self, index: slice) -> _Rows: ...
+    def __getitem__(self, index: int | slice) -> list[str] | _Rows:
+        return replace(self, lines=self.lines[index]) if isinstance(index, slice) else self._cells(self.lines[index])
+
+    def _cells(self, line: _Line) -> list[str]:
+        try:
+            cells = _split(_without_comment(line.text), self.delimiter)
+        except csv.Error as error:
+            raise InputError(f"{self.source}: line {line.number}: {error}") from error
+        if len(cells) not in self.widths:
+            raise InputError(
+                f"{self.source}: line {line.number} has {len(cells)} values where {self.widths[-1]} are expected; "
+                "with decimal commas, separate the columns by semicolons"
+            )
+        return cells
+
+
+def _without_comment(line: str) -> str:
+    if " #" not in line:
+        return line
+    start = _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), line).find(" #")
+    return line if start < 0 else line[:start]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         text = " ".join(line.split()) if delimiter == " " else line
-        cells = next(csv.reader([text[:100_000]], delimiter=delimiter, skipinitialspace=True))
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split() if delimiter == " " else line.split(delimiter)
     cells = [cell.strip() for cell in cells]
@@ -69,59 +89,89 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _count_numbers(cells: list[str]) -> int:
-    return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
-
-
-def _is_data(cells: list[str]) -> bool:
-    return _count_numbers(cells) >= max(2, sum(map(bool, cells)) / 2)
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The one that makes numbers of the largest share of cells."""
+def _delimiter(lines: list[_Line]) -> str:
+    """The one that makes numbers of the largest share of cells. Quoted lists and notes have no say."""
+    texts = [
+        _QUOTED.sub(lambda quoted: quoted[0] if NUMBER.fullmatch(quoted[1].strip()) else "q", line.text[:GLANCE])
+        for line in lines
+    ]
 
     def score(delimiter: str) -> float:
-        rows = [_split(line, delimiter) for line in lines]
-        return sum(_count_numbers(cells) / sum(map(bool, cells)) for cells in rows if _count_numbers(cells) > 1)
+        rows = [_split(text, delimiter) for text in texts]
+        return sum(count_numbers(cells) / sum(map(bool, cells)) for cells in rows if count_numbers(cells) > 1)
 
     return max(_DELIMITERS, key=score)
 
 
-def read_table(file: Path, is_header: Callable[[list[str]], bool]) -> TextTable:
-    """Title lines may precede the header, which may itself be a comment."""
-    text = read_text(file, MAX_BYTES)
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{file}: more than the limit of {MAX_ROWS:,} rows")
-    if (marked := _FORMAT_LINE.search(text[:10_000])) and int(marked[1]) > FORMAT:
-        raise InputError(f"{file}: format {marked[1]} needs a newer drawbar; this one reads up to {FORMAT}")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|\xa0"')]
-    comments = {n for n, line in lines if _COMMENT.match(line)}
-    delimiter = _delimiter([line for n, line in lines if n not in comments][-50:])
+def _join_quoted_breaks(lines: list[str], notes: list[str]) -> None:
+    """Moves the rest of a quoted cell up to the line on which it starts."""
+    unpaired = [i for i, line in enumerate(lines) if line.count('"') % 2]
+    joined = []
+    for first, last in pairwise(unpaired):
+        opening, closing = lines[first].replace('""', ""), lines[last].replace('""', "")
+        comment = opening.lstrip().startswith(("#", "%", "//"))
+        if not comment and _OPENS_CELL.search(opening) and _CLOSES_CELL.match(closing):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+            joined.append(f"{first + 1} to {last + 1}")
+    if joined:
+        notes.append(f"a quoted cell holds line breaks, which makes one row of lines {listed(joined)}")
 
+
+def _lines(text: str, source: str, transposed: bool) -> list[str]:
+    text = text.rstrip()
+    if text.count("\n") > MAX_ROWS:
+        raise too_many_rows(source)
+    lines = text.split("\n")
+    longest = max(range(len(lines)), key=lambda i: len(lines[i]))
+    if len(lines[longest]) > MAX_LINE and not transposed:
+        raise InputError(
+            f"{source}: line {longest + 1} is too long: a row may have {MAX_LINE:,} characters, "
+            "unless it is one quantity and --transpose is given"
+        )
+    if transposed and max(map(text.count, _DELIMITERS)) > MAX_TRANSPOSED_VALUES:
+        raise InputError(
+            f"{source}: line {longest + 1} is too long: with --transpose the limit is {MAX_TRANSPOSED_VALUES:,} values"
+        )
+    return lines
+
+
+def _find_header(lines: list[_Line], delimiter: str) -> tuple[list[str] | None, int | None]:
+    """And where the rows start. Title lines may precede the header, which may itself be a comment."""
     header, start = None, None
-    for i, (n, line) in enumerate(lines[:_PREAMBLE_LINES]):
-        if n not in comments and _is_data(_split(line, delimiter)):
-            start = i if start is None else start
-            break
-        line = line.lstrip("#%/ ")
+    for i, line in enumerate(lines[:MAX_PREAMBLE]):
+        if not _COMMENT.match(line.text) and is_data(_split(line.text[:GLANCE], delimiter)):
+            return header, i if start is None else start
+        text = line.text[:GLANCE].lstrip("#%/ ")
         if delimiter == " ":
-            line = re.sub(r"\s+(?=[(\[])", "", line)  # keeps "x (m)" in one cell
-        if is_header(cells := _split(line, delimiter)):
+            text = " ".join(text.split()).replace(" (", "(").replace(" [", "[")  # keeps "x (m)" in one cell
+        if is_header(cells := _split(text, delimiter)):
             header, start = cells, i + 1
+    return header, start
+
+
+def read_table(text: str, source: str, transposed: bool) -> Table:
+    if (marked := _FORMAT_LINE.search(text[:GLANCE])) and int(marked[1]) > FORMAT:
+        raise InputError(f"{source}: format {marked[1]} needs a newer drawbar; this one reads up to {FORMAT}")
+    texts, notes = _lines(text, source, transposed), list[str]()
+    _join_quoted_breaks(texts, notes)
+    lines = [_Line(number, line) for number, line in enumerate(texts, 1) if line.strip(' \t,;|\xa0"')]
+    delimiter = _delimiter([line for line in lines if not _COMMENT.match(line.text)][-SAMPLED_LINES:])
+    header, start = _find_header(lines, delimiter)
+    if header is None and delimiter == " ":  # a note or a time stamp can hold more numbers than the columns do
+        titled = (mark for mark in _DELIMITERS if lines and mark in lines[-1].text and _find_header(lines, mark)[0])
+        delimiter = next(titled, delimiter)
+        header, start = _find_header(lines, delimiter)
     if start is None:
-        raise InputError(f"{file}: found no header with x and y, and no rows of two or more numbers")
-    if header is None and start and lines[start - 1][0] not in comments:
-        before = _split(lines[start - 1][1], delimiter)
-        if _count_numbers(before) and len(before) == len(_split(lines[start][1], delimiter)):
+        raise InputError(f"{source}: found no header with x and y, and no rows of two or more numbers")
+    if header is None and start and not _COMMENT.match(lines[start - 1].text):
+        before, first = (_split(line.text[:GLANCE], delimiter) for line in lines[start - 1 : start + 1])
+        if count_numbers(before) and len(before) == len(first):
             start -= 1  # a damaged first row, not a title
-    body = [(n, _split(line.partition(" #")[0], delimiter)) for n, line in lines[start:] if n not in comments]
+    body = [line for line in lines[start:] if not _COMMENT.match(line.text)]
     if not body:
-        raise InputError(f"{file}: has a header but no rows")
-    width = len(header or body[0][1])
-    for n, cells in body:
-        if len(cells) > width or (header is None and len(cells) < width):
-            raise InputError(
-                f"{file}: line {n} has {len(cells)} values where {width} are expected; "
-                "with decimal commas, separate the columns by semicolons"
-            )
-    return TextTable(file, header, [cells for _, cells in body], [f"line {n}" for n, _ in body])
+        raise InputError(f"{source}: has a header but no rows")
+    width = len(header or _Rows(source, body, delimiter, range(MAX_BYTES))[0])
+    rows = _Rows(source, body, delimiter, range(0 if header else width, width + 1))
+    frame = _FRAME_LINE.search(text[:GLANCE])
+    places = [f"line {line.number}" for line in body]
+    return Table(source, header, rows, places, notes=notes, titled=body[0].number > 1, frame=frame[1] if frame else "")

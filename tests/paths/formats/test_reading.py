@@ -3,7 +3,7 @@ import pytest
 from support import MS2T
 
 from controller.errors import InputError
-from controller.paths import table_file
+from controller.paths.formats import table_file
 from controller.paths.options import PathOptions
 from controller.paths.prepare import prepare_path
 

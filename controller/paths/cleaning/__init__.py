@@ -1,0 +1,1 @@
+"""Takes out of a recorded drive what was logged but not driven."""

@@ -1,0 +1,41 @@
+"""GPX tracks and routes. Waypoints are no path."""
+
+from __future__ import annotations
+
+import re
+
+import gpxpy
+from gpxpy.gpx import GPXException
+
+from controller.errors import InputError
+from controller.paths.formats.table import Table, table_of
+from controller.paths.formats.xml_file import check_xml
+
+MAX_NAMESPACES = 100  # gpxpy's search for them takes quadratic time
+_NAMESPACE = re.compile(r"""xmlns[-:.\w]{0,40}=["'][^"']{0,300}""")
+
+
+def read_gpx(text: str, source: str) -> list[Table]:
+    check_xml(text, source)
+    declared = _NAMESPACE.findall(text)
+    if len(set(declared)) + text.count("xmlns") - len(declared) > MAX_NAMESPACES:
+        raise InputError(f"{source}: more than the limit of {MAX_NAMESPACES} XML namespaces")
+    try:
+        gpx = gpxpy.parse(text)
+    except (GPXException, ValueError, OverflowError) as error:
+        raise InputError(f"{source}: not valid GPX: {str(error)[:200]}") from error
+    tables = []
+    for track in gpx.tracks:
+        segments = [segment.points for segment in track.segments if segment.points]
+        for number, points in enumerate(segments, 1):
+            name = (track.name or "") + (f" segment {number}" if len(segments) > 1 else "")
+            header = ["lat", "lon", "speed"] if all(point.speed is not None for point in points) else ["lat", "lon"]
+            rows = ((point.latitude, point.longitude, point.speed) for point in points)
+            tables.append(table_of(source, name.strip(), header, rows))
+    for route in gpx.routes:
+        if route.points:
+            places = ((point.latitude, point.longitude) for point in route.points)
+            tables.append(table_of(source, route.name or "", ["lat", "lon"], places))
+    if not tables:
+        raise InputError(f"{source}: this GPX file holds no track or route; waypoints are not joined into a path")
+    return tables

@@ -1,0 +1,98 @@
+"""Finds the paths in a JSON or YAML document: lists of points, or one list for each quantity."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import Any
+
+from controller.errors import InputError
+from controller.paths.formats.table import Table, cell_of, is_data, table_of
+from controller.paths.formats.titles import is_header, meaning_of
+
+MOST_KEYS = 200  # of one point
+TRUNCATED = "..."  # what `ros2 topic echo` ends a long list with
+_FOR_THE_WHOLE_PATH = ("direction", "speed")
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Its single values, by names such as pose.position.x."""
+    values: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, list) and key.lower() == "position":
+            value = dict(zip("xyz", value, strict=False))
+        if isinstance(value, dict):
+            values |= _flat(value, f"{prefix}{key.lower()[:60]}.")
+        elif not isinstance(value, list):
+            values[prefix + key.lower()] = value
+    return values
+
+
+def _from_points(points: list[Any], name: str, shared: dict[str, Any], source: str) -> Table:
+    if points[-1] == TRUNCATED:
+        raise InputError(f"{source}: the path is truncated after {len(points) - 1} poses; echo it with --full-length")
+    records = [_flat(point) if isinstance(point, dict) else {} for point in points]
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if len(keys) > MOST_KEYS:
+        raise InputError(f"{source}: the points have more than the limit of {MOST_KEYS} different keys")
+    used = [key for key in keys if meaning_of(key)]
+    own = {meaning.name for meaning in map(meaning_of, used) if meaning}
+    shared = {key: value for key, value in shared.items() if (meaning := meaning_of(key)) and meaning.name not in own}
+    rows = ([*map(record.get, used), *shared.values()] for record in records)
+    return table_of(source, name, [*used, *shared, *(key for key in keys if key not in used)], rows)
+
+
+def _from_lists(lists: dict[str, list[Any]], name: str, shared: dict[str, Any], source: str) -> Table:
+    used = {key: values for key, values in lists.items() if meaning_of(key)}
+    if len({len(values) for values in used.values()}) > 1:
+        lengths = ", ".join(f"'{key}' has {len(values)}" for key, values in list(used.items())[:MOST_KEYS])
+        raise InputError(f"{source}: the lists must have one value for each point, but {lengths}")
+    rows = ([*point, *shared.values()] for point in zip_longest(*used.values()))
+    return table_of(source, name, [*used, *shared, *(key for key in lists if key not in used)], rows)
+
+
+def _is_point(value: Any) -> bool:
+    return isinstance(value, dict) and is_header(list(_flat(value)))
+
+
+def _tables(value: Any, name: str, shared: dict[str, Any], source: str) -> Iterator[Table]:
+    if isinstance(value, dict):
+        single = {key: member for key, member in value.items() if not isinstance(member, dict | list)}
+        name = next((cell_of(member) for key, member in single.items() if key.lower() == "name"), name)
+        shared = {k: v for k, v in single.items() if (meaning := meaning_of(k)) and meaning.name in _FOR_THE_WHOLE_PATH}
+        lists = {key: member for key, member in value.items() if isinstance(member, list)}
+        if is_header(list(lists)):
+            yield _from_lists(lists, name, shared, source)
+            return
+        for key, member in value.items():
+            yield from _tables(member, f"{name[:100]}.{key}" if name else key, shared, source)
+    elif isinstance(value, list) and len(value) > 1 and _is_point(value[0]):
+        yield _from_points(value, name, shared, source)
+    elif isinstance(value, list) and len(value) > 1 and all(_is_row(row) for row in value):
+        header = [cell_of(cell) for cell in value[0]]
+        if is_header(header):
+            yield table_of(source, name, header, value[1:])
+        elif is_data(header):
+            yield table_of(source, name, None, value)
+    elif isinstance(value, list):
+        for number, member in enumerate(value, 1):
+            if isinstance(member, dict | list):
+                yield from _tables(member, f"{name[:100]} {number}".strip() if len(value) > 1 else name, {}, source)
+
+
+def _is_row(value: Any) -> bool:
+    return isinstance(value, list) and not any(isinstance(cell, dict | list) for cell in value)
+
+
+def read_records(documents: list[Any], source: str) -> list[Table]:
+    """Several documents are one point each, or one path each. A path that is only sent again counts once."""
+    tables: list[Table] = []
+    whole = documents[0] if len(documents) == 1 else documents
+    if len(documents) > 1 and not _is_point(documents[0]):
+        whole = {f"message {number}": document for number, document in enumerate(documents, 1)}
+    for table in _tables(whole, "", {}, source):
+        if len(documents) == 1 or not tables or table.rows != tables[-1].rows:
+            tables.append(table)
+    if not tables:
+        raise InputError(f"{source}: holds no list of points with x and y, and no lists named x and y")
+    return tables

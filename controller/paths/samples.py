@@ -1,0 +1,49 @@
+"""A path as it was given, whatever the format."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from controller.errors import InputError
+from controller.paths.frames import Frame
+from controller.paths.nominal import Array, Track
+
+MOST_LISTED = 8
+
+
+@dataclass
+class Samples:
+    """Lengths are in metres and speeds in m/s; angles in radians, except those in `unitless`."""
+
+    source: str
+    columns: dict[str, Array]
+    places: list[str]  # of each row, for messages
+    unitless: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    frame: Frame | None = None  # of x and y, if it is known
+    convergence: Array | float = 0.0  # from the y axis to true north, counter-clockwise
+    heading_kind: str = "any"  # or "compass" if it probably is one, or "exact" if the format leaves no doubt
+
+    @property
+    def track(self) -> Track:
+        return self.columns["x"] + 1j * self.columns["y"]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.source}: {self.places[row]}: {cause}")
+
+    def between(self, first: int, last: int) -> str:
+        """Such as "lines 17 to 21"."""
+        if first == last:
+            return self.places[first]
+        word, _, number = self.places[first].rpartition(" ")
+        return f"{word}s {number} to {self.places[last].rpartition(' ')[2]}"
+
+    def note_rows(self, what: str, stretches: Sequence[range]) -> None:
+        if stretches:
+            self.notes.append(f"{what}: {listed([self.between(rows[0], rows[-1]) for rows in stretches])}")
+
+
+def listed(items: Sequence[str], most: int = MOST_LISTED) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
