@@ -18,7 +18,7 @@ class SpeedLimit(NamedTuple):
     def at(self, stations: Array) -> Array:
         """Falls evenly towards a slower row, and rises only once a faster one is reached."""
         passed = np.maximum(np.searchsorted(self.stations, stations + SAME_STATION, side="right") - 1, 0)
-        limit = np.minimum(self.speeds[passed], np.interp(stations + SAME_STATION, self.stations, self.speeds))
+        limit = np.minimum(self.speeds[passed], np.interp(stations, self.stations, self.speeds))
         nearest = np.rint(np.interp(self.stations, stations, np.arange(len(stations)))).astype(int)
         np.minimum.at(limit, nearest, self.speeds)  # rows may be closer together than the stations
         return limit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +61,6 @@ def driven_rows(samples: Samples, spacing: float, scale: float) -> Driven:
     jitter = find_jitter(samples.track[rows], gears[rows], speeds[rows], scale)
     standstills = _united(standstills + _in_the_file(rows, jitter), count)
     rows = merge_standstills(samples, rows, jitter, scale)
-    merged = [stretch for stretch in _united(standstills + repeats, count) if len(stretch) >= LEAST_NOTED]
-    samples.note_rows("merged, as logged while standing", merged)
 
     track = samples.track[rows][fresh_rows(samples.track[rows])]
     if len(track) > 1 and np.median(np.abs(np.diff(track))) < DENSE_STEP * scale:
@@ -72,5 +71,8 @@ def driven_rows(samples: Samples, spacing: float, scale: float) -> Driven:
             break
         dropped += _in_the_file(rows, stale)
         rows = np.delete(rows, np.concatenate(stale))
+    gone = set(chain.from_iterable(dropped))
+    merged = [run for run in _united(standstills + repeats, count) if len(run) >= LEAST_NOTED and run[0] not in gone]
+    samples.note_rows("merged, as logged while standing", merged)
     samples.note_rows("dropped, as stale or wild fixes that were not driven", _united(dropped, count))
     return Driven(rows, standstills, spacing)

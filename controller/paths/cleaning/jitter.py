@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.paths.cleaning.tracks import final_course, noise, rows_still_driving, runs, smoothed, spaced
+from controller.paths.cleaning.tracks import final_course, middle, noise, rows_still_driving, runs, smoothed, spaced
 from controller.paths.nominal import Array, Rows, Track
 
 # Distances are in m, for a full-size vehicle.
@@ -34,7 +34,12 @@ def _slow_stretches(track: Track, scale: float) -> list[range]:
     stalled, covers = starts[reach < STALLED * scale], np.zeros(len(track) + 1)
     covers[stalled] += 1
     covers[stalled + window + 1] -= 1
-    return runs(np.cumsum(covers[:-1]) > 0)
+    slow = np.cumsum(covers[:-1]) > 0
+    for gap in runs(~slow):  # a few far-flung rows at an end, or between two slow stretches, belong to them
+        around = track[max(gap.start - 2 * LEAST_WINDOW, 0) : gap.stop + 2 * LEAST_WINDOW]
+        if len(gap) <= LEAST_WINDOW and np.abs(around - middle(around)).max() < STALLED * scale:
+            slow[gap] = True
+    return runs(slow)
 
 
 def _standstill(track: Track, slow: range, scale: float) -> range | None:
