@@ -25,6 +25,7 @@ class Contacts(NamedTuple):
 class Ground:
     def __init__(self, native: Native, model: Model, shape: shapely.Geometry) -> None:
         self._native, self._model = native, model
+        self.shape = shape
         self.bounds: Array = np.reshape(shape.bounds, (2, 2))
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
         points, ring = shapely.get_coordinates(rings, return_index=True)

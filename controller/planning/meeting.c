@@ -6,30 +6,30 @@
 #include "tree.h"
 
 enum { FROM_START, FROM_GOAL };
-static const double TURN = 6.283185307179586;
-static const double GAP_ALONG = 0.3, GAP_ACROSS = 0.15, GAP_HEADING = 0.12; /* the most that counts as meeting */
+static const double GAP_ALONG = 0.3, GAP_ACROSS = 0.15, GAP_HEADING = 0.12; /* each is a gap of 1 */
 static const double WAY_TO_CLOSE = 6.0;                                     /* a shorter route must meet better */
 static const double SAME_SPOT = 1.0;
 
 typedef struct {
     int nodes[2];
-    float cost, gap; /* a gap of 1 is the largest */
+    float cost, gap;
 } Meeting;
 
 typedef struct {
     Tree trees[2];
     Meeting *meetings;
     int count, capacity;
+    double widest_gap;
 } Search;
 
-static double gap_between(const Model *model, const double *a, const double *b) {
+static double gap_between(const Model *model, const double *a, const double *b, double widest) {
     double turn = remainder(a[HEADING] - b[HEADING], TURN), turns = turn * turn;
     for (int i = model->trailers - 1; i >= 0; i--) {
         turn += a[FIRST_JOINT + i] - b[FIRST_JOINT + i];
         turns += turn * turn;
     }
     double squared = turns / (model->trailers + 1) / (GAP_HEADING * GAP_HEADING);
-    if (squared > 1) return INFINITY;
+    if (squared > widest * widest) return INFINITY;
     Point offset = seen_from((Placement){{a[X], a[Y]}, {cos(a[HEADING]), sin(a[HEADING])}}, (Point){b[X], b[Y]});
     if (fabs(offset.x) > GAP_ALONG) return INFINITY;
     return sqrt(squared + offset.y * offset.y / (GAP_ACROSS * GAP_ACROSS));
@@ -41,10 +41,11 @@ static Meeting meeting_of(const Search *search, int start_node, int goal_node) {
     Meeting meeting = {{start_node, goal_node}, INFINITY, INFINITY};
     bool cusp = a->gear * b->gear < 0;
     if (b->parent < 0 && (cusp || a->parent < 0)) return meeting;
-    double gap = gap_between(from_start->rules->model, node_state(from_start, start_node), node_state(from_goal, goal_node));
+    const double *here = node_state(from_start, start_node), *there = node_state(from_goal, goal_node);
+    double gap = gap_between(from_start->rules->model, here, there, search->widest_gap);
     double shortness = greater(1, WAY_TO_CLOSE / (a->driven + b->driven));
     meeting.gap = gap * shortness * shortness;
-    if (meeting.gap <= 1) meeting.cost = a->cost + b->cost + cusp * from_start->rules->cusp_cost;
+    if (meeting.gap <= search->widest_gap) meeting.cost = a->cost + b->cost + cusp * from_start->rules->cusp_cost;
     return meeting;
 }
 
@@ -76,7 +77,8 @@ Search *search_begin(const Rules *rules, const Roots *start, const Roots *goal) 
 }
 
 /* Adds up to `nodes` to each tree, and gives the trees' sizes. Returns the number of meetings, or -1 without memory. */
-int search_grow(Search *search, int nodes, int *sizes) {
+int search_grow(Search *search, int nodes, double widest_gap, int *sizes) {
+    search->widest_gap = widest_gap;
     for (int turn = 0; turn < 2 * nodes; turn++) {
         int side = turn % 2, node = tree_grow(&search->trees[side]);
         if (node >= 0) look_for_meeting(search, side, node);
@@ -103,6 +105,16 @@ int search_take_meeting(Search *search, double gap_price, int *nodes) {
     search->count = kept;
     memcpy(nodes, best.nodes, sizeof best.nodes);
     return kept;
+}
+
+/* Whether a tree has a node at this distance from its first. */
+int search_gets_away(const Search *search, int side, double distance) {
+    const Tree *tree = &search->trees[side];
+    for (int node = 0; node < tree->count; node++) {
+        const double *state = node_state(tree, node);
+        if (hypot(state[X] - tree->states[X], state[Y] - tree->states[Y]) > distance) return 1;
+    }
+    return 0;
 }
 
 int search_depth(const Search *search, int side, int node) {

@@ -27,6 +27,7 @@ CRAB_TURNS = (-1.0, 0.0, 1.0)  # those that are also driven with the trailers' w
 STEADY_SHARE = 0.85  # of the steering and the joint angles that a steady turn in reverse uses
 STEERING_FARE, CRAB_FARE = 0.15, 0.25  # cost per length at full lock
 JOINT_WEIGHT, CHANGE_WEIGHT = 10.0, 0.3  # of the regulator, against the steering's weight of 1
+LEAST_CURVATURE = 0.02
 NUDGE = 1e-6
 
 
@@ -38,6 +39,7 @@ class Motions:
     targets: Array  # joint angles, then steering
     gains: Array  # from the target minus those, to the change of the steering in one step
     fares: Array
+    radius: float  # of the tractor in the sharpest steady turn
 
 
 @functools.lru_cache(maxsize=16)
@@ -58,7 +60,8 @@ def motions_of(vehicle: Vehicle) -> Motions:
         targets += [np.concatenate([np.zeros(joints), steering]), steady]
         gains += [np.eye(len(lock), len(steady), joints), _regulator(chain, margins, steady, step)]
         fares += [STEERING_FARE * turn**2 + CRAB_FARE * crab**2] * 2
-    return Motions(step, steps, np.array(gears), np.array(targets), np.array(gains), np.array(fares))
+    radius = 1 / max(abs(targets[gears.index(-1.0)][joints]), LEAST_CURVATURE)
+    return Motions(step, steps, np.array(gears), np.array(targets), np.array(gains), np.array(fares), radius)
 
 
 def _steady_joints(chain: Chain, steering: Array) -> Array:

@@ -84,7 +84,7 @@ class Roots(Record):
     _fields_ = (
         *((name, c_int) for name in ("time", "gear", "count")),
         *((name, c_void_p) for name in ("states", "costs", "ways")),
-        ("clearance", c_double),
+        *((name, c_double) for name in ("heading", "radius", "clearance")),
         ("joint_limits", c_void_p),
     )
 
@@ -113,7 +113,8 @@ def build_planner(bundle: Path | None) -> None:
         add_to_bundle(bundle, LIBRARY)
 
 
-def model_of(vehicle: Vehicle) -> Model:
+def model_of(vehicle: Vehicle, slimming: float = 0.0) -> Model:
+    """`slimming` is taken off each side of every body."""
     unit, steered = unit_of(vehicle), vehicle.steered
     return Model(
         trailers=len(vehicle.trailers),
@@ -121,5 +122,7 @@ def model_of(vehicle: Vehicle) -> Model:
         wheels=tuple(on * sum(steered[: i + 1]) for i, on in enumerate(steered)),
         hitch_offsets=tuple(trailer.hitch_offset / unit for trailer in vehicle.trailers),
         lengths=tuple(trailer.length / unit for trailer in vehicle.trailers),
-        bodies=tuple((body.front / unit, body.rear / unit, body.width / 2 / unit) for body in bodies_of(vehicle)),
+        bodies=tuple(
+            (body.front / unit, body.rear / unit, body.width / 2 / unit - slimming) for body in bodies_of(vehicle)
+        ),
     )

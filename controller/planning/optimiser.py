@@ -8,7 +8,8 @@ import numpy as np
 
 from controller.planning.motions import motions_of
 from controller.planning.route import Route
-from controller.planning.step import SHORTEST_LEG, Step
+from controller.planning.search import CUSP_COST
+from controller.planning.step import Step
 from controller.planning.task import Task
 
 STEP_FACTOR = 1.5  # the length of an interval, in steps of the search
@@ -19,7 +20,7 @@ WORTHWHILE = 0.01  # the share of the cost that a step must save for the next to
 BOLD_STEPS, MAX_STEPS = 14, 30
 CLOSED = 1e-4  # the largest gap between two intervals of a result
 STUCK = 0.9  # the share of a gap that a hopeless step leaves open
-NEEDLESS_LEG = 2 * SHORTEST_LEG
+SHORT_LEG = 1.0  # the route is also tried without it
 
 
 def interval_of(task: Task) -> float:
@@ -28,24 +29,25 @@ def interval_of(task: Task) -> float:
 
 def optimise(task: Task, route: Route, tick: Callable[[], None]) -> list[Route]:
     """Routes without a gap, the best first. They are not yet verified. `tick` is called between steps."""
-    routes: list[Route] = []
-    while better := _converge(task, route, tick):
-        routes.insert(0, better)
-        leg = int(np.argmin(better.lengths))
-        last_must_stay = task.goal.gear and leg == len(better.lengths) - 1
-        if len(better.lengths) == 1 or better.lengths[leg] > NEEDLESS_LEG or last_must_stay:
+    results: list[tuple[float, Route]] = []
+    while result := _converge(task, route, tick):
+        cost, better = result
+        results.append((cost + CUSP_COST * len(better.gears), better))
+        droppable = better.lengths[:-1] if task.goal.gear else better.lengths
+        if len(better.lengths) == 1 or droppable.min() > SHORT_LEG:
             break
-        route = better.without(leg, interval_of(task))
-    return routes
+        route = better.without(int(np.argmin(droppable)), interval_of(task))
+    return [route for _, route in sorted(results, key=lambda result: result[0])]
 
 
-def _converge(task: Task, route: Route, tick: Callable[[], None]) -> Route | None:
+def _converge(task: Task, route: Route, tick: Callable[[], None]) -> tuple[float, Route] | None:
+    """The result and its cost."""
     radius, last_cost, open_share = FIRST_RADIUS, np.inf, 1.0
     for count in range(MAX_STEPS):
         tick()
         step = Step(task, route, radius)
         if step.gap < CLOSED and radius < FIRST_RADIUS:
-            return route
+            return step.cost, route
         improved = step.solve()
         if improved is None or (min(improved.open_share, open_share) > STUCK and count):
             return None

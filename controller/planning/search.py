@@ -10,25 +10,29 @@ import numpy as np
 from controller.paths.nominal import Array
 from controller.planning.margins import LEAST_ADVANCE, SEARCH_SHARE
 from controller.planning.motions import motions_of
-from controller.planning.native import Guide, Roots, Rules
+from controller.planning.native import Guide, Roots, Rules, model_of
 from controller.planning.outcome import Blame, NoPlan
 from controller.planning.route import Route
-from controller.planning.task import End, Task
-from controller.site.outlines import bodies_of
+from controller.planning.task import TOO_NARROW, End, Task
 from controller.vehicle.state import HEADING
 
 FROM_START, FROM_GOAL = 0, 1
 REVERSE_COST = 1.3  # per length, against 1 forwards
 CUSP_COST = 4.0
+ONE_HEADING = 0.95  # the length of the mean of unit vectors that point much the same way
 GUIDE_SQUARE = 0.12
 MAX_SQUARES = 1_000_000
 OUT_OF_MEMORY = "the search ran out of memory"
 
 
 class Search:
-    """A context manager. Raises `NoPlan` at once if no gap is wide enough for the widest body."""
+    """A context manager. Raises `NoPlan` at once if no gap is wide enough for the widest body.
 
-    def __init__(self, task: Task) -> None:
+    With `slimming` it takes the bodies for narrower, so that it passes gaps that only the optimiser can aim for.
+    """
+
+    def __init__(self, task: Task, slimming: float) -> None:
+        self._slimming = slimming
         self._task, self._native, self._motions = task, task.native, motions_of(task.vehicle)
         self._guide = self._survey()
         self._rules = self._make_rules()
@@ -45,9 +49,9 @@ class Search:
     def __exit__(self, *exception: object) -> None:
         self._native("search_end", self._handle)
 
-    def grow(self, nodes: int) -> None:
+    def grow(self, nodes: int, widest_gap: float) -> None:
         """Adds up to this many nodes to each tree."""
-        self.meetings = self._native("search_grow", self._handle, nodes, self.sizes)
+        self.meetings = self._native("search_grow", self._handle, nodes, widest_gap, self.sizes)
         if self.meetings < 0:
             raise NoPlan(Blame.NO_WAY, OUT_OF_MEMORY)
 
@@ -61,6 +65,10 @@ class Search:
         states = np.concatenate([first, second[-2::-1]] if len(second) > 1 else [first[:-1], second])
         return Route.through(states, self._motions.step * np.append(first_gears, second_gears[::-1]), root, step)
 
+    def gets_away(self, side: int) -> bool:
+        """Whether a tree has left the spot where it began."""
+        return bool(self._native("search_gets_away", self._handle, side, self._task.margins.length))
+
     def _branch(self, side: int, node: int) -> tuple[Array, Array, int]:
         steps = self._motions.steps * self._native("search_depth", self._handle, side, node)
         states, gears = np.empty((steps + 1, len(self._task.vehicle.state_names))), np.empty(steps)
@@ -68,12 +76,10 @@ class Search:
 
     def _survey(self) -> Guide:
         task = self._task
-        radii = [min(body.width, body.front + body.rear) / 2 / task.units.unit for body in bodies_of(task.vehicle)]
-        body = max(range(len(radii)), key=lambda i: (radii[i], i))
+        body, radius = task.disc()
         low, high = task.ground.bounds
         side = max(GUIDE_SQUARE, math.sqrt(np.prod(high - low) / MAX_SQUARES), max(high - low) / MAX_SQUARES)
         columns, rows = np.ceil((high - low) / side).astype(int).tolist()
-        radius = radii[body] + min(task.clearance, task.start.clearance, task.goal.clearance)
         tolls = np.empty(rows * columns, dtype=np.float32)
         guide = Guide(corner=tuple(low), side=side, columns=columns, rows=rows, body=body, radius=radius, tolls=tolls)
         self._native("guide_survey", guide, task.ground.walls)
@@ -85,7 +91,8 @@ class Search:
         if not self._native("guide_spread", guide, model, other.states, other.costs, len(other.costs), ways):
             raise NoPlan(Blame.NO_WAY, OUT_OF_MEMORY)
         if all(np.isinf(ways[self._native("guide_square", guide, model, state)]) for state in end.states):
-            raise NoPlan(Blame.NO_WAY, "no way between the start and the goal is wide enough for the vehicle")
+            raise NoPlan(Blame.NO_WAY, TOO_NARROW)
+        facing = np.exp(1j * other.states[:, HEADING]).mean()
         return Roots(
             time=time,
             gear=end.gear,
@@ -93,6 +100,8 @@ class Search:
             states=end.states,
             costs=end.costs,
             ways=ways,
+            heading=np.angle(facing),
+            radius=self._motions.radius if abs(facing) > ONE_HEADING else 0.0,
             clearance=end.clearance,
             joint_limits=end.joint_limits,
         )
@@ -100,7 +109,7 @@ class Search:
     def _make_rules(self) -> Rules:
         task, margins, motions = self._task, self._task.margins, self._motions
         return Rules(
-            model=task.model,
+            model=model_of(task.vehicle, self._slimming),
             walls=task.ground.walls,
             guide=self._guide,
             motions=len(motions.gears),
@@ -117,7 +126,7 @@ class Search:
             joint_limits=SEARCH_SHARE * margins.joints,
             least_advance=LEAST_ADVANCE / SEARCH_SHARE,
             clearance=task.clearance + margins.margin,
-            comfort=task.clearance + margins.easy_margin,
+            comfort=task.clearance + margins.easy_margin + self._slimming,
             escape=margins.escape,
             reverse_cost=REVERSE_COST,
             cusp_cost=CUSP_COST,

@@ -29,7 +29,7 @@ BREACH_PRICE = 1000.0  # per length or radian beyond a margin
 GAP_PRICE = 3000.0  # for leaving the whole gap open
 DAMPING = 0.3  # stands in for the curvature of the kinematics, which a linearisation drops
 
-SHORTEST_LEG = 0.15
+SHORTEST_LEG, SHORTEST_PATH = 0.15, 0.02
 ANGLE_RADIUS = 0.7  # rad of the trust region, per length of it
 CONTACT_REACH = 1.3  # of its radius
 NUDGE = 1e-6
@@ -78,7 +78,7 @@ class Step:
         program.add_squares(self._states.reshape(-1, 1), 1.0, 0.0, DAMPING * self._spans.mean() * self._damped())
 
         fares = route.counts * np.where(route.gears > 0, 1.0, REVERSE_COST)
-        shortest = np.minimum(SHORTEST_LEG / route.counts, route.steps)
+        shortest = np.minimum((SHORTEST_LEG if len(route.counts) > 1 else SHORTEST_PATH) / route.counts, route.steps)
         stretch = 2 * radius / route.counts
         self._steps = program.variables(np.maximum(shortest - route.steps, -stretch), stretch, fares)
         self._open = program.variables([0.0], 1.0, GAP_PRICE)

@@ -17,6 +17,7 @@ from controller.planning.outcome import Blame, NoPlan
 from controller.planning.units import Units
 from controller.site.clearance import ROUNDING, Surroundings
 from controller.site.description import Place
+from controller.site.outlines import bodies_of, outlines
 from controller.site.places import state_at
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import POSITION
@@ -25,6 +26,7 @@ OPEN_ROOM = 4.0  # vehicle lengths round everything, on a site without a boundar
 FOLD_SHARE = 0.75  # of `fold_margin` that a folded start may use to unfold
 ESCAPE_SHARE = 0.6  # of its clearance that a start too near an obstacle must keep
 REJOIN_CREDIT = 0.8  # of the way along the path that a later state saves
+TOO_NARROW = "no way between the start and the goal is wide enough for the vehicle and the clearance"
 MAX_STANDS = 400
 SNUG_COST = 3.0  # of a stand in an area that has no margin
 
@@ -60,6 +62,21 @@ class Task:
             self.goal = self._rejoin(goal)
         else:
             self.goal = self._area(goal) if goal.area else self._pose(goal)
+
+    def disc(self) -> tuple[int, float]:
+        """The body whose centre needs the most room round it, and that room, clearance included."""
+        radii = [min(body.width, body.front + body.rear) / 2 / self.units.unit for body in bodies_of(self.vehicle)]
+        body = max(range(len(radii)), key=lambda i: (radii[i], i))
+        return body, radii[body] + min(self.clearance, self.start.clearance, self.goal.clearance)
+
+    def require_wide_way(self) -> None:
+        """Exact where the search's grid is not, but slower."""
+        body, radius = self.disc()
+        rooms = shapely.get_parts(self.ground.shape.buffer(-(1 - ROUNDING) * radius))
+        ends = (outlines(self.vehicle, self.units.on_site(end.states))[body] for end in (self.start, self.goal))
+        start, goal = (shapely.multipoints(self.units.points(corners.mean(axis=1))) for corners in ends)
+        if not (shapely.intersects(rooms, start) & shapely.intersects(rooms, goal)).any():
+            raise NoPlan(Blame.NO_WAY, TOO_NARROW)
 
     def _points_of(self, goal: Goal) -> Array:
         if isinstance(goal, Rejoin):

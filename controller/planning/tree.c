@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const double TURN = 6.283185307179586;
 static const double CELL_SIDE = 0.1, CELL_HEADINGS = 72, CELL_JOINT = 0.12;
 static const double GREED = 1.5;        /* the weight of the heuristic */
 static const double CROWDING = 0.4;     /* the price of each node that a district already has */
@@ -100,7 +99,8 @@ static void queue_children(Tree *tree, int parent) {
         if (table_get(&tree->cells, cell_of(rules->model, state, child.gear)).count) continue;
         int square = guide_square(rules->guide, rules->model, state);
         if (square < 0 || isinf(tree->roots.ways[square])) continue;
-        float promise = child.cost + GREED * tree->roots.ways[square];
+        double turning = tree->roots.radius * remainder(state[HEADING] - tree->roots.heading, TURN);
+        float promise = child.cost + GREED * hypot(tree->roots.ways[square], turning);
         uint64_t district = district_of(state);
         Entry entry = {promise + crowding(tree, district), promise, parent, motion, district};
         tree->out_of_memory |= !queue_push(&tree->queue, entry);

@@ -31,6 +31,7 @@ typedef struct {
     int count;
     const double *states, *costs;
     const float *ways; /* for each square of the guide, to the other tree's roots */
+    double heading, radius; /* the other roots' heading, and the way per radian to turn to it; 0 if they have none */
     double clearance;
     const double *joint_limits;
 } Roots;
@@ -55,6 +56,7 @@ typedef struct {
     bool out_of_memory;
 } Tree;
 
+#define TURN 6.283185307179586
 #define DISTRICT_SIDE 0.5
 enum { DISTRICT_HEADINGS = 18 };
 

@@ -11,13 +11,14 @@ from controller.paths.nominal import Array
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import POSITION
 
+MOST_UNITS = 5  # in a long train, whose manoeuvres are long too
 RADIUS_SHARE = 0.7  # of the tractor's tightest radius, which sets the unit for a vehicle that turns badly
 
 
 def unit_of(vehicle: Vehicle) -> float:
-    """In metres: the mean length of a segment."""
+    """In metres: as a rule, the mean length of a segment."""
     lengths = [vehicle.wheelbase, *(trailer.length for trailer in vehicle.trailers)]
-    return max(sum(lengths) / len(lengths), RADIUS_SHARE / vehicle.steering.limit)
+    return max(sum(lengths) / min(len(lengths), MOST_UNITS), RADIUS_SHARE / vehicle.steering.limit)
 
 
 def steering_factors(vehicle: Vehicle) -> Array:
