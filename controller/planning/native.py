@@ -73,10 +73,8 @@ class Rules(Record):
         ("joint_rows", c_int),
         ("joint_weights", c_void_p),
         ("joint_limits", c_void_p),
-        *(
-            (name, c_double)
-            for name in ("least_advance", "clearance", "comfort", "escape", "reverse_cost", "cusp_cost")
-        ),
+        *((name, c_double) for name in ("least_advance", "clearance", "comfort", "escape")),
+        *((name, c_double) for name in ("reverse_cost", "cusp_cost", "crowding")),
     )
 
 

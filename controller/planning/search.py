@@ -29,10 +29,11 @@ class Search:
     """A context manager. Raises `NoPlan` at once if no gap is wide enough for the widest body.
 
     With `slimming` it takes the bodies for narrower, so that it passes gaps that only the optimiser can aim for.
+    A higher `crowding` makes it range further before it looks closer.
     """
 
-    def __init__(self, task: Task, slimming: float) -> None:
-        self._slimming = slimming
+    def __init__(self, task: Task, slimming: float, crowding: float) -> None:
+        self._slimming, self._crowding = slimming, crowding
         self._task, self._native, self._motions = task, task.native, motions_of(task.vehicle)
         self._guide = self._survey()
         self._rules = self._make_rules()
@@ -130,4 +131,5 @@ class Search:
             escape=margins.escape,
             reverse_cost=REVERSE_COST,
             cusp_cost=CUSP_COST,
+            crowding=self._crowding,
         )

@@ -21,6 +21,7 @@ PATIENCE = 15_000  # after the first meeting the trees double, by this at most, 
 NODES_PER_GAP, WIDEST_GAP = 15_000, 3.5  # the longer the trees take to meet, the less well they need to
 SLIM_AFTER = 40_000  # then a second search with narrower bodies takes turns with the first
 SLIMMING = 0.25  # of the narrowest body's half width
+CROWDING, SLIM_CROWDING = 0.4, 1.5  # the second also ranges further, which helps a long train to turn
 SHUT_IN_NODES = 60_000  # that one tree may still grow when the other can grow no more
 MAX_NODES = 700_000  # bounds the memory
 TRIES_PER_ROUND, ROUND_GROWTH = 2, 1.3
@@ -71,13 +72,13 @@ class Attempt:
 def find_path(task: Task, goal: Goal, tick: Callable[[], None]) -> tuple[NominalPath, int]:
     """A verified path and the number of its goal state, or `NoPlan`."""
     with contextlib.ExitStack() as stack:
-        first = Attempt(task, goal, stack.enter_context(Search(task, 0.0)), tick)
+        first = Attempt(task, goal, stack.enter_context(Search(task, 0.0, CROWDING)), tick)
         while not first.spent and first.nodes < SLIM_AFTER:
             if found := first.advance():
                 return found
         task.require_wide_way()
         slimming = SLIMMING * min(body.width for body in bodies_of(task.vehicle)) / 2 / task.units.unit
-        second = Attempt(task, goal, stack.enter_context(Search(task, slimming)), tick)
+        second = Attempt(task, goal, stack.enter_context(Search(task, slimming, SLIM_CROWDING)), tick)
         while unspent := [attempt for attempt in (first, second) if not attempt.spent]:
             for attempt in unspent:
                 if found := attempt.advance():

@@ -6,7 +6,6 @@
 
 static const double CELL_SIDE = 0.1, CELL_HEADINGS = 72, CELL_JOINT = 0.12;
 static const double GREED = 1.5;        /* the weight of the heuristic */
-static const double CROWDING = 0.4;     /* the price of each node that a district already has */
 static const double CLOSE_FARE = 2.0;   /* per length, at the least clearance */
 static const double FOLDED_FARE = 30.0; /* per length and radian past a joint's limit */
 
@@ -34,7 +33,7 @@ static uint64_t cell_of(const Model *model, const double *state, int gear) {
 static float crowding(const Tree *tree, uint64_t district) {
     int count = table_get(&tree->districts, district).count;
     while (count & (count - 1)) count &= count - 1;
-    return CROWDING * count;
+    return tree->rules->crowding * count;
 }
 
 double motion_step(const Rules *rules, int motion, double *state) {

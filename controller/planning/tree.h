@@ -23,6 +23,7 @@ typedef struct {
     double clearance, comfort; /* less than the first is forbidden, and less than the second costs */
     double escape;             /* the way from a root over which its tree's own limits hold */
     double reverse_cost, cusp_cost;
+    double crowding; /* the price of each node that a district already has */
 } Rules;
 
 typedef struct {
