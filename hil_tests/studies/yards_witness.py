@@ -38,7 +38,7 @@ def random_vehicle(rng: random.Random, trailers: int) -> Vehicle:
 
 
 def random_manoeuvre(rng: random.Random, vehicle: Vehicle, stretch: float) -> list[Array]:
-    """Legs of poses and joint angles: up to two cusps, and a straight end at the origin, in reverse two times in three."""
+    """Legs of poses and joint angles, with up to two cusps. It ends straight at the origin, mostly in reverse."""
     cusps, gear = rng.choice([0, 1, 1, 2]), rng.choice([1, -1, -1])
     run_in = np.zeros((math.ceil(RUN_IN * vehicle.length / STEP) + 1, vehicle.steering_columns.start))
     run_in[:, X] = -gear * STEP * np.arange(len(run_in))[::-1]
