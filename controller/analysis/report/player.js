@@ -7,7 +7,7 @@ const { frames, vehicle, site, colours } = drive;
 const duration = frames.time.at(-1);
 const canvas = element("view");
 const pen = canvas.getContext("2d");
-const INK = "#1d2733", TRACK = "#c0392b", CORRECTION = "#8e44ad";
+const GROUND = "#f4f6f9", INK = "#1d2733", TRACK = "#c0392b", CORRECTION = "#8e44ad";
 const STALE = 0.5; // s after which a pose is shown as old
 let time = 0;
 let lastTick = null; // null while paused
@@ -43,12 +43,17 @@ function boxRound(points, margin) {
   return box;
 }
 
-const driven = frames.poses.flat();
+function extent({ left, right, bottom, top }) {
+  return Math.max(right - left, top - bottom);
+}
+
+const driven = frames.poses.flatMap((poses) =>
+  vehicle.bodies.flatMap((body, i) => [ahead(poses[i], body.front), ahead(poses[i], -body.rear)]));
 const planned = drive.paths.flatMap((path) => path.legs.flatMap((leg) => leg.points));
 const mapped = site ? [site.boundary ?? [], ...site.obstacles, ...site.places.map((p) => p.area ?? [p.pose])].flat() : [];
 const views = {
-  drive: boxRound(driven, 0.6 * vehicle.length),
-  everything: boxRound([...driven, ...planned, ...mapped], 0.45 * vehicle.length),
+  drive: boxRound(driven, 0.25 * vehicle.length),
+  everything: boxRound([...driven, ...planned, ...mapped], 0.15 * vehicle.length),
 };
 
 function line(points, colour, width, { dashes = [], fill = null, closed = false } = {}) {
@@ -77,6 +82,10 @@ function label(text, [x, y], colour, angle = 0) {
   inFrameOf([x, y, angle], () => {
     pen.scale(pixel, -pixel);
     pen.font = "12px system-ui, sans-serif";
+    pen.setLineDash([]);
+    pen.lineWidth = 4;
+    pen.strokeStyle = GROUND; // a halo, to be legible over a line
+    pen.strokeText(text, 9, 4);
     pen.fillStyle = colour;
     pen.fillText(text, 9, 4);
   });
@@ -146,7 +155,7 @@ function describe(frame) {
     figure("lateral error", frames.lateral_error[frame], 3, "m"),
     figure("remaining", frames.remaining[frame], 1, "m"),
     figure("clearance", frames.clearance[frame], 2, "m"),
-    path ? `path ${path.name}` : "",
+    path ? `path: ${path.name}` : "",
     frames.correction[frame] === null ? "" : "with a correction",
   ].filter(Boolean).join(" · ");
 }
@@ -213,8 +222,7 @@ element("play").addEventListener("click", () => {
 });
 element("zoom").addEventListener("change", draw);
 window.addEventListener("resize", draw);
-if (Math.max(views.drive.right - views.drive.left, views.drive.top - views.drive.bottom) > 15 * vehicle.length) {
-  element("zoom").value = "vehicle"; // it would be a speck
-}
+// The widest view in which the vehicle is more than a speck.
+element("zoom").value = ["everything", "drive"].find((name) => extent(views[name]) < 10 * vehicle.length) ?? "vehicle";
 markEvents();
 seek(Number(new URLSearchParams(location.hash.slice(1)).get("t")) || 0);
