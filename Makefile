@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003
 
-.PHONY: demo test install lint benchmark events mutation sweep clean
+.PHONY: demo test test-kernel install lint benchmark events mutation sweep clean
 
 demo: install
 	@mkdir -p out
@@ -19,6 +19,9 @@ test: lint
 	$(BIN)/python -m pytest -m realtime
 	$(BIN)/python -m pytest -q tests/safety/test_gate.py tests/safety/test_supervisor.py --cov-branch \
 		--cov controller.safety.gate --cov controller.safety.supervisor --cov-fail-under 100
+
+test-kernel: .venv/test.stamp
+	$(BIN)/python tests/kernel/run.py
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .
