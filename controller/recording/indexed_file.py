@@ -34,7 +34,7 @@ SUMMARY = (
 )
 
 
-def _packed(record: records.McapRecord) -> bytes:
+def packed_record(record: records.McapRecord) -> bytes:
     builder = RecordBuilder()
     record.write(builder)
     return bytes(builder.end())
@@ -61,7 +61,7 @@ class IndexedFile:
             metadata_count=0,
             schema_count=0,
         )
-        self._write(MAGIC + _packed(records.Header(profile="", library=library)))
+        self._write(MAGIC + packed_record(records.Header(profile="", library=library)))
 
     @property
     def size(self) -> int:
@@ -74,14 +74,14 @@ class IndexedFile:
         return len(data)
 
     def _summarise(self, kind: Opcode, record: records.McapRecord) -> None:
-        self._summary[kind].write(_packed(record))
+        self._summary[kind].write(packed_record(record))
 
     def add_channel(self, topic: str, schema_name: str, schema: dict[str, Any]) -> int:
         """For JSON messages. Returns its number."""
         number = self._counts.channel_count = self._counts.schema_count = self._counts.channel_count + 1
         described = records.Schema(id=number, name=schema_name, encoding="jsonschema", data=json.dumps(schema).encode())
         channel = records.Channel(id=number, topic=topic, message_encoding="json", metadata={}, schema_id=number)
-        self._write(_packed(described) + _packed(channel))
+        self._write(packed_record(described) + packed_record(channel))
         self._summarise(Opcode.SCHEMA, described)
         self._summarise(Opcode.CHANNEL, channel)
         return number
@@ -90,7 +90,7 @@ class IndexedFile:
         """Each value is stored as JSON."""
         self._end_chunk()
         offset = self._offset
-        length = self._write(_packed(records.Metadata(name, {key: json.dumps(v) for key, v in values.items()})))
+        length = self._write(packed_record(records.Metadata(name, {key: json.dumps(v) for key, v in values.items()})))
         self._summarise(Opcode.METADATA_INDEX, records.MetadataIndex(offset=offset, length=length, name=name))
         self._counts.metadata_count += 1
 
@@ -99,7 +99,7 @@ class IndexedFile:
         self._end_chunk()
         offset, media_type = self._offset, "application/octet-stream"
         attachment = records.Attachment(create_time=0, log_time=stamp, name=name, media_type=media_type, data=data)
-        length = self._write(_packed(attachment))
+        length = self._write(packed_record(attachment))
         index = records.AttachmentIndex(
             offset=offset,
             length=length,
@@ -138,10 +138,10 @@ class IndexedFile:
             uncompressed_crc=zlib.crc32(plain),
             uncompressed_size=len(plain),
         )
-        length, offsets = self._write(_packed(chunk)), {}
+        length, offsets = self._write(packed_record(chunk)), {}
         for channel, entries in self._chunk_entries.items():
             offsets[channel] = self._offset
-            self._write(_packed(records.MessageIndex(channel, sorted(entries))))
+            self._write(packed_record(records.MessageIndex(channel, sorted(entries))))
         self._chunk_entries.clear()
         index = records.ChunkIndex(
             chunk_start_offset=start,
@@ -168,7 +168,7 @@ class IndexedFile:
         """Writes the index and closes the file."""
         try:
             self._end_chunk()
-            self._write(_packed(records.DataEnd(self._crc)))
+            self._write(packed_record(records.DataEnd(self._crc)))
             self._write_summary()
             self.sync()
         finally:
@@ -184,7 +184,9 @@ class IndexedFile:
                 while block := group.read(INDEX_IN_MEMORY):
                     self._write(block)
         footer = records.Footer(summary_start=summary_start, summary_offset_start=self._offset, summary_crc=0)
-        self._write(b"".join(map(_packed, groups)) + _packed(footer)[:-CRC_SIZE])  # the CRC covers the footer too
+        self._write(
+            b"".join(map(packed_record, groups)) + packed_record(footer)[:-CRC_SIZE]
+        )  # the CRC covers the footer too
         self._write(self._crc.to_bytes(CRC_SIZE, "little") + MAGIC)
 
     def abandon(self) -> None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 import json
+import os
 import struct
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from mcap.exceptions import McapError
 from mcap.records import Attachment, Channel, Message, Metadata
@@ -17,6 +18,7 @@ from zstandard import ZstdError
 
 from controller.errors import InputError
 from controller.paths.nominal import NominalPath
+from controller.recording.indexed_file import CRC_SIZE, packed_record
 from controller.recording.numbered_files import files_before
 from controller.recording.schema import (
     CORRECT,
@@ -37,6 +39,14 @@ if TYPE_CHECKING:
 MAX_RECORD = 250_000_000  # bytes
 REQUIRED = ("version", "controller", "driver", "link", "machine", "epoch")  # beside those that are parsed
 _DAMAGE = (ValueError, KeyError, TypeError, ZeroDivisionError, OverflowError)
+
+
+def _is_intact(attachment: Attachment, stream: BinaryIO) -> bool:
+    """mcap's reader has just passed over its CRC unchecked. A CRC of zero stands for none."""
+    if not stream.seekable():
+        return True
+    stream.seek(-CRC_SIZE, os.SEEK_CUR)
+    return stream.read(CRC_SIZE) in (packed_record(attachment)[-CRC_SIZE:], bytes(CRC_SIZE))
 
 
 class Recording:
@@ -64,7 +74,7 @@ class Recording:
             if missing := [key for key in REQUIRED if key not in self.header]:
                 raise KeyError(missing[0])
             if not isinstance(attachment, Attachment):
-                raise InputError("it ends before its path")
+                raise InputError("it ends before its path, or the path is damaged")
             self.vehicle = parse_vehicle(self.header["vehicle"], "its vehicle")
             self._first_path = attachment.data
             self._take_path(self._first_path)
@@ -102,6 +112,8 @@ class Recording:
         try:
             with self.file.open("rb") as stream:
                 for record in StreamReader(stream, validate_crcs=True, record_size_limit=MAX_RECORD).records:
+                    if isinstance(record, Attachment) and not _is_intact(record, stream):
+                        return
                     if isinstance(record, Message | Channel | Metadata | Attachment):
                         yield record
             self.complete = True

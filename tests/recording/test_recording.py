@@ -71,10 +71,16 @@ def test_the_index_of_a_long_recording_is_not_kept_in_memory(tmp_path, monkeypat
     assert grown < 50_000  # the index alone is 170 kB
 
 
-def test_a_damaged_path_is_not_taken_for_a_whole_recording(file):
+def test_a_damaged_path_is_refused(file):
     data = bytearray(file.read_bytes())
     data[20_000] ^= 1
     file.write_bytes(data)
+    with pytest.raises(ValueError, match="the path is damaged"):
+        Recording(file)
+
+
+def test_a_damaged_header_is_not_taken_for_a_whole_recording(file):
+    file.write_bytes(file.read_bytes().replace(b"4.62", b"4.63"))
     recording = Recording(file)
     assert (len(list(recording.cycles())) > 0, recording.complete) == (True, False)
 
