@@ -80,11 +80,28 @@ FORGERIES: dict[str, Callable[[Forger], bytes]] = {
     "an old echo": Forger.late,
     "an echo from the future": Forger.future_echo,
 }
+# These are wrong only beside the good command before them. If the link loses that, the ECU is right to obey.
+EXCUSED_BY_A_LOSS = ("a repeated counter", "an old stamp")
+ATTEMPTS = 3
 
 
 def rejects(wheels: Wheels, fault: str) -> str:
-    probe, index = wheels.probe, wheels.witness()
-    name, step = wheels.actuators[index].name, wheels.step(index)
+    index = wheels.witness()
+    name, moves = wheels.actuators[index].name, []
+    for _ in range(ATTEMPTS):
+        moves.append(_movement(wheels, index, FORGERIES[fault]))
+        if moves[-1] <= OBEYED * wheels.step(index):
+            again = (
+                f" at attempt {len(moves)}; before that it moved, as when a good command is lost" if moves[1:] else ""
+            )
+            return f"{name} stayed still through commands with {fault}{again}"
+        if fault not in EXCUSED_BY_A_LOSS:
+            break
+    raise Failed(f"{name} moved by {moves[-1]:+.4f} on commands with {fault}")
+
+
+def _movement(wheels: Wheels, index: int, forge: Callable[[Forger], bytes]) -> float:
+    probe, step = wheels.probe, wheels.step(index)
     wheels.start_at(wheels.centre)
     before, end, count = wheels.reading(probe.heard.samples)[index], probe.now() + wheels.travel_time(index, step), 0
     heard = probe.forget()
@@ -92,11 +109,8 @@ def rejects(wheels: Wheels, fault: str) -> str:
         last_good = probe.tell(wheels.centre)
         for _ in range(BAD_FOR_EACH_GOOD):
             probe.listen(PERIOD)
-            probe.send(FORGERIES[fault](Forger(probe, wheels.turned(index, step), last_good, count)))
+            probe.send(forge(Forger(probe, wheels.turned(index, step), last_good, count)))
             count += 1
         probe.listen(PERIOD)
-    moved = max((wheels.reading([sample])[index] - before for sample in heard.samples), default=0.0)
-    if moved > OBEYED * step:
-        raise Failed(f"{name} moved by {moved:+.4f} on commands with {fault}")
     probe.keep(wheels.centre, 3 * PERIOD)  # an ECU that has fallen silent has shown nothing
-    return f"{name} stayed still through {count} commands with {fault}"
+    return max(wheels.reading([sample])[index] - before for sample in heard.samples)

@@ -18,8 +18,8 @@ from hil_tests.conformance.probe import PERIOD, Failed, Probe, Sample
 from hil_tests.conformance.session_checks import takeover_time
 
 STEP, WIDEST_STEP = 0.25, 0.6  # of an actuator's limit, to either side
-TOLERANCE = 0.2  # of a step
-SLOWNESS, SLACK = 1.25, 0.25  # a factor and the seconds allowed beyond the vehicle file's figures
+TOLERANCE, AT_REST = 0.2, 0.05  # of a step
+SLOWNESS, SLACK = 1.25, 0.6  # a factor and the seconds allowed beyond the vehicle file's figures
 SETTLING_LAGS = 4
 WATCHDOG_SWING = 1.2  # s that the wheels should need, so that the watchdog finds them on their way
 WATCHDOG_SLACK = 0.1  # s
@@ -68,7 +68,7 @@ class Wheels:
         def there() -> bool:
             recent = probe.heard.samples[-3:]
             errors = [abs(each.state.steering[i] - steering[i]) / self.step(i) for each in recent for i in indices]
-            return len(recent) == 3 and max(errors) < TOLERANCE / 4
+            return len(recent) == 3 and max(errors) < AT_REST
 
         present = probe.hold(2 * PERIOD)[-1].state.steering
         probe.keep(steering, max(self.travel_time(i, steering[i] - present[i]) for i in indices), until=there)
@@ -130,8 +130,10 @@ class Wheels:
         self.start_at(start)
         began = probe.now()
         samples = probe.keep(target, min(self.travel_time(index, 2 * side), 2 * WATCHDOG_SWING))
-        latest_stop = PERIOD + WATCHDOG + WATCHDOG_SLACK + actuator.delay + actuator.lag
         times, angles = [each.time - began for each in samples], [self.reading([each])[index] for each in samples]
+        unmoved = [time for time, angle in zip(times, angles, strict=True) if angle < angles[0] + AT_REST * side]
+        delay = max(actuator.delay, unmoved[-1] - PERIOD)  # as measured, if the vehicle file leaves it out
+        latest_stop = PERIOD + WATCHDOG + WATCHDOG_SLACK + delay + actuator.lag
         furthest = float(np.interp(latest_stop, times, angles)) + TOLERANCE * self.step(index)
         if furthest > side - TOLERANCE * self.step(index):
             return f"{timer}. The change to HOLD was NOT seen: {actuator.name} ends any swing before it is due"

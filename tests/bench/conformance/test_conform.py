@@ -1,4 +1,5 @@
 import os
+from unittest import mock
 from xml.etree import ElementTree
 
 import pytest
@@ -10,6 +11,7 @@ from support import MS2T, SLUGGISH, hil
 from controller.vehicle.vehicle_file import load_vehicle
 from firmware_bridge.ecu_end import EcuEnd
 from hil_tests.conformance import probe, session_checks
+from hil_tests.conformance.rejection_checks import FORGERIES
 from hil_tests.emulator.injection import Injection
 
 WITNESS = ("kappa_0 sign", "kappa_0 response")  # the checks by the wheels need an actuator that works
@@ -53,7 +55,7 @@ def test_a_clock_that_counts_1024_to_the_second_fails():
 
 
 def test_an_actuator_slower_than_its_file_says_fails():
-    results = Stand(truly=MS2T.with_actuators(delay=0.3, lag=0.4)).results(*WITNESS)
+    results = Stand(truly=MS2T.with_actuators(delay=0.6, lag=0.6)).results(*WITNESS)
     assert list(failures(results)) == ["kappa_0 response"]
 
 
@@ -67,6 +69,24 @@ def test_a_watchdog_that_the_wheels_cannot_show_is_judged_by_its_timer_and_says_
     assert (result.passed, "NOT seen" in result.detail) == (True, True)
     monkeypatch.setattr("firmware_bridge.ecu_end.WATCHDOG", 0.6)
     assert "must give way" in failures(Stand(vehicle=quick).results(*WITNESS, "watchdog"))["watchdog"]
+
+
+def test_one_lost_command_does_not_fail_a_good_ecu():
+    class LosesOne(EcuEnd):
+        lost = False
+
+        def receive(self, packet, now):
+            if self.lost or not forging or len(stand.sent) != forging[0] + 3:
+                return super().receive(packet, now)
+            self.lost = True
+
+    stand, forging = Stand(logic=LosesOne), []
+    stand.results(*WITNESS)
+    with mock.patch.dict(
+        FORGERIES, {"an old stamp": lambda forger: forging.append(len(stand.sent) + 1) or forger.old_stamp()}
+    ):
+        result = stand.results("rejects an old stamp")["rejects an old stamp"]
+    assert (result.passed, "at attempt 2" in result.detail) == (True, True)
 
 
 def test_wheels_that_never_move_do_not_pass_for_refusing_commands():

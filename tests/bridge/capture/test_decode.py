@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import can
 import pytest
+from click.testing import CliRunner
 from link_support import COUNTER, ECHO, STAMP, TWO_TRAILERS, Linked, altering_states, changed
 from support import drawbar, outside_file
 
+from controller.cli.main import main
 from firmware_bridge.capture.can_capture import Reassembler
 from firmware_bridge.capture.decoder import Decoder
 from firmware_bridge.capture.files import read_pieces
@@ -156,10 +158,6 @@ def test_a_damaged_line_is_placed_and_the_rest_is_read(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["bin", "log", "asc", "blf", "csv", "trc", "db", "log.gz"])
 def test_no_damage_gives_a_traceback(tmp_path, suffix):
-    from click.testing import CliRunner
-
-    from controller.cli.main import main
-
     file, rng = tmp_path / f"capture.{suffix}", random.Random(0)
     whole = saved(file, tapped("serial" if suffix == "bin" else "can", 0.2)).read_bytes()
     for _ in range(25):
