@@ -65,13 +65,17 @@ class Library:
 
 @dataclass(frozen=True)
 class Tuning:
-    block: int = 8  # stages condensed into one
+    block: int = 8  # stages condensed into one; 4 to 13 cost about the same, and none or all cost more
     max_iterations: int = 50  # of HPIPM; acados has no time-out, so this bounds a solve
-    tolerance: float = 1e-8  # on complementarity
+    # On complementarity. 1e-6 saves about one iteration in the tail, but lets the first input's error pass 1e-4.
+    tolerance: float = 1e-8
 
 
 class Solver:
-    """Write `settings` and `start`, call `solve`, then read `outputs` (a row a stage) and their `peaks`."""
+    """Write `settings` and `start`, call `solve`, then read `outputs` (a row a stage) and their `peaks`.
+
+    The buffers are bound once, so a solve allocates nothing.
+    """
 
     def __init__(self, library: Library, horizon: int, tuning: Tuning) -> None:
         self._native, self._sizes = library.native, library.sizes

@@ -56,12 +56,13 @@ def plan(
         raise InputError(f"{picture}: end the picture's name in {', '.join(PICTURES)}")
     shared.refuse_to_overwrite(out, vehicle, site_file)
     shared.refuse_to_overwrite(picture, vehicle, site_file, out)
-    loaded, site = load_vehicle(vehicle), load_site(site_file, frame_of(origin, crs))
+    frame = frame_of(origin, crs)
+    loaded, site = load_vehicle(vehicle), load_site(site_file, frame)
     state, place = state_at(find_place(site, start, loaded), loaded), find_place(site, goal, loaded)
     with progress_bar("planning, share of the time limit") as progress:
         planned = planner.plan(loaded, site, state, place, time_limit, progress, bundle, lenient=False)
     if out and planned.path:
-        write_path(planned.path, loaded, out)
+        write_path(planned.path, loaded, out, frame)
     if picture:
         from controller.analysis.drawing import plot_ends, plot_swept_area
         from controller.paths.prepare import Prepared

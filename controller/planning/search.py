@@ -21,6 +21,7 @@ REVERSE_COST = 1.3  # per length, against 1 forwards
 CUSP_COST = 4.0
 ONE_HEADING = 0.95  # the length of the mean of unit vectors that point much the same way
 GUIDE_SQUARE = 0.12
+SQUARES_PER_RADIUS = 1.25  # with fewer, the guide leaks through a thin wall
 MAX_SQUARES = 1_000_000
 OUT_OF_MEMORY = "the search ran out of memory"
 
@@ -79,7 +80,8 @@ class Search:
         task = self._task
         body, radius = task.disc()
         low, high = task.ground.bounds
-        side = max(GUIDE_SQUARE, math.sqrt(np.prod(high - low) / MAX_SQUARES), max(high - low) / MAX_SQUARES)
+        fine = min(GUIDE_SQUARE, radius / SQUARES_PER_RADIUS)
+        side = max(fine, math.sqrt(np.prod(high - low) / MAX_SQUARES), max(high - low) / MAX_SQUARES)
         columns, rows = np.ceil((high - low) / side).astype(int).tolist()
         tolls = np.empty(rows * columns, dtype=np.float32)
         guide = Guide(corner=tuple(low), side=side, columns=columns, rows=rows, body=body, radius=radius, tolls=tolls)
