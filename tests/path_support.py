@@ -67,7 +67,10 @@ def nmea(places, *kinds):
 
     lines = []
     for i, (latitude, longitude) in enumerate(places):
-        time, place = f"1200{i:02d}.00", f"{minutes(latitude, 2, 'NS')},{minutes(longitude, 3, 'EW')}"
+        time, place = (
+            f"{10 + i // 3600}{i // 60 % 60:02d}{i % 60:02d}.00",
+            f"{minutes(latitude, 2, 'NS')},{minutes(longitude, 3, 'EW')}",
+        )
         bodies = {
             "GGA": f"GNGGA,{time},{place},4,14,0.7,31.0,M,17.0,M,1.0,0001",
             "RMC": f"GPRMC,{time},A,{place},0.972,50.0,020326,,,R",

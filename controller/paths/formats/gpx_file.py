@@ -8,7 +8,7 @@ import gpxpy
 from gpxpy.gpx import GPXException
 
 from controller.errors import InputError
-from controller.paths.formats.table import Table, table_of
+from controller.paths.formats.table import Table, cell_of, table_of
 from controller.paths.formats.xml_file import check_xml
 
 MAX_NAMESPACES = 100  # gpxpy's search for them takes quadratic time
@@ -28,14 +28,14 @@ def read_gpx(text: str, source: str) -> list[Table]:
     for track in gpx.tracks:
         segments = [segment.points for segment in track.segments if segment.points]
         for number, points in enumerate(segments, 1):
-            name = (track.name or "") + (f" segment {number}" if len(segments) > 1 else "")
+            name = cell_of(track.name) + (f" segment {number}" if len(segments) > 1 else "")
             header = ["lat", "lon", "speed"] if all(point.speed is not None for point in points) else ["lat", "lon"]
             rows = ((point.latitude, point.longitude, point.speed) for point in points)
             tables.append(table_of(source, name.strip(), header, rows))
     for route in gpx.routes:
         if route.points:
             places = ((point.latitude, point.longitude) for point in route.points)
-            tables.append(table_of(source, route.name or "", ["lat", "lon"], places))
+            tables.append(table_of(source, cell_of(route.name), ["lat", "lon"], places))
     if not tables:
         raise InputError(f"{source}: this GPX file holds no track or route; waypoints are not joined into a path")
     return tables

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from controller.errors import InputError
-from controller.paths.formats.table import MAX_ROWS, Table, table_of, too_many_rows
+from controller.paths.formats.table import MAX_ROWS, Table, cell_of, table_of, too_many_rows
 from controller.paths.formats.xml_file import parse_xml
 
 
@@ -12,7 +12,7 @@ def read_kml(text: str, source: str) -> list[Table]:
         raise too_many_rows(source)
     tables, placemarks = [], list(parse_xml(text, source).iter("placemark"))
     for placemark in placemarks:
-        name = (placemark.findtext("name") or "").strip()
+        name = cell_of(placemark.findtext("name"))
         for shape in placemark.iter():
             if shape.tag == "linestring":
                 written = ",".join(part.strip() for part in (shape.findtext("coordinates") or "").split(","))

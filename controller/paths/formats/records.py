@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import zip_longest
 from typing import Any
 
 from controller.errors import InputError
+from controller.files.json_file import MAX_VALUES, too_many_values
 from controller.paths.formats.table import Table, cell_of, is_data, table_of
 from controller.paths.formats.titles import is_header, meaning_of
 
@@ -22,10 +22,17 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, list) and key.lower() == "position":
             value = dict(zip("xyz", value, strict=False))
         if isinstance(value, dict):
-            values |= _flat(value, f"{prefix}{key.lower()[:60]}.")
+            values |= _flat(value, cell_of(f"{prefix}{key.lower()}."))
         elif not isinstance(value, list):
             values[prefix + key.lower()] = value
     return values
+
+
+def _not_among(shared: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+    """The gear and the speed that are given once for the whole path, unless each point has its own."""
+    missing = set(_FOR_THE_WHOLE_PATH) - {meaning.name for meaning in map(meaning_of, keys) if meaning}
+    titles = {meaning.name: key for key in shared if (meaning := meaning_of(key)) and meaning.name in missing}
+    return {key: shared[key] for key in titles.values()}
 
 
 def _from_points(points: list[Any], name: str, shared: dict[str, Any], source: str) -> Table:
@@ -36,8 +43,9 @@ def _from_points(points: list[Any], name: str, shared: dict[str, Any], source: s
     if len(keys) > MOST_KEYS:
         raise InputError(f"{source}: the points have more than the limit of {MOST_KEYS} different keys")
     used = [key for key in keys if meaning_of(key)]
-    own = {meaning.name for meaning in map(meaning_of, used) if meaning}
-    shared = {key: value for key, value in shared.items() if (meaning := meaning_of(key)) and meaning.name not in own}
+    if len(used) * len(records) > MAX_VALUES:
+        raise too_many_values(source)
+    shared = _not_among(shared, used)
     rows = ([*map(record.get, used), *shared.values()] for record in records)
     return table_of(source, name, [*used, *shared, *(key for key in keys if key not in used)], rows)
 
@@ -47,7 +55,8 @@ def _from_lists(lists: dict[str, list[Any]], name: str, shared: dict[str, Any], 
     if len({len(values) for values in used.values()}) > 1:
         lengths = ", ".join(f"'{key}' has {len(values)}" for key, values in list(used.items())[:MOST_KEYS])
         raise InputError(f"{source}: the lists must have one value for each point, but {lengths}")
-    rows = ([*point, *shared.values()] for point in zip_longest(*used.values()))
+    shared = _not_among(shared, list(used))
+    rows = ([*point, *shared.values()] for point in zip(*used.values(), strict=True))
     return table_of(source, name, [*used, *shared, *(key for key in lists if key not in used)], rows)
 
 
@@ -59,13 +68,13 @@ def _tables(value: Any, name: str, shared: dict[str, Any], source: str) -> Itera
     if isinstance(value, dict):
         single = {key: member for key, member in value.items() if not isinstance(member, dict | list)}
         name = next((cell_of(member) for key, member in single.items() if key.lower() == "name"), name)
-        shared = {k: v for k, v in single.items() if (meaning := meaning_of(k)) and meaning.name in _FOR_THE_WHOLE_PATH}
+        shared = _not_among(single, [])
         lists = {key: member for key, member in value.items() if isinstance(member, list)}
         if is_header(list(lists)):
             yield _from_lists(lists, name, shared, source)
             return
         for key, member in value.items():
-            yield from _tables(member, f"{name[:100]}.{key}" if name else key, shared, source)
+            yield from _tables(member, cell_of(f"{name}.{key}" if name else key), shared, source)
     elif isinstance(value, list) and len(value) > 1 and _is_point(value[0]):
         yield _from_points(value, name, shared, source)
     elif isinstance(value, list) and len(value) > 1 and all(_is_row(row) for row in value):
@@ -77,7 +86,7 @@ def _tables(value: Any, name: str, shared: dict[str, Any], source: str) -> Itera
     elif isinstance(value, list):
         for number, member in enumerate(value, 1):
             if isinstance(member, dict | list):
-                yield from _tables(member, f"{name[:100]} {number}".strip() if len(value) > 1 else name, {}, source)
+                yield from _tables(member, cell_of(f"{name} {number}") if len(value) > 1 else name, {}, source)
 
 
 def _is_row(value: Any) -> bool:

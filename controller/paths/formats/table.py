@@ -15,6 +15,7 @@ from controller.paths.samples import listed
 
 MAX_ROWS = 1_000_000
 MAX_PREAMBLE = 1000  # rows above the header
+LONGEST_CELL = 200  # characters that are kept of a value that a format may repeat at no cost
 MOST_NAMED = 30  # paths in a message
 NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 
@@ -74,7 +75,7 @@ def is_data(cells: list[str]) -> bool:
 
 
 def cell_of(value: object) -> str:
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value)[:LONGEST_CELL].strip()
 
 
 def table_of(source: str, name: str, header: list[str] | None, points: Iterable[Iterable[object]]) -> Table:

@@ -10,7 +10,7 @@ from controller.errors import InputError
 from controller.files.json_file import MAX_VALUES, too_many_values
 from controller.paths.formats.archive import repack
 from controller.paths.formats.table import MAX_PREAMBLE, MAX_ROWS, Table, cell_of, is_data, too_many_rows
-from controller.paths.formats.titles import LONGEST_TITLE, is_header
+from controller.paths.formats.titles import is_header
 from controller.paths.formats.xml_file import NotXml, check_xml, refuse_many_marks
 
 Sheet = dict[int, list[str]]  # the rows that are not empty, by their numbers
@@ -29,7 +29,7 @@ def _sheets(members: dict[str, bytes], source: str) -> Iterator[tuple[str, Sheet
                 raise too_many_values(source)
             if rows > MAX_ROWS:
                 raise too_many_rows(source)
-            row = [cell_of(value[: 2 * LONGEST_TITLE] if isinstance(value, str) else value) for value in values]
+            row = [cell_of(value) for value in values]
             while row and not row[-1]:
                 row.pop()
             if row:
