@@ -174,6 +174,9 @@ def metric_files():
     return {
         "csv": csv_text(x=x, y=y),
         "quoted": csv_text(note=['"bay #2,\n""slow"" 1 2 3"'] * len(x), x=x, y=y, scan=['"[1, 2, 3, 4, 5]"'] * len(x)),
+        "tabs and a list": "x\ty\tscan\n"
+        + "".join(f"{a}\t{b}\t[1, 2, 3, 4, 5, 6, 7, 8, 9]\n" for a, b in zip(x, y, strict=True)),
+        "fenced": f"```csv\n{csv_text(x=x, y=y)}```\n",
         "json lists": json.dumps({"cost": 3, "Y": y, "x_mm": [1000 * value for value in x]}),
         "json objects": json.dumps({"goal": {"x": 1, "y": 2}, "plan": {"points": objects}}, indent=1),
         "json lines": "\n".join(map(json.dumps, objects)),

@@ -84,6 +84,12 @@ def test_a_steady_creep_is_a_limit_and_no_standstill(tmp_path):
     assert (leg.length, leg.table[-10, SPEED]) == pytest.approx((12, 0.04))
 
 
+def test_a_limit_column_lowers_the_speed_and_leaves_its_sign(tmp_path):
+    text = csv_text(speed_limit=["", "", 0.2, ""], x=[0, 10, 20, 30], y=[0] * 4, v=[-0.6] * 4)
+    (leg,) = prepared(tmp_path, text).drivable().legs
+    assert (leg.direction, leg.point(5).speed, leg.point(25).speed) == pytest.approx((-1, 0.6, 0.2))
+
+
 def test_velocities_on_the_map_give_their_length_and_no_gear(tmp_path):
     velocity = -0.5 * np.exp(1j * HEADINGS)
     text = csv_text(x=-POINTS.real, y=-POINTS.imag, vx=velocity.real, vy=velocity.imag)

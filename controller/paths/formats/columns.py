@@ -29,6 +29,8 @@ _GEARS = {
     **dict.fromkeys(("reverse", "backward", "backwards", "rev", "r"), -1.0),
     **dict.fromkeys((*_PARK, "neutral", "n"), 0.0),
 }
+_WORDS = {"direction": _GEARS, "speed_limit": {"": 0.0}}
+_SPEEDS = ("speed", "speed_limit", "vy")
 MOST_TITLES_LISTED = 12
 QUATERNION_TOLERANCE = 0.05  # of its length
 STRAIGHT_WIDTH = 0.5  # m in y, within which a path may truly have the heading 0 throughout
@@ -85,7 +87,7 @@ def _wanted(table: Table, titles: list[str], options: PathOptions) -> dict[int, 
     for name in sorted(names):
         rivals = [i for i, meaning in found.items() if meaning.name == name]
         exact = [i for i in rivals if titles[i].lower() == name]
-        if len(rivals) > 1 and name not in ("speed", "vy") and len(exact) != 1:
+        if len(rivals) > 1 and name not in _SPEEDS and len(exact) != 1:
             both = " and ".join(repr(titles[i]) for i in rivals[:2])
             raise InputError(f"{table.source}: columns {both} both mean {name}; pass --columns")
         wanted[(exact or rivals)[0]] = found[(exact or rivals)[0]]
@@ -95,7 +97,7 @@ def _wanted(table: Table, titles: list[str], options: PathOptions) -> dict[int, 
 
 def _factor(samples: Samples, meaning: Meaning, options: PathOptions) -> float:
     name, unit = meaning.name, meaning.unit
-    if name in ("speed", "vy"):
+    if name in _SPEEDS:
         if unit and unit not in SPEED_UNITS:
             samples.unitless.add("speed")
             samples.notes.append(f"column '{meaning.title}' is no limit, since its unit is not known")
@@ -135,6 +137,13 @@ def _speed_from_components(samples: Samples) -> None:
     samples.columns["speed"] = speed if np.abs(across).max() > SIDEWAYS_SHARE * speed.max() else along
 
 
+def _lower_to_limit(samples: Samples) -> None:
+    """A limit that is zero or left empty is none."""
+    limit = np.abs(samples.columns.pop("speed_limit"))
+    speed = samples.columns.get("speed", limit)
+    samples.columns["speed"] = np.where(limit > 0, np.clip(speed, -limit, limit), speed)
+
+
 def samples_of(table: Table, options: PathOptions) -> Samples:
     """With "lat" and "lon" in place of "x" and "y", if that is what the table holds."""
     table = table.transposed() if options.transpose else table
@@ -146,7 +155,7 @@ def samples_of(table: Table, options: PathOptions) -> Samples:
     wanted = _wanted(table, titles, options)
     for index, cells in table.columns(wanted).items():
         meaning = wanted[index]
-        values = table.numbers(cells, meaning.title, _GEARS if meaning.name == "direction" else {})
+        values = table.numbers(cells, meaning.title, _WORDS.get(meaning.name, {}))
         with np.errstate(over="ignore"):  # such a value is refused later, with its place
             samples.columns[meaning.name] = meaning.sign * _factor(samples, meaning, options) * values
         if meaning.name == "direction":
@@ -158,6 +167,8 @@ def samples_of(table: Table, options: PathOptions) -> Samples:
         _heading_from_quaternion(samples)
     if "vy" in samples.columns:
         _speed_from_components(samples)
+    if "speed_limit" in samples.columns:
+        _lower_to_limit(samples)
     if ignored := [title[:60] for i, title in enumerate(titles) if i not in wanted and title not in ("", "_")]:
         samples.notes.append(f"columns not used: {listed(ignored, MOST_TITLES_LISTED)}")
     return samples

@@ -29,6 +29,8 @@ def _lines(value: Any, name: str, source: str) -> Iterator[Table]:
     name = cell_of(properties.get("name") or properties.get("title") or members.get("id")) or name
     if members.get("crs") and not re.search(r"CRS:?84|\b4326\b", str(members["crs"]), re.IGNORECASE):
         raise InputError(f"{source}: its 'crs' is not WGS 84; {OGR}")
+    if members and kind not in _TYPES:
+        raise InputError(f"{source}: '{kind}' is not a GeoJSON type")
     if kind in _PARTS:
         parts = members.get(_PARTS[kind])
         for part in parts if isinstance(parts, list) else [parts]:

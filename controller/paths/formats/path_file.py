@@ -16,8 +16,9 @@ from controller.paths.formats.titles import is_header
 from controller.paths.options import PathOptions
 
 GLANCE = 20_000  # characters at either end that tell the format
+FENCE = "```"
 _NMEA = re.compile(r"\$[A-Z]{2}(GGA|RMC|GLL|GNS|GSV|GSA|VTG),", re.IGNORECASE)
-_JSON = re.compile(r"""\{\s*["'}]|\[\s*([\[{"\]]|[-\d.]+\s*,)""")
+_JSON = re.compile(r"""((//|#).*\n\s*)*(\{\s*["'}/]|\[\s*([\[{"\]/]|[-\d.]+\s*,))""")
 _XML_ROOT = re.compile(r"<(?:[-\w.]+:)?([A-Za-z][-\w.]*)")
 _YAML_LINE = re.compile(r"""\s*(---|%YAML|-(\s|$)|["']?[A-Za-z_][-\w.]*["']?:(\s|$))""")
 _NUMBERS_LINE = re.compile(r"\s*[-+]?\.?\d[^\]}]*")
@@ -69,6 +70,8 @@ def _from_archive(raw: bytes, source: str) -> list[Table]:
 
 
 def _from_text(text: str, source: str, transposed: bool) -> list[Table]:
+    if text.startswith(FENCE):  # copied from a chat or a wiki
+        text = "\n" + text.partition("\n")[2].rstrip().removesuffix(FENCE)
     head = text[: 50 * GLANCE].lstrip()[:GLANCE]
     if re.match(r"<[?!]|<[-\w.:]+(\s|>\s*<|/>)", head):
         return _from_xml(text.lstrip(), source)

@@ -12,7 +12,7 @@ from controller.paths.formats.titles import is_header, meaning_of
 
 MOST_KEYS = 200  # of one point
 TRUNCATED = "..."  # what `ros2 topic echo` ends a long list with
-_FOR_THE_WHOLE_PATH = ("direction", "speed")
+_FOR_THE_WHOLE_PATH = ("direction", "speed", "speed_limit")
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

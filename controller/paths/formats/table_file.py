@@ -149,6 +149,15 @@ def _find_header(lines: list[_Line], delimiter: str) -> tuple[list[str] | None, 
     return header, start
 
 
+def _fits_header(lines: list[_Line], delimiter: str) -> bool:
+    header, start = _find_header(lines, delimiter)
+    if header is None:
+        return False
+    texts = [line.text[:GLANCE] for line in lines[start:][:SAMPLED_LINES] if not _COMMENT.match(line.text)]
+    rows = [_split(_without_comment(text), delimiter) for text in texts]
+    return not rows or 2 * sum(len(row) <= len(header) and count_numbers(row) > 1 for row in rows) > len(rows)
+
+
 def read_table(text: str, source: str, transposed: bool) -> Table:
     if (marked := _FORMAT_LINE.search(text[:GLANCE])) and int(marked[1]) > FORMAT:
         raise InputError(f"{source}: format {marked[1]} needs a newer drawbar; this one reads up to {FORMAT}")
@@ -156,11 +165,9 @@ def read_table(text: str, source: str, transposed: bool) -> Table:
     _join_quoted_breaks(texts, notes)
     lines = [_Line(number, line) for number, line in enumerate(texts, 1) if line.strip(' \t,;|\xa0"')]
     delimiter = _delimiter([line for line in lines if not _COMMENT.match(line.text)][-SAMPLED_LINES:])
+    # A list, a note or a time stamp can hold more numbers than the columns do; then the header decides.
+    delimiter = next((mark for mark in (delimiter, *_DELIMITERS[:-1]) if _fits_header(lines, mark)), delimiter)
     header, start = _find_header(lines, delimiter)
-    if header is None and delimiter == " ":  # a note or a time stamp can hold more numbers than the columns do
-        titled = (mark for mark in _DELIMITERS if lines and mark in lines[-1].text and _find_header(lines, mark)[0])
-        delimiter = next(titled, delimiter)
-        header, start = _find_header(lines, delimiter)
     if start is None:
         raise InputError(f"{source}: found no header with x and y, and no rows of two or more numbers")
     if header is None and start and not _COMMENT.match(lines[start - 1].text):
