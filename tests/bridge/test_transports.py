@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import random
+import re
 import select
 import socket
 import time
@@ -12,11 +13,12 @@ from dataclasses import replace
 
 import can
 import pytest
-from support import eventually, outside_file
+from protocol_support import golden_frames
+from support import ROOT, eventually, outside_file
 
 from firmware_bridge.can_transport import CanTransport
 from firmware_bridge.errors import LinkSetupError
-from firmware_bridge.framing import frame
+from firmware_bridge.framing import Deframer, frame
 from firmware_bridge.opening import open_link
 from firmware_bridge.transport import Reopening, Traffic
 from firmware_bridge.tty_reader import TtyReader
@@ -116,6 +118,18 @@ def test_the_wire_takes_the_time_of_its_bit_rate(name, seconds):
     ends = Ends(LINKS[name])
     ends.deliver(b"x" * 50, ends.far, ends.near)
     assert seconds <= ends.now <= seconds + 0.0012
+
+
+@pytest.mark.parametrize(("name", "mark"), [("can", "#"), ("canfd", "##1")])
+def test_the_golden_can_frames(name, mark):
+    ends, crossed = Ends(LINKS[name]), []
+    put = ends.wire.put
+    ends.wire.put = lambda sent, side: crossed.append(sent) or put(sent, side)
+    for kind, data in golden_frames().items():
+        way = (ends.near, ends.far) if kind in ("HELLO", "COMMAND") else (ends.far, ends.near)
+        ends.deliver(Deframer(Traffic()).feed(data)[0], *way)
+    printed = re.findall(rf"\b12[01]{mark}[0-9A-F]+", (ROOT / "docs/protocol.md").read_text())
+    assert [f"{sent.arbitration_id:X}{mark}{sent.data.hex().upper()}" for sent in crossed] == printed
 
 
 @pytest.mark.parametrize("name", ["can", "canfd"])
