@@ -79,7 +79,7 @@ def _nowhere(vehicle: Vehicle, where: str = "") -> NotOnPath:
 
 def _named(places: Iterable[Place]) -> str:
     best = sorted(places, key=lambda place: place.miss)[:MOST_NAMED]
-    return "s = " + " or ".join(f"{station:.1f}" for station in sorted(max(p.station, 0.0) + 0.0 for p in best)) + " m"
+    return "s = " + " or ".join(f"{station:.1f}" for station in sorted(max(0.0, p.station) for p in best)) + " m"
 
 
 def _only(places: list[Place], vehicle: Vehicle) -> Progress:

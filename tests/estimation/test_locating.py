@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import make_vehicle
 
-from controller.estimation.locating import NotOnPath, carry_over, locate, resume, transfer
+from controller.estimation.locating import NotOnPath, carry_over, locate, resume, same_ground, transfer
 from controller.estimation.progress import Progress
 from controller.paths.nominal import NominalPath, make_leg
 from controller.vehicle.vehicle_file import parse_vehicle
@@ -78,6 +78,7 @@ NOWHERE, WHICH = "no point of the path within", "say which"
         (SWATHS, (10, 0.6), None, 10),
         (SWATHS, (10, 0.7), None, WHICH),
         (SWATHS, (10, 0.3, 0.3), None, WHICH),
+        (SWATHS, (10, 0.3, 0.1), None, 10),
         (SWATHS, (10, 1.9), None, 40),
         (SWATHS, (1.1, 2.5), None, 31.1),
         (SWATHS, (0.9, 2.5), None, WHICH),
@@ -103,6 +104,13 @@ def test_arming(yard, legs, pose, near, expected):
     check(yard.found(lambda: locate(yard.path(*legs), yard.vehicle, yard.state(*pose), near)), expected)
 
 
+@pytest.mark.parametrize(("y", "turn", "same"), [(0.49, 0, True), (0.51, 0, False), (0, 0.09, True), (0, 0.11, False)])
+def test_the_same_ground_has_the_same_heading(yard, y, turn, same):
+    point = yard.path((5, 30, 7)).legs[0].point(0.0)._replace(heading=1.0)
+    other = point._replace(y=point.y + y * yard.scale, heading=1.0 + turn + math.tau)
+    assert same_ground(point, other, yard.vehicle) is same
+
+
 def test_a_refusal_names_the_four_best_places_in_order():
     yard = Yard(1.0)
     path = yard.path(*[(0, 30, y) for y in (0.2, 0.9, 0.8, 0, 0.75)])
@@ -125,6 +133,7 @@ def test_a_refusal_names_the_four_best_places_in_order():
         (LINE, 0, (30, 0), (30.4, 0), 30.4),
         (LINE, 0, (30, 0), (30.6, 0), "past its end"),
         (LINE, 0, (10, 3), (10, 3.6), "off the path"),
+        (LINE, 0, (0, 0), (-3.6, 0), "where it stopped"),
         (SWATHS, 0, (10, 2), (10, 2.4), 10),
         (SWATHS, 0, (10, 1.8), (10, 2.4), "nearer another part"),
         (SWATHS, 0, (10, 0), (10, 1.45), 10),
@@ -149,6 +158,7 @@ def test_resuming(yard, legs, leg, stopped, now, expected):
         (2, [*BACK_AND_FORTH, *BACK_AND_FORTH[1:]], "arm with --near"),
         (2, [(0, 30, 0.6), (0, 20, 0)], 40),
         (2, [(10, 5, 0), (5, 30, 0)], "arm with --near"),
+        (2, [(10, 7.5, 0), (7.5, 30, 0)], "arm with --near"),
         (2, [(10.5, 10, 0), (10, 30, 0)], 0.5),
         (2, [(15, 5, 0), (5, 30, 0)], 15),
         (1, LINE, "no point of the path in this gear"),

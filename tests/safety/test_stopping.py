@@ -1,5 +1,7 @@
 """Whether a stop ended in the right place, and whether it ended at all."""
 
+from dataclasses import replace
+
 import pytest
 from support import make_vehicle
 
@@ -41,6 +43,11 @@ def test_the_uncertainty_counts_against_the_tolerance(x, y, along, across, arriv
     assert arrival.missed_goal(VEHICLE, at(1, x, y), Uncertainty(along, across)) == (
         None if arrived else ("missed_goal", said)
     )
+
+
+def test_a_models_cusp_tolerance_shrinks_with_it_but_not_below_the_arrival_tolerance():
+    model = replace(VEHICLE, scale=0.1)
+    assert [arrival.overrun(model, at(0, x)) is None for x in (10.24, 10.26)] == [True, False]
 
 
 def test_the_distance_in_words():
