@@ -26,6 +26,8 @@ FRAMES_PER_CALL = 32  # so that a flooded bus cannot hold up the caller
 SILENCE = 0.25  # s after which the interface is asked whether it is well
 REMEMBERED_FRAMES = 64  # of our own, which some adapters echo
 NEVER_MS = 10**9
+_USE_FD = "the ECU sends CAN FD frames, and the link is classic CAN; use canfd://"
+_USE_CLASSIC = "the ECU sends classic CAN frames, and the link is CAN FD; use can://"
 _NO_MESSAGE = "frames arrive on state_id but form no message: check ISO-TP, and that the ECU hears command_id"
 
 # Faults are counted here; the libraries' own logging would write to a terminal during a cycle.
@@ -145,6 +147,8 @@ class CanTransport:
         elif frame.is_remote_frame:
             return
         elif frame.arbitration_id == self._receive_id and frame.is_extended_id == self._link.extended:
+            if frame.is_fd != self._link.fd:
+                self._traffic.objections[Cause.FRAME_FORMAT] = _USE_FD if frame.is_fd else _USE_CLASSIC
             data = bytes(frame.data)
             self._inbox.append(
                 isotp.CanMessage(frame.arbitration_id, len(data), data, frame.is_extended_id, frame.is_fd)

@@ -21,6 +21,7 @@ class Cause(IntEnum):
     NO_STATE = auto()
     OTHER_SESSION = auto()
     UNANSWERED = auto()
+    FRAME_FORMAT = auto()
     SEAL = auto()
     COMMAND_IDENTIFIER = auto()
     HEADER = auto()

@@ -73,6 +73,13 @@ class EcuEnd:
             flagged = state._replace(flags=state.flags | (Flag.WATCHDOG if self.tripped else 0))
             return seal(messages.encode_state(self.session.next_header(now), flagged), self.session.seed)
         self._owes_welcome = False
-        nonces, period_us = (self._controller_nonce, self._nonce), round(self._period * 1e6)
-        welcome = Greeting(Kind.WELCOME, self.version, *nonces, milliseconds(now), self._layout, period_us)
+        welcome = Greeting(
+            kind=Kind.WELCOME,
+            version=self.version,
+            controller_nonce=self._controller_nonce,
+            ecu_nonce=self._nonce,
+            stamp=milliseconds(now),
+            layout=self._layout,
+            period_us=round(self._period * 1e6),
+        )
         return seal(messages.encode_greeting(welcome), key(self._address))

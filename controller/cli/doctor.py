@@ -32,6 +32,8 @@ from firmware_bridge.url import CanLink, Link, SerialLink, require_capacity
 
 OK, WARNING, FAIL = "ok", "warning", "FAIL"
 JITTER_SHARE = 0.1  # of the period
+JITTER_TICK = 0.002  # s
+MAX_LATENCY_TIMER_MS = 2
 BITRATE_TOLERANCE = 0.01  # a controller gets as near as its clock allows
 
 
@@ -71,7 +73,16 @@ def _solver(vehicle: Vehicle, controller: str, period: float, bundle: Path | Non
     path, straight = load_path("straight-forward", vehicle), [0.0] * len(vehicle.actuators)
     law.require_drivable(path)
     where = locate(path, vehicle, [0.0, 0.1 * vehicle.scale, 0.0, *[0.0] * len(vehicle.trailers)])
-    plan = law.plan(SolverInput(where.leg, where.projection, straight, straight, vehicle.limits.speed, False, 0.0))
+    trial = SolverInput(
+        leg=where.leg,
+        projection=where.projection,
+        command=straight,
+        steering=straight,
+        speed=vehicle.limits.speed,
+        standing=False,
+        driven=0.0,
+    )
+    plan = law.plan(trial)
     if plan.status != SOLVED:
         return Finding("solver", FAIL, f"a trial solve ended with: {plan.status}", "check the [controller] weights")
     seconds = plan.statistics.preparing + plan.statistics.solving
@@ -83,7 +94,7 @@ def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
 
     def measure() -> None:
         refused = request_real_time(priority, cpu)
-        worst = max(late for _, late in islice(timer_ticks(0.002), 500))
+        worst = max(late for _, late in islice(timer_ticks(JITTER_TICK), round(1 / JITTER_TICK)))
         ctypes.CDLL(None).munlockall()
         remedy = "set LimitRTPRIO=60 and LimitMEMLOCK=infinity in the unit, or rtprio and memlock in limits.conf"
         findings.append(
@@ -97,9 +108,10 @@ def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
         )
         found = f"woken up to {1e3 * worst:.2f} ms late in one second"
         remedy = "use a PREEMPT_RT kernel and the performance governor, or lower --rate"
-        findings.append(
-            Finding("timer jitter", *((OK, found) if worst < JITTER_SHARE * period else (WARNING, found, remedy)))
-        )
+        if worst < JITTER_SHARE * period:
+            findings.append(Finding("timer jitter", OK, found))
+        else:
+            findings.append(Finding("timer jitter", WARNING, found, remedy))
 
     thread = threading.Thread(target=measure)  # so that this thread's scheduling is left alone
     thread.start()
@@ -120,7 +132,7 @@ def latency_timer(device: str, ports: Path = Path("/sys/bus/usb-serial/devices")
     if not timer.exists():
         return Finding("latency timer", OK, "this port has none")
     milliseconds = int(timer.read_text())
-    if milliseconds > 2:
+    if milliseconds > MAX_LATENCY_TIMER_MS:
         return Finding(
             "latency timer", WARNING, f"{milliseconds} ms", f"write 1 to {timer}, with a udev rule to keep it"
         )

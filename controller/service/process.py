@@ -62,14 +62,11 @@ def serve(
         corrector = None
         if config.recover:
             corrector = stack.enter_context(contextlib.closing(CorrectorProcess(vehicle, site, config.bundle)))
-        recorder = stack.enter_context(
-            RecorderPipe(config.record, config.record_limit)
-        )  # first, so that it is not real-time
+        # Before real-time priority is asked for, which it would inherit.
+        recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit))
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        handler, notifier = (
-            RequestHandler(cycle, link, recorder, config.arm, config.once, config.near, corrector, config.bundle),
-            Notifier(),
-        )
+        handler = RequestHandler(cycle, link, recorder, config.arm, config.once, config.near, corrector, config.bundle)
+        notifier = Notifier()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: handler.terminate())
 

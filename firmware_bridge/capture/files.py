@@ -46,6 +46,8 @@ def read_pieces(file: Path, reassembler: Reassembler) -> Iterator[Piece]:
 
 def _pieces(file: Path, stream: io.BufferedReader[Any], reassembler: Reassembler) -> Iterator[Piece]:
     suffix, start = file.suffix.lower(), stream.peek(CHUNK)
+    if not start:
+        raise ValueError("it is empty")
     if suffix == ".gz":
         return _pieces(file.with_suffix(""), io.BufferedReader(gzip.GzipFile(fileobj=stream), CHUNK), reassembler)
     if suffix == ".blf":
@@ -62,7 +64,7 @@ def _pieces(file: Path, stream: io.BufferedReader[Any], reassembler: Reassembler
         return reassembler.pieces(_text_frames(_TEXT_READERS.get(suffix, can.CanutilsLogReader)(lines), lines))
     if _HEX_BYTES.fullmatch(text):
         return serial_pieces(_hex_chunks(io.TextIOWrapper(stream, encoding, errors="replace")))
-    if text and text.isascii() and "".join(text.split()).isprintable():
+    if text.isascii() and "".join(text.split()).isprintable():
         raise ValueError("it is text, but neither bytes in hex nor a CAN log; 'candump -L' writes one")
     return serial_pieces(iter(lambda: stream.read1(CHUNK), b""))
 
@@ -82,7 +84,7 @@ def _hex_chunks(text: IO[str]) -> Iterator[bytes]:
 
 
 class _Lines(io.TextIOBase):
-    """Counts lines, and bounds their length."""
+    """Counts lines, bounds their length, and leaves out blank ones."""
 
     def __init__(self, text: IO[str]) -> None:
         self._text = text
@@ -92,10 +94,11 @@ class _Lines(io.TextIOBase):
         if self.owes_header:
             self.owes_header = False
             return "\n"
-        if not (line := self._text.readline(CHUNK)):
-            raise StopIteration
-        self.number += 1
-        return line
+        while line := self._text.readline(CHUNK):
+            self.number += 1
+            if line.strip():
+                return line
+        raise StopIteration
 
 
 def _text_frames(reader: Any, lines: _Lines) -> Iterator[can.Message | Piece]:
@@ -108,5 +111,7 @@ def _text_frames(reader: Any, lines: _Lines) -> Iterator[can.Message | Piece]:
         except (ValueError, IndexError, KeyError, OverflowError) as error:
             if lines.number == before:
                 raise
-            yield Piece(f"line {lines.number}", None, b"", f"not a CAN frame ({str(error)[:80]})")
+            yield Piece(
+                f"line {lines.number}", None, b"", f"not a frame as python-can writes this format ({str(error)[:80]})"
+            )
             lines.owes_header = True

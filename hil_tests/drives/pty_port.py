@@ -45,14 +45,10 @@ class PtyPort:
 
     @property
     def url(self) -> str:
-        scheme = (
-            "serial://"
-            if self._serial
-            else "canfd://slcan/"
-            if getattr(self._wire.link, "fd", False)
-            else "can://slcan/"
-        )
-        return scheme + quote(str(self._name))
+        link, name = self._wire.link, quote(str(self._name))
+        if isinstance(link, SerialLink):
+            return f"serial://{name}"
+        return f"{'canfd' if link.fd else 'can'}://slcan/{name}"
 
     def _plug_in(self) -> None:
         ours, self._theirs = os.openpty()

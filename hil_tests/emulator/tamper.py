@@ -11,6 +11,7 @@ from firmware_bridge.protection import key, seal, unseal
 from hil_tests.emulator.injection import Faults
 
 STAMP_FIELD, LAST_FIELD = 2, -1
+SPACING = 0.012  # s between extra packets, as ISO-TP carries one at a time
 
 
 class Tamper:
@@ -45,8 +46,7 @@ class Tamper:
         ]
         self._swapped = None
         for place, each in enumerate(each for each in (packet, *extras) if each):
-            # Spaced out, as ISO-TP carries one packet at a time.
-            self._queue.append((now + (delay.size if delay else 0.0) + 0.012 * place, each))
+            self._queue.append((now + (delay.size if delay else 0.0) + SPACING * place, each))
         self._queue.sort(key=lambda entry: entry[0])
 
     def _strikes(self, kind: str) -> bool:

@@ -94,6 +94,11 @@ def test_a_mistake_in_the_identifiers(link, settings, named, caplog):
     assert_named(Linked(link, ecu_link=replace(LINKS[link], **settings)), named, caplog)
 
 
+@pytest.mark.parametrize(("link", "named"), [("can", "use canfd://"), ("canfd", "use can://")])
+def test_the_other_kind_of_can(link, named, caplog):
+    assert_named(Linked(link, Deaf(TWO_TRAILERS, 7), replace(LINKS[link], fd=link == "can")), named, caplog)
+
+
 def at_another_baud_rate(data, ratio):
     """What a UART makes of bytes that were sent `ratio` times as fast as it listens."""
     bits = [bit for byte in data for bit in (0, *(byte >> i & 1 for i in range(8)), 1)] + [1] * 200

@@ -62,6 +62,21 @@ def test_a_day_in_the_life(short_folder, scheme):
 
 
 @pytest.mark.realtime
+@pytest.mark.parametrize(("flags", "status"), [([], 1), (["--supervised"], 0)])
+def test_the_exit_status_of_a_drive_that_sigterm_stops(short_folder, flags, status):
+    control = short_folder / "control.sock"
+    flags = [*flags, "--vehicle=ms2t", "--path=straight-reverse", "--arm", "--socket", control]
+    with (
+        null_modem() as (near, far),
+        running("hil_tests", "ecu", "--vehicle=ms2t", "--link", far),
+        running("controller", "run", "--link", near, *flags) as service,
+    ):
+        assert any(line.startswith("drawbar: tracking") for line in service.stderr)
+        service.terminate()
+        assert ("idle (terminated)" in service.stderr.read(), service.wait()) == (True, status)
+
+
+@pytest.mark.realtime
 @pytest.mark.parametrize("link", ["serial", "can"])
 def test_hil_run_arrives_and_times_itself(tmp_path, link):
     (tmp_path / "short.csv").write_text("x;y\n0;0\n-2,5;0\n")

@@ -147,7 +147,7 @@ def test_a_damaged_line_is_placed_and_the_rest_is_read(tmp_path, suffix):
     file = saved(tmp_path / f"bus.{suffix}", tapped("canfd", 0.99))
     whole, lines = decode(file), file.read_text().splitlines()
     lines.insert(20, " 1.0 1 \x1b[2J Rx d 8 zz" if suffix != "asc" else " 1.0 1 121 Rx d 8 zz")
-    file.write_text("\n".join(lines))
+    file.write_text("\n".join([*lines, "", " "]))
     result = decode(file)
     assert (result["good"], [each["place"] for each in result["messages"] if not each["ok"]]) == (
         whole["good"],
@@ -185,6 +185,8 @@ def test_a_blf_file_that_would_be_read_for_ever_is_refused(tmp_path):
 def test_files_that_are_no_capture(tmp_path):
     (tmp_path / "notes.log").write_text("can0  120   [8]  10 15 97 08\n")
     assert "candump -L" in decode(tmp_path / "notes.log", status=2).stderr
+    (tmp_path / "empty.bin").touch()
+    assert "it is empty" in decode(tmp_path / "empty.bin", status=2).stderr
     assert "No such file" in decode(tmp_path / "absent.db", status=2).stderr
     assert "directory" in decode(tmp_path, status=2).stderr
 
