@@ -64,7 +64,7 @@ static void look_for_meeting(Search *search, int side, int node) {
             if (meeting.cost + meeting.gap < best.cost + best.gap) best = meeting;
         }
     }
-    if (isfinite(best.cost) && make_room(&search->meetings, &search->capacity, search->count, sizeof best))
+    if (best.cost < other->bound && make_room(&search->meetings, &search->capacity, search->count, sizeof best))
         search->meetings[search->count++] = best;
 }
 
@@ -88,8 +88,8 @@ int search_grow(Search *search, int nodes, double widest_gap, int *sizes) {
     return search->count;
 }
 
-/* Gives the two nodes of the best meeting, and forgets all meetings at that spot. Returns how many are left. */
-int search_take_meeting(Search *search, double gap_price, int *nodes) {
+/* Gives the best meeting's nodes and cost, and forgets all meetings at that spot. Returns how many are left. */
+int search_take_meeting(Search *search, double gap_price, int *nodes, double *cost) {
     Meeting best = {.cost = INFINITY};
     for (int i = 0; i < search->count; i++) {
         Meeting meeting = search->meetings[i];
@@ -104,7 +104,17 @@ int search_take_meeting(Search *search, double gap_price, int *nodes) {
     }
     search->count = kept;
     memcpy(nodes, best.nodes, sizeof best.nodes);
+    *cost = best.cost;
     return kept;
+}
+
+/* From here on, only meetings that cost less than this are of interest. Returns how many there are. */
+int search_bound(Search *search, double bound) {
+    int kept = 0;
+    search->trees[FROM_START].bound = search->trees[FROM_GOAL].bound = bound;
+    for (int i = 0; i < search->count; i++)
+        if (search->meetings[i].cost < bound) search->meetings[kept++] = search->meetings[i];
+    return search->count = kept;
 }
 
 /* Whether a tree has a node at this distance from its first. */

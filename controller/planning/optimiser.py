@@ -27,8 +27,8 @@ def interval_of(task: Task) -> float:
     return STEP_FACTOR * motions_of(task.vehicle).step
 
 
-def optimise(task: Task, route: Route, tick: Callable[[], None]) -> list[Route]:
-    """Routes without a gap, the best first. They are not yet verified. `tick` is called between steps."""
+def optimise(task: Task, route: Route, tick: Callable[[], None]) -> list[tuple[float, Route]]:
+    """Routes without a gap and their costs, the best first. They are not yet verified. `tick` is called between steps."""
     results: list[tuple[float, Route]] = []
     while result := _converge(task, route, tick):
         cost, better = result
@@ -37,7 +37,7 @@ def optimise(task: Task, route: Route, tick: Callable[[], None]) -> list[Route]:
         if len(better.lengths) == 1 or droppable.min() > SHORT_LEG:
             break
         route = better.without(int(np.argmin(droppable)), interval_of(task))
-    return [route for _, route in sorted(results, key=lambda result: result[0])]
+    return sorted(results, key=lambda result: result[0])
 
 
 def _converge(task: Task, route: Route, tick: Callable[[], None]) -> tuple[float, Route] | None:

@@ -53,7 +53,7 @@ def plan(
     surroundings = Surroundings(site, vehicle)
     try:
         task = Task(native, surroundings, np.append(given, np.zeros(len(vehicle.actuators))), goal, lenient)
-        path, root = find_path(task, goal, tick)
+        path, root, _ = find_path(task, goal, tick)
     except NoPlan as failure:
         return Planned(None, time.monotonic() - began, failure.blame.value, str(failure))
     clearance = nearest(surroundings.closest_on(path)).clearance

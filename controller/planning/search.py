@@ -40,7 +40,7 @@ class Search:
         self._rules = self._make_rules()
         self._roots = self._plant(task.start, task.goal, time=1), self._plant(task.goal, task.start, time=-1)
         self.sizes = np.zeros(2, dtype=np.intc)  # of the two trees
-        self.meetings = 0
+        self.meetings, self._taken_cost = 0, np.zeros(1)
 
     def __enter__(self) -> Search:
         self._handle = ctypes.c_void_p(self._native("search_begin", self._rules, *self._roots))
@@ -60,12 +60,16 @@ class Search:
     def take_route(self, gap_price: float, step: float) -> Route:
         """Through the best meeting that is left. It has a gap there."""
         nodes = np.zeros(2, dtype=np.intc)
-        self.meetings = self._native("search_take_meeting", self._handle, gap_price, nodes)
+        self.meetings = self._native("search_take_meeting", self._handle, gap_price, nodes, self._taken_cost)
         first, first_gears, _ = self._branch(FROM_START, int(nodes[FROM_START]))
         second, second_gears, root = self._branch(FROM_GOAL, int(nodes[FROM_GOAL]))
         second[:, HEADING] += math.tau * round((first[-1, HEADING] - second[-1, HEADING]) / math.tau)
         states = np.concatenate([first, second[-2::-1]] if len(second) > 1 else [first[:-1], second])
         return Route.through(states, self._motions.step * np.append(first_gears, second_gears[::-1]), root, step)
+
+    def seek_better(self) -> None:
+        """From here on, only routes that cost clearly less than the last one taken count."""
+        self.meetings = self._native("search_bound", self._handle, self._taken_cost.item() - CUSP_COST / 2)
 
     def gets_away(self, side: int) -> bool:
         """Whether a tree has left the spot where it began."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from controller.paths.nominal import NominalPath
 from controller.planning.goals import Goal, Rejoin
@@ -19,6 +20,7 @@ BATCH = 500  # nodes for each tree between looks at the clock; the counts below 
 FEWEST_NODES = 6000
 PATIENCE = 15_000  # after the first meeting the trees double, by this at most, which finds better ones
 NODES_PER_GAP, WIDEST_GAP = 15_000, 3.5  # the longer the trees take to meet, the less well they need to
+IMPROVING_FACTOR, MOST_IMPROVING = 2, 50_000  # of the nodes that a plan with cusps took, spent on a better one
 SLIM_AFTER = 40_000  # then a second search with narrower bodies takes turns with the first
 SLIMMING = 0.25  # of the narrowest body's half width
 CROWDING, SLIM_CROWDING = 0.4, 1.5  # the second also ranges further, which helps a long train to turn
@@ -26,6 +28,12 @@ SHUT_IN_NODES = 60_000  # that one tree may still grow when the other can grow n
 MAX_NODES = 700_000  # bounds the memory
 TRIES_PER_ROUND, ROUND_GROWTH = 2, 1.3
 GAP_PRICE = 1.5  # in lengths of way; doubles when a route fails
+
+
+class Found(NamedTuple):
+    path: NominalPath  # verified
+    root: int  # the number of the goal's state on which it ends
+    cost: float
 
 
 class Attempt:
@@ -39,12 +47,12 @@ class Attempt:
         self._due, self._last_node, self._gap_price = math.inf, MAX_NODES, GAP_PRICE
         self.nodes, self.spent = 0, False
 
-    def advance(self) -> tuple[NominalPath, int] | None:
-        """Does a little more. Returns a verified path and the number of its goal state, once it has one."""
+    def advance(self) -> Found | None:
+        """Does a little more. Returns a path once it has one."""
         self._tick()
         search, before = self.search, self.search.sizes.copy()
         if self.nodes < self._last_node:
-            search.grow(BATCH, min(max(1.0, self.nodes / NODES_PER_GAP), WIDEST_GAP))
+            self._grow()
         self.nodes, growing = int(search.sizes.sum()), search.sizes > before
         if not growing.all():
             self._last_node = min(self._last_node, self.nodes + SHUT_IN_NODES)
@@ -56,33 +64,49 @@ class Attempt:
             return self._try_meetings()
         return None
 
-    def _try_meetings(self) -> tuple[NominalPath, int] | None:
+    def improved(self, found: Found) -> Found:
+        """Searches on for a cheaper route, which as a rule has fewer cusps. At the time limit, `found` stands."""
+        if not found.path.cusps:
+            return found
+        self.search.seek_better()
+        with contextlib.suppress(NoPlan):
+            for _ in range(min(self.nodes * IMPROVING_FACTOR, MOST_IMPROVING) // (2 * BATCH)):
+                self._tick()
+                self._grow()
+            if (other := self._try_meetings()) and other.cost < found.cost:
+                return other
+        return found
+
+    def _grow(self) -> None:
+        self.search.grow(BATCH, min(max(1.0, self.nodes / NODES_PER_GAP), WIDEST_GAP))
+
+    def _try_meetings(self) -> Found | None:
         task = self._task
         for _ in range(TRIES_PER_ROUND):
             if not self.search.meetings:
                 break
-            for route in optimise(task, self.search.take_route(self._gap_price, interval_of(task)), self._tick):
+            for cost, route in optimise(task, self.search.take_route(self._gap_price, interval_of(task)), self._tick):
                 path = path_of(task, route, self._name)
                 if not fault_of(task, path, self._area):
-                    return path, route.root
+                    return Found(path, route.root, cost)
             self._gap_price = min(2 * self._gap_price, 100 * GAP_PRICE)
         return None
 
 
-def find_path(task: Task, goal: Goal, tick: Callable[[], None]) -> tuple[NominalPath, int]:
-    """A verified path and the number of its goal state, or `NoPlan`."""
+def find_path(task: Task, goal: Goal, tick: Callable[[], None]) -> Found:
+    """Or raises `NoPlan`. A vehicle that waits for a correction gets the first that is found."""
     with contextlib.ExitStack() as stack:
         first = Attempt(task, goal, stack.enter_context(Search(task, 0.0, CROWDING)), tick)
         while not first.spent and first.nodes < SLIM_AFTER:
             if found := first.advance():
-                return found
+                return found if isinstance(goal, Rejoin) else first.improved(found)
         task.require_wide_way()
         slimming = SLIMMING * min(body.width for body in bodies_of(task.vehicle)) / 2 / task.units.unit
         second = Attempt(task, goal, stack.enter_context(Search(task, slimming, SLIM_CROWDING)), tick)
         while unspent := [attempt for attempt in (first, second) if not attempt.spent]:
             for attempt in unspent:
                 if found := attempt.advance():
-                    return found
+                    return found if isinstance(goal, Rejoin) else attempt.improved(found)
         raise _explained(first.search)
 
 

@@ -97,7 +97,7 @@ static void queue_children(Tree *tree, int parent) {
         if (!drive(tree, parent, motion, false, &child, state)) continue;
         if (table_get(&tree->cells, cell_of(rules->model, state, child.gear)).count) continue;
         int square = guide_square(rules->guide, rules->model, state);
-        if (square < 0 || isinf(tree->roots.ways[square])) continue;
+        if (square < 0 || child.cost + tree->roots.ways[square] / GREED >= tree->bound) continue;
         double turning = tree->roots.radius * remainder(state[HEADING] - tree->roots.heading, TURN);
         float promise = child.cost + GREED * hypot(tree->roots.ways[square], turning);
         uint64_t district = district_of(state);
@@ -126,7 +126,7 @@ static int add_node(Tree *tree, Node node, const double *state) {
 }
 
 void tree_plant(Tree *tree, const Rules *rules, const Roots *roots) {
-    *tree = (Tree){.rules = rules, .roots = *roots};
+    *tree = (Tree){.rules = rules, .roots = *roots, .bound = INFINITY};
     for (int i = 0; i < roots->count; i++)
         add_node(tree, (Node){-1, i, roots->gear, -1, roots->costs[i], 0}, roots->states + i * state_size(rules->model));
 }
@@ -134,6 +134,7 @@ void tree_plant(Tree *tree, const Rules *rules, const Roots *roots) {
 int tree_grow(Tree *tree) {
     while (tree->queue.count && !tree->out_of_memory) {
         Entry entry = queue_pop(&tree->queue);
+        if (entry.promise / GREED >= tree->bound) continue;
         float priority = entry.promise + crowding(tree, entry.district);
         if (priority > entry.priority) {
             entry.priority = priority;

@@ -54,6 +54,7 @@ typedef struct {
     Queue queue;
     Table cells;     /* fine, in pose and joints: each holds one node */
     Table districts; /* coarse, in pose alone: each lists its nodes */
+    float bound; /* the cost of a route that is known; nodes that cannot beat it are left out */
     bool out_of_memory;
 } Tree;
 

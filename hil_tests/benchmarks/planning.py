@@ -8,12 +8,13 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from controller.planning.outcome import Blame, NoPlan
 from controller.planning.planner import plan
 from hil_tests.benchmarks.planning_ompl import Problem
 from hil_tests.studies.yards import make_yard
 
 OURS = "drawbar"
-PATIENCE = 20  # times the CPU time allowed, on the clock; a busy machine must not end our run early
+WIND_UP = 0.9  # of the time allowed, at which ours is told to stop; a result that comes late does not count
 
 
 def compare(planners: Sequence[str], seconds: float, seed: int) -> dict[str, Any]:
@@ -21,7 +22,12 @@ def compare(planners: Sequence[str], seconds: float, seed: int) -> dict[str, Any
     yard = make_yard(seed)
     problem = Problem(yard)
     began = time.process_time()
-    path = plan(yard.vehicle, yard.site, yard.start, yard.site.places[0], PATIENCE * seconds, lenient=False).path
+
+    def watch_cpu(share: float) -> None:
+        if time.process_time() - began > WIND_UP * seconds:
+            raise NoPlan(Blame.TIME_LIMIT, "out of CPU time")
+
+    path = plan(yard.vehicle, yard.site, yard.start, yard.site.places[0], math.inf, watch_cpu, lenient=False).path
     took = time.process_time() - began
     results = {OURS: {"length": path.length if path and took <= seconds else None, "seconds": took}}
     for planner in planners:
