@@ -28,7 +28,7 @@ def interval_of(task: Task) -> float:
 
 
 def optimise(task: Task, route: Route, tick: Callable[[], None]) -> list[tuple[float, Route]]:
-    """Routes without a gap and their costs, the best first. They are not yet verified. `tick` is called between steps."""
+    """Costs and routes without a gap, the best first and not yet verified. `tick` is called between steps."""
     results: list[tuple[float, Route]] = []
     while result := _converge(task, route, tick):
         cost, better = result

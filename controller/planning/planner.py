@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 
@@ -42,10 +42,10 @@ def plan(
         raise InputError(
             f"the start must be {', '.join(vehicle.state_names[: vehicle.steering_columns.start])}, all finite"
         )
-    native, began = load_planner(bundle), time.monotonic()
+    native, began = load_planner(bundle), monotonic()
 
     def tick() -> None:
-        share = (time.monotonic() - began) / time_limit
+        share = (monotonic() - began) / time_limit
         if share >= 1:
             raise NoPlan(Blame.TIME_LIMIT, f"no way between the start and the goal was found in {time_limit:g} s")
         progress(share)
@@ -55,7 +55,7 @@ def plan(
         task = Task(native, surroundings, np.append(given, np.zeros(len(vehicle.actuators))), goal, lenient)
         path, root, _ = find_path(task, goal, tick)
     except NoPlan as failure:
-        return Planned(None, time.monotonic() - began, failure.blame.value, str(failure))
+        return Planned(None, monotonic() - began, failure.blame.value, str(failure))
     clearance = nearest(surroundings.closest_on(path)).clearance
     joined = task.goal.numbers[root] if task.goal.numbers else 0
-    return Planned(path, time.monotonic() - began, min_clearance=clearance, joined=joined)
+    return Planned(path, monotonic() - began, min_clearance=clearance, joined=joined)

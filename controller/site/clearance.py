@@ -93,7 +93,8 @@ class Surroundings:
             return Closest(math.inf, body, "anything", 0.0, *corners[0, 0].tolist())
         steps = self._steps_that_matter(corners)
         before, after = corners[steps], corners[steps + 1]
-        # The hull of two outlines holds all between them, and in a bend a little more. Shorter steps shed that.
+        # The hull of two outlines is what they sweep if each corner moves straight, which from row to row holds
+        # to a fraction of a millimetre. In a bend it takes in more, and shorter steps shed that.
         swept = self._distances(_hulls(before, after))
         step = int(np.argmin(swept))
         bound = self._distances(shapely.polygons([before[step], after[step]])).min()
