@@ -16,10 +16,12 @@ from controller.files.text_table import TextTable
 from controller.files.version import __version__
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.paths.options import PathOptions
-from hil_tests.cli import conform, docking, drives
+from hil_tests.cli import conform, docking, drives, planning
 
 
-@click.group(cls=shared.Commands, commands=[drives.sim, drives.run, drives.ecu, docking.docking, conform.conform])
+@click.group(
+    cls=shared.Commands, commands=[drives.sim, drives.run, drives.ecu, docking.docking, conform.conform, planning.yards]
+)
 @click.version_option(__version__)
 def main() -> None:
     """The bench: an emulated vehicle and ECU for drawbar.
