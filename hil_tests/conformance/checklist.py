@@ -19,6 +19,7 @@ from hil_tests.conformance.steering_checks import Wheels
 
 SHORT_PERIODS = (0.02, 0.025, 0.04)  # s; the first that the link has room for shows that the ECU takes what it is asked
 ROOMY_LOAD = 0.5
+NOTABLY_LATE = 0.02  # s
 NOT_CHECKED = (
     "Not checked, as the vehicle stands braked: the brakes themselves, DRIVE and MANUAL, flag 8, the pose and joint "
     "sensors, and whether a positive angle really turns the wheels to the left."
@@ -77,11 +78,13 @@ def run_checks(probe: Probe, checks: list[Check]) -> Iterator[Result]:
                 blocked[check.name] = halt or blocked[check.needs]
                 yield Result(check.name, False, f"not run, as '{blocked[check.name]}' failed", False, 0.0)
                 continue
-            started = probe.now()
+            started, probe.lateness = probe.now(), 0.0
             try:
                 detail = check.run()
             except Failed as failure:
                 detail, blocked[check.name] = str(failure), check.name
+                if probe.lateness > NOTABLY_LATE:
+                    detail += f" (this machine ran {1e3 * probe.lateness:.0f} ms late, which may be the cause)"
                 halt = check.name if isinstance(failure, Unsafe) else ""
             yield Result(check.name, check.name not in blocked, detail, True, round(probe.now() - started, 2))
     finally:

@@ -16,7 +16,7 @@ from firmware_bridge.diagnosis import Cause, Objections
 from firmware_bridge.ecu_end import WATCHDOG
 from firmware_bridge.errors import MalformedMessage
 from firmware_bridge.messages import VERSION, Command, Flag, Greeting, Header, Kind, Layout, Mode, State
-from firmware_bridge.protection import elapsed, key, milliseconds, seal, unseal
+from firmware_bridge.protection import SESSION_TIMEOUT, elapsed, key, milliseconds, seal, unseal
 from firmware_bridge.seals import explain_seal
 from firmware_bridge.transport import Reopening
 
@@ -59,6 +59,7 @@ class Probe:
         self.layout, self.address, self.now = layout, address, clock.now
         self._transport, self._clock, self._rng = transport, clock, rng
         self.heard = Heard()
+        self.lateness = 0.0  # s; the most that this process has overslept
         self.clock_offset = 0.0  # s added to our stamps
         self.seed: int | None = None  # of the session
         self.commanded = float("-inf")  # when the last packet left
@@ -78,6 +79,7 @@ class Probe:
         end, traffic = self.now() + seconds, self._transport.traffic
         while self.now() < end and not until():
             self._clock.wait(end, self._transport.fileno())
+            self.lateness = max(self.lateness, self.now() - end)
             for packet in self._transport.receive(self.now()):
                 try:
                     self._take(packet)
@@ -160,8 +162,11 @@ class Probe:
         self, steering: Sequence[float], seconds: float, hold: bool = False, until: Callable[[], object] = lambda: False
     ) -> list[Sample]:
         """Sends a command each period. Returns the STATEs of that time."""
-        end, first = self.now() + seconds, len(self.heard.samples)
-        while self.now() < end and not until():
+        began, first = self.now(), len(self.heard.samples)
+        while not until():
+            # A short spell is drawn out, so that a few lost messages do not pass for silence.
+            if self.now() - began >= (seconds if self.heard.samples[first:] else max(seconds, SESSION_TIMEOUT / 2)):
+                break
             self.tell(steering, hold)
             self.listen(self._period)
         if self.answers_to(0):

@@ -16,6 +16,8 @@ from hil_tests.conformance.probe import PERIOD, Failed, Probe, Sample, Welcome, 
 
 MESSAGES = 300  # enough for both sides' counters to wrap
 RATE_TOLERANCE = 0.1
+LEAST_SHARE = 0.75  # of the STATEs that are due, which must arrive
+SPAN = 8  # messages
 PAUSE = 0.2  # s without a command; less than the watchdog
 CLOCK_STEP_MS = 100  # of ours; less than the ECU must allow
 ECHO_TOLERANCE_MS = 60
@@ -26,6 +28,22 @@ class Stream(NamedTuple):
     welcome: Welcome
     samples: list[Sample]
     clock_offset: float  # of the stamps that these echo
+
+
+def _lost_between(earlier: Sample, later: Sample, period: float) -> int:
+    """A message that is lost leaves a gap in the stamps as well as in the counter."""
+    step = (later.header.counter - earlier.header.counter) & 0xFF
+    periods = elapsed(later.header.stamp, earlier.header.stamp) / (1e3 * period)
+    return step - 1 if 1 < step <= periods + 0.5 else 0
+
+
+def _usual_interval(samples: list[Sample], period: float) -> float:
+    """The median over short spans, which neither a stall nor an adapter's batches upset."""
+    sent = list(
+        accumulate((1 + _lost_between(earlier, later, period) for earlier, later in pairwise(samples)), initial=0)
+    )
+    spans = [(samples[i].time - samples[i - SPAN].time) / (sent[i] - sent[i - SPAN]) for i in range(SPAN, len(samples))]
+    return statistics.median(spans or [math.inf])
 
 
 class StateChecks:
@@ -67,10 +85,13 @@ class StateChecks:
         self._probe.connect()
         seen = []
         for period, samples in ((PERIOD, self._probe.hold(40 * PERIOD)), (self._short_period, self._stream.samples)):
-            interval = (samples[-1].time - samples[0].time) / (len(samples) - 1) if len(samples) > 1 else math.inf
+            interval = _usual_interval(samples, period)
             seen.append(f"a STATE every {1e3 * interval:.1f} ms when asked for {1e3 * period:.0f}")
             if abs(interval / period - 1) > RATE_TOLERANCE:
                 raise Failed(seen[-1])
+            due = round((samples[-1].time - samples[0].time) / period) + 1
+            if len(samples) < LEAST_SHARE * due:
+                raise Failed(f"only {len(samples)} of {due} STATEs arrived at a period of {1e3 * period:.0f} ms")
         return "; ".join(seen)
 
     def counters(self) -> str:
@@ -80,11 +101,10 @@ class StateChecks:
             raise Failed(f"a session's first counter is {first.header.counter}, not 1")
         lost = 0
         for earlier, later in pairwise(samples):
-            step = (later.header.counter - earlier.header.counter) & 0xFF
-            periods = elapsed(later.header.stamp, earlier.header.stamp) / (1e3 * self._short_period)
-            if step != 1 and not 1 < step <= periods + 0.5:  # a message that is lost leaves a gap in the stamps too
+            missing = _lost_between(earlier, later, self._short_period)
+            if (later.header.counter - earlier.header.counter) & 0xFF != 1 + missing:
                 raise Failed(f"counter went from {earlier.header.counter} to {later.header.counter}")
-            lost += step - 1
+            lost += missing
         wrapped = "" if len(samples) + lost > 0xFF else ", too few to see it wrap"
         return f"counter counts {len(samples)} STATEs{wrapped}; {lost} were lost on the way"
 

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 from conform_support import Stand, c_library_logic
-from defective_ecus import DEFECTS, NoWatchdog, steering
+from defective_ecus import DEFECTS, KeepsItsSession, NoWatchdog, steering
 from link_support import STAMP, altering_states, changed
 from support import MS2T, SLUGGISH, hil
 
@@ -52,6 +52,20 @@ def test_every_check_has_a_defect():
 
 def test_a_clock_that_counts_1024_to_the_second_fails():
     assert "runs +2.4%" in failures(Stand(faults=[Injection("clock_drift", 0, 0.024)]).results("stamps"))["stamps"]
+
+
+@pytest.mark.parametrize(("loss", "failed"), [(0.05, []), (0.4, ["rate"])])
+def test_a_lossy_link_fails_only_when_it_is_bad(loss, failed):
+    faults = [Injection("loss", 0, loss, towards="service")]
+    assert list(failures(Stand(faults=faults).results("rate", "counters", "second service"))) == failed
+
+
+def test_a_failure_owns_up_to_this_machines_lateness():
+    assert "this machine" not in failures(Stand(logic=KeepsItsSession).results("session time-out"))["session time-out"]
+    stand = Stand(logic=KeepsItsSession)
+    wait = stand.wait
+    stand.wait = lambda until, descriptor: [wait(until, descriptor), setattr(stand, "time", stand.time + 0.03)]
+    assert "this machine ran" in failures(stand.results("session time-out"))["session time-out"]
 
 
 def test_an_actuator_slower_than_its_file_says_fails():
