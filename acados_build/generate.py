@@ -22,6 +22,7 @@ import numpy as np
 from acados_build.description import OcpDescription
 
 # No -march=native: a solver must run on any CPU that the acados libraries run on.
+# It would gain little: the generated code is a tenth of a solve, and the rest is in those libraries.
 COMPILER_FLAGS = ["-O2", "-std=c99", "-fPIC", "-fno-math-errno"]
 
 

@@ -1,4 +1,6 @@
 /* Loads a whole horizon into the generated acados solver, solves it and reads it out, in one call.
+ * There is no preparation phase: the matrices depend on the measured station, so preparing them ahead would solve
+ * another QP. Solving a predicted QP in idle time gains little under noise, for twice the CPU.
  * Sizes come from the compiler's command line; model_* are the functions of an OcpDescription. */
 #define _POSIX_C_SOURCE 199309L
 #include <math.h>

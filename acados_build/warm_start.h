@@ -1,4 +1,7 @@
 /* Turns the last QP's solution into a starting point for the next.
+ * It moves the multipliers with the horizon, takes one Newton step, and sets the barrier by that step's overshoot: a
+ * fixed barrier is too large for a quiet cycle or too small for a changing one. The step costs less than an iteration,
+ * and is not counted as one.
  * Each inequality has a pair, its multiplier and its slack; HPIPM keeps each kind in one flat array. */
 #include <math.h>
 #include <string.h>
