@@ -20,6 +20,7 @@ from controller.paths.nominal import Array
 MAX_BYTES = 10_000_000
 KINDS = ("obstacle", "boundary", "place")
 PROPERTIES = ("kind", "name", "heading", "width", "clearance")  # a survey's others are left alone
+KIND_HINTS = ("name", "type", "role", "layer")  # without a kind, one of these may hold it
 FENCE_WIDTH = 0.1  # m, of an obstacle that is drawn as a line
 LONGITUDE_LATITUDE = ("CRS84", "4326")
 LONGITUDE, LATITUDE = 0, 1
@@ -64,7 +65,8 @@ class _Survey:
             clearance = properties.number("clearance", 0, 20)
             if self.values.setdefault("clearance", clearance) != clearance:
                 raise properties.error("a site has one clearance, and another was given before")
-        default = "boundary" if properties.text("name", "").lower() == "boundary" else "obstacle"
+        hints = [str(value).lower() for key, value in given.items() if key.lower() in KIND_HINTS]
+        default = next((hint for hint in hints if hint in KINDS), "obstacle")
         kind = Table({"kind": known.get("kind", default).lower()}, place, ["kind"]).text("kind", choices=KINDS)
         adders = {"obstacle": self._add_obstacle, "boundary": self._add_boundary, "place": self._add_place}
         for shape, coordinates in _parts(feature.get("geometry"), properties):

@@ -8,6 +8,7 @@ from typing import Any
 
 import shapely
 
+from controller.errors import InputError
 from controller.files.text_file import name_of
 from controller.files.toml_file import Table, read_toml
 from controller.paths.frames import Frame
@@ -24,6 +25,8 @@ def load_site(source: str | Path, frame: Frame | None = None) -> Site:
     """Reads a site file, or GeoJSON, which needs the frame to project it to."""
     file = Path(source)
     values = read_geojson(file, frame) if file.suffix.lower() in (".geojson", ".json") else read_toml(file)
+    if not values:  # as a failed export leaves it; taken for open ground, it would hide every obstacle
+        raise InputError(f"{source}: the site is empty; for open ground, write 'format = {FORMAT}' in it")
     return parse_site(values, str(source), name_of(Path(file.stem)))
 
 

@@ -30,6 +30,7 @@ def test_a_polygon_may_be_closed_and_run_either_way():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("# nothing", "the site is empty"),
         ("format = 2", "needs a newer drawbar"),
         ("clearence = 1", "did you mean 'clearance'"),
         ("clearance = -1", "between 0 and 20"),

@@ -59,6 +59,8 @@ def test_projected_coordinates_must_be_in_the_frame(survey):
     [
         ((None, COURTYARD), 64),
         (({"Kind": "Boundary"}, COURTYARD), 36),
+        (({"type": "boundary"}, COURTYARD), 36),
+        (({"type": "shed"}, COURTYARD), 64),
         (({"width": 0.5}, POINT), 0.25),
         (({}, {"type": "MultiLineString", "coordinates": [[[0, 0], [9.9, 0]], [[0, 5], [9.9, 5]]]}), 2),
         (({}, {"type": "GeometryCollection", "geometries": [SQUARE]}), 100),
