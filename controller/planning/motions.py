@@ -39,6 +39,7 @@ class Motions:
     targets: Array  # joint angles, then steering
     gains: Array  # from the target minus those, to the change of the steering in one step
     fares: Array
+    plain: int  # so many at the front do not crab
     radius: float  # of the tractor in the sharpest steady turn
 
 
@@ -61,7 +62,9 @@ def motions_of(vehicle: Vehicle) -> Motions:
         gains += [np.eye(len(lock), len(steady), joints), _regulator(chain, margins, steady, step)]
         fares += [STEERING_FARE * turn**2 + CRAB_FARE * crab**2] * 2
     radius = 1 / max(abs(targets[gears.index(-1.0)][joints]), LEAST_CURVATURE)
-    return Motions(step, steps, np.array(gears), np.array(targets), np.array(gains), np.array(fares), radius)
+    return Motions(
+        step, steps, np.array(gears), np.array(targets), np.array(gains), np.array(fares), 2 * len(TURNS), radius
+    )
 
 
 def _steady_joints(chain: Chain, steering: Array) -> Array:

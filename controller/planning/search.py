@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +27,19 @@ MAX_SQUARES = 1_000_000
 OUT_OF_MEMORY = "the search ran out of memory"
 
 
+class Style(NamedTuple):
+    slimming: float  # off each side of the bodies, to pass gaps that only the optimiser can aim for
+    crowding: float  # the higher, the further the search ranges before it looks closer
+    crabs: bool  # whether it also turns the trailers' wheels to their limits, which doubles its work
+
+
 class Search:
-    """A context manager. Raises `NoPlan` at once if no gap is wide enough for the widest body.
+    """A context manager. Raises `NoPlan` at once if no gap is wide enough for the widest body."""
 
-    With `slimming` it takes the bodies for narrower, so that it passes gaps that only the optimiser can aim for.
-    A higher `crowding` makes it range further before it looks closer.
-    """
-
-    def __init__(self, task: Task, slimming: float, crowding: float) -> None:
-        self._slimming, self._crowding = slimming, crowding
+    def __init__(self, task: Task, style: Style) -> None:
         self._task, self._native, self._motions = task, task.native, motions_of(task.vehicle)
         self._guide = self._survey()
-        self._rules = self._make_rules()
+        self._rules = self._make_rules(style)
         self._roots = self._plant(task.start, task.goal, time=1), self._plant(task.goal, task.start, time=-1)
         self.sizes = np.zeros(2, dtype=np.intc)  # of the two trees
         self.meetings, self._taken_cost = 0, np.zeros(1)
@@ -113,13 +115,13 @@ class Search:
             joint_limits=end.joint_limits,
         )
 
-    def _make_rules(self) -> Rules:
+    def _make_rules(self, style: Style) -> Rules:
         task, margins, motions = self._task, self._task.margins, self._motions
         return Rules(
-            model=model_of(task.vehicle, self._slimming),
+            model=model_of(task.vehicle, style.slimming),
             walls=task.ground.walls,
             guide=self._guide,
-            motions=len(motions.gears),
+            motions=len(motions.gears) if style.crabs else motions.plain,
             steps=motions.steps,
             step=motions.step,
             gears=motions.gears,
@@ -133,9 +135,9 @@ class Search:
             joint_limits=SEARCH_SHARE * margins.joints,
             least_advance=LEAST_ADVANCE / SEARCH_SHARE,
             clearance=task.clearance + margins.margin,
-            comfort=task.clearance + margins.easy_margin + self._slimming,
+            comfort=task.clearance + margins.easy_margin + style.slimming,
             escape=margins.escape,
             reverse_cost=REVERSE_COST,
             cusp_cost=CUSP_COST,
-            crowding=self._crowding,
+            crowding=style.crowding,
         )

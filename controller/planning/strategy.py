@@ -11,7 +11,7 @@ from controller.paths.nominal import NominalPath
 from controller.planning.goals import Goal, Rejoin
 from controller.planning.optimiser import interval_of, optimise
 from controller.planning.outcome import Blame, NoPlan
-from controller.planning.search import FROM_GOAL, FROM_START, Search
+from controller.planning.search import FROM_GOAL, FROM_START, Search, Style
 from controller.planning.task import Task
 from controller.planning.verify import fault_of, path_of
 from controller.site.outlines import bodies_of
@@ -96,13 +96,14 @@ class Attempt:
 def find_path(task: Task, goal: Goal, tick: Callable[[], None]) -> Found:
     """Or raises `NoPlan`. A vehicle that waits for a correction gets the first that is found."""
     with contextlib.ExitStack() as stack:
-        first = Attempt(task, goal, stack.enter_context(Search(task, 0.0, CROWDING)), tick)
+        first = Attempt(task, goal, stack.enter_context(Search(task, Style(0.0, CROWDING, crabs=False))), tick)
         while not first.spent and first.nodes < SLIM_AFTER:
             if found := first.advance():
                 return found if isinstance(goal, Rejoin) else first.improved(found)
         task.require_wide_way()
         slimming = SLIMMING * min(body.width for body in bodies_of(task.vehicle)) / 2 / task.units.unit
-        second = Attempt(task, goal, stack.enter_context(Search(task, slimming, SLIM_CROWDING)), tick)
+        bolder = Style(slimming, SLIM_CROWDING, crabs=True)
+        second = Attempt(task, goal, stack.enter_context(Search(task, bolder)), tick)
         while unspent := [attempt for attempt in (first, second) if not attempt.spent]:
             for attempt in unspent:
                 if found := attempt.advance():
