@@ -77,7 +77,9 @@ static void try_corner_of_body(Sweep *sweep, int corner, const Edge *edge) {
     if (sweep->covered[corner]) { /* only the shortest way out counts */
         Point out = minus(edge_nearest(edge, point), point);
         double depth = length_of(out);
-        if (depth < fabs(kept->distance)) *kept = (Contact){-depth, 1, point, depth ? scaled(out, 1 / depth) : contact.away};
+        if (depth > 0) contact.away = scaled(out, 1 / depth);
+        contact.distance = -depth;
+        if (depth < fabs(kept->distance)) *kept = contact;
         return;
     }
     if (contact.distance < 0 || dot(along, offset) < 0 || dot(along, offset) > length * length) return;
@@ -92,7 +94,8 @@ static void try_edge(const Edge *edge, void *context) {
         try_corner_of_body(sweep, corner, edge);
         travel = greater(travel, length_of(minus(sweep->corners[corner], sweep->corners[corner + 4])));
     }
-    if (against_body(sweep, edge->from, 0.5).distance < sweep->reach + travel / 2) try_corner_of_walls(sweep, edge->from);
+    double half_way = against_body(sweep, edge->from, 0.5).distance;
+    if (half_way < sweep->reach + travel / 2) try_corner_of_walls(sweep, edge->from);
 }
 
 /* A body turns about the last axle with the heading, and about each hitch behind it with that joint. */

@@ -16,6 +16,7 @@ JOINT_SHARE, EASY_JOINT_SHARE = 0.9, 0.8
 SEARCH_SHARE = 0.9  # of what the optimiser may use, so that it has room to close a gap
 WIDEST_JOINT = 1.2  # rad; beyond it a trailer does little but pivot
 LEAST_ADVANCE = 0.25  # of the last axle per length of the tractor; a path is measured along the former
+EASY_ADVANCE = 1.3 * LEAST_ADVANCE
 MARGIN, EASY_MARGIN = 0.08, 0.4  # m beyond the site's clearance, for a full-size vehicle
 LOCK_WAY = 0.6  # from straight to full lock; the follower slows down where its steering needs that
 SLOWEST_SHARE = 0.3  # of the speed limit, to which a plan may make it slow down

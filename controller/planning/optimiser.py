@@ -19,7 +19,7 @@ SHRINK = 0.4
 WORTHWHILE = 0.01  # the share of the cost that a step must save for the next to be as bold
 BOLD_STEPS, MAX_STEPS = 14, 30
 CLOSED = 1e-4  # the largest gap between two intervals of a result
-STUCK = 0.9  # the share of a gap that a hopeless step leaves open
+SHUT, STUCK = 0.01, 0.9  # the share of a gap that a full step leaves open, and a hopeless one
 SHORT_LEG = 1.0  # the route is also tried without it
 
 
@@ -52,9 +52,9 @@ def _converge(task: Task, route: Route, tick: Callable[[], None]) -> tuple[float
         if improved is None or (min(improved.open_share, open_share) > STUCK and count):
             return None
         settled = count >= BOLD_STEPS or step.cost > (1 - WORTHWHILE) * last_cost
-        last_cost = step.cost if open_share < 0.01 else np.inf
+        last_cost = step.cost if open_share < SHUT else np.inf
         route, open_share = improved.route, improved.open_share
-        if settled and open_share < 0.01:
+        if settled and open_share < SHUT:
             radius *= SHRINK
         if route.steps.max() > MAX_STRETCH * interval_of(task) and radius == FIRST_RADIUS:
             route = route.resampled(interval_of(task))

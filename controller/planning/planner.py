@@ -37,18 +37,17 @@ def plan(
     A lenient plan may start nearer to things than the clearance, or folded, as a vehicle stands after a stop.
     Its first metres may then break the limits that every other plan keeps.
     """
-    given = np.array(start[: vehicle.steering_columns.start], dtype=float)
-    if len(given) < vehicle.steering_columns.start or not (np.abs(given) <= MAX_COORDINATE).all():
-        raise InputError(
-            f"the start must be {', '.join(vehicle.state_names[: vehicle.steering_columns.start])}, all finite"
-        )
+    names = vehicle.state_names[: vehicle.steering_columns.start]
+    given = np.array(start[: len(names)], dtype=float)
+    if len(given) < len(names) or not (np.abs(given) <= MAX_COORDINATE).all():
+        raise InputError(f"the start must be {', '.join(names)}, all finite")
     native, began = load_planner(bundle), monotonic()
 
     def tick() -> None:
-        share = (monotonic() - began) / time_limit
-        if share >= 1:
+        spent = monotonic() - began
+        if spent >= time_limit:
             raise NoPlan(Blame.TIME_LIMIT, f"no way between the start and the goal was found in {time_limit:g} s")
-        progress(share)
+        progress(spent / time_limit)
 
     surroundings = Surroundings(site, vehicle)
     try:

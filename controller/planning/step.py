@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.paths.nominal import Array
 from controller.planning.ground import Contacts
-from controller.planning.margins import LEAST_ADVANCE
+from controller.planning.margins import EASY_ADVANCE, LEAST_ADVANCE
 from controller.planning.quadratic import Indices, Quadratic
 from controller.planning.route import Route
 from controller.planning.search import REVERSE_COST
@@ -28,6 +28,7 @@ EASE_COST = 5.0  # for giving up the whole of an easy margin
 BREACH_PRICE = 1000.0  # per length or radian beyond a margin
 GAP_PRICE = 3000.0  # for leaving the whole gap open
 DAMPING = 0.3  # stands in for the curvature of the kinematics, which a linearisation drops
+POSITION_DAMPING = 0.01  # of that; the kinematics are linear in the position
 
 SHORTEST_LEG, SHORTEST_PATH = 0.15, 0.02
 ANGLE_RADIUS = 0.7  # rad of the trust region, per length of it
@@ -86,7 +87,7 @@ class Step:
 
     def _damped(self) -> Array:
         shares = np.ones(self._route.states.shape)
-        shares[:, POSITION] = 0.01
+        shares[:, POSITION] = POSITION_DAMPING
         return shares.ravel()
 
     def _follow_kinematics(self) -> float:
@@ -154,7 +155,7 @@ class Step:
             self._keep_above(indices[near], -np.sign(sums[near, None]) * weights, -np.abs(sums[near]), -most, -easy)
 
     def _keep_last_axle_moving(self) -> None:
-        vehicle, units, easy = self._task.vehicle, self._task.units, 1.3 * LEAST_ADVANCE
+        vehicle, units, easy = self._task.vehicle, self._task.units, EASY_ADVANCE
         size = len(vehicle.state_names)
         nudges = NUDGE * np.eye(size + 1, size, -1)  # none, then each column in turn
         probes = units.on_site(self._route.states[1:, None] + nudges).T

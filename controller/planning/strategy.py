@@ -41,9 +41,8 @@ class Attempt:
 
     def __init__(self, task: Task, goal: Goal, search: Search, tick: Callable[[], None]) -> None:
         self._task, self.search, self._tick = task, search, tick
-        self._name, self._area = (
-            ("correction", None) if isinstance(goal, Rejoin) else (f"the way to {goal.name}", goal.area)
-        )
+        self._name = "correction" if isinstance(goal, Rejoin) else f"the way to {goal.name}"
+        self._area = None if isinstance(goal, Rejoin) else goal.area
         self._due, self._last_node, self._gap_price = math.inf, MAX_NODES, GAP_PRICE
         self.nodes, self.spent = 0, False
 

@@ -84,7 +84,8 @@ static bool drive(const Tree *tree, int parent, int motion, bool mind_walls, Nod
         }
     }
     float cost = from->cost + fares * rules->step + cusp * rules->cusp_cost;
-    *child = (Node){parent, motion, gear, -1, cost, from->driven + rules->steps * rules->step};
+    float driven = from->driven + rules->steps * rules->step;
+    *child = (Node){.parent = parent, .motion = motion, .gear = gear, .cost = cost, .driven = driven};
     return true;
 }
 
@@ -127,8 +128,10 @@ static int add_node(Tree *tree, Node node, const double *state) {
 
 void tree_plant(Tree *tree, const Rules *rules, const Roots *roots) {
     *tree = (Tree){.rules = rules, .roots = *roots, .bound = INFINITY};
-    for (int i = 0; i < roots->count; i++)
-        add_node(tree, (Node){-1, i, roots->gear, -1, roots->costs[i], 0}, roots->states + i * state_size(rules->model));
+    for (int i = 0; i < roots->count; i++) {
+        Node root = {.parent = -1, .motion = i, .gear = roots->gear, .cost = roots->costs[i]};
+        add_node(tree, root, roots->states + i * state_size(rules->model));
+    }
 }
 
 int tree_grow(Tree *tree) {
