@@ -84,6 +84,12 @@ def test_a_steady_creep_is_a_limit_and_no_standstill(tmp_path):
     assert (leg.length, leg.table[-10, SPEED]) == pytest.approx((12, 0.04))
 
 
+def test_very_low_limits_next_to_a_zero_are_kept(tmp_path):
+    speeds = [1] * 10 + [0, 0.04, 0.1, 0.1, 0.04, 0] + [1] * 10
+    (leg,) = prepared(tmp_path, csv_text(x=range(26), y=[0] * 26, speed=speeds)).drivable().legs
+    assert (leg.point(12.5).speed, leg.point(14.5).speed) == pytest.approx((0.1, 0.05), abs=0.03)
+
+
 def test_a_limit_column_lowers_the_speed_and_leaves_its_sign(tmp_path):
     text = csv_text(speed_limit=["", "", 0.2, ""], x=[0, 10, 20, 30], y=[0] * 4, v=[-0.6] * 4)
     (leg,) = prepared(tmp_path, text).drivable().legs

@@ -76,7 +76,8 @@ def find_standstills(samples: Samples, scale: float) -> list[range]:
         way_in, way_out = final_course(driven[:before], scale), final_course(driven[before:][::-1], scale)
         stretch, read = track[rows], np.abs(speed[rows])
         if len(rows) > 1 and _was_driven(stretch[:: 1 if before else -1], read, way_in or way_out, usual_pace, scale):
-            speed[rows] *= _is_creep(read)
+            if not _is_creep(read):  # still a limit, but not one so low that it would hold the vehicle
+                speed[rows] = np.where(read > CRAWL_SPEED, np.copysign(np.maximum(read, REST_SPEED), speed[rows]), 0.0)
             continue
         speed[rows] = 0.0
         first, last = _crawl(stretch, read, way_in, scale), _crawl(stretch[::-1], read[::-1], way_out, scale)

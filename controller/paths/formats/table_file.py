@@ -117,22 +117,27 @@ def _join_quoted_breaks(lines: list[str], notes: list[str]) -> None:
         notes.append(f"a quoted cell holds line breaks, which makes one row of lines {listed(joined)}")
 
 
+def _refuse_long_line(text: str, source: str) -> None:
+    """Copies nothing, since the line may be most of the file."""
+    start = 0
+    while len(text) - start > MAX_LINE:
+        if (end := text.rfind("\n", start, start + MAX_LINE + 1)) < 0:
+            number = text.count("\n", 0, start) + 1
+            raise InputError(
+                f"{source}: line {number} is too long: a row may have {MAX_LINE:,} characters, "
+                "unless it is one quantity and --transpose is given"
+            )
+        start = end + 1
+
+
 def _lines(text: str, source: str, transposed: bool) -> list[str]:
-    text = text.rstrip()
-    if text.count("\n") > MAX_ROWS:
+    if not transposed:
+        _refuse_long_line(text, source)
+    elif max(map(text.count, _DELIMITERS)) > MAX_TRANSPOSED_VALUES:
+        raise InputError(f"{source}: its rows are too long: --transpose takes up to {MAX_TRANSPOSED_VALUES:,} values")
+    if (text := text.rstrip()).count("\n") > MAX_ROWS:
         raise too_many_rows(source)
-    lines = text.split("\n")
-    longest = max(range(len(lines)), key=lambda i: len(lines[i]))
-    if len(lines[longest]) > MAX_LINE and not transposed:
-        raise InputError(
-            f"{source}: line {longest + 1} is too long: a row may have {MAX_LINE:,} characters, "
-            "unless it is one quantity and --transpose is given"
-        )
-    if transposed and max(map(text.count, _DELIMITERS)) > MAX_TRANSPOSED_VALUES:
-        raise InputError(
-            f"{source}: line {longest + 1} is too long: with --transpose the limit is {MAX_TRANSPOSED_VALUES:,} values"
-        )
-    return lines
+    return text.split("\n")
 
 
 def _find_header(lines: list[_Line], delimiter: str) -> tuple[list[str] | None, int | None]:
