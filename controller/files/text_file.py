@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import os
+import re
 from pathlib import Path
 
 from controller.errors import InputError
 
+LARGE_TEXT = 30_000_000  # bytes; only tables and logs may be larger
+_EMOJI = re.compile(rb"[\xf0-\xf4][\x80-\xbf]{3}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,17 +35,28 @@ def read_bytes(file: Path, max_bytes: int) -> bytes:
     return raw
 
 
+def tidied(raw: bytes) -> bytes:
+    """As UTF-8 or a legacy code page, with `\\n` line ends."""
+    encoding = _encoding(raw)
+    if encoding != "utf-8-sig":
+        with contextlib.suppress(UnicodeDecodeError):
+            raw = raw.decode(encoding).encode()
+    raw = raw.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a")
+    if len(raw) > LARGE_TEXT:  # one emoji would make every character take four bytes; no number holds one
+        raw = _EMOJI.sub(b"?", raw)
+    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
+        raw = raw.replace(line_end, b"\n")
+    return raw
+
+
 def decode(raw: bytes) -> str:
     """With `\\n` line ends."""
+    raw = tidied(raw)
     try:
-        text = raw.decode(_encoding(raw))
+        return raw.decode()
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every legacy code page, so a wrong one spoils only comments.
-        text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    for line_end in ("\r\r\n", "\r\n", "\r"):
-        text = text.replace(line_end, "\n")
-    return text
+        return raw.decode("cp1252", errors="replace")
 
 
 def refuse_binary(text: str, source: str) -> None:

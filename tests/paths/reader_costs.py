@@ -13,12 +13,13 @@ import numpy as np
 import path_support as files
 
 ROWS = (2_000, 20_000)
-FLAT_YAML = "poses:\n" + "- a: 1\n" * 450_000
+FLAT_YAML = "poses:\n" + "- a: 1\n" * 190_000
 PAST_A_LIMIT = {
     "300 kB of carriage returns": lambda: "\r" * 300_000,
     "90 MB of carriage returns": lambda: "\r" * 90_000_000,
     "one row of 90 MB": lambda: "1.0,2.0," * 11_250_000,
     "the same, with an emoji": lambda: "\N{TRACTOR}" + "1.0,2.0," * 11_250_000,
+    "the same, emoji and CRLF": lambda: "x,y\r\n" + "1.0,2.0," * 11_250_000 + "\N{TRACTOR}\r\n",
     "the same, quoted": lambda: 'x,y\n"' + "1.0,2.0," * 11_250_000,
     "20 million rows": lambda: "x,y\n" + "1,2\n" * 20_000_000,
     "101 MB": lambda: "1" * 101_000_000,

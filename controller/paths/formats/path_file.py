@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from controller.files.json_file import parse_json
-from controller.files.text_file import decode, name_of, read_bytes, refuse_binary
+from controller.files.text_file import decode, name_of, read_bytes, refuse_binary, tidied
 from controller.paths.formats import foreign, table_file
 from controller.paths.formats.agopengps import read_track_lines
 from controller.paths.formats.geojson_file import is_geojson, read_geojson
@@ -98,6 +98,7 @@ def read_path_file(file: Path, options: PathOptions) -> Table:
         foreign.refuse_by_signature(raw[:1000], source)
     if raw.startswith((b"PK\3\4", b"PK\5\6")):
         return choose(_from_archive(raw, source), options.track)
+    raw = tidied(raw)  # so that the untidy copy is gone before the text is made
     text = decode(raw)
     del raw  # up to 100 MB
     return choose(_from_text(text, source, options.transpose), options.track)

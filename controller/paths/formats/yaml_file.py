@@ -3,6 +3,7 @@ limits hold at every step."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from controller.files.text_file import refuse_larger
 
 MAX_BYTES = 30_000_000
 MAX_VALUES = 4_000_000  # keys too, and each alias counts as what it stands for
+# Aliases, brackets and deep indents can hide a broken limit until the parser gets there, which must not take long.
+MAX_INTRICATE_VALUES = 800_000
+_DEEP_INDENT = re.compile(rf"^[-?: \t]{{{MAX_DEPTH // 2 - 1}}}", re.MULTILINE)
 
 
 class _Node(NamedTuple):
@@ -39,7 +43,7 @@ def _mapping(items: list[Any]) -> dict[str, Any]:
     return dict(zip(keys, values, strict=True))
 
 
-def _documents(text: str, source: str) -> list[Any]:
+def _documents(text: str, source: str, most: int) -> list[Any]:
     stack, anchors, count = [_Open()], dict[str, _Node](), 0
     for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
         if isinstance(event, yaml.ScalarEvent):
@@ -65,22 +69,24 @@ def _documents(text: str, source: str) -> list[Any]:
             stack[-1].depth = max(stack[-1].depth, node.depth)
         if len(stack) - 1 + stack[-1].depth > MAX_DEPTH:
             raise too_deep(source)
-        if count > MAX_VALUES:
-            raise _too_many(source)
+        if count > most:
+            raise _too_many(source, most)
     return [document for document in stack[0].items if document]
 
 
-def _too_many(source: str) -> InputError:
-    return InputError(f"{source}: more than the limit of {MAX_VALUES:,} keys and values, with its aliases written out")
+def _too_many(source: str, most: int) -> InputError:
+    return InputError(f"{source}: more than the limit of {most:,} keys and values, with its aliases written out")
 
 
 def parse_yaml(text: str, source: str) -> list[Any]:
     """Every document. All single values are strings."""
     refuse_larger(len(text), MAX_BYTES, source)
+    intricate = any(mark in text for mark in "*[{") or _DEEP_INDENT.search(text)
+    most = MAX_INTRICATE_VALUES if intricate else MAX_VALUES
     # Counting is far quicker than parsing, and finds nearly as many.
-    if 2 * text.count(":") + sum(map(text.count, ("- ", "-\n", "? ", ",", "[", "{"))) > MAX_VALUES:
-        raise _too_many(source)
+    if 2 * text.count(":") + sum(map(text.count, ("- ", "-\n", "? ", ",", "[", "{"))) > most:
+        raise _too_many(source, most)
     try:
-        return _documents(text, source)
+        return _documents(text, source, most)
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not valid YAML: {' '.join(str(error).split())[:300]}") from error
