@@ -24,4 +24,6 @@ def estimate_sizes(steered: Sequence[bool]) -> dict[str, int]:
         "slope": 2,  # m by x and y that every axle slides downhill, per metre that it rolls
         "slide": 1 + joints,  # m that each axle slides to its left besides, per metre that it rolls
         "pivot": 1 + joints,  # m behind each axle at which its segment does not slide in a turn
+        "scrub": joints,  # m: the same, for the side force of the next trailer's axle group in its turn
+        "tow": joints,  # the weight that each segment tows or holds back on a slope, over the load on its axle
     }

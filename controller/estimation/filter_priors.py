@@ -25,15 +25,19 @@ class Prior(NamedTuple):
 
 
 POSITION = Prior(20.0, 0.002)  # m
-HEADING = Prior(1.0, 0.0004)  # rad, as are the next three
-JOINT = Prior(1.0, 0.001)
-BIAS = Prior(0.02, 2e-4, 0.07)
+HEADING = Prior(1.0, 1e-4)  # rad, as are the next four
+JOINT = Prior(1.0, 3e-4)
+BIAS = Prior(0.02, 5e-5, 0.07)
+# No drive tells this from the bias of the joint ahead. A camera on a joint is the likelier to be wrong.
+WHEEL_ANGLE_BIAS = Prior(0.01, 5e-5, 0.07)
 HEADING_BIAS = Prior(0.02, 5e-5, 0.07)
 GAIN = Prior(0.03, 3e-4, 0.12)
 LATENCY = Prior(0.05, 1e-3, 0.3)  # s
-SLOPE = Prior(0.007, 2e-4, 0.04)  # a tyre slips by about 0.002 for each per cent of slope
-SLIDE = Prior(0.001, 4e-4, 0.04, memory=12.0)
-PIVOT = Prior(0.15, 1e-3, 1.0)  # m
+SLOPE = Prior(0.007, 1e-4, 0.04)  # a tyre slips by about 0.002 for each per cent of slope
+SLIDE = Prior(0.001, 1.5e-4, 0.04, memory=30.0)
+PIVOT = Prior(0.15, 1e-3, 1.0)  # m, as is the next
+SCRUB = Prior(0.15, 1e-3, 1.0)
+TOW, USUAL_TOW = Prior(1.0, 0.0, 4.0), 1.5
 
 
 class Priors:
@@ -51,10 +55,12 @@ class Priors:
             "slope": SLOPE,
             "slide": SLIDE,
             "pivot": PIVOT.times(scale),
+            "scrub": SCRUB.times(scale),
+            "tow": TOW,
         }
         mixed = {
             "state": [POSITION.times(scale)] * 2 + [HEADING] + [JOINT] * joints,
-            "steering_bias": [BIAS.times(1 / vehicle.wheelbase)] + [BIAS] * steered_trailers,
+            "steering_bias": [BIAS.times(1 / vehicle.wheelbase)] + [WHEEL_ANGLE_BIAS] * steered_trailers,
         }
         self.parts: dict[str, slice] = {}
         rows: list[Prior] = []
@@ -68,5 +74,6 @@ class Priors:
         self.mean: Array = np.zeros(len(rows))
         self.mean[self.parts["steering_bias"]] = [actuator.offset for actuator in vehicle.actuators]
         self.mean[self.parts["heading_bias"]] = vehicle.sensors.heading_offset
+        self.mean[self.parts["tow"]] = USUAL_TOW
         self.low: Array = self.mean - bound
         self.high: Array = self.mean + bound

@@ -28,7 +28,7 @@ COMMAND_MEMORY = 1.0  # s, beyond the longest delay
 def model_constants(vehicle: Vehicle) -> Array:
     """What the compiled models are told of the vehicle."""
     trailers, actuators = vehicle.trailers, vehicle.actuators
-    geometry = [trailer.hitch_offset for trailer in trailers] + [trailer.length for trailer in trailers]
+    geometry = [vehicle.wheelbase] + [trailer.hitch_offset for trailer in trailers] + [trailer.length for trailer in trailers]
     return np.array(geometry + [actuator.rate for actuator in actuators] + [actuator.lag for actuator in actuators])
 
 
@@ -65,7 +65,7 @@ class KalmanObserver(Observer):
         trail.add(m.time, m.speed)
         distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
         given = [distance, trail.travel, trail.old_speed, math.copysign(1, distance), m.of_tractor]
-        estimate, transition, per_metre, expected, sensitivity, readings_per_metre = self._step(
+        estimate, transition, per_metre, expected, sensitivity, readings_per_metre, steering_slip = self._step(
             self._estimate, [*given, *last.steering, *m.steering], self._constants
         )
 
@@ -95,7 +95,7 @@ class KalmanObserver(Observer):
         covariance -= cross.T @ gain
         self._covariance = (covariance + covariance.T) / 2
         self._estimate = np.minimum(np.maximum(estimate + innovation @ gain, priors.low), priors.high)
-        self.steering_bias = self.learnt("steering_bias")
+        self.steering_bias = (self._estimate[priors.parts["steering_bias"]] - steering_slip).tolist()
         self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
         return self.learnt("state")
 

@@ -1,13 +1,14 @@
 """The models behind the state filter and the delay prediction, in CasADi.
 
 An axle that slips moves at a small angle to its wheels: its crab angle. A vehicle with every heading turned by that
-angle rolls without slip along the same tracks, so the paper's kinematics and the control laws apply to it unchanged.
+angle rolls along nearly the same tracks without slip, so the paper's kinematics and the control laws apply to it unchanged.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -23,49 +24,65 @@ SHORTEST_LAG = 1e-4  # s; keeps an instant actuator's response finite
 def _constants(steered: Sequence[bool]) -> tuple[Value, SimpleNamespace, Chain]:
     """The vehicle's values, in the order of `kalman_observer.model_constants`."""
     joints, inputs = len(steered), 1 + sum(steered)
-    vector, parts = named_symbols(hitch_offsets=joints, lengths=joints, rates=inputs, lags=inputs)
+    vector, parts = named_symbols(wheelbase=1, hitch_offsets=joints, lengths=joints, rates=inputs, lags=inputs)
     return vector, parts, Chain(parts.hitch_offsets, parts.lengths, steered)
 
 
-def _driven(chain: Chain, state: Value, start: Value, end: Value, distance: Value) -> Value:
-    def rates(at: Value, half_steps: int) -> Value:
-        return ca.vertcat(*chain.rates(at, start + (end - start) * half_steps / 2, ca))
-
-    return runge_kutta(rates, state, distance)
+class Slip(NamedTuple):
+    crab: Value  # the angle from each axle's wheels to its course, the tractor's first
+    steering: Value  # added to the steering: the tractor turns less if its rear axle slips more than its front one
 
 
-def _crab(chain: Chain, e: SimpleNamespace, steering: Value, direction: Value) -> Value:
-    """What to add to the state so that each heading is the direction in which that axle really rolls."""
-    heading, turn = e.state[HEADING] + ca.sum1(e.state[JOINTS]), steering[0]
-    joint_rates = chain.motion(e.state[JOINTS], steering, ca).joints
-    angles = []
-    for i in range(len(joint_rates) + 1):
-        if i:
-            heading, turn = heading - e.state[FIRST_JOINT + i - 1], turn - joint_rates[i - 1]
-        leftwards = e.slope[Y] * ca.cos(heading) - e.slope[X] * ca.sin(heading) + e.slide[i]
-        angles.append(direction * leftwards + e.pivot[i] * turn)
-    return ca.vertcat(0, 0, angles[-1], -ca.diff(ca.vertcat(*angles)))
+def _slip(chain: Chain, wheelbase: Value, e: SimpleNamespace, steering: Value, direction: Value) -> Slip:
+    """An axle slides downhill in either gear, and the hitch behind it pushes it sideways in a turn."""
+    joints, count = e.state[JOINTS], len(chain.steered)
+    headings, turns = [e.state[HEADING] + ca.sum1(joints)], [steering[0]]
+    for i, rate in enumerate(chain.motion(joints, steering, ca).joints):
+        headings.append(headings[i] - joints[i])
+        turns.append(turns[i] - rate)
+    downhill_ahead = [e.slope[X] * ca.cos(heading) + e.slope[Y] * ca.sin(heading) for heading in headings]
+    downhill_left = ca.vertcat(*(e.slope[Y] * ca.cos(heading) - e.slope[X] * ca.sin(heading) for heading in headings))
+    pushed = [
+        e.scrub[i] * turns[i + 1] - direction * e.tow[i] * downhill_ahead[i + 1] * ca.sin(joints[i])
+        for i in range(count)
+    ]
+    angles = direction * (downhill_left + e.slide) + e.pivot * ca.vertcat(*turns) + ca.vertcat(*pushed, 0)
+    return Slip(angles, ca.vertcat(-pushed[0] / wheelbase, ca.SX.zeros(steering.numel() - 1)))
+
+
+def _slipping_rates(chain: Chain, slip: Slip, state: Value, steering: Value) -> Value:
+    """Per metre of the tractor. A trailer that slips moves like one whose wheels are steered by its crab angle."""
+    curvature, *given = ca.vertsplit(steering + slip.steering)
+    wheels = [slip.crab[i] + (given.pop(0) if steered else 0) for i, steered in enumerate(chain.steered, 1)]
+    all_steered = Chain(chain.hitch_offsets, chain.lengths, [True] * len(wheels))
+    along_tractors_course = ca.SX(state)
+    along_tractors_course[FIRST_JOINT] += slip.crab[0]
+    return ca.vertcat(*all_steered.rates(along_tractors_course, [curvature, *wheels], ca))
 
 
 def filter_step(steered: Sequence[bool]) -> Function:
     """Advances the estimate, and gives what the sensors should then read.
 
-    The outputs are the estimate, its Jacobian and its rate per metre, then the same three of the readings.
+    The outputs are the estimate, its Jacobian and its rate per metre, then the same three of the readings, then
+    what slip adds to the steering.
     """
     inputs = 1 + sum(steered)
-    constants, _, chain = _constants(steered)
+    constants, vehicle, chain = _constants(steered)
     estimate, e = named_symbols(**estimate_sizes(steered))
     given, g = named_symbols(
         distance=1, since_fix=1, speed_at_fix=1, direction=1, of_tractor=1, start=inputs, end=inputs
     )
     start, end = ((reading - e.steering_bias) / (1 + e.steering_gain) for reading in (g.start, g.end))
-    crab = _crab(chain, e, (start + end) / 2, g.direction)
-    rolled = _driven(chain, e.state + crab, start, end, g.distance / (1 + e.speed_gain))
-    following = ca.vertcat(rolled - crab, estimate[e.state.numel() :])
+    slip = _slip(chain, vehicle.wheelbase, e, (start + end) / 2, g.direction)
+
+    def rates(state: Value, half_steps: int) -> Value:
+        return _slipping_rates(chain, slip, state, start + (end - start) * half_steps / 2)
+
+    rolled = runge_kutta(rates, e.state, g.distance / (1 + e.speed_gain))
+    following = ca.vertcat(rolled, estimate[e.state.numel() :])
 
     back = g.since_fix / (1 + e.speed_gain) + g.speed_at_fix * e.latency
-    rates = ca.vertcat(*chain.rates(e.state + crab, end, ca))
-    at_fix = e.state - back * ca.vertcat(*chain.rates(e.state + crab - back / 2 * rates, end, ca))
+    at_fix = e.state - back * rates(e.state - back / 2 * rates(e.state, 2), 2)
     pose = ca.if_else(g.of_tractor, ca.vertcat(*chain.poses(at_fix, ca)[0]), at_fix[POSE])
     pose[HEADING] += e.heading_bias
     # The joint gains absorb errors in the lengths, so that the nominal path stays an equilibrium of the model. From
@@ -74,20 +91,21 @@ def filter_step(steered: Sequence[bool]) -> Function:
     reading = ca.vertcat(pose, joints)
     of_reading = [reading, ca.jacobian(reading, estimate), -ca.jacobian(reading, g.since_fix)]
     of_estimate = [following, ca.jacobian(following, estimate), ca.jacobian(following, g.distance)]
-    outputs = of_estimate + ca.substitute(of_reading, [estimate], [following])
+    outputs = of_estimate + ca.substitute(of_reading, [estimate], [following]) + [slip.steering]
     return ca.Function("filter_step", [estimate, given, constants], outputs)
 
 
 def prediction(steered: Sequence[bool]) -> Function:
     """Where the commands already under way take the steering, and the vehicle without slip that has the same tracks."""
     inputs = 1 + sum(steered)
-    constants, actuators, chain = _constants(steered)
+    constants, vehicle, chain = _constants(steered)
     estimate, e = named_symbols(**estimate_sizes(steered))
     given, g = named_symbols(seconds=1, speed=1, direction=1, steering=inputs, commands=inputs * PREDICTION_STEPS)
     steering, step = g.steering, g.seconds / PREDICTION_STEPS
-    state = e.state + _crab(chain, e, steering, g.direction)
-    response = 1 - ca.exp(-step / ca.fmax(actuators.lags, SHORTEST_LAG))
-    reach = actuators.rates * step
+    crab = _slip(chain, vehicle.wheelbase, e, steering, g.direction).crab
+    state = e.state + ca.vertcat(0, 0, crab[-1], -ca.diff(crab))
+    response = 1 - ca.exp(-step / ca.fmax(vehicle.lags, SHORTEST_LAG))
+    reach = vehicle.rates * step
     for command in ca.vertsplit(g.commands, inputs):
         change = ca.fmin(ca.fmax(response * (command - steering), -reach), reach)
         middle = steering + change / 2
