@@ -11,6 +11,7 @@ from controller.vehicle.state import HEADING, POSITION, X, Y
 
 FIRST_ANGLE_NOISE = 0.02  # rad; a camera's, until the readings have shown their own
 SCATTER_SAMPLES = 40
+LONGEST_REPEAT = 2 * SLOWEST_FIX  # s; by then a frozen fix has stopped the vehicle
 WORTHLESS = 1e6  # a variance
 
 
@@ -36,8 +37,8 @@ class ReadingNoise:
         for i, declared in enumerate(self._declared):
             if changed[i]:
                 self._changed_at[i] = time
-            # What outlasts the slowest fix is no repeat, but a sensor without noise.
-            self.fresh.append(changed[i] or time - self._changed_at[i] > SLOWEST_FIX)
+            # What lasts longer is no repeat, but a sensor without noise.
+            self.fresh.append(changed[i] or time - self._changed_at[i] > LONGEST_REPEAT)
             if self.fresh[i] and i >= HEADING and before:
                 self._learn(i, innovations[i])
             variances.append(max(declared, self._scatter[i]) if self.fresh[i] else WORTHLESS)

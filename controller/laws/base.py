@@ -100,11 +100,16 @@ class Law(ABC):
         self.solver.reset()
 
     def _enter(self, leg: Leg) -> None:
-        costs = self._costs[leg.direction]
-        assert costs is not None
         self._leg = leg
         self.solver.settings[:] = self._settings[leg.direction]
         self.solver.set_table(leg.table, leg.spacing)
+        self._set_costs(self._costs_of(leg.direction))
+
+    def _costs_of(self, direction: int) -> tuple[Array, Array] | None:
+        return self._costs[direction]
+
+    def _set_costs(self, costs: tuple[Array, Array] | None) -> None:
+        assert costs is not None
         self.solver.set_costs(*costs, self._soft_rows, SLACK_PRICE)
 
     def _load(self, solver_input: SolverInput, start: list[float]) -> None:

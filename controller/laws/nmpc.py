@@ -9,7 +9,8 @@ from controller.estimation.kalman_observer import KalmanObserver
 from controller.estimation.observer import Observer
 from controller.laws.base import Law, Plan, SolverInput
 from controller.laws.costs import error_cost, riccati, steering_cost
-from controller.laws.layout import HEADING_ERROR, STEERING
+from controller.laws.grip import GRIP_WEIGHTS, Grip
+from controller.laws.layout import HEADING_ERROR, LATERAL_ERROR, STEERING
 from controller.vehicle.description import Vehicle
 
 TUNING = Tuning(block=6, tolerance=1e-6)
@@ -29,15 +30,28 @@ class NonlinearMpc(Law):
         super().__init__(vehicle, library, period, horizon, step, tuning)
         self.solver.trust[HEADING_ERROR : self.layout.errors] = TRUST
         self._was_standing = False
+        self._grip = Grip(vehicle.scale)
+        self._costs_by_grip = {
+            direction: [self.costs(*self.straight_model(direction), weight) for weight in GRIP_WEIGHTS]
+            for direction in (1, -1)
+        }
 
     def observer(self) -> Observer:
         return KalmanObserver(self.vehicle, self.library)
 
-    def costs(self, a: Array, b: Array) -> tuple[Array, Array] | None:
+    def costs(self, a: Array, b: Array, grip: float = 0.0) -> tuple[Array, Array] | None:
         r = steering_cost(self.vehicle)
         q = block_diag(error_cost(self.vehicle), COMMAND_WEIGHT * r, r)
+        q[LATERAL_ERROR, LATERAL_ERROR] += grip * self.vehicle.weights.lateral
         to_go = riccati(a, b, q, CHANGE_WEIGHT * r)
         return None if to_go is None else (block_diag(q, CHANGE_WEIGHT * r), to_go)
+
+    def _costs_of(self, direction: int) -> tuple[Array, Array] | None:
+        return self._costs_by_grip[direction][self._grip.level] or self._costs[direction]
+
+    def reset(self) -> None:
+        super().reset()
+        self._grip = Grip(self.vehicle.scale)
 
     def plan(self, solver_input: SolverInput) -> Plan:
         solver, projection = self.solver, solver_input.projection
@@ -51,4 +65,7 @@ class NonlinearMpc(Law):
             status = solver.solve(projection.station, fresh=True)
         share = 1.0 if solver_input.standing else min(self.period * solver_input.speed / self.step, 1.0)
         start, end = solver.outputs[:2, STEERING:]
-        return self._result(status, start + share * (end - start))
+        plan = self._result(status, start + share * (end - start))
+        if not status and self._grip.adapt(plan.peaks):
+            self._set_costs(self._costs_of(solver_input.leg.direction))
+        return plan
