@@ -117,13 +117,13 @@ class Cycle:
         located = perf_counter()
 
         # Solve.
-        cruise = self._speed_profile.cruise(progress, self._steering.plan)
+        cruise = self._speed_profile.cruise(progress, self._steering.plan, self.observer.joint_noise)
         solve = self._steer(now, believed, progress, cruise)
         foreseen = self._steering.fault or self._check_room(progress)
         steered = perf_counter()
 
         # Supervise.
-        approach = self._speed_profile.approach(progress, self.odometer, now - latest.time)
+        approach = self._speed_profile.approach(progress, self.odometer, now - latest.time, self.observer.grade)
         never_stops = self._stop_timer.check(now, self.supervisor.state is State.STOPPING, latest)
         self._report(fault, foreseen, self._check_arrival(progress, believed), never_stops)
         self._advance(now, progress, believed, approach, gives_up=never_stops is not None)

@@ -14,6 +14,13 @@ from controller.vehicle.description import Vehicle
 CREEP = 0.04  # m/s, for a full-size vehicle
 APPROACH_TIME = 0.8  # s; the last stretch is driven as a decay, which forgives a sluggish drive train
 BRAKING_SHARE = 0.8  # of the acceleration limit, for the approach to an end
+GRAVITY = 9.81  # m/s²
+SLOPE_SHARE = 0.6  # of the braking that a slope is believed to add or take
+TIMING_RESERVE = 1.15  # times the lowest speed, to time the stop with
+TIMING_SLACK = 0.25  # cycles by which braking may begin late, so that noise does not upset the timing
+# Noisy joint angles make a reversing train weave. A slower one gets more readings a metre, and so docks closer.
+NOISY_JOINTS = 0.008  # rad
+DOCKING_LENGTHS, DOCKING_SHARE = 1.2, 0.45  # of the vehicle's length before the end, and of its speed
 # Rate limits count per metre, so a slower vehicle has more steering. Slow down as feedback nears its limits.
 EASY_EFFORT, HARD_EFFORT, CAUTIOUS_SHARE = 0.4, 0.9, 0.35
 
@@ -23,33 +30,51 @@ class Approach(NamedTuple):
 
     to_go: float  # the tractor's way to the end of the leg
     speed: float  # a magnitude
+    braking: float  # m/s², on this slope
 
 
 class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
+        self._docking_length = DOCKING_LENGTHS * vehicle.length
         self._creep = clamp(CREEP * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
 
-    def cruise(self, progress: Progress, plan: Plan | None) -> float:
+    def cruise(self, progress: Progress, plan: Plan | None, joint_noise: float) -> float:
         """What the path and the last plan allow, as a magnitude; but never less than the drive train can hold."""
         speed = progress.projection.point.speed
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
             speed = min(speed, self._limits.speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
+        backing_in = progress.on_last_leg and progress.leg.direction < 0 and progress.remaining < self._docking_length
+        if backing_in and joint_noise > NOISY_JOINTS:
+            speed = min(speed, DOCKING_SHARE * self._limits.speed)
         return max(speed, self._limits.min_speed)
 
-    def approach(self, progress: Progress, odometer: Odometer, age: float) -> Approach:
-        """`age` is that of the state from which `progress` was found."""
+    def approach(self, progress: Progress, odometer: Odometer, age: float, grade: float) -> Approach:
+        """`age` is that of the state from which `progress` was found. `grade` rises towards the vehicle's front."""
         travel, speed = odometer.outlook()
         to_end = progress.remaining / progress.projection.point.advance
-        return Approach(to_end - odometer.speed * age - travel - speed * self._period / 2, speed)
+        on_the_flat = self._limits.braking
+        most = SLOPE_SHARE * on_the_flat
+        braking = on_the_flat + clamp(GRAVITY * grade * progress.leg.direction, -most, most)
+        return Approach(to_end - odometer.speed * age - travel - speed * self._period / 2, speed, braking)
 
     def request(self, cruise: float, last: float, approach: Approach) -> float:
         """A magnitude. `last` is the speed last commanded."""
         acceleration, to_go = self._limits.acceleration, max(approach.to_go, 0.0)
         eased = max(cruise, abs(last) - acceleration * self._period)
         slowing = min(to_go / APPROACH_TIME, math.sqrt(2 * BRAKING_SHARE * acceleration * to_go))
+        if slowing < self._limits.min_speed:
+            return max(self._timed_speed(approach), self._creep)
         return max(min(eased, slowing), self._creep)
 
+    def _timed_speed(self, approach: Approach) -> float:
+        """Braking can begin only at a cycle. This is the speed, just over the lowest, at which one falls right."""
+        lowest, braking, period = self._limits.min_speed, approach.braking, self._period
+        room = max(approach.to_go + approach.speed * period / 2, 0.0)
+        cycles = math.floor((room - lowest**2 / (2 * braking)) / (lowest * period) + TIMING_SLACK)
+        lead = braking * period * max(cycles, 1)
+        return clamp(math.sqrt(lead**2 + 2 * braking * room) - lead, lowest, TIMING_RESERVE * lowest)
+
     def at_end(self, approach: Approach) -> bool:
-        return approach.to_go <= approach.speed**2 / (2 * self._limits.braking)
+        return approach.to_go <= approach.speed**2 / (2 * approach.braking)

@@ -22,13 +22,16 @@ from controller.vehicle.state import HEADING, POSITION, X, Y
 # Standard deviations of the error in the distance after one second, in m for a full-size vehicle.
 MEASURED_TRAVEL, HIDDEN_TRAVEL = 0.004, 0.025  # the second holds while the speed reads zero
 AGE_SPREAD = 0.3  # of the time between two measurements: a slow fix may have come at any moment of it
+CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns the slide into a slope
 COMMAND_MEMORY = 1.0  # s, beyond the longest delay
 
 
 def model_constants(vehicle: Vehicle) -> Array:
     """What the compiled models are told of the vehicle."""
     trailers, actuators = vehicle.trailers, vehicle.actuators
-    geometry = [vehicle.wheelbase] + [trailer.hitch_offset for trailer in trailers] + [trailer.length for trailer in trailers]
+    geometry = (
+        [vehicle.wheelbase] + [trailer.hitch_offset for trailer in trailers] + [trailer.length for trailer in trailers]
+    )
     return np.array(geometry + [actuator.rate for actuator in actuators] + [actuator.lag for actuator in actuators])
 
 
@@ -83,6 +86,7 @@ class KalmanObserver(Observer):
         innovation[HEADING] = wrap(innovation[HEADING])
         after_repeat = self._noise.fresh and not self._noise.fresh[X]
         noise = np.diag(self._noise.variances(m.time, readings, innovation.tolist()))
+        self.joint_noise = self._noise.of_joints
         if after_repeat:
             age_error = AGE_SPREAD * distance * readings_per_metre
             noise += age_error[:, None] * age_error
@@ -97,7 +101,9 @@ class KalmanObserver(Observer):
         self._estimate = np.minimum(np.maximum(estimate + innovation @ gain, priors.low), priors.high)
         self.steering_bias = (self._estimate[priors.parts["steering_bias"]] - steering_slip).tolist()
         self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
-        return self.learnt("state")
+        state, (east, north) = self.learnt("state"), self.learnt("slope")
+        self.grade = -CORNERING * (east * math.cos(state[HEADING]) + north * math.sin(state[HEADING]))
+        return state
 
     def uncertainty(self) -> Uncertainty:
         """Of the last update, with what the sensors' biases and the tyres' slip may add."""

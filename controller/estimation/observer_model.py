@@ -1,7 +1,7 @@
 """The models behind the state filter and the delay prediction, in CasADi.
 
 An axle that slips moves at a small angle to its wheels: its crab angle. A vehicle with every heading turned by that
-angle rolls along nearly the same tracks without slip, so the paper's kinematics and the control laws apply to it unchanged.
+angle rolls along nearly the same tracks without slip, so the control law applies to it unchanged.
 """
 
 from __future__ import annotations

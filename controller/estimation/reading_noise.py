@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from acados_build.solver import Array
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import SLOWEST_FIX
-from controller.vehicle.state import HEADING, POSITION, X, Y
+from controller.vehicle.state import HEADING, JOINTS, POSITION, X, Y
 
 FIRST_ANGLE_NOISE = 0.02  # rad; a camera's, until the readings have shown their own
 SCATTER_SAMPLES = 40
@@ -27,6 +29,11 @@ class ReadingNoise:
         self._changed_at = [0.0] * len(self._declared)
         self._innovations = [0.0] * len(self._declared)
         self.fresh: list[bool] = []
+
+    @property
+    def of_joints(self) -> float:
+        """The largest standard deviation that has been seen, once enough readings have come."""
+        return math.sqrt(max(self._scatter[JOINTS])) if self._samples[-1] == SCATTER_SAMPLES else 0.0
 
     def variances(self, time: float, readings: list[float], innovations: list[float]) -> Array:
         """Call once for each measurement. Sets `fresh`."""

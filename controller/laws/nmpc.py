@@ -30,7 +30,7 @@ class NonlinearMpc(Law):
         super().__init__(vehicle, library, period, horizon, step, tuning)
         self.solver.trust[HEADING_ERROR : self.layout.errors] = TRUST
         self._was_standing = False
-        self._grip = Grip(vehicle.scale)
+        self._grip = Grip(vehicle)
         self._costs_by_grip = {
             direction: [self.costs(*self.straight_model(direction), weight) for weight in GRIP_WEIGHTS]
             for direction in (1, -1)
@@ -51,7 +51,7 @@ class NonlinearMpc(Law):
 
     def reset(self) -> None:
         super().reset()
-        self._grip = Grip(self.vehicle.scale)
+        self._grip = Grip(self.vehicle)
 
     def plan(self, solver_input: SolverInput) -> Plan:
         solver, projection = self.solver, solver_input.projection
@@ -66,6 +66,6 @@ class NonlinearMpc(Law):
         share = 1.0 if solver_input.standing else min(self.period * solver_input.speed / self.step, 1.0)
         start, end = solver.outputs[:2, STEERING:]
         plan = self._result(status, start + share * (end - start))
-        if not status and self._grip.adapt(plan.peaks):
+        if not status and self._grip.adapt(plan.peaks, solver_input.speed):
             self._set_costs(self._costs_of(solver_input.leg.direction))
         return plan
