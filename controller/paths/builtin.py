@@ -14,15 +14,17 @@ import numpy as np
 from controller.paths.nominal import Array, Leg, make_leg
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, runge_kutta
+from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION, X, Y
 
-STRAIGHT_LENGTH = 150.0
+STRAIGHT_LENGTH = 150.0  # m, for a full-size vehicle, as is the next
+DRIVE_STEP = 0.25
 LIMIT_SHARE = 0.6  # of the joint and steering limits that a curve uses
 CLOSING_SWING = 2.404826  # a heading that swings as a cosine of this size closes the track: J0's first zero
 
 
-def _straight(vehicle: Vehicle, direction: int, length: float = STRAIGHT_LENGTH) -> list[Leg]:
+def _straight(vehicle: Vehicle, direction: int) -> list[Leg]:
     states = np.zeros((2, len(vehicle.state_names)))
-    states[1, 0] = direction * length
+    states[1, X] = direction * STRAIGHT_LENGTH * vehicle.scale
     return [make_leg(vehicle, states, direction)]
 
 
@@ -50,12 +52,12 @@ def _easy_curvature(vehicle: Vehicle) -> float:
 
 def _drive(vehicle: Vehicle, curvature: Callable[[float], float], distance: float) -> Array:
     chain, passive = Chain.of(vehicle), [0.0] * (len(vehicle.actuators) - 1)
-    driven, step = np.linspace(0, distance, math.ceil(distance / (0.25 * vehicle.scale)) + 1, retstep=True)
+    driven, step = np.linspace(0, distance, math.ceil(distance / (DRIVE_STEP * vehicle.scale)) + 1, retstep=True)
 
     def rates(start: float, state: Array, half_steps: int) -> Array:
         return np.array(chain.rates(state.tolist(), [curvature(start + half_steps * float(step) / 2), *passive]))
 
-    state, rows = np.zeros(3 + len(vehicle.trailers)), []
+    state, rows = np.zeros(FIRST_JOINT + len(vehicle.trailers)), []
     for at in driven.tolist():
         rows.append([*state, curvature(at), *passive])
         state = runge_kutta(partial(rates, at), state, step)
@@ -64,8 +66,9 @@ def _drive(vehicle: Vehicle, curvature: Callable[[float], float], distance: floa
 
 def _moved_to(states: Array, x: float) -> Array:
     """Shifted and turned so that the first row stands at `x` on the x axis, heading along it."""
-    track = (states[:, 0] - states[0, 0] + 1j * (states[:, 1] - states[0, 1])) * np.exp(-1j * states[0, 2])
-    return np.column_stack([track.real + x, track.imag, states[:, 2] - states[0, 2], states[:, 3:]])
+    moved = states - states[0]
+    track = (moved[:, X] + 1j * moved[:, Y]) * np.exp(-1j * states[0, HEADING])
+    return np.column_stack([track.real + x, track.imag, moved[:, HEADING], states[:, FIRST_JOINT:]])
 
 
 def _eight(vehicle: Vehicle, direction: int) -> list[Leg]:
@@ -93,10 +96,11 @@ def _dock(vehicle: Vehicle) -> list[Leg]:
     approach = 0.8 * turn + run_out
     backwards = _moved_to(backwards, approach)
     forwards = np.zeros((2, backwards.shape[1]))
-    forwards[1, 0] = approach
+    forwards[1, X] = approach
     # The trailers have not quite straightened at the cusp; completion makes the two legs meet exactly.
     legs = [
-        Waypoints(direction, states[:, :2], {2: states[:, 2]}) for direction, states in ((1, forwards), (-1, backwards))
+        Waypoints(direction, states[:, POSITION], {HEADING: states[:, HEADING]})
+        for direction, states in ((1, forwards), (-1, backwards))
     ]
     return [make_leg(vehicle, s, leg.direction) for s, leg in zip(complete(vehicle, legs).states, legs, strict=True)]
 

@@ -33,7 +33,8 @@ _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
 _ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
 _SENSORS = ("position_noise", "angle_noise", "latency", "speed_floor", "heading_offset")
 _WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
-_ROAD_SEGMENT = 3.0  # a vehicle whose segments average less than this is scaled as a model
+_ROAD_WHEELBASE = 1.5  # m; the smallest cars have more, and a tractor with less is a model
+_ROAD_SEGMENT = 3.0  # m; a model is scaled by its average segment over this
 
 
 def load_vehicle(source: str | Path) -> Vehicle:
@@ -52,7 +53,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
     if not 1 <= len(tables) <= MAX_TRAILERS:
         raise top.error(f"has {len(tables)} [[trailer]] tables; it needs 1 to {MAX_TRAILERS}")
     lengths = [wheelbase, *(table.number("length", 0.05, 50) for table in tables)]
-    scale = min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
+    scale = 1.0 if wheelbase >= _ROAD_WHEELBASE else min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
     trailers = tuple(_trailer(table, i, scale) for i, table in enumerate(tables, 1))
     limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
     sensors = top.table("sensors", _SENSORS)

@@ -1,7 +1,10 @@
+from dataclasses import asdict
+
 import pytest
 from support import MS2T, SLUGGISH, drawbar
 
 from controller.errors import InputError
+from controller.paths.prepare import load_path
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle, parse_vehicle
 
 TEXT = PRESETS["ms2t"].read_text()
@@ -55,3 +58,48 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
 def test_bad_input_is_one_line_and_status_2(name, message):
     (line,) = drawbar("build", "--vehicle", name, status=2).stderr.splitlines()
     assert message in line
+
+
+def rig(wheelbase, length, **tables):
+    tractor = {"wheelbase": wheelbase, "max_curvature": 0.6 / wheelbase, "max_curvature_rate": 0.6 / wheelbase}
+    trailer = {"hitch_offset": 0.3 * wheelbase, "length": length, "max_joint_angle": 1.0}
+    return parse_vehicle({"tractor": tractor, "trailer": [trailer], **tables}, "test")
+
+
+@pytest.mark.parametrize(("wheelbase", "length"), [(2.7, 2.5), (1.87, 1.5), (1.5, 2.0), (3.6, 8.1)])
+def test_a_car_with_a_short_trailer_is_a_road_vehicle(wheelbase, length):
+    vehicle = rig(wheelbase, length)
+    assert (vehicle.limits.speed, vehicle.limits.arrival_tolerance, vehicle.noise.position) == (1, 0.25, 0.02)
+    assert vehicle.weights == MS2T.weights
+    assert load_path("straight-reverse", vehicle).length == pytest.approx(150)
+
+
+def test_a_model_is_scaled_and_so_is_its_straight_path():
+    model = rig(0.25, 0.35)
+    assert (model.limits.speed, model.limits.arrival_tolerance) == pytest.approx((0.1, 0.025))
+    assert load_path("straight-forward", model).length == pytest.approx(15)
+
+
+def test_the_drive_train_and_the_sensors_can_be_declared():
+    limits = {"min_speed": 0.3, "brake_delay": 0.4, "arrival_tolerance": 0.1, "recovery_room": 9.0}
+    sensors = {"latency": 0.2, "speed_floor": 0.15, "heading_offset": -0.02}
+    vehicle = rig(3.6, 8.1, limits=limits, sensors=sensors)
+    assert limits.items() <= asdict(vehicle.limits).items()
+    assert asdict(vehicle.sensors) == sensors
+    assert rig(3.6, 8.1).limits.recovery_room == pytest.approx(4 * 11.7)
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "value"),
+    [
+        ("limits", "min_speed", 1.1),  # over `speed`
+        ("limits", "brake_delay", 300),
+        ("limits", "arrival_tolerance", 0),
+        ("sensors", "latency", -0.1),
+        ("sensors", "speed_floor", 1.1),
+        ("sensors", "heading_offset", 1),  # in degrees
+    ],
+)
+def test_a_declaration_out_of_range_is_refused(table, key, value):
+    with pytest.raises(InputError, match=f"{key} = {value} must be between"):
+        rig(3.6, 8.1, **{table: {key: value}})
