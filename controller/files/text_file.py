@@ -11,7 +11,7 @@ from pathlib import Path
 from controller.errors import InputError
 
 LARGE_TEXT = 30_000_000  # bytes; only tables and logs may be larger
-_EMOJI = re.compile(rb"[\xf0-\xf4][\x80-\xbf]{3}")
+_EMOJI = re.compile(rb"\xf0[\x80-\xbf]{3}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
