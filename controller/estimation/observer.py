@@ -35,6 +35,7 @@ class Observer:
         self._last: Measurement | None = None
         self._trail = Trail(vehicle.sensors.latency)
         self._since_fix = 0.0  # the tractor's signed travel
+        self._repeated = False
 
     def restart(self) -> None:
         """The vehicle may have been moved."""
@@ -63,8 +64,12 @@ class Observer:
         """The last axle's pose and the joint angles when `m` was sampled."""
         last, self._last = self._last, m
         self._trail.add(m.time, m.speed)
-        if last and m.pose[X] == last.pose[X] and m.pose[Y] == last.pose[Y]:
+        after_repeat = self._repeated
+        self._repeated = last is not None and m.pose[X] == last.pose[X] and m.pose[Y] == last.pose[Y]
+        if last and self._repeated:
             self._since_fix += travel_between(last, m)
+        elif last and after_repeat:  # a slow fix came at some moment since the last measurement
+            self._since_fix = self._trail.travel + travel_between(last, m) / 2
         else:
             self._since_fix = self._trail.travel
         return self.raw_state(m, self._since_fix)

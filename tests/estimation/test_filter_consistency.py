@@ -1,0 +1,73 @@
+"""The filter's errors against its own covariance, on the emulated vehicle."""
+
+import cmath
+import random
+
+import numpy as np
+import pytest
+from support import MS2T
+
+from controller.estimation.odometer import Odometer
+from controller.laws.choice import make_law
+from controller.vehicle.vehicle_file import parse_vehicle
+from firmware_bridge.messages import Command, Mode
+from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.rig import Rig
+
+LATE = parse_vehicle(MS2T.source | {"sensors": {"latency": 0.2, "speed_floor": 0.2}}, "late")
+RUNS = 16
+
+
+def weave(law, flaws, seed, of_tractor):
+    """Weaves forwards for 20 m, and stops. Yields the observer and its error along and across, every 5 s."""
+    rig = Rig(law.vehicle, [0.0] * 5, flaws, seed)
+    observer, rig.reports_tractor = law.observer(), of_tractor
+    odometer = Odometer(law.vehicle, 0.1)
+    for tick in range(1, 251):
+        time = tick / 10
+        speed = min(0.4 * time, 1.0) if time < 22 else 0.0
+        command = Command(Mode.DRIVE if speed else Mode.BRAKE, speed, [0.06 * np.sin(time / 3), 0.0])
+        rig.obey(command)
+        odometer.commanded(command)
+        rig.advance(time)
+        x, y, *_ = observer.update(odometer.update(odometer.complete(time, rig.measure())))
+        true_x, true_y, heading, *_ = rig.plant.state()
+        if tick % 50 == 0:
+            error = complex(x - true_x, y - true_y) * cmath.rect(1.0, -heading)
+            yield observer, (error.real, error.imag)
+
+
+@pytest.mark.parametrize("of_tractor", [False, True])
+def test_the_normalised_error_squared_is_about_one(of_tractor):
+    """With biases as large as the filter expects, a 5 Hz fix, and camera noise that is not declared."""
+    law, squares = make_law("nmpc", LATE, 0.1), []
+    for seed in range(RUNS):
+        size = random.Random(seed).gauss
+        flaws = Imperfections(
+            position_noise=0.02,
+            angle_noise=0.003,
+            joint_noise=0.015,
+            fix_rate=5.0,
+            heading_bias=size(0, 0.02),
+            joint_bias=size(0, 0.02),
+            steering_bias=size(0, 0.01),
+            speed_error=size(0, 0.03),
+        )
+        squares += [np.divide(error, o.uncertainty()) ** 2 for o, error in weave(law, flaws, seed, of_tractor)]
+    for mean in np.mean(squares, axis=0):
+        assert 0.3 < mean < 1.7  # neither timid nor overconfident
+    assert np.max(squares) < 4**2
+
+
+def test_it_learns_a_latency_that_is_not_declared():
+    flaws = Imperfections(0.02, 0.003, latency=0.15)
+    *_, (observer, error) = weave(make_law("nmpc", MS2T, 0.1), flaws, 0, False)
+    assert observer.learnt("latency") == pytest.approx([0.15], abs=0.04)
+    assert np.abs(error).max() < 0.03
+
+
+def test_it_knows_that_the_tractors_pose_cannot_place_a_steered_trailer():
+    law, flaws = make_law("nmpc", MS2T, 0.1), Imperfections(0.02, 0.003)
+    direct, indirect = ([*weave(law, flaws, 0, of_tractor)][-1][0].uncertainty() for of_tractor in (False, True))
+    assert direct.across < 0.01
+    assert indirect.across > 0.06
