@@ -146,6 +146,11 @@ def test_the_course_counts_the_last_wheels_angle(sign, share, caught):
     expect(fault, caught, "left_frenet_frame", f"{1.46 * sign} rad")
 
 
+def test_the_course_does_not_count_another_trailers_wheels():
+    vehicle = make_vehicle((1.66, 3.87, True), (0.0, 8.0, True))
+    assert fault_of(vehicle, error=(0.0, 1.4, 0, 0), steering=(0.0, 0.3, 0.0)) is None
+
+
 @BOTH_SIDES
 def test_the_course_of_a_passive_trailer_is_its_heading(share, caught):
     vehicle = make_vehicle((1.66, 3.87, False), (0.0, 8.0, False))
@@ -179,13 +184,13 @@ def test_each_segments_corridor(segment, error, lateral, share, caught):
 @pytest.mark.parametrize("side", ["ahead", "behind"])
 def test_an_actuator_stays_between_its_command_and_a_slow_copy(side, index, sign, share, caught):
     """The copy's time constant is twice the delay and lag, and half a second."""
-    actuator, checks = MS2T.actuators[index], started(MS2T.with_actuators(delay=0.1, lag=0.15), (0.02, 0.02))
+    actuator, checks = MS2T.actuators[index], started(MS2T.with_actuators(delay=0.3, lag=0.45), (0.02, 0.02))
     command = [0.02, 0.02]
     command[index] += 0.1 * sign
     for _ in range(10):
         checks.commanded(Command(Mode.DRIVE, 1.0, command), stalled=False)
     tolerance, reading = sign * share * 0.15 * actuator.limit, list(command)
-    reading[index] += tolerance if side == "ahead" else -0.1 * sign * math.exp(-1) - tolerance
+    reading[index] += tolerance if side == "ahead" else -0.1 * sign * math.exp(-1 / 2) - tolerance
     expect(fault_of(checks=checks, steering=reading), caught, "actuator_not_following", f"{actuator.name} reads")
 
 

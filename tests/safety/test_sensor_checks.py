@@ -174,6 +174,21 @@ def test_a_step_in_a_joint_is_judged_by_its_scatter(scatter, samples, speed, mos
     assert feed.checks.fault == (("implausible_measurement", detail) if caught else None)
 
 
+def test_a_bent_joint_that_stays_bent_has_not_stepped():
+    feed = Feed()
+    feed.checks.forget()
+    assert not any(feed.send(joints=[0.7, -0.7]) for _ in range(3))
+
+
+def test_the_time_stood_below_the_floor_excuses_no_jump_once_it_drives():
+    feed = Feed(declaring(speed_floor=0.2)).run(15)
+    assert feed.send(left=0.35, speed=0.3) == "pose_jump"
+
+
+def test_a_crawl_needs_5_cm_from_the_first_sample_too():
+    assert Feed(speed=0.021).until_fault(step=0.0) == 24
+
+
 def test_after_forgetting_the_vehicle_may_be_anywhere():
     feed = Feed()
     feed.checks.forget()
