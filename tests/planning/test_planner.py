@@ -99,12 +99,14 @@ def test_a_goal_at_the_very_clearance_is_reached():
     drivable(SEMI, make_site(*BAY), GATE, (40, 1.215 + 0.2501, math.pi / 2))
 
 
-def test_a_published_case_ends_inside_its_area_without_a_cusp():
-    vehicle, site = load_vehicle(SITES / "published/li_vehicle.toml"), load_site(SITES / "published/li_case_1.toml")
+def test_a_published_case_ends_inside_its_area_and_searching_on_saves_its_cusp(monkeypatch):
+    vehicle, site = load_vehicle(SITES / "published/li_vehicle.toml"), load_site(SITES / "published/li_case_2.toml")
     path = drivable(vehicle, site, site.places[0].pose, site.places[1])
     bodies = shapely.polygons(np.concatenate(outlines(vehicle, states_of(path)[-1:])))
     assert shapely.Polygon(site.places[1].area).buffer(-0.05).contains(bodies).all()
     assert gears(path) == [1]
+    monkeypatch.setattr(strategy, "MOST_IMPROVING", 0)
+    assert planned(vehicle, site, site.places[0].pose, site.places[1]).path.cusps == 1
 
 
 @pytest.mark.parametrize("joints", [(0.9, -0.7, 0.9), (-1.08, -0.8, 0.2)])
