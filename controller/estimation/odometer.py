@@ -76,7 +76,7 @@ class Odometer:
         if self._has_sign:
             return believed
         if self._reading <= self._standstill:
-            self._direction.assume(math.copysign(1.0, believed.speed) if not self.standing else self._gear)
+            self._direction.assume(self._gear)
             return believed
         self._direction.watch(believed)
         if believed.speed * self._direction.sign < 0:

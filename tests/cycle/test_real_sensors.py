@@ -69,6 +69,11 @@ def test_it_docks_uphill_and_downhill_with_everything_at_once(seed):
     assert docking.dock(docking.Docking("semitrailer", "all", docking.CASES["all"], seed, "nmpc"))["within_bounds"]
 
 
+def test_noise_that_looks_like_creeping_at_the_cusp_does_not_turn_an_unsigned_speed_round():
+    pytest.importorskip("mujoco")
+    assert docking.dock(docking.mixture(docking.VEHICLES, 85, "nmpc"))["outcome"] == "arrived"
+
+
 def test_it_never_asks_for_less_than_the_lowest_speed():
     """The start is hard enough that caution would slow to 0.35 m/s."""
     path = make_path(SEMITRAILER, [0, -12], [0, 0], direction=-1)
