@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003
 
-.PHONY: demo test test-kernel install lint benchmark events mutation sweep clean
+.PHONY: demo test test-kernel install lint benchmark docking events mutation sweep yards clean
 
 demo: install
 	@mkdir -p out
@@ -34,6 +34,16 @@ benchmark: .venv/test.stamp
 
 events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
+
+docking: .venv/test.stamp
+	$(BIN)/drawbar-hil docking
+	$(BIN)/drawbar-hil docking --runs 1000
+
+yards: .venv/test.stamp
+	$(INSTALL) -e ".[ompl]"
+	$(BIN)/drawbar-hil yards drive
+	$(BIN)/drawbar-hil yards ompl
+	$(BIN)/drawbar-hil yards large
 
 sweep: install
 	$(BIN)/drawbar-hil sweep --runs 1000 --recover

@@ -80,7 +80,7 @@ def plot_swept_area(vehicle: Vehicle, prepared: Prepared, file: Path, site: Site
     if prepared.problems:
         axes.plot(*np.array([(p.x, p.y) for p in prepared.problems]).T, "rx", markersize=10, label="problems", zorder=6)
     axes.set_title(f"{vehicle.name} on {Path(prepared.path.name).name}", parse_math=False)
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     figure.savefig(file, dpi=110)
 
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from controller.cli import shared
-from controller.cli.terminal import print_tables, progress_bar
+from controller.cli.terminal import progress_bar
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
+from hil_tests.cli.conclusion import conclude
 
 REPEATS = 4  # both signs of both slopes
 
@@ -71,8 +71,4 @@ def docking(
     if trace:
         simulate(study.trial_of(dockings[0])).truth.write(trace)
     summary = study.summarise(results, mixed=bool(runs))
-    if as_json:
-        shared.print_json(summary)
-    else:
-        print_tables(study.table(summary))
-    sys.exit(0 if summary["passed"] else 1)
+    conclude(summary, as_json, study.table(summary))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,14 @@ from typing import Any
 import click
 
 from controller.cli import shared
-from controller.cli.terminal import print_tables, progress_bar
+from controller.cli.terminal import progress_bar
 from controller.errors import InputError
 from controller.files.text_table import TextTable
 from controller.files.version import __version__
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.paths.options import PathOptions
 from hil_tests.cli import conform, docking, drives, planning
+from hil_tests.cli.conclusion import conclude
 
 
 @click.group(
@@ -28,14 +28,6 @@ def main() -> None:
 
     Exit status: 0 arrived or passed, 1 stopped or failed, 2 bad input.
     """
-
-
-def _conclude(result: dict[str, Any], as_json: bool, *tables: TextTable) -> None:
-    if as_json:
-        shared.print_json(result)
-    else:
-        print_tables(*tables)
-    sys.exit(0 if result["passed"] else 1)
 
 
 @main.command()
@@ -64,7 +56,7 @@ def suite(
     if junit:
         write_junit(rulings, junit)
     result = {"passed": all(ruling.passed for ruling in rulings), "scenarios": list(map(asdict, rulings))}
-    _conclude(result, as_json, table(rulings))
+    conclude(result, as_json, table(rulings))
 
 
 @main.command()
@@ -88,7 +80,7 @@ def paper(out: Path, quick: bool, as_json: bool) -> None:
     write_plots(runs, out)
     click.echo(f"plots are in {out}", err=True)
     summary = summarise(runs)
-    _conclude(summary, as_json, table(summary))
+    conclude(summary, as_json, table(summary))
 
 
 @main.command()
@@ -128,7 +120,7 @@ def sweep(
         result = study.sweep(campaign, range(seed, seed + runs), progress, cluster)
     if trace:
         simulate(study.draw(campaign, seed)).truth.write(trace)
-    _conclude(result, as_json, study.table(result))
+    conclude(result, as_json, study.table(result))
 
 
 @main.command()
@@ -143,7 +135,7 @@ def soak(as_json: bool, **options: Any) -> None:
 
     with progress_bar("soaking") as progress:
         result = run_soak(progress, **options)
-    _conclude(
+    conclude(
         result, as_json, TextTable("Soak", [], [[key.replace("_", " "), str(value)] for key, value in result.items()])
     )
 
@@ -159,4 +151,4 @@ def benchmark(as_json: bool) -> None:
 
     with progress_bar("benchmarking") as progress:
         result = run_benchmark(progress)
-    _conclude(result, as_json, *tables(result))
+    conclude(result, as_json, *tables(result))

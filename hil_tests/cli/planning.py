@@ -6,7 +6,6 @@ import contextlib
 import functools
 import json
 import shlex
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,9 @@ from typing import Any
 import click
 
 from controller.cli import shared
-from controller.cli.terminal import print_tables, printable, progress_bar
+from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
-from controller.files.text_table import TextTable
+from hil_tests.cli.conclusion import conclude
 
 OMPL_PLANNERS = ("RRT", "KPIECE1", "EST")  # its Python package has no constructor for SST or PDST
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="Of the first yard.")
@@ -40,14 +39,6 @@ def _run(work: Callable[[int], Any], seeds: range, log: Path | None, jobs: int =
         return run_all(work, seeds, stack.enter_context(progress_bar("yards")), processes=jobs, keep=keep)
 
 
-def _report(summary: dict[str, Any], as_json: bool, *tables: TextTable) -> None:
-    if as_json:
-        shared.print_json(summary)
-    else:
-        print_tables(*tables)
-    sys.exit(0 if summary["passed"] else 1)
-
-
 @click.group()
 def yards() -> None:
     """Try the planner on seeded cluttered yards that have a way through."""
@@ -65,7 +56,7 @@ def drive(runs: int, seed: int, jobs: int, log: Path | None, as_json: bool) -> N
 
     summary = summarise(_run(run_yard, range(seed, seed + runs), log, jobs))
     drives = {plant: summary[plant] for plant in ("kinematic", "dynamic")}
-    _report(summary, as_json, side_by_side("Plans", {"all": summary["plans"]}), side_by_side("Drives", drives))
+    conclude(summary, as_json, side_by_side("Plans", {"all": summary["plans"]}), side_by_side("Drives", drives))
 
 
 @yards.command()
@@ -89,7 +80,7 @@ def ompl(runs: int, seed: int, planners: tuple[str, ...], seconds: float, log: P
     summary = summarise(
         _run(functools.partial(compare, planners or OMPL_PLANNERS, seconds), range(seed, seed + runs), log)
     )
-    _report(summary, as_json, side_by_side(f"With {seconds:g} s for each yard", summary["planners"]))
+    conclude(summary, as_json, side_by_side(f"With {seconds:g} s for each yard", summary["planners"]))
 
 
 @yards.command()
@@ -108,7 +99,7 @@ def large(runs: int, seed: int, factor: float, as_json: bool) -> None:
     usual, larger = zip(*_run(both, range(seed, seed + runs), None), strict=True)
     tallies = {"usual": tally_plans(list(usual)), "larger": tally_plans(list(larger))}
     passed = not any(tally["unplanned_seeds"] for tally in tallies.values())
-    _report({"passed": passed, **tallies}, as_json, side_by_side(f"{factor:g} times the area", tallies))
+    conclude({"passed": passed, **tallies}, as_json, side_by_side(f"{factor:g} times the area", tallies))
 
 
 @yards.command()

@@ -47,8 +47,8 @@ def test_two_vehicles_in_one_process_keep_their_own_solvers():
 
 def test_the_cache_builds_once_and_again_only_when_a_source_changes(tmp_path, monkeypatch):
     monkeypatch.setenv("DRAWBAR_CACHE", str(tmp_path / "a cache"))
-    builds, build = [], cache._build
-    monkeypatch.setattr(cache, "_build", lambda *arguments: builds.append(build(*arguments)))
+    builds, build = [], cache._generate
+    monkeypatch.setattr(cache, "_generate", lambda *arguments: builds.append(build(*arguments)))
     source = tmp_path / "model.py"
     source.write_text("one")
     wanted = replace(recipe("ltv", load_vehicle("semitrailer")), sources=(source,))
