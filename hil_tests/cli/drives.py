@@ -174,7 +174,9 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
     outcome, reason = verdict(
         trial, rig.jackknifed, columns.state, columns.reason, timed_out and columns.state != "fault"
     )
-    if columns.state not in ("arrived", "fault", "idle"):
+    if not columns.recording.complete and not rig.jackknifed:
+        outcome, reason, detail = "stopped", "recording_lost", "the recording is cut off, so its end is not known"
+    elif columns.state not in ("arrived", "fault", "idle"):
         outcome, reason, detail = "stopped", "ecu_watchdog", "the service ended in the middle of the drive"
     summary = summary if outcome == "duration" else truth.summary("", "")
     timing = summarise(columns, read_budget(None, 1 / trial.rate))["timing"]

@@ -7,7 +7,7 @@ from support import hil, trial
 
 from firmware_bridge.transport import Traffic
 from hil_tests.drives.punctuality import Lateness, on_time
-from hil_tests.drives.real import serve_port
+from hil_tests.drives.real import RealBench, serve_port
 from hil_tests.drives.wires import LINKS, Wire
 from hil_tests.emulator.ecu import Ecu
 from hil_tests.emulator.injection import ECU, Faults
@@ -67,3 +67,16 @@ def test_a_run_says_that_the_emulators_stall_stopped_it(monkeypatch):
     assert result["reason"] == "stale_measurement"
     assert result["bench"]["late_cycles"] >= 1 and result["bench"]["max_late_ms"] > 480
     assert "s old; the bench caused this stop" in result["detail"]
+
+
+@pytest.mark.realtime
+def test_a_run_whose_recording_is_cut_off_does_not_blame_the_service(monkeypatch):
+    finish = RealBench.finish
+
+    def cutting(bench):
+        finish(bench)
+        bench.record.write_bytes(bench.record.read_bytes()[:-100])
+
+    monkeypatch.setattr(RealBench, "finish", cutting)
+    result = hil("run", "--vehicle=ms2t", "--path=straight-reverse", "--duration=1", "--json", status=1)
+    assert result["reason"] == "recording_lost"
