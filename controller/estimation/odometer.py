@@ -24,7 +24,7 @@ class Odometer:
         self._braking_step = vehicle.limits.braking * period
         self._drive_train, self._direction, self._creep = DriveTrain(vehicle.limits), Direction(vehicle), Creep(vehicle)
         self._has_sign = self._brakes_off = False
-        self._gear = 1.0
+        self._gear, self._time = 1.0, -math.inf
         self._reading = 0.0  # the last one, as it came
         self._plausible_at = -math.inf  # when the reading last fitted the commands
         self._confirmed_at = -math.inf  # when a sensor last showed the motion, or none was expected
@@ -45,6 +45,7 @@ class Odometer:
 
     def complete(self, now: float, m: Measurement | None) -> Measurement | None:
         """With the speed that its reading stands for."""
+        self._time = now
         self._drive_train.advance(now)
         if m is None:
             return None
@@ -101,4 +102,6 @@ class Odometer:
         if brakes_off and not self._brakes_off:
             self._gear = math.copysign(1.0, command.speed)
             self._direction.assume(self._gear)
+        if self._brakes_off and not brakes_off:  # a slow vehicle stops within a cycle, and its creeping with it
+            self._creep.forget(self._time)
         self._brakes_off = brakes_off

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import SLOWEST_FIX, Measurement, travel_between
 from controller.vehicle.state import HEADING, POSITION, X, Y
 
@@ -26,6 +27,7 @@ class Direction:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._noise, self._latency = vehicle.noise.position, vehicle.sensors.latency
+        self._chain = Chain.of(vehicle)
         self._turning_speed = TURNING_SPEED + vehicle.sensors.speed_floor
         self.assume(1.0)
 
@@ -40,7 +42,9 @@ class Direction:
         anchor, last, speed = self._anchor or m, self._last or m, abs(m.speed)
         self._anchor, self._last = anchor, m
         self._may_turn = self._may_turn or speed < self._turning_speed
-        self._distance += abs(travel_between(last, m))
+        # The last axle of a folded train covers far less ground than the tractor.
+        advance = 1.0 if m.of_tractor else max(self._chain.motion(m.joints, m.steering).advance, 0.0)
+        self._distance += advance * abs(travel_between(last, m))
         shift, distance = shift_ahead(anchor, m), self._distance - speed * self._latency
         if abs(shift) < LEAST_SHIFT * self._noise or abs(shift) * distance < DIRECTION_EVIDENCE * self._noise**2:
             return

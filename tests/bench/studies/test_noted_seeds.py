@@ -1,0 +1,18 @@
+"""Runs of the long campaigns that once stopped without need."""
+
+from dataclasses import replace
+
+from support import hil
+
+from hil_tests.drives.simulation import simulate
+from hil_tests.studies.sweep import Campaign, draw
+
+
+def test_creeping_under_the_speed_floor_is_forgotten_once_the_brakes_are_on():
+    assert hil("docking", "--runs=1", "--seed=755", "--json")["results"][0]["outcome"] == "arrived"
+
+
+def test_a_folded_train_that_pulls_forward_is_not_taken_to_reverse():
+    trial = draw(Campaign(("a-double",), "straight-reverse", "nmpc", 1.0, recover=True), 944)
+    summary = simulate(replace(trial, duration=12)).summary
+    assert (summary["outcome"], summary["recoveries"]) == ("duration", 1)
