@@ -99,13 +99,19 @@ class Recording:
     def earlier_files(self) -> list[Path]:
         """Of the same run, the oldest first."""
         found: list[Path] = []
+        later = first_cycle(self.file)
         for file in reversed(files_before(self.file)):
             try:
                 if Recording(file).header != self.header:
                     break
             except InputError:
                 continue  # what it held shows as missing cycles
+            # 0.1.0 does not name its runs, so two of them can have one header. Each counts its cycles from zero.
+            first = first_cycle(file)
+            if later == 0 or (first is not None and later is not None and first >= later):
+                break
             found.insert(0, file)
+            later = later if first is None else first
         return found
 
     def _read(self) -> Iterator[Metadata | Attachment | Channel | Message]:
@@ -176,3 +182,11 @@ class Recording:
         """Those that came since the cycle before the one just read, each with whether it is a correction."""
         asked = [(path, request["do"] == CORRECT) for request, path in self.requests(cycle) if path]
         return asked or [(path, False) for path in self._new_paths]  # their requests were in a dropped cycle
+
+
+def first_cycle(file: Path) -> int | None:
+    """Its number; None if the file was cut off before it."""
+    try:
+        return int(next(Recording(file).cycles())["cycle"])
+    except (InputError, *_DAMAGE):
+        return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -124,6 +125,7 @@ def header(
         "driver": driver,
         "link": link,
         "machine": machine,
+        "run": os.urandom(8).hex(),  # all else can be the same after a restart
         "epoch": time.time() - time.monotonic(),
         "recover": recover,
         **({"site": site.source} if site else {}),

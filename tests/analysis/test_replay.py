@@ -1,7 +1,9 @@
+import pytest
 from recording_support import drive, files_of, write
 from support import MS2T, SAMPLES, drawbar, trial
 
 from controller.paths.prepare import make_path
+from controller.recording.reader import Recording
 
 
 def test_replay_gives_the_same_commands_through_faults(file, records):
@@ -26,6 +28,22 @@ def test_replay_goes_through_the_files_of_a_rotated_recording(tmp_path, records)
     assert len(files_of(file)) == 4
     assert drawbar("replay", file, "--json")["cycles"] == len(records)
     assert drawbar("replay", tmp_path / "r.3.mcap", "--json")["cycles"] == 100
+    (tmp_path / "r.2.mcap").unlink()
+    assert "cycle 0 is missing" in drawbar("replay", file, status=2).stderr
+
+
+@pytest.mark.parametrize("earlier_rotations", [(), (10,)])
+@pytest.mark.parametrize("rotations", [(), (50, 100)])
+def test_an_earlier_run_with_the_very_same_header_is_no_part_of_it(tmp_path, records, earlier_rotations, rotations):
+    same = {"run": None, "epoch": 1.7e9}  # as 0.1.0 can write them after a restart
+    write(tmp_path / "r.mcap", records[:20], rotate_at=earlier_rotations, **same)
+    file = write(tmp_path / "r.mcap", records, rotate_at=rotations, **same)
+    assert [cycle["cycle"] for cycle in Recording(file, whole_run=True).cycles()] == list(range(len(records)))
+
+
+def test_an_earlier_run_does_not_fill_the_gap_of_a_lost_file(tmp_path, records):
+    write(tmp_path / "r.mcap", records[:50], epoch=1.7e9)
+    file = write(tmp_path / "r.mcap", records, rotate_at=(50,), epoch=1.7e9)
     (tmp_path / "r.2.mcap").unlink()
     assert "cycle 0 is missing" in drawbar("replay", file, status=2).stderr
 

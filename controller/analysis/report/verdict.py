@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.analysis.report.columns import Columns
-from controller.errors import InputError
-from controller.recording.reader import Recording
+from controller.recording.reader import Recording, first_cycle
 from controller.recording.schema import Ending
 from controller.safety.supervisor import State
 
@@ -16,12 +15,8 @@ _AT_REST = (State.IDLE, State.ARRIVED, State.FAULT)
 
 
 def _first_cycle_on_disk(recording: Recording, own_first: int) -> int:
-    for file in recording.earlier_files() if own_first else ():
-        try:
-            return int(next(Recording(file).cycles())["cycle"])
-        except InputError:
-            continue  # it was cut off before its first cycle
-    return own_first
+    earlier = map(first_cycle, recording.earlier_files())
+    return next((first for first in earlier if first is not None), own_first)
 
 
 def coverage(columns: Columns) -> dict[str, Any]:
