@@ -8,6 +8,7 @@ from __future__ import annotations
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
 
+from controller.cycle.crawl import Crawl
 from controller.cycle.recovery import LONGEST_WAIT, Recovery
 from controller.cycle.route import Route, Spot
 from controller.cycle.speed_profile import Approach, SpeedProfile
@@ -86,6 +87,7 @@ class Cycle:
         self._stop_timer = StopTimer(law.vehicle)
         self._steering = SteeringControl(law, self.observer, runner)
         self._speed_profile = SpeedProfile(law.vehicle, law.period, law.foresees)
+        self._crawl = Crawl(law.vehicle)
         self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
         self._link_fault: Fault | None = None
         self.heard = False  # whether any measurement has come, good or bad
@@ -117,7 +119,8 @@ class Cycle:
         located = perf_counter()
 
         # Solve.
-        cruise = self._speed_profile.cruise(progress, self._steering.plan, self.observer.joint_noise)
+        crawl = self._crawl.speed_limit(progress, self.observer, self.odometer.speed * self._period)
+        cruise = self._speed_profile.cruise(progress, self._steering.plan, crawl)
         solve = self._steer(now, believed, progress, cruise)
         foreseen = self._steering.fault or self._check_room(progress)
         steered = perf_counter()
@@ -187,6 +190,7 @@ class Cycle:
             speed=max(cruise, self.odometer.speed),  # rate limits must hold at the higher of the two
             standing=aligning and self.odometer.standing,
             driven=steering.driven,
+            doubt=self.observer.doubt,
         )
         return steering.solve(solver_input)
 
@@ -219,7 +223,11 @@ class Cycle:
         )
         if before is State.STOPPING and supervisor.state is State.ALIGNING:
             progress.next_leg(self.route.state)
-            self._steering.begin(self.gate.last.steering)
+            self._begin_leg()
+
+    def _begin_leg(self) -> None:
+        self._steering.begin(self.gate.last.steering)
+        self._crawl.begin()
 
     def _rest(self, now: float, started: float) -> Outcome:
         self.sensors.forget()
@@ -265,7 +273,7 @@ class Cycle:
             return
         self.recovery.armed()
         self.observer.restart()
-        self._steering.begin(self.gate.last.steering)
+        self._begin_leg()
         if self._obstacles:
             self._obstacles.restart()
 
@@ -299,4 +307,4 @@ class Cycle:
         self.route.take_detour(detour, rejoins)
         self.recovery.count += 1
         self.supervisor.correct()
-        self._steering.begin(self.gate.last.steering)
+        self._begin_leg()

@@ -18,9 +18,6 @@ GRAVITY = 9.81  # m/s²
 SLOPE_SHARE = 0.6  # of the braking that a slope is believed to add or take
 TIMING_RESERVE = 1.15  # times the lowest speed, to time the stop with
 TIMING_SLACK = 0.25  # cycles by which braking may begin late, so that noise does not upset the timing
-# Noisy joint angles make a reversing train weave. A slower one gets more readings a metre, and so docks closer.
-NOISY_JOINTS = 0.008  # rad
-DOCKING_LENGTHS, DOCKING_SHARE = 1.2, 0.45  # of the vehicle's length before the end, and of its speed
 # Rate limits count per metre, so a slower vehicle has more steering. Slow down as feedback nears its limits.
 EASY_EFFORT, HARD_EFFORT, CAUTIOUS_SHARE = 0.4, 0.9, 0.35
 
@@ -36,18 +33,14 @@ class Approach(NamedTuple):
 class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
-        self._docking_length = DOCKING_LENGTHS * vehicle.length
         self._creep = clamp(CREEP * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
 
-    def cruise(self, progress: Progress, plan: Plan | None, joint_noise: float) -> float:
-        """What the path and the last plan allow, as a magnitude; but never less than the drive train can hold."""
-        speed = progress.projection.point.speed
+    def cruise(self, progress: Progress, plan: Plan | None, limit: float) -> float:
+        """What the path, the last plan and `limit` allow, as a magnitude; but never less than the drive train holds."""
+        speed = min(progress.projection.point.speed, limit)
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
             speed = min(speed, self._limits.speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
-        backing_in = progress.on_last_leg and progress.leg.direction < 0 and progress.remaining < self._docking_length
-        if backing_in and joint_noise > NOISY_JOINTS:
-            speed = min(speed, DOCKING_SHARE * self._limits.speed)
         return max(speed, self._limits.min_speed)
 
     def approach(self, progress: Progress, odometer: Odometer, age: float, grade: float) -> Approach:

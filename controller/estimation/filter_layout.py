@@ -13,7 +13,7 @@ def estimate_sizes(steered: Sequence[bool]) -> dict[str, int]:
     """The parts of the estimate, in order. A reading is `(1 + gain) * value + bias`."""
     joints, inputs = len(steered), 1 + sum(steered)
     return {
-        "state": FIRST_JOINT + joints,  # the last axle's pose and the joint angles
+        "state": FIRST_JOINT + joints,  # the pose of the segment that carries the receiver, and the joint angles
         "steering_bias": inputs,
         "steering_gain": inputs,
         "joint_bias": joints,

@@ -1,7 +1,12 @@
-"""The extended Kalman filter behind `nmpc`."""
+"""The extended Kalman filter behind `nmpc`.
+
+It holds the pose of the segment that carries the receiver. Were the tractor's fix read through the whole train, each
+change of the estimated joints would pass for news of the slope, and the filter would grow sure of a wrong one.
+"""
 
 from __future__ import annotations
 
+import cmath
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -17,7 +22,7 @@ from controller.estimation.reading_noise import ReadingNoise
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.measurement import Measurement, travel_between
-from controller.vehicle.state import HEADING, POSITION, X, Y
+from controller.vehicle.state import HEADING, JOINTS, POSE, X, Y
 
 # Standard deviations of the error in the distance after one second, in m for a full-size vehicle.
 MEASURED_TRAVEL, HIDDEN_TRAVEL = 0.004, 0.025  # the second holds while the speed reads zero
@@ -61,9 +66,12 @@ class KalmanObserver(Observer):
         return list(self._estimate[self._priors.parts[part]].tolist())
 
     def update(self, m: Measurement) -> list[float]:
+        if self._last and self._last.of_tractor != m.of_tractor:  # another receiver, with errors of its own
+            self.restart()
         last, self._last = self._last or m, m
         if last is m:
-            self._estimate[self._state] = self.raw_state(m)
+            heading = m.pose[HEADING] - self._vehicle.sensors.heading_offset
+            self._estimate[self._state] = [m.pose[X], m.pose[Y], heading, *m.joints]
         trail, priors = self._trail, self._priors
         trail.add(m.time, m.speed)
         distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
@@ -101,16 +109,31 @@ class KalmanObserver(Observer):
         self._estimate = np.minimum(np.maximum(estimate + innovation @ gain, priors.low), priors.high)
         self.steering_bias = (self._estimate[priors.parts["steering_bias"]] - steering_slip).tolist()
         self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
-        state, (east, north) = self.learnt("state"), self.learnt("slope")
+        state, (east, north) = self._last_axle_state(), self.learnt("slope")
         self.grade = -CORNERING * (east * math.cos(state[HEADING]) + north * math.sin(state[HEADING]))
+        self.doubt = self.uncertainty().across
+        return state
+
+    def _last_axle_state(self) -> list[float]:
+        state = self.learnt("state")
+        if self._last and self._last.of_tractor:
+            state[POSE] = self._chain.last_pose(state, state[JOINTS])
         return state
 
     def uncertainty(self) -> Uncertainty:
         """Of the last update, with what the sensors' biases and the tyres' slip may add."""
-        cos, sin = math.cos(self._estimate[HEADING]), math.sin(self._estimate[HEADING])
-        axes = np.array([[cos, sin], [-sin, cos]])
-        along, across = np.sqrt(np.diag(axes @ self._covariance[POSITION, POSITION] @ axes.T)).tolist()
-        return Uncertainty(along, across)
+        state = self._last_axle_state()
+        moves = [1, 1j, *[0j] * len(state[HEADING:])]  # of the last axle, as x + iy, by each part of the state
+        if self._last and self._last.of_tractor:
+            # The heading swings the train about the tractor's axle, and each joint what is behind it the other way.
+            *ahead, last = [(complex(x, y), cmath.rect(1.0, heading)) for x, y, heading in self._chain.poses(state)]
+            hitches = [
+                axle - offset * axis for (axle, axis), offset in zip(ahead, self._chain.hitch_offsets, strict=True)
+            ]
+            moves[HEADING:] = [1j * (last[0] - ahead[0][0]), *(-1j * (last[0] - hitch) for hitch in hitches)]
+        turned = np.array(moves) * cmath.rect(1.0, -state[HEADING])
+        covariance = self._covariance[self._state, self._state]
+        return Uncertainty(*(math.sqrt(row @ covariance @ row) for row in (turned.real, turned.imag)))
 
     def from_wire(self, steering: Sequence[float]) -> list[float]:
         return [value / scale for value, scale in zip(super().from_wire(steering), self._steering_scale, strict=True)]
@@ -136,5 +159,7 @@ class KalmanObserver(Observer):
             given += self.from_wire(
                 [commands[max(bisect_right(times, at - delay) - 1, 0)][i] for i, delay in enumerate(self._delays)]
             )
-        predicted: list[float] = self._prediction(self._estimate, given, self._constants)[0].tolist()
+        estimate = self._estimate.copy()
+        estimate[self._state] = state
+        predicted: list[float] = self._prediction(estimate, given, self._constants)[0].tolist()
         return predicted[self._state], predicted[self._state.stop :]

@@ -32,6 +32,7 @@ class Observer:
         self.innovation = 0.0  # how far the last position was from where the model expected it
         self.grade = 0.0  # m per m that the ground rises towards the vehicle's front, as far as is known
         self.joint_noise = 0.0  # rad, of the joint whose readings have been seen to scatter most
+        self.doubt = 0.0  # m: a filter's standard deviation of the last axle's place, across its heading
         self._last: Measurement | None = None
         self._trail = Trail(vehicle.sensors.latency)
         self._since_fix = 0.0  # the tractor's signed travel

@@ -33,10 +33,10 @@ class Slip(NamedTuple):
     steering: Value  # added to the steering: the tractor turns less if its rear axle slips more than its front one
 
 
-def _slip(chain: Chain, wheelbase: Value, e: SimpleNamespace, steering: Value, direction: Value) -> Slip:
+def _slip(chain: Chain, wheelbase: Value, e: SimpleNamespace, state: Value, steering: Value, direction: Value) -> Slip:
     """An axle slides downhill in either gear, and the hitch behind it pushes it sideways in a turn."""
-    joints, count = e.state[JOINTS], len(chain.steered)
-    headings, turns = [e.state[HEADING] + ca.sum1(joints)], [steering[0]]
+    joints, count = state[JOINTS], len(chain.steered)
+    headings, turns = [state[HEADING] + ca.sum1(joints)], [steering[0]]
     for i, rate in enumerate(chain.motion(joints, steering, ca).joints):
         headings.append(headings[i] - joints[i])
         turns.append(turns[i] - rate)
@@ -73,17 +73,21 @@ def filter_step(steered: Sequence[bool]) -> Function:
         distance=1, since_fix=1, speed_at_fix=1, direction=1, of_tractor=1, start=inputs, end=inputs
     )
     start, end = ((reading - e.steering_bias) / (1 + e.steering_gain) for reading in (g.start, g.end))
-    slip = _slip(chain, vehicle.wheelbase, e, (start + end) / 2, g.direction)
+    from_tractor = ca.vertcat(*chain.last_pose(e.state, ca.vertsplit(e.state[JOINTS]), ca), e.state[JOINTS])
+    state = ca.if_else(g.of_tractor, from_tractor, e.state)
+    slip = _slip(chain, vehicle.wheelbase, e, state, (start + end) / 2, g.direction)
 
     def rates(state: Value, half_steps: int) -> Value:
         return _slipping_rates(chain, slip, state, start + (end - start) * half_steps / 2)
 
-    rolled = runge_kutta(rates, e.state, g.distance / (1 + e.speed_gain))
-    following = ca.vertcat(rolled, estimate[e.state.numel() :])
+    def sensed_pose(state: Value) -> Value:
+        return ca.if_else(g.of_tractor, ca.vertcat(*chain.poses(state, ca)[0]), state[POSE])
+
+    rolled = runge_kutta(rates, state, g.distance / (1 + e.speed_gain))
+    following = ca.vertcat(sensed_pose(rolled), rolled[JOINTS], estimate[e.state.numel() :])
 
     back = g.since_fix / (1 + e.speed_gain) + g.speed_at_fix * e.latency
-    at_fix = e.state - back * rates(e.state - back / 2 * rates(e.state, 2), 2)
-    pose = ca.if_else(g.of_tractor, ca.vertcat(*chain.poses(at_fix, ca)[0]), at_fix[POSE])
+    pose = sensed_pose(state - back * rates(state - back / 2 * rates(state, 2), 2))
     pose[HEADING] += e.heading_bias
     # The joint gains absorb errors in the lengths, so that the nominal path stays an equilibrium of the model. From
     # the tractor's pose they would misplace the last axle, and the pivots do that job alone.
@@ -96,13 +100,16 @@ def filter_step(steered: Sequence[bool]) -> Function:
 
 
 def prediction(steered: Sequence[bool]) -> Function:
-    """Where the commands already under way take the steering, and the vehicle without slip that has the same tracks."""
+    """Where the commands already under way take the steering, and the vehicle without slip that has the same tracks.
+
+    The pose in this estimate must be the last axle's.
+    """
     inputs = 1 + sum(steered)
     constants, vehicle, chain = _constants(steered)
     estimate, e = named_symbols(**estimate_sizes(steered))
     given, g = named_symbols(seconds=1, speed=1, direction=1, steering=inputs, commands=inputs * PREDICTION_STEPS)
     steering, step = g.steering, g.seconds / PREDICTION_STEPS
-    crab = _slip(chain, vehicle.wheelbase, e, steering, g.direction).crab
+    crab = _slip(chain, vehicle.wheelbase, e, e.state, steering, g.direction).crab
     state = e.state + ca.vertcat(0, 0, crab[-1], -ca.diff(crab))
     response = 1 - ca.exp(-step / ca.fmax(vehicle.lags, SHORTEST_LAG))
     reach = vehicle.rates * step

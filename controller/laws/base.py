@@ -29,6 +29,7 @@ class SolverInput:
     speed: float  # a magnitude, to plan for
     standing: bool  # the wheels can be turned before the vehicle moves
     driven: float  # m since the last plan
+    doubt: float = 0.0  # m by which the lateral error may be wrong
 
 
 class Peaks(NamedTuple):

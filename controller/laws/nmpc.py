@@ -66,6 +66,6 @@ class NonlinearMpc(Law):
         share = 1.0 if solver_input.standing else min(self.period * solver_input.speed / self.step, 1.0)
         start, end = solver.outputs[:2, STEERING:]
         plan = self._result(status, start + share * (end - start))
-        if not status and self._grip.adapt(plan.peaks, solver_input.speed):
+        if not status and self._grip.adapt(plan.peaks, solver_input.speed, solver_input.doubt):
             self._set_costs(self._costs_of(solver_input.leg.direction))
         return plan
