@@ -181,7 +181,7 @@ class Cycle:
             if not self.odometer.standing:
                 steering.follow_old_plan()
             return SolveReport()
-        ahead, wheels = self.observer.predict(now, believed, self.route.state, progress.leg.direction)
+        ahead, wheels = self.observer.predict(now, believed, self.route.state, progress)
         solver_input = SolverInput(
             leg=progress.leg,
             projection=progress.projection if ahead is self.route.state else progress.peek(ahead),

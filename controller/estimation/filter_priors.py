@@ -26,8 +26,8 @@ class Prior(NamedTuple):
 
 POSITION = Prior(20.0, 0.002)  # m
 HEADING = Prior(1.0, 2e-4)  # rad, as are the next four
-JOINT = Prior(1.0, 6e-4)
-BIAS = Prior(0.02, 1e-4, 0.07)
+JOINT = Prior(1.0, 3e-4)
+BIAS = Prior(0.02, 5e-5, 0.07)
 # No drive tells this from the bias of the joint ahead. A camera on a joint is the likelier to be wrong.
 WHEEL_ANGLE_BIAS = Prior(0.01, 1e-4, 0.07)
 # Until a cusp or a turn, a slope looks the same. With less doubt, part of a real bias would be taken for a slope.
@@ -35,7 +35,7 @@ HEADING_BIAS = Prior(0.04, 5e-5, 0.07)
 GAIN = Prior(0.03, 3e-4, 0.12)
 LATENCY = Prior(0.05, 1e-3, 0.3)  # s
 SLOPE = Prior(0.007, 2e-4, 0.04)  # a tyre slips by about 0.002 for each per cent of slope
-SLIDE = Prior(0.001, 3e-4, 0.04, memory=20.0)
+SLIDE = Prior(0.001, 1.5e-4, 0.04, memory=20.0)
 PIVOT = Prior(0.15, 1e-3, 1.0)  # m, as is the next
 SCRUB = Prior(0.15, 1e-3, 1.0)
 TOW, USUAL_TOW = Prior(1.0, 0.0, 4.0), 1.5

@@ -18,6 +18,7 @@ from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
 from controller.estimation.filter_priors import Priors
 from controller.estimation.observer import Observer, Uncertainty
+from controller.estimation.progress import Progress
 from controller.estimation.reading_noise import ReadingNoise
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
@@ -148,11 +149,12 @@ class KalmanObserver(Observer):
             del self._times[0], self._commands[0]
 
     def predict(
-        self, now: float, m: Measurement, state: list[float], direction: int
+        self, now: float, m: Measurement, state: list[float], progress: Progress
     ) -> tuple[list[float], list[float]]:
         """Each heading is turned by its axle's crab angle, so that a law which knows no slip steers true."""
         seconds = now - m.time + max(self._delays)
-        given = [seconds, m.speed, direction, *self.from_wire(m.steering)]
+        on_path = progress.leg.row(progress.projection.station)[: len(self._vehicle.state_names)]
+        given = [seconds, m.speed, progress.leg.direction, *on_path, *self.from_wire(m.steering)]
         times, commands = self._times, self._commands or [m.steering]
         for step in range(PREDICTION_STEPS):
             at = m.time + (step + 0.5) * seconds / PREDICTION_STEPS

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from controller.estimation.progress import Progress
 from controller.estimation.trail import Trail
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -90,7 +91,7 @@ class Observer:
         """Notes a command that was sent."""
 
     def predict(
-        self, now: float, m: Measurement, state: list[float], direction: int
+        self, now: float, m: Measurement, state: list[float], progress: Progress
     ) -> tuple[list[float], list[float]]:
         """The state to plan from and the steering, when a command sent now takes effect."""
         return state, self.from_wire(m.steering)

@@ -107,10 +107,18 @@ def prediction(steered: Sequence[bool]) -> Function:
     inputs = 1 + sum(steered)
     constants, vehicle, chain = _constants(steered)
     estimate, e = named_symbols(**estimate_sizes(steered))
-    given, g = named_symbols(seconds=1, speed=1, direction=1, steering=inputs, commands=inputs * PREDICTION_STEPS)
+    states = e.state.numel()
+    given, g = named_symbols(
+        seconds=1, speed=1, direction=1, on_path=states + inputs, steering=inputs, commands=inputs * PREDICTION_STEPS
+    )
     steering, step = g.steering, g.seconds / PREDICTION_STEPS
     crab = _slip(chain, vehicle.wheelbase, e, e.state, steering, g.direction).crab
-    state = e.state + ca.vertcat(0, 0, crab[-1], -ca.diff(crab))
+    # A crab angle that grows turns the course further; without slip, that would take a larger joint angle. The growth
+    # is taken along the path: from the estimate, it would feed the joints' rates back and make a long train weave.
+    path_state, path_steering = g.on_path[:states], g.on_path[states:]
+    path_crab = _slip(chain, vehicle.wheelbase, e, path_state, path_steering, g.direction).crab
+    growth = ca.jtimes(path_crab[1:], path_state, ca.vertcat(*chain.rates(path_state, path_steering, ca)))
+    state = e.state + ca.vertcat(0, 0, crab[-1], vehicle.lengths * growth - ca.diff(crab))
     response = 1 - ca.exp(-step / ca.fmax(vehicle.lags, SHORTEST_LAG))
     reach = vehicle.rates * step
     for command in ca.vertsplit(g.commands, inputs):
