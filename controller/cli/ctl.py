@@ -110,7 +110,7 @@ def _setup(socket: Path | None) -> tuple[dict[str, Any], Vehicle]:
 @ctl.command(context_settings={"ignore_unknown_options": True})  # a place may begin with a minus sign
 @click.argument("place")
 @_common
-@click.option("--time-limit", type=shared.Number(0, 1e5, min_open=True), default=30.0, show_default=True, help="In s.")
+@shared.time_limit_option
 def goto(place: str, socket: Path | None, as_json: bool, time_limit: float) -> None:
     """Plan from where the vehicle stands to a place of the service's site, and load that. 'ctl arm' drives it."""
     from controller.cli.goto import go_to

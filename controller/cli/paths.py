@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from controller.site.description import Site
     from controller.vehicle.description import Vehicle
 
-PICTURES = (".png", ".svg", ".pdf")
 _common = shared.stacked(
     click.argument("source"), shared.vehicle_option, shared.site_option, shared.path_file_options, shared.json_option
 )
@@ -96,8 +95,8 @@ def _conclude(checked: Checked, as_json: bool, err: bool = False) -> None:
 @click.option("--out", type=shared.OutputFile(), help="Draw the swept area into this .png, .svg or .pdf file.")
 def check(source: str, vehicle: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Say whether a vehicle can drive a path and, if not, where and why."""
-    if out and out.suffix.lower() not in PICTURES:
-        raise InputError(f"{out}: 'path check' draws a picture, so end the name in {', '.join(PICTURES)}")
+    if out and out.suffix.lower() not in shared.PICTURES:
+        raise InputError(f"{out}: 'path check' draws a picture, so end the name in {', '.join(shared.PICTURES)}")
     checked = _prepare(source, vehicle, out, options)
     if out:
         from controller.analysis.drawing import plot_swept_area

@@ -16,7 +16,6 @@ from controller.errors import InputError
 if TYPE_CHECKING:
     from controller.planning.outcome import Planned
 
-PICTURES = (".png", ".svg", ".pdf")
 PLACE_HELP = "A place of the site, or x,y,theta of the last axle with any joint angles after it."
 
 
@@ -27,7 +26,7 @@ PLACE_HELP = "A place of the site, or x,y,theta of the last axle with any joint 
 @click.option("--to", "goal", required=True, metavar="PLACE", help="The same, or an area of the site.")
 @click.option("--out", type=shared.OutputFile(), help="Write the full-state path to this CSV file.")
 @click.option("--picture", type=shared.OutputFile(), help="Draw the site and the plan into a .png, .svg or .pdf file.")
-@click.option("--time-limit", type=shared.Number(0, 1e5, min_open=True), default=30.0, show_default=True, help="In s.")
+@shared.time_limit_option
 @shared.frame_options
 @shared.bundle_option
 @shared.json_option
@@ -52,8 +51,8 @@ def plan(
     from controller.site.site_file import load_site
     from controller.vehicle.vehicle_file import load_vehicle
 
-    if picture and picture.suffix.lower() not in PICTURES:
-        raise InputError(f"{picture}: end the picture's name in {', '.join(PICTURES)}")
+    if picture and picture.suffix.lower() not in shared.PICTURES:
+        raise InputError(f"{picture}: end the picture's name in {', '.join(shared.PICTURES)}")
     shared.refuse_to_overwrite(out, vehicle, site_file)
     shared.refuse_to_overwrite(picture, vehicle, site_file, out)
     frame = frame_of(origin, crs)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
+PICTURES = (".png", ".svg", ".pdf")
 
 
 class Number(click.FloatRange):
@@ -101,6 +102,9 @@ rate_option = click.option(
 )
 near_option = click.option(
     "--near", type=Number(0, 1e6), help="Roughly how far along the path the vehicle stands, in m."
+)
+time_limit_option = click.option(
+    "--time-limit", type=Number(0, 1e5, min_open=True), default=30.0, show_default=True, help="In s."
 )
 driver_option = click.option("--driver", is_flag=True, help="A person works the pedals; the service only steers.")
 scheduling_options = stacked(

@@ -23,10 +23,9 @@ from controller.paths.options import CHOICES, PathOptions
 from controller.paths.samples import Samples
 from controller.paths.speed_limit import SpeedLimit
 from controller.vehicle.description import Vehicle
-from controller.vehicle.state import HEADING
+from controller.vehicle.state import HEADING, MAX_COORDINATE
 
 MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
-MAX_COORDINATE = 1e8
 TOLERANCE = 0.25
 FULL_STATE_SPACING = 0.05  # rows closer than this are merged
 POINT_SPACING = 0.4

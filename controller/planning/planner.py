@@ -16,8 +16,8 @@ from controller.planning.strategy import find_path
 from controller.planning.task import Task
 from controller.site.clearance import Surroundings, nearest
 from controller.site.description import Site
-from controller.site.site_file import MAX_COORDINATE
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import MAX_COORDINATE
 
 TIME_LIMIT = 30.0
 

@@ -7,8 +7,9 @@ import math
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
 from controller.site.description import Place, Site
-from controller.site.site_file import MAX_COORDINATE, MAX_HEADING, plain_name
+from controller.site.site_file import MAX_HEADING, plain_name
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import MAX_COORDINATE
 
 
 def find_place(site: Site, text: str, vehicle: Vehicle) -> Place:

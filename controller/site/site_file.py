@@ -14,10 +14,10 @@ from controller.files.toml_file import Table, read_toml
 from controller.paths.frames import Frame
 from controller.site.description import Place, Polygon, Site
 from controller.site.geojson import read_geojson
+from controller.vehicle.state import MAX_COORDINATE
 
 FORMAT = 1
 DEFAULT_CLEARANCE = 0.25
-MAX_COORDINATE = 1e8
 MAX_HEADING = math.tau + 0.01  # a full turn, rounded up
 
 

@@ -9,3 +9,5 @@ FIRST_JOINT = 3
 POSITION = slice(X, HEADING)
 POSE = slice(X, FIRST_JOINT)
 JOINTS = slice(FIRST_JOINT, None)  # of a state without steering
+
+MAX_COORDINATE = 1e8  # m; the most that a file or a command may give

@@ -145,8 +145,6 @@ def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
 def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Drive in real time, with the service and the emulator as two processes."""
     from controller.analysis.report.figures import Columns, read_budget, summarise
-    from controller.recording.reader import Recording
-    from controller.recording.schema import CORRECT
     from hil_tests.drives.real import RealBench
     from hil_tests.drives.wires import LINKS, read_background
     from hil_tests.emulator.injection import Faults
@@ -167,8 +165,7 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
         timed_out, summary = rig.time >= trial.time_limit, truth.summary("", "")
         bench.finish()
         columns = Columns(bench.record)
-        cycles = Recording(bench.record).cycles() if trial.recover else ()
-        recoveries = sum(request["do"] == CORRECT for cycle in cycles for request in cycle.get("requests", ()))
+        recoveries = sum(change.is_correction for change in columns.path_changes)
         said = _last_detail(columns.recording.log, f"{columns.state} ({columns.reason})")
         detail = "; ".join(filter(None, (said, bench.confession(columns.reason))))
     outcome, reason = verdict(

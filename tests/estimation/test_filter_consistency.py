@@ -9,7 +9,7 @@ from support import MS2T
 
 from controller.estimation.odometer import Odometer
 from controller.laws.choice import make_law
-from controller.vehicle.vehicle_file import parse_vehicle
+from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from firmware_bridge.messages import Command, Mode
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.rig import Rig
@@ -71,3 +71,31 @@ def test_it_knows_that_the_tractors_pose_cannot_place_a_steered_trailer():
     direct, indirect = ([*weave(law, flaws, 0, of_tractor)][-1][0].uncertainty() for of_tractor in (False, True))
     assert direct.across < 0.01
     assert indirect.across > 0.06
+
+
+def straight_on(law, flaws, seed, metres, of_tractor=lambda driven: True):
+    """Yields the observer and the last axle's error, at each reading."""
+    rig, observer = Rig(law.vehicle, [0.0] * (3 + len(law.vehicle.trailers)), flaws, seed), law.observer()
+    for tick in range(1, 10 * metres):
+        rig.obey(Command(Mode.DRIVE, 1.0, [0.0] * len(law.vehicle.actuators)))
+        rig.reports_tractor = of_tractor(tick / 10)
+        rig.advance(tick / 10)
+        x, y, *_ = observer.update(rig.measure())
+        yield observer, abs(complex(x, y) - complex(*rig.plant.state()[:2]))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_straight_drive_tells_it_nothing_of_the_slope(seed):
+    flaws = Imperfections(0.02, 0.003, heading_bias=0.017, joint_bias=0.017, joint_noise=0.012, fix_rate=5.0)
+    *_, (observer, _) = straight_on(make_law("nmpc", load_vehicle("a-double"), 0.1), flaws, seed, 30)
+    assert abs(observer.learnt("slope")[1]) < 0.001
+    assert observer.doubt > 0.15  # the prior's 0.007 over the train's 22 m
+
+
+def test_the_pose_may_change_from_one_receiver_to_the_other():
+    flaws = Imperfections(0.02, 0.003)
+    drive = straight_on(make_law("nmpc", MS2T, 0.1), flaws, 0, 15, of_tractor=lambda driven: 5 < driven < 10)
+    errors, innovations = np.array([(error, observer.innovation) for observer, error in drive]).T
+    assert innovations.max() < MS2T.limits.pose_jump
+    assert errors.max() < 0.5
+    assert errors[-1] < 0.03

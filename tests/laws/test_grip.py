@@ -20,3 +20,11 @@ def test_it_firms_slowly_and_lets_go_at_once(hard):
 @pytest.mark.parametrize(("speed", "lag", "level"), [(1.2, 0, 3), (1.5, 0, 2), (2.0, 0, 1), (3.0, 0, 0), (1.0, 1.1, 0)])
 def test_it_stays_gentle_where_the_steering_could_not_follow(speed, lag, level):
     assert max(levels(Grip(MS2T.with_actuators(lag=lag)), Peaks(), speed, 20)) == level
+
+
+def test_it_does_not_chase_an_estimate_that_is_in_doubt():
+    grip = Grip(MS2T)
+    assert levels(grip, Peaks(), 1.0, 9)[-1] == 3
+    assert grip.adapt(Peaks(), 1.0, doubt=0.25)
+    assert grip.level == 0
+    assert levels(grip, Peaks(), 1.0, 3) == [0, 0, 1]

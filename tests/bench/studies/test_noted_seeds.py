@@ -1,7 +1,8 @@
-"""Runs of the long campaigns that once stopped without need."""
+"""Runs of the long campaigns that once stopped without need, or strayed."""
 
 from dataclasses import replace
 
+import pytest
 from support import hil
 
 from hil_tests.drives.simulation import simulate
@@ -16,3 +17,9 @@ def test_a_folded_train_that_pulls_forward_is_not_taken_to_reverse():
     trial = draw(Campaign(("a-double",), "straight-reverse", "nmpc", 1.0, recover=True), 944)
     summary = simulate(replace(trial, duration=12)).summary
     assert (summary["outcome"], summary["recoveries"]) == ("duration", 1)
+
+
+@pytest.mark.parametrize(("vehicle", "seed"), [("a-double", 22), ("ms2t", 4)])
+def test_the_tractors_pose_keeps_the_bounds_with_every_condition(vehicle, seed):
+    flags = [f"--vehicle={vehicle}", "--case=all-tractor-pose", "--repeats=1", f"--seed={seed}"]
+    assert hil("docking", *flags, "--json")["within_bounds"] == 1
