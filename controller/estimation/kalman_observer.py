@@ -67,8 +67,8 @@ class KalmanObserver(Observer):
         return list(self._estimate[self._priors.parts[part]].tolist())
 
     def update(self, m: Measurement) -> list[float]:
-        if self._last and self._last.of_tractor != m.of_tractor:  # another receiver, with errors of its own
-            self.restart()
+        if self._last and self._last.of_tractor != m.of_tractor:
+            self._change_receiver(m.of_tractor)
         last, self._last = self._last or m, m
         if last is m:
             heading = m.pose[HEADING] - self._vehicle.sensors.heading_offset
@@ -114,6 +114,12 @@ class KalmanObserver(Observer):
         self.grade = -CORNERING * (east * math.cos(state[HEADING]) + north * math.sin(state[HEADING]))
         self.doubt = self.uncertainty().across
         return state
+
+    def _change_receiver(self, to_tractor: bool) -> None:
+        """The estimate is carried over, so that a pose which does not fit it still shows as a jump."""
+        state = self._last_axle_state()
+        self._estimate[POSE] = self._chain.poses(state)[0] if to_tractor else state[POSE]
+        self._covariance = self._priors.covariance.copy()  # the other receiver has errors of its own
 
     def _last_axle_state(self) -> list[float]:
         state = self.learnt("state")

@@ -9,6 +9,7 @@ from support import MS2T
 
 from controller.estimation.odometer import Odometer
 from controller.laws.choice import make_law
+from controller.vehicle.measurement import Measurement
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from firmware_bridge.messages import Command, Mode
 from hil_tests.emulator.imperfections import Imperfections
@@ -99,3 +100,11 @@ def test_the_pose_may_change_from_one_receiver_to_the_other():
     assert innovations.max() < MS2T.limits.pose_jump
     assert errors.max() < 0.5
     assert errors[-1] < 0.03
+
+
+@pytest.mark.parametrize("of_tractor", [False, True])
+def test_a_flag_that_changes_without_the_pose_shows_as_a_jump(of_tractor):
+    observer = make_law("nmpc", MS2T, 0.1).observer()
+    for tick in range(21):
+        observer.update(Measurement(tick / 10, [tick / 10, 0, 0], [0, 0], [0, 0], 1.0, of_tractor != (tick == 20)))
+    assert observer.innovation == pytest.approx(MS2T.length - MS2T.wheelbase, abs=0.01)
