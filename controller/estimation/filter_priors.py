@@ -9,6 +9,7 @@ import numpy as np
 
 from acados_build.solver import Array
 from controller.estimation.filter_layout import estimate_sizes
+from controller.vehicle import state
 from controller.vehicle.description import Vehicle
 
 
@@ -30,8 +31,7 @@ JOINT = Prior(1.0, 3e-4)
 BIAS = Prior(0.02, 5e-5, 0.07)
 # No drive tells this from the bias of the joint ahead. A camera on a joint is the likelier to be wrong.
 WHEEL_ANGLE_BIAS = Prior(0.01, 1e-4, 0.07)
-# Until a cusp or a turn, a slope looks the same. With less doubt, part of a real bias would be taken for a slope.
-HEADING_BIAS = Prior(0.04, 5e-5, 0.07)
+HEADING_BIAS = Prior(0.02, 5e-5, 0.07)
 GAIN = Prior(0.03, 3e-4, 0.12)
 LATENCY = Prior(0.05, 1e-3, 0.3)  # s
 SLOPE = Prior(0.007, 2e-4, 0.04)  # a tyre slips by about 0.002 for each per cent of slope
@@ -70,6 +70,7 @@ class Priors:
             rows += mixed[name] if name in mixed else [uniform[name]] * size
         doubt, drift, bound, memory = np.array(rows).T
         self.covariance: Array = np.diag(doubt**2)
+        self.covariance[self.parts["slope"]] = 0.0  # it is doubted once the vehicle moves off: see `slope_doubt`
         self.drift_per_metre: Array = np.diag(drift**2) / scale
         self.fading_per_metre: Array = 1 / (memory * scale)
         self.mean: Array = np.zeros(len(rows))
@@ -78,3 +79,16 @@ class Priors:
         self.mean[self.parts["tow"]] = USUAL_TOW
         self.low: Array = self.mean - bound
         self.high: Array = self.mean + bound
+
+    def slope_doubt(self, heading: float, direction: float) -> Array:
+        """A covariance, to add as the vehicle moves off.
+
+        Until a cusp or a turn, a slope across the track looks like a heading bias. The two are doubted together, so
+        that the ground is taken as level until then. Otherwise part of a real bias would pass for a slope, and could
+        put a long train's last axle further off than the true slope does.
+        """
+        along, across = np.zeros((2, len(self.mean)))
+        along[self.parts["slope"]] = math.cos(heading), math.sin(heading)
+        across[self.parts["slope"]] = -math.sin(heading), math.cos(heading)
+        across[self.parts["heading_bias"]], across[state.HEADING] = direction, -direction
+        return SLOPE.doubt**2 * (np.outer(along, along) + np.outer(across, across))

@@ -22,7 +22,7 @@ from controller.estimation.progress import Progress
 from controller.estimation.reading_noise import ReadingNoise
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
-from controller.vehicle.measurement import Measurement, travel_between
+from controller.vehicle.measurement import STANDSTILL, Measurement, travel_between
 from controller.vehicle.state import HEADING, JOINTS, POSE, X, Y
 
 # Standard deviations of the error in the distance after one second, in m for a full-size vehicle.
@@ -59,8 +59,12 @@ class KalmanObserver(Observer):
     def restart(self) -> None:
         """What has been learnt is kept, but doubted again."""
         super().restart()
-        self._covariance = self._priors.covariance.copy()
+        self._doubt_afresh()
         self._noise = ReadingNoise(self._vehicle)
+
+    def _doubt_afresh(self) -> None:
+        self._covariance = self._priors.covariance.copy()
+        self._moved_off = False
 
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
@@ -76,6 +80,9 @@ class KalmanObserver(Observer):
         trail, priors = self._trail, self._priors
         trail.add(m.time, m.speed)
         distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
+        if not self._moved_off and abs(m.speed) > STANDSTILL * self._vehicle.scale:
+            self._covariance += priors.slope_doubt(self._estimate[HEADING], math.copysign(1, m.speed))
+            self._moved_off = True
         given = [distance, trail.travel, trail.old_speed, math.copysign(1, distance), m.of_tractor]
         estimate, transition, per_metre, expected, sensitivity, readings_per_metre, steering_slip = self._step(
             self._estimate, [*given, *last.steering, *m.steering], self._constants
@@ -119,7 +126,7 @@ class KalmanObserver(Observer):
         """The estimate is carried over, so that a pose which does not fit it still shows as a jump."""
         state = self._last_axle_state()
         self._estimate[POSE] = self._chain.poses(state)[0] if to_tractor else state[POSE]
-        self._covariance = self._priors.covariance.copy()  # the other receiver has errors of its own
+        self._doubt_afresh()  # the other receiver has errors of its own
 
     def _last_axle_state(self) -> list[float]:
         state = self.learnt("state")
