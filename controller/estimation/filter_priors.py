@@ -36,8 +36,9 @@ GAIN = Prior(0.03, 3e-4, 0.12)
 LATENCY = Prior(0.05, 1e-3, 0.3)  # s
 SLOPE = Prior(0.007, 2e-4, 0.04)  # a tyre slips by about 0.002 for each per cent of slope
 SLIDE = Prior(0.001, 1.5e-4, 0.04, memory=20.0)
-PIVOT = Prior(0.15, 1e-3, 1.0)  # m, as is the next
-SCRUB = Prior(0.15, 1e-3, 1.0)
+# A tri-axle group gives 0.15 m. With more doubt, noise moves these, and a firm grip then swings the tractor wide.
+PIVOT = Prior(0.1, 1e-3, 1.0)  # m, as is the next
+SCRUB = Prior(0.1, 1e-3, 1.0)
 TOW, USUAL_TOW = Prior(1.0, 0.0, 4.0), 1.5
 
 
