@@ -12,6 +12,7 @@ from controller.vehicle.state import HEADING, POSITION, X, Y
 # Pose and speed readings each give a distance. Their product, in variances of the position, is the log-likelihood
 # ratio of the two directions; at this one, noise alone decides wrongly less than once in a million times.
 DIRECTION_EVIDENCE = 12.0
+SECOND_THOUGHTS = 2.0  # times that, to undo what the pose has shown: a long crawl gives noise hundreds of tries
 LEAST_SHIFT = 3.0  # standard deviations of the position, for that decision
 TURNING_SPEED = 0.3  # m/s above the floor; a vehicle that has stayed faster cannot have changed direction
 CREEP_SHIFT = 7.0  # standard deviations of the position
@@ -33,7 +34,7 @@ class Direction:
 
     def assume(self, sign: float) -> None:
         self.sign = sign
-        self._may_turn = True
+        self._may_turn, self._shown = True, False
         self._anchor: Measurement | None = None
         self._last: Measurement | None = None
         self._distance = 0.0  # since the anchor, by the speed readings
@@ -46,10 +47,11 @@ class Direction:
         advance = 1.0 if m.of_tractor else max(self._chain.motion(m.joints, m.steering).advance, 0.0)
         self._distance += advance * abs(travel_between(last, m))
         shift, distance = shift_ahead(anchor, m), self._distance - speed * self._latency
-        if abs(shift) < LEAST_SHIFT * self._noise or abs(shift) * distance < DIRECTION_EVIDENCE * self._noise**2:
+        evidence = DIRECTION_EVIDENCE * (SECOND_THOUGHTS if self._shown and shift * self.sign < 0 else 1.0)
+        if abs(shift) < LEAST_SHIFT * self._noise or abs(shift) * distance < evidence * self._noise**2:
             return
         if self._may_turn:
-            self.sign = math.copysign(1.0, shift)
+            self.sign, self._shown = math.copysign(1.0, shift), True
         self._may_turn = speed < self._turning_speed
         self._anchor, self._distance = m, 0.0
 

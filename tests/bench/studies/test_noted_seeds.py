@@ -13,6 +13,10 @@ def test_creeping_under_the_speed_floor_is_forgotten_once_the_brakes_are_on():
     assert hil("docking", "--runs=1", "--seed=755", "--json")["results"][0]["outcome"] == "arrived"
 
 
+def test_noise_does_not_turn_an_unsigned_speed_round_in_a_long_crawl():
+    assert hil("docking", "--runs=1", "--seed=131", "--json")["results"][0]["outcome"] == "arrived"
+
+
 def test_a_folded_train_that_pulls_forward_is_not_taken_to_reverse():
     trial = draw(Campaign(("a-double",), "straight-reverse", "nmpc", 1.0, recover=True), 944)
     summary = simulate(replace(trial, duration=12)).summary
