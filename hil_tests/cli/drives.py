@@ -165,6 +165,7 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
         timed_out, summary = rig.time >= trial.time_limit, truth.summary("", "")
         bench.finish()
         columns = Columns(bench.record)
+        timing = summarise(columns, read_budget(None, 1 / trial.rate))["timing"]
         recoveries = sum(change.is_correction for change in columns.path_changes)
         said = _last_detail(columns.recording.log, f"{columns.state} ({columns.reason})")
         detail = "; ".join(filter(None, (said, bench.confession(columns.reason))))
@@ -176,7 +177,6 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
     elif columns.state not in ("arrived", "fault", "idle"):
         outcome, reason, detail = "stopped", "ecu_watchdog", "the service ended in the middle of the drive"
     summary = summary if outcome == "duration" else truth.summary("", "")
-    timing = summarise(columns, read_budget(None, 1 / trial.rate))["timing"]
     summary |= {"outcome": outcome, "reason": reason, "detail": detail, "link": link, "timing": timing}
     _conclude(summary | {"recoveries": recoveries, "bench": bench.lateness.summary()}, truth, trace, as_json)
 

@@ -15,7 +15,7 @@ _AT_REST = (State.IDLE, State.ARRIVED, State.FAULT)
 
 
 def _first_cycle_on_disk(recording: Recording, own_first: int) -> int:
-    earlier = map(first_cycle, recording.earlier_files())
+    earlier = map(first_cycle, recording.earlier_files() if own_first else ())
     return next((first for first in earlier if first is not None), own_first)
 
 
