@@ -55,6 +55,7 @@ class Flag(IntFlag):
     POSE_INVALID = 4
     WATCHDOG = 8  # commands stopped while the vehicle was free to move
     TRACTOR_POSE = 16  # the pose is the tractor's, not the last trailer's
+    POSE_DEGRADED = 32  # the pose is not to be believed for now, as in RTK float
 
 
 class Layout(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any
 from controller.vehicle.state import FIRST_JOINT
 
 MAX_TRAILERS = 12
+GRAVITY = 9.81  # m/s²
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,15 @@ class Limits:
     min_speed: float  # the slowest that the drive train can hold; below it there is only braking
     brake_delay: float  # from a change in the speed command to its effect
     recovery_room: float  # how far from the path an axle may go in a recovery without a site
+    arrival_heading: float  # how far the last body's heading may be from the path's at the end
+    reverse_speed: float  # with 0 it never reverses
+    docking_speed: float  # for the last trailer's length of a path
+    steer_at_rest: bool
+    max_grade: float  # the steepest slope on the site, as rise over run
+    max_coast: float  # how far it may drive while the pose is degraded
+
+    def cruising_speed(self, direction: int) -> float:
+        return self.speed if direction > 0 else self.reverse_speed
 
 
 @dataclass(frozen=True)
@@ -69,7 +79,9 @@ class Noise:
     """Standard deviations of the readings."""
 
     position: float
-    angle: float
+    angle: float  # of the heading
+    joint: float
+    time: float  # s for which an error lasts: its correlation time
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 from controller.errors import InputError
 from controller.files.toml_file import Table, read_toml, suggestion
 from controller.vehicle.description import (
+    GRAVITY,
     MAX_TRAILERS,
     Actuator,
     Body,
@@ -31,8 +32,11 @@ _TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *_BO
 _TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer_rate", *_RESPONSE, *_BODY)
 _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
 _ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
-_SENSORS = ("position_noise", "angle_noise", "latency", "speed_floor", "heading_offset")
+_YARD = ("arrival_heading", "reverse_speed", "docking_speed", "steer_at_rest", "max_grade", "max_coast")
+_SENSORS = ("position_noise", "angle_noise", "joint_noise", "noise_time", "latency", "speed_floor", "heading_offset")
 _WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
+_USUAL_GRADE = 0.08  # a steep dock ramp
+_SLOPE_SHARE = 0.6  # of the braking; weaker brakes get a gentler `max_grade` by default
 _ROAD_WHEELBASE = 1.5  # m; the smallest cars have more, and a tractor with less is a model
 _ROAD_SEGMENT = 3.0  # m; a model is scaled by its average segment over this
 
@@ -58,7 +62,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
     limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
     sensors = top.table("sensors", _SENSORS)
     noise = _noise(sensors, scale)
-    limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM)), sum(lengths), scale, noise)
+    limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM, *_YARD)), sum(lengths), scale, noise)
     name = top.text("name", default_name)
     return Vehicle(
         name=name,
@@ -112,23 +116,43 @@ def _trailer(table: Table, number: int, scale: float) -> Trailer:
 def _limits(table: Table, length: float, scale: float, noise: Noise) -> Limits:
     acceleration = table.number("acceleration", 0.01, 5, 0.4 * math.sqrt(scale))
     speed = table.number("speed", 0.02, 5, scale)
+    braking = table.number("braking", acceleration, 10, max(1.5, acceleration))
+    min_speed = table.number("min_speed", 0, speed, 0)
+    reverse_speed = table.number("reverse_speed", 0, speed, speed)
+    if 0 < reverse_speed < min_speed:
+        raise table.error(f"reverse_speed = {reverse_speed:g} must be 0, or at least min_speed = {min_speed:g}")
+    max_grade = table.number("max_grade", 0, 0.3, min(_USUAL_GRADE, _SLOPE_SHARE * braking / GRAVITY))
+    if GRAVITY * max_grade >= braking:
+        raise table.error(f"braking = {braking:g} m/s² cannot stop the vehicle on max_grade = {max_grade:g}")
     return Limits(
         speed=speed,
         acceleration=acceleration,
-        braking=table.number("braking", acceleration, 10, max(1.5, acceleration)),
+        braking=braking,
         corridor=table.number("corridor", 0.01, 100, length / 3),
         segment_corridor=table.number("segment_corridor", 0.01, 100) if "segment_corridor" in table else None,
         fold_margin=table.number("fold_margin", 0, 0.5, 0.15),
         pose_jump=table.number("pose_jump", 0.01, 10, max(15 * noise.position, 0.3 * scale, 0.1)),
         arrival_tolerance=table.number("arrival_tolerance", 0.001, 100, 0.25 * scale),
-        min_speed=table.number("min_speed", 0, speed, 0),
+        min_speed=min_speed,
         brake_delay=table.number("brake_delay", 0, 2, 0),
         recovery_room=table.number("recovery_room", 0.01, 10_000, 4 * length),
+        arrival_heading=table.number("arrival_heading", 0.001, 1.5, 0.035),
+        reverse_speed=reverse_speed,
+        docking_speed=table.number("docking_speed", max(min_speed, 0.02), 5, max(min(scale, speed), min_speed)),
+        steer_at_rest=table.flag("steer_at_rest", True),
+        max_grade=max_grade,
+        max_coast=table.number("max_coast", 0, 1000, 5 * scale),
     )
 
 
 def _noise(table: Table, scale: float) -> Noise:
-    return Noise(table.number("position_noise", 1e-4, 1, 0.02 * scale), table.number("angle_noise", 1e-4, 0.2, 0.003))
+    angle = table.number("angle_noise", 1e-4, 0.2, 0.003)
+    return Noise(
+        position=table.number("position_noise", 1e-4, 1, 0.02 * scale),
+        angle=angle,
+        joint=table.number("joint_noise", 1e-4, 0.2, angle),
+        time=table.number("noise_time", 0, 600, 3),
+    )
 
 
 def _sensors(table: Table, limits: Limits) -> Sensors:
