@@ -6,16 +6,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 Polygon = tuple[tuple[float, float], ...]  # simple and counter-clockwise; the first corner is not repeated
+DEFAULT_GAP = 0.05
 
 
 @dataclass(frozen=True)
 class Place:
-    """Either a pose or an area."""
+    """A pose, an area or a dock."""
 
     name: str
     pose: tuple[float, float, float] | None = None  # the last axle's x, y and theta
     area: Polygon | None = None  # every body ends inside, facing either way
     joints: tuple[float, ...] = ()  # with a pose; those left out are straight
+    dock: tuple[float, float, float] | None = None  # the middle of the face, and the heading of a vehicle parked there
+    gap: float = DEFAULT_GAP  # with a dock: between the face and the rear of the last body
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,4 @@ class Site:
     obstacles: tuple[Polygon, ...]
     places: tuple[Place, ...]
     source: dict[str, Any] = field(compare=False, repr=False)  # JSON values that `parse_site` reads back
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)  # what a reader took, mended and ignored

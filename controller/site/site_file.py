@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,23 @@ from controller.errors import InputError
 from controller.files.text_file import name_of
 from controller.files.toml_file import Table, read_toml
 from controller.paths.frames import Frame
-from controller.site.description import Place, Polygon, Site
-from controller.site.geojson import read_geojson
+from controller.site.description import DEFAULT_GAP, Place, Polygon, Site
+from controller.site.readers import read_site
 from controller.vehicle.state import MAX_COORDINATE
 
 FORMAT = 1
 DEFAULT_CLEARANCE = 0.25
 MAX_HEADING = math.tau + 0.01  # a full turn, rounded up
+PLACE_KINDS = ("pose", "area", "dock")
 
 
-def load_site(source: str | Path, frame: Frame | None = None) -> Site:
-    """Reads a site file, or GeoJSON, which needs the frame to project it to."""
+def load_site(source: str | Path, frame: Frame | None = None, **options: Any) -> Site:
+    """Reads a site file, or a map in another format, which may need a frame and the options of `read_site`."""
     file = Path(source)
-    values = read_geojson(file, frame) if file.suffix.lower() in (".geojson", ".json") else read_toml(file)
+    values, notes = (read_toml(file), []) if file.suffix.lower() == ".toml" else read_site(file, frame, **options)
     if not values:  # as a failed export leaves it; taken for open ground, it would hide every obstacle
         raise InputError(f"{source}: the site is empty; for open ground, write 'format = {FORMAT}' in it")
-    return parse_site(values, str(source), name_of(Path(file.stem)))
+    return replace(parse_site(values, str(source), name_of(Path(file.stem))), notes=tuple(notes))
 
 
 def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
@@ -40,7 +42,7 @@ def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
     for table in obstacle_tables:
         table.text("name", "")
     obstacles = tuple(_polygon(table, "points") for table in obstacle_tables)
-    place_tables = top.tables("place", ("name", "pose", "area"))
+    place_tables = top.tables("place", ("name", *PLACE_KINDS, "gap"))
     places: dict[str, Place] = {}
     for table in place_tables:
         found = _place(table)
@@ -65,16 +67,24 @@ def _place(table: Table) -> Place:
     name = table.text("name")
     if not name.strip():
         raise table.error("the name is empty")
-    if ("pose" in table) == ("area" in table):
-        raise table.error(f"'{name}' needs either 'pose' or 'area'")
+    if sum(kind in table for kind in PLACE_KINDS) != 1:
+        raise table.error(f"'{name}' needs either 'pose' or 'area' or 'dock', and only one of them")
+    if "dock" in table:
+        return Place(name, dock=_pose(table, "dock", name), gap=table.number("gap", 0, 20, DEFAULT_GAP))
+    if "gap" in table:
+        raise table.error(f"'gap' is for a place with a 'dock', and '{name}' has none")
     if "area" in table:
         return Place(name, area=_polygon(table, "area"))
-    x, y, theta = table.numbers("pose", 3, -MAX_COORDINATE, MAX_COORDINATE)
+    return Place(name, pose=_pose(table, "pose", name))
+
+
+def _pose(table: Table, key: str, name: str) -> tuple[float, float, float]:
+    x, y, theta = table.numbers(key, 3, -MAX_COORDINATE, MAX_COORDINATE)
     if abs(theta) > MAX_HEADING:
         raise table.error(
             f"the heading of '{name}' is {theta:g}, more than a full turn (angles are radians, not degrees)"
         )
-    return Place(name, pose=(x, y, theta))
+    return x, y, theta
 
 
 def _polygon(table: Table, key: str) -> Polygon:

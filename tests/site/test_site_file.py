@@ -1,12 +1,15 @@
 import json
 
+import numpy as np
 import pytest
 from site_support import SITES
 from support import MS2T
 
 from controller.errors import InputError
+from controller.site.outlines import outlines
 from controller.site.places import find_place, state_at
 from controller.site.site_file import load_site, parse_site
+from controller.vehicle.vehicle_file import load_vehicle
 
 DEPOT = load_site(SITES / "depot.toml")
 
@@ -16,6 +19,21 @@ def test_the_stored_sample_opens_whole():
     assert [len(obstacle) for obstacle in DEPOT.obstacles] == [4, 6]
     assert [place.pose for place in DEPOT.places] == [(6, 28, 0), (40, 5, 1.5708), None]
     assert DEPOT.places[2].area == ((2, 40), (22, 40), (22, 44), (2, 44))
+
+
+def test_the_stored_sample_with_docks_opens_whole():
+    site = load_site(SITES.parent / "site1_docks/doors.toml")
+    assert [(place.dock, place.gap) for place in site.places[1:]] == [((40, 0, 1.5708), 0.05), ((80, 30, 3.1416), 0.3)]
+    assert parse_site(json.loads(json.dumps(site.source)), "recording") == site
+
+
+@pytest.mark.parametrize("preset", ["ms2t", "semitrailer", "a-double"])
+def test_a_dock_brings_any_rear_to_the_face(preset):
+    vehicle = load_vehicle(preset)
+    site = parse_site({"place": [{"name": "door", "dock": [80, 30, np.pi], "gap": 0.3}]}, "test")
+    rear_corners = outlines(vehicle, np.array([state_at(site.places[0], vehicle)]))[-1][0, 2:]
+    assert rear_corners[:, 0] == pytest.approx([79.7, 79.7])
+    assert rear_corners[:, 1].mean() == pytest.approx(30)
 
 
 def test_a_site_survives_json():
@@ -45,6 +63,10 @@ def test_a_polygon_may_be_closed_and_run_either_way():
         ("[obstacle]\npoints = []", "double brackets"),
         ("[[place]]\nname = 'a'", "either 'pose' or 'area'"),
         ("[[place]]\nname = 'a'\npose = [0, 0, 90]", "not degrees"),
+        ("[[place]]\nname = 'a'\npose = [0, 0, 0]\ndock = [0, 0, 0]", "only one of them"),
+        ("[[place]]\nname = 'a'\npose = [0, 0, 0]\ngap = 0.1", "'gap' is for a place with a 'dock'"),
+        ("[[place]]\nname = 'a'\ndock = [0, 0, 0]\ngap = -0.1", "between 0 and 20"),
+        ("[[place]]\nname = 'a'\ndock = [0, 0, 90]", "not degrees"),
         ("[[place]]\nname = ' '\npose = [0, 0, 0]", "name is empty"),
         ("[[place]]\nname = 'a'\npose = [0, 0, 0]\n[[place]]\nname = 'A'\npose = [1, 0, 0]", "given twice"),
     ],
