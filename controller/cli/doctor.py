@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 from acados_build.errors import BuildError
 from acados_build.native import missing_cpu_features
-from controller.estimation.locating import locate
 from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
+from controller.paths.locating import locate
 from controller.paths.prepare import load_path
 from controller.service.clock import message_period
 from controller.service.realtime import request_real_time

@@ -8,17 +8,18 @@ from __future__ import annotations
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
 
-from controller.cycle.crawl import Crawl
+from controller.cycle.follower import Follower
 from controller.cycle.recovery import LONGEST_WAIT, Recovery
-from controller.cycle.route import Route, Spot
-from controller.cycle.speed_profile import Approach, SpeedProfile
-from controller.cycle.steering_control import Runner, SolveReport, SteeringControl, run_inline
+from controller.cycle.route import Journey, Spot
+from controller.cycle.speed_profile import Approach
+from controller.cycle.steering_control import Runner, run_inline
 from controller.errors import InputError
-from controller.estimation.locating import NotOnPath, same_end
-from controller.estimation.odometer import Odometer
-from controller.estimation.progress import Progress
-from controller.laws.base import Law, SolverInput
-from controller.paths.nominal import NominalPath
+from controller.estimation.observer import Observer
+from controller.laws.base import Law
+from controller.odometry.odometer import Odometer
+from controller.paths.locating import NotOnPath, same_end
+from controller.paths.nominal import NO_PATH, NominalPath
+from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.gate import Gate
 from controller.safety.motion_checks import MotionChecks
@@ -27,6 +28,7 @@ from controller.safety.sensor_checks import SensorChecks
 from controller.safety.stop_timer import StopTimer
 from controller.safety.supervisor import State, Supervisor
 from controller.site.description import Site
+from controller.site.edges import PreparedSite, prepare_site
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
 
@@ -70,27 +72,33 @@ class Cycle:
     ) -> None:
         if path.legs:
             law.require_drivable(path)
-        self.vehicle, self.site, self._law, self._period = law.vehicle, site, law, law.period
-        self.sensors = SensorChecks(law.vehicle)
-        self.odometer = Odometer(law.vehicle, law.period)
-        self.observer = law.observer()
-        self.route = Route(law.vehicle, path)
-        self.recovery = Recovery(recover)
         self.supervisor = Supervisor()
-        self.gate = Gate(law.vehicle, law.period)
-        self._motion = MotionChecks(law.vehicle, law.period)
-        self._obstacles: ObstacleChecks | None = None
-        if site:
-            from controller.safety import obstacle_checks  # shapely is loaded only for a site
-
-            self._obstacles = obstacle_checks.ObstacleChecks(law.vehicle, site, law.period)
-        self._stop_timer = StopTimer(law.vehicle)
-        self._steering = SteeringControl(law, self.observer, runner)
-        self._speed_profile = SpeedProfile(law.vehicle, law.period, law.foresees)
-        self._crawl = Crawl(law.vehicle)
-        self._moving_mode = Mode.MANUAL if driver else Mode.DRIVE
+        self.recovery = Recovery(recover)
+        self._runner, self._moving_mode = runner, Mode.MANUAL if driver else Mode.DRIVE
+        self._site = prepare_site(site) if site else None
         self._link_fault: Fault | None = None
         self.heard = False  # whether any measurement has come, good or bad
+        self._fit_to(law, path)
+
+    def _fit_to(self, law: Law, path: NominalPath) -> None:
+        """Builds all that depends on the vehicle."""
+        self.vehicle, self._law, self._period = law.vehicle, law, law.period
+        self.sensors = SensorChecks(law.vehicle)
+        self.odometer = Odometer(law.vehicle, law.period)
+        self.follower = Follower(law, self.odometer, self._runner)
+        self.route = Journey(law.vehicle, path)
+        self.gate = Gate(law.vehicle, law.period)
+        self._motion = MotionChecks(law.vehicle, law.period)
+        self._stop_timer = StopTimer(law.vehicle)
+        self.set_site(self._site)
+
+    @property
+    def site(self) -> Site | None:
+        return self._site.site if self._site else None
+
+    @property
+    def observer(self) -> Observer:
+        return self.follower.observer
 
     @property
     def path(self) -> NominalPath:
@@ -119,22 +127,20 @@ class Cycle:
         located = perf_counter()
 
         # Solve.
-        crawl = self._crawl.speed_limit(progress, self.observer, self.odometer.speed * self._period)
-        cruise = self._speed_profile.cruise(progress, self._steering.plan, crawl)
-        solve = self._steer(now, believed, progress, cruise)
-        foreseen = self._steering.fault or self._check_room(progress)
+        aligning = self.supervisor.state is State.ALIGNING
+        solve = self.follower.steer(now, believed, self.route.state, progress, self.gate.last, aligning)
         steered = perf_counter()
 
         # Supervise.
-        approach = self._speed_profile.approach(progress, self.odometer, now - latest.time, self.observer.grade)
+        approach = self.follower.approach(progress, now - latest.time)
         never_stops = self._stop_timer.check(now, self.supervisor.state is State.STOPPING, latest)
-        self._report(fault, foreseen, self._check_arrival(progress, believed), never_stops)
+        self._report(fault, self.follower.fault, self._check_arrival(progress, believed), never_stops)
         self._advance(now, progress, believed, approach, gives_up=never_stops is not None)
 
         # Gate.
         mode = self._moving_mode if self.supervisor.state is State.TRACKING else Mode.BRAKE
-        speed = progress.leg.direction * self._speed_profile.request(cruise, self.gate.last.speed, approach)
-        command = self.gate.admit(mode, speed, self._steering.demand)
+        speed = self.follower.speed(progress, self.gate.last, approach)
+        command = self.gate.admit(mode, speed, self.follower.steering.demand)
         self._note_command(now, command, self.odometer.stalled)
 
         return Outcome(
@@ -168,32 +174,6 @@ class Cycle:
             to_go=progress.remaining / progress.projection.point.advance,
         )
 
-    def _check_room(self, progress: Progress) -> Fault | None:
-        plan = self._steering.forecast
-        if not (self._obstacles and plan and self.supervisor.state in (State.ALIGNING, State.TRACKING)):
-            return None
-        return self._obstacles.check_plan(progress, plan.travel, plan.errors, self.supervisor.state is State.ALIGNING)
-
-    def _steer(self, now: float, believed: Measurement | None, progress: Progress, cruise: float) -> SolveReport:
-        steering, aligning = self._steering, self.supervisor.state is State.ALIGNING
-        steering.driven += self.odometer.speed * self._period
-        if not (believed and steering.wants_plan(aligning, self.odometer.standing)):
-            if not self.odometer.standing:
-                steering.follow_old_plan()
-            return SolveReport()
-        ahead, wheels = self.observer.predict(now, believed, self.route.state, progress)
-        solver_input = SolverInput(
-            leg=progress.leg,
-            projection=progress.projection if ahead is self.route.state else progress.peek(ahead),
-            command=self.observer.from_wire(self.gate.last.steering),
-            steering=wheels,
-            speed=max(cruise, self.odometer.speed),  # rate limits must hold at the higher of the two
-            standing=aligning and self.odometer.standing,
-            driven=steering.driven,
-            doubt=self.observer.doubt,
-        )
-        return steering.solve(solver_input)
-
     def _check_arrival(self, progress: Progress, believed: Measurement | None) -> Fault | None:
         if believed and self.odometer.at_rest and self.supervisor.destination is State.ARRIVED:
             return arrival.missed_goal(self.vehicle, progress, self.observer.uncertainty())
@@ -216,18 +196,14 @@ class Cycle:
         # Only a fault may end on a reckoned speed: arriving, or driving on, needs the standstill to be seen.
         standing = self.odometer.at_rest and (believed is not None or supervisor.destination is State.FAULT)
         supervisor.advance(
-            aligned=before is State.ALIGNING and believed is not None and self._steering.aligned(believed.steering),
-            at_end=self._speed_profile.at_end(approach),
+            aligned=before is State.ALIGNING and believed is not None and self.follower.aligned(believed),
+            at_end=self.follower.at_end(approach),
             on_last_leg=progress.on_last_leg,
             standing=standing or gives_up,
         )
         if before is State.STOPPING and supervisor.state is State.ALIGNING:
             progress.next_leg(self.route.state)
-            self._begin_leg()
-
-    def _begin_leg(self) -> None:
-        self._steering.begin(self.gate.last.steering)
-        self._crawl.begin()
+            self.follower.begin_leg(self.gate.last)
 
     def _rest(self, now: float, started: float) -> Outcome:
         self.sensors.forget()
@@ -238,7 +214,7 @@ class Cycle:
     def _note_command(self, now: float, command: Command, stalled: bool) -> None:
         self.odometer.commanded(command)
         self._motion.commanded(command, stalled)
-        self.observer.commanded(now, command.steering)
+        self.follower.commanded(now, command)
 
     def hindrance(self) -> Fault | None:
         """Why the vehicle is not fit to start, as of the last step."""
@@ -273,7 +249,7 @@ class Cycle:
             return
         self.recovery.armed()
         self.observer.restart()
-        self._begin_leg()
+        self.follower.begin_leg(self.gate.last)
         if self._obstacles:
             self._obstacles.restart()
 
@@ -295,6 +271,33 @@ class Cycle:
             except NotOnPath as error:
                 raise Refused(str(error)) from error
 
+    def set_site(self, site: PreparedSite | None) -> None:
+        """At rest or while driving. It counts from the next step."""
+        self._site = site
+        self.follower.set_site(site)
+        self._obstacles: ObstacleChecks | None = None
+        if site:
+            from controller.safety import obstacle_checks  # shapely is loaded only for a site
+
+            self._obstacles = obstacle_checks.ObstacleChecks(self.vehicle, site.site, self._period)
+
+    def set_vehicle(self, law: Law) -> None:
+        """Takes the vehicle that `law` was made for, and unloads the path. It can be armed after the next step."""
+        old, new = self.vehicle, law.vehicle
+        if self.supervisor.active:
+            raise Refused(f"the vehicle is {self.supervisor.state.value}; stop it before changing it")
+        if not self.odometer.standing:
+            raise Refused(f"the vehicle is moving, at {self.odometer.speed:.2f} m/s")
+        if new.state_names != old.state_names:
+            raise Refused(
+                f"'{new.name}' has another layout than '{old.name}': "
+                f"{', '.join(new.state_names)} against {', '.join(old.state_names)}"
+            )
+        last = self.gate.last
+        self.supervisor.withdraw_arrival()
+        self._fit_to(law, NO_PATH)
+        self.gate.hold(last.steering)
+
     def correct(self, detour: NominalPath, rejoins: Spot) -> None:
         """Drives on by a detour, which begins where the vehicle stands."""
         if self.supervisor.state is not State.PLANNING:
@@ -307,4 +310,4 @@ class Cycle:
         self.route.take_detour(detour, rejoins)
         self.recovery.count += 1
         self.supervisor.correct()
-        self._begin_leg()
+        self.follower.begin_leg(self.gate.last)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from controller.estimation.observer import Observer
-from controller.estimation.progress import Progress
+from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 
 CRAWL = 0.3  # m/s, for a full-size vehicle

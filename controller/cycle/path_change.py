@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.estimation.locating import NotOnPath, transfer
-from controller.estimation.progress import Progress
+from controller.paths.locating import NotOnPath, transfer
 from controller.paths.nominal import SPEED, Leg, NominalPath
+from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION
 

@@ -6,12 +6,14 @@ from typing import Any
 
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.route import Spot
+from controller.laws.base import Law
 from controller.paths.nominal import NominalPath
 from controller.safety.reasons import Reason
+from controller.site.edges import PreparedSite
 
 
-def apply(cycle: Cycle, request: dict[str, Any], path: NominalPath | None = None) -> None:
-    """May raise `Refused`."""
+def apply(cycle: Cycle, request: dict[str, Any], subject: NominalPath | PreparedSite | Law | None = None) -> None:
+    """`subject` is the path to load or correct by, the next site, or the next vehicle's law. May raise `Refused`."""
     action = request["do"]
     if action == "arm":
         cycle.arm(request.get("near"))
@@ -19,7 +21,11 @@ def apply(cycle: Cycle, request: dict[str, Any], path: NominalPath | None = None
         cycle.supervisor.request_stop(Reason(request["reason"]))
     elif action == "give_up":
         cycle.supervisor.give_up(request["reason"])
-    elif action == "correct" and path:
-        cycle.correct(path, Spot(request["leg"], request["near"]))
-    elif path:
-        cycle.load(path)
+    elif action == "site" and isinstance(subject, PreparedSite | None):
+        cycle.set_site(subject)
+    elif action == "vehicle" and isinstance(subject, Law):
+        cycle.set_vehicle(subject)
+    elif action == "correct" and isinstance(subject, NominalPath):
+        cycle.correct(subject, Spot(request["leg"], request["near"]))
+    elif isinstance(subject, NominalPath):
+        cycle.load(subject)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from controller.cycle.path_change import join, same_path, with_detour
-from controller.estimation.locating import carry_over, locate, resume
-from controller.estimation.progress import Progress
+from controller.paths.locating import carry_over, locate, resume
 from controller.paths.nominal import NominalPath
+from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 
 
@@ -16,7 +16,7 @@ class Spot(NamedTuple):
     station: float  # along that leg
 
 
-class Route:
+class Journey:
     """`progress` follows `path`, or a copy of it with a detour. Methods that raise `NotOnPath` change nothing."""
 
     def __init__(self, vehicle: Vehicle, path: NominalPath) -> None:

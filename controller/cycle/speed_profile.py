@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from controller.estimation.odometer import Odometer
-from controller.estimation.progress import Progress
 from controller.laws.base import Plan
+from controller.odometry.odometer import Odometer
+from controller.paths.progress import Progress
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 

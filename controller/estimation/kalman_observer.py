@@ -18,8 +18,8 @@ from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
 from controller.estimation.filter_priors import Priors
 from controller.estimation.observer import Observer, Uncertainty
-from controller.estimation.progress import Progress
 from controller.estimation.reading_noise import ReadingNoise
+from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.measurement import STANDSTILL, Measurement, travel_between

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.estimation.progress import Progress
-from controller.estimation.trail import Trail
+from controller.odometry.trail import Trail
+from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement, travel_between

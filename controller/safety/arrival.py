@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from controller.estimation.observer import Uncertainty
-from controller.estimation.progress import Progress
+from controller.paths.progress import Progress
 from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle
 

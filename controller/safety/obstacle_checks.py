@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from controller.estimation.progress import Progress
 from controller.paths.nominal import Array
 from controller.safety.motion_checks import REACTION
 from controller.safety.reasons import Fault, Reason
 from controller.site.clearance import Surroundings
 from controller.site.description import Site
-from controller.site.outlines import body_name
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, runge_kutta
 
@@ -19,8 +17,6 @@ KEPT_SHARE = 0.5  # of the site's clearance; tracking errors may use the rest
 LEAST_GAP = 0.02  # m, whatever the clearance
 SHORTEST_LOOK = 0.02  # m ahead, so that a vehicle is stopped before it has gathered speed
 LONGEST_STEP = 0.5  # m between the states that are tried
-PLAN_STRIDE = 4  # stages between those that are tried
-WARNING_TIME = 0.5  # s for which a plan must keep leaving the room; slowing down may still cure it
 
 
 class ObstacleChecks:
@@ -34,7 +30,6 @@ class ObstacleChecks:
     def restart(self) -> None:
         """A body that starts too close may still leave: its gap grows back as it does."""
         self._gaps = np.full(1 + len(self._vehicle.trailers), self._least_gap)
-        self._warning_time = 0.0
 
     def check(
         self, state: list[float], steering: list[float], speed: float, direction: int, to_go: float
@@ -67,26 +62,3 @@ class ObstacleChecks:
         for _ in range(steps):
             states.append(runge_kutta(rates, states[-1], distance / steps))
         return np.array(states)
-
-    def check_plan(self, progress: Progress, travel: Array, errors: Array, standing: bool) -> Fault | None:
-        """The corridor ends where the room round the path does. `errors` are those planned after each `travel`."""
-        trouble = self._leaves_the_room(progress, travel, errors)
-        self._warning_time = self._warning_time + self._period if trouble else 0.0
-        return trouble if standing or self._warning_time > WARNING_TIME else None
-
-    def _leaves_the_room(self, progress: Progress, travel: Array, errors: Array) -> Fault | None:
-        leg, station = progress.leg, progress.projection.station
-        planned, nominal = [], []
-        for stage in range(PLAN_STRIDE, len(errors), PLAN_STRIDE):
-            station += float(travel[stage - PLAN_STRIDE : stage].sum()) * leg.point(station).advance
-            if station > leg.length:
-                break
-            planned.append(leg.state_at(station, errors[stage].tolist()))
-            nominal.append(leg.state_at(station, [0.0] * errors.shape[1]))
-        if not planned or (spare := self._surroundings.clearances(planned) - self._gaps).min() >= 0:
-            return None
-        # Where the path itself is blocked, straying is not the cause, and `check` stops the vehicle.
-        if self._surroundings.clearances(nominal).min() < self._full_gap:
-            return None
-        body = int(np.argmin(spare.min(axis=0)))
-        return Fault(Reason.CORRIDOR_PREDICTED, f"the best plan takes {body_name(body)} out of the room round the path")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from controller.estimation.trail import Trail
+from controller.odometry.trail import Trail
 from controller.safety.frozen_checks import FrozenFix, StuckJoints
 from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle

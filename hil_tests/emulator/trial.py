@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
-from controller.estimation.progress import Progress
 from controller.paths.nominal import SPEED, Array, NominalPath
+from controller.paths.progress import Progress
 from controller.safety.supervisor import State
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle

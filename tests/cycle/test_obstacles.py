@@ -57,11 +57,3 @@ def test_a_vehicle_that_stands_too_close_may_drive_away():
 def test_a_vehicle_that_stands_in_an_obstacle_does_not_move():
     summary = simulate(trial("straight-forward", site=site(box(1, 2, -0.5, 0.5)))).summary
     assert (summary["reason"], summary["station"]) == ("obstacle", pytest.approx(0))
-
-
-def test_the_room_round_the_path_bounds_the_corridor():
-    """To get back from the left, the tractor has to swing further out."""
-    start, wall = [1.0], site(box(-40, 20, 1.4 + SIDE, 9))
-    assert simulate(trial(start=start, duration=30)).summary["outcome"] == "duration"
-    summary = simulate(trial(start=start, site=wall)).summary
-    assert (summary["reason"], summary["station"]) == ("corridor_exit_predicted", pytest.approx(0))

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support import MS2T
 
-from controller.estimation.odometer import Odometer
 from controller.laws.choice import make_law
+from controller.odometry.odometer import Odometer
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from firmware_bridge.messages import Command, Mode

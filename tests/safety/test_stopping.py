@@ -6,8 +6,8 @@ import pytest
 from support import make_vehicle
 
 from controller.estimation.observer import Uncertainty
-from controller.estimation.progress import Progress
 from controller.paths.prepare import make_path
+from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.stop_timer import StopTimer
 from controller.vehicle.measurement import Measurement

@@ -14,9 +14,9 @@ from hypothesis import HealthCheck, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from controller.estimation.progress import Progress
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import make_path
+from controller.paths.progress import Progress
 from controller.vehicle.vehicle_file import parse_vehicle
 from firmware_bridge.messages import Mode
 from hil_tests.drives.virtual import VirtualBench

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from controller.estimation.drive_train import DriveTrain, Outlook
-from controller.estimation.pose_motion import Creep, Direction
+from controller.odometry.drive_train import DriveTrain, Outlook
+from controller.odometry.pose_motion import Creep, Direction
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import STANDSTILL, Measurement

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimation.progress import Progress
 from controller.paths.nominal import Leg, NominalPath, PathPoint, Projection
+from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.state import X, Y
@@ -27,7 +27,7 @@ class NotOnPath(Exception):
     pass
 
 
-class Place(NamedTuple):
+class Candidate(NamedTuple):
     """A point of the path that the vehicle could be following from where it is."""
 
     progress: Progress
@@ -59,14 +59,14 @@ def _closest_approaches(leg: Leg, state: list[float], reach: float) -> Iterator[
         yield leg.project(state, row * SEARCH_STRIDE * leg.spacing)
 
 
-def _places(path: NominalPath, vehicle: Vehicle, state: list[float]) -> list[Place]:
+def _places(path: NominalPath, vehicle: Vehicle, state: list[float]) -> list[Candidate]:
     """In the order of driving."""
     margin, places = MARGIN * vehicle.scale, []
     for index, leg in enumerate(path.legs):
         for projection in _closest_approaches(leg, state, vehicle.limits.corridor + margin):
             miss = _miss(vehicle, state, projection)
             if miss is not None and projection.station < leg.length + margin:
-                places.append(Place(Progress(path, index, projection), miss))
+                places.append(Candidate(Progress(path, index, projection), miss))
     return places
 
 
@@ -77,12 +77,12 @@ def _nowhere(vehicle: Vehicle, where: str = "") -> NotOnPath:
     )
 
 
-def _named(places: Iterable[Place]) -> str:
+def _named(places: Iterable[Candidate]) -> str:
     best = sorted(places, key=lambda place: place.miss)[:MOST_NAMED]
     return "s = " + " or ".join(f"{station:.1f}" for station in sorted(max(0.0, p.station) for p in best)) + " m"
 
 
-def _only(places: list[Place], vehicle: Vehicle) -> Progress:
+def _only(places: list[Candidate], vehicle: Vehicle) -> Progress:
     """The two sides of a cusp are one place, from which the later leg is driven."""
     first, last = places[0], places[-1]
     if (
@@ -93,7 +93,7 @@ def _only(places: list[Place], vehicle: Vehicle) -> Progress:
     return last.progress
 
 
-def _at_start(place: Place, vehicle: Vehicle) -> bool:
+def _at_start(place: Candidate, vehicle: Vehicle) -> bool:
     return place.progress.index == 0 and place.station < START_STRETCH * vehicle.scale
 
 
@@ -102,7 +102,7 @@ def same_ground(one: PathPoint, other: PathPoint, vehicle: Vehicle) -> bool:
     return math.hypot(one.x - other.x, one.y - other.y, turn) < MARGIN * vehicle.scale
 
 
-def _nearest_to(station: float, places: list[Place], vehicle: Vehicle) -> list[Place]:
+def _nearest_to(station: float, places: list[Candidate], vehicle: Vehicle) -> list[Candidate]:
     least = min(abs(place.station - station) for place in places)
     return [place for place in places if abs(place.station - station) < least + MARGIN * vehicle.scale]
 
@@ -125,7 +125,7 @@ def locate(path: NominalPath, vehicle: Vehicle, state: list[float], near: float 
     ):
         return first.progress
 
-    def rivals(place: Place) -> bool:
+    def rivals(place: Candidate) -> bool:
         """Skipping the start or a change of gear is never right merely because a later place fits better."""
         skipped = place.station < best.station and (_at_start(place, vehicle) or place.direction != best.direction)
         return skipped or place.miss < CLEARLY_WORSE * best.miss + MARGIN * vehicle.scale

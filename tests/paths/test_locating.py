@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support import make_vehicle
 
-from controller.estimation.locating import NotOnPath, carry_over, locate, resume, same_ground, transfer
-from controller.estimation.progress import Progress
+from controller.paths.locating import NotOnPath, carry_over, locate, resume, same_ground, transfer
 from controller.paths.nominal import NominalPath, make_leg
+from controller.paths.progress import Progress
 from controller.vehicle.vehicle_file import parse_vehicle
 
 
