@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,10 @@ REPEATS = 4  # both signs of both slopes
 @click.option("--repeats", type=click.IntRange(1, 10**4), help=f"Seeds for each case; {REPEATS} by default.")
 @click.option("--runs", type=click.IntRange(1, 10**6), help="Instead of the cases, this many random mixtures.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the first run.")
+@click.option(
+    "--noise-time", type=shared.Number(0, 3600), help="Seconds; 0 is white. By default from 0.5 to 20, by seed."
+)
+@click.option("--pose-errors", type=shared.FILE, help="A CSV file of a receiver's errors, in place of its noise.")
 @shared.controller_option
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes to use; one for each core by default.")
 @click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
@@ -35,6 +40,8 @@ def docking(
     repeats: int | None,
     runs: int | None,
     seed: int,
+    noise_time: float | None,
+    pose_errors: Path | None,
     controller: str,
     jobs: int | None,
     log: Path | None,
@@ -44,10 +51,11 @@ def docking(
     """Dock on the dynamic plant, with slopes and the sensors and drive trains that trucks have."""
     from hil_tests.drives.simulation import simulate
     from hil_tests.drives.workers import run_all
+    from hil_tests.emulator.error_log import read_error_log
     from hil_tests.studies import docking as study
 
-    shared.refuse_to_overwrite(log, *vehicles)
-    shared.refuse_to_overwrite(trace, log, *vehicles)
+    shared.refuse_to_overwrite(log, pose_errors, *vehicles)
+    shared.refuse_to_overwrite(trace, log, pose_errors, *vehicles)
     vehicles = vehicles or study.VEHICLES
     if runs and (cases or repeats):
         raise InputError("--runs draws its own conditions; leave out --case and --repeats")
@@ -59,6 +67,8 @@ def docking(
     else:
         seeds = range(seed, seed + (repeats or REPEATS))
         dockings = study.every_case(vehicles, cases or list(study.CASES), seeds, controller)
+    error_log = read_error_log(pose_errors) if pose_errors else None
+    dockings = [replace(each, noise_time=noise_time, pose_errors=error_log) for each in dockings]
     with contextlib.ExitStack() as stack:
         stream = stack.enter_context(log.open("w", encoding="utf-8")) if log else None
 

@@ -34,6 +34,7 @@ _emulation_options = shared.stacked(
     plant_option,
     click.option("--start", default="", help="The initial error, such as z=0.5,theta=0.1,beta_1=-0.6."),
     click.option("--imperfections", default="", help="Such as position_noise=0.02,joint_bias=0.02,slowness=1.3."),
+    click.option("--pose-errors", type=shared.FILE, help="A CSV file of a receiver's errors, to replay on the fix."),
     click.option("--seed", type=click.IntRange(0), default=0, help="Of the noise and of the biases' signs."),
     click.option("--tractor-pose", is_flag=True, help="The ECU reports the tractor's pose."),
     click.option("--duration", type=shared.Number(0, 1e6, min_open=True), help="Seconds after which to end."),
@@ -57,10 +58,12 @@ _drive_options = shared.stacked(
 def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> Trial:
     from controller.vehicle.vehicle_file import load_vehicle
     from hil_tests.emulator import imperfections
+    from hil_tests.emulator.error_log import read_error_log
     from hil_tests.emulator.trial import Trial
 
-    shared.refuse_to_overwrite(trace, options["vehicle"], options["path"], options.get("site"))
-    if ideal and options["imperfections"]:
+    errors = options.pop("pose_errors")
+    shared.refuse_to_overwrite(trace, options["vehicle"], options["path"], options.get("site"), errors)
+    if ideal and (options["imperfections"] or errors):
         raise InputError("--ideal means no imperfections; give one or the other")
     if ideal and options["plant"] != "kinematic":
         raise InputError("--ideal means the kinematic plant; give it or --plant dynamic")
@@ -75,6 +78,7 @@ def _trial(options: dict[str, Any], trace: Path | None, ideal: bool = False) -> 
         vehicle,
         path,
         site=site,
+        pose_errors=read_error_log(errors) if errors else None,
         start=imperfections.read_start(start, vehicle),
         flaws=imperfections.read_imperfections(flaws, options["plant"]),
         **options,
@@ -92,6 +96,7 @@ def _conclude(summary: dict[str, Any], truth: Truth, trace: Path | None, as_json
             f"and {summary['station']:.1f} m {summary['detail']}".strip(),
             f"lateral error: at most {summary['max_lateral_error']:.3f} m, "
             f"at the end {summary['final_lateral_error']:.3f} m",
+            f"rear corners: {summary['final_tail_error']:.3f} m from their place at the end",
             f"joint angles: at most {summary['max_joint_angle']:.3f} rad",
         ]
         if summary.get("min_clearance") is not None:

@@ -1,4 +1,4 @@
-"""A steering actuator: delay, then first-order lag under a rate limit, end stops and backlash."""
+"""A steering actuator: delay, then first-order lag under a rate limit, a deadband, end stops and backlash."""
 
 from __future__ import annotations
 
@@ -11,10 +11,14 @@ from controller.vehicle.description import Actuator
 class Servo:
     """`shaft` is what its sensor sees and its loop closes on; `wheel` is what steers the vehicle."""
 
-    def __init__(self, actuator: Actuator, bias: float, backlash: float, slowness: float) -> None:
+    def __init__(
+        self, actuator: Actuator, bias: float, backlash: float, slowness: float, deadband: float = 0.0
+    ) -> None:
         self.limit, self.rate = actuator.limit, actuator.rate
         self._delay, self._lag = actuator.delay * slowness, actuator.lag * slowness
         self._bias, self._play = bias + actuator.offset, backlash / 2
+        self._deadband = deadband
+        self._lowest, self._highest = -self.limit, self.limit
         self.wheel = 0.0
         self.shaft = self.target = self._bias
         self.stuck_at: float | None = None  # a fault: where it heads whatever it is told
@@ -27,6 +31,10 @@ class Servo:
     def release(self) -> None:
         self._pending.clear()
         self.target = self.shaft
+
+    def confine(self, reach: float) -> None:
+        """From now on the shaft can turn only this far from where it is, as standing tyres resist."""
+        self._lowest, self._highest = max(self.shaft - reach, -self.limit), min(self.shaft + reach, self.limit)
 
     def advance(self, start: float, end: float) -> float:
         """Returns the wheel's mean angle over that time."""
@@ -42,9 +50,10 @@ class Servo:
 
     def _move(self, seconds: float) -> None:
         gap = (self.target if self.stuck_at is None else self.stuck_at) - self.shaft
+        gap -= min(max(gap, -self._deadband), self._deadband)
         if self._lag:
             gap *= -math.expm1(-seconds / self._lag)
         reach = self.rate * seconds
-        self.shaft = min(max(self.shaft + min(max(gap, -reach), reach), -self.limit), self.limit)
+        self.shaft = min(max(self.shaft + min(max(gap, -reach), reach), self._lowest), self._highest)
         centre = self.shaft - self._bias
         self.wheel = min(max(self.wheel, centre - self._play), centre + self._play)

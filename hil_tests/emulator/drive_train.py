@@ -35,6 +35,10 @@ class DriveTrain:
     def command(self, now: float, command: Command) -> None:
         self._pending.append((now + self._delay, command))
 
+    def hold_up(self) -> None:
+        """Something solid is in the way."""
+        self.speed = 0.0
+
     def advance(self, start: float, end: float, pull: float) -> float:
         """Returns the signed distance. `pull` is the slope's, in m/s² forwards."""
         distance, now = 0.0, start

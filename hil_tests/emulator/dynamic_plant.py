@@ -14,10 +14,10 @@ import mujoco
 
 from controller.vehicle.description import Vehicle
 from hil_tests.emulator.chassis import GRAVITY, Axle, Segment, chassis
+from hil_tests.emulator.imperfections import DRY_ASPHALT
 from hil_tests.emulator.plant import Plant
 
 CORNERING = 5.5  # side force per radian of slip, over the axle's load
-FRICTION = 0.8  # the side force levels off at this share of the load
 LEAST_ROLLING = 1e-4  # m/s; bounds the damping of a standing tyre
 DRIVE_STIFFNESS = 1e5  # 1/s: the driving force per kg and per m/s of speed error
 _ALONG, _ACROSS = "1 0 0 0 0 0", "0 1 0 0 0 0"
@@ -74,12 +74,13 @@ class DynamicPlant(Plant):
         self,
         vehicle: Vehicle,
         state: list[float],
-        stretch: list[float] | None = None,
         axles: int = 1,
         rise: complex = 0j,
+        friction: float = DRY_ASPHALT,
     ) -> None:
-        """`rise` is the ground's gradient, by x and by y."""
-        super().__init__(vehicle, state, stretch)
+        """`rise` is the ground's gradient, by x and by y. A side force levels off at `friction` times the load."""
+        super().__init__(vehicle, state)
+        self._friction = friction
         self._segments = chassis(vehicle, self._links, axles)
         self._axles: list[Axle] = [axle for segment in self._segments for axle in segment.axles]
         self._wheelbase = vehicle.wheelbase
@@ -128,6 +129,6 @@ class DynamicPlant(Plant):
         """Per unit of cornering stiffness. A sliding tyre gets less, so that its force stays within friction."""
         speeds, count = self._data.actuator_velocity.tolist(), len(self._axles)
         return [
-            1 / math.hypot(rolling, CORNERING / FRICTION * sliding, LEAST_ROLLING)
+            1 / math.hypot(rolling, CORNERING / self._friction * sliding, LEAST_ROLLING)
             for sliding, rolling in zip(speeds[:count], speeds[count : 2 * count], strict=True)
         ]

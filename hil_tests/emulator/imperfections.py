@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import random
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -21,9 +23,23 @@ _RANGES = {
     "brake_delay": (0.0, 2.0),
     "cross_fall": (-0.15, 0.15),
     "grade": (-0.15, 0.15),
+    "friction": (0.05, 1.5),
+    "noise_time": (0.0, 3600.0),
+    "float_x": (-100.0, 100.0),
+    "float_y": (-100.0, 100.0),
+    "float_from": (0.0, 1e6),
+    "float_time": (0.001, 3600.0),
+    "float_lasts": (0.0, 1e6),
+    "steering_at_rest": (0.0, 20.0),
+    "axle_shift": (-5.0, 5.0),
+    "extra_length": (-10.0, 10.0),
+    "bumpers": (-10.0, 100.0),
 }
 _USUAL_RANGE = (0.0, 0.3)
+_SWITCHES = ("unsigned_speed", "flags_float")
 MAX_AXLES = 3
+NOISE_TIMES = (0.5, 20.0)  # s; the correlation times that campaigns draw from
+DRY_ASPHALT = 0.8  # friction
 
 
 @dataclass(frozen=True)
@@ -55,13 +71,39 @@ class Imperfections:
     cross_fall: float = 0.0  # m per m that it falls to the vehicle's right
     grade: float = 0.0  # m per m that it rises in the direction of travel
     axles: int = 1  # in each trailer's group
+    friction: float = DRY_ASPHALT
+    noise_time: float = 0.0  # s, the correlation time of every sensor's noise
+    # A fix that floats: from `float_from` m before the path's end it drifts by this much in `float_time` s.
+    float_x: float = 0.0
+    float_y: float = 0.0
+    float_from: float = 20.0
+    float_time: float = 12.0
+    float_lasts: float = 0.0  # s from its start until it steps back; 0 is never
+    flags_float: bool = False  # the ECU marks the pose as degraded while the fix floats
+    cab_rock: float = 0.0  # m by which the antenna sways
+    joint_play: float = 0.0  # rad of free play in each joint's sensor
+    deadband: float = 0.0  # rad at the wheels; the steering ignores a smaller error
+    steering_at_rest: float | None = None  # 1/m by which the curvature can change while standing; None is freely
+    axle_shift: float = 0.0  # m by which the last trailer's axles are slid back under its body
+    extra_length: float = 0.0  # m by which the last trailer is longer, body and all
+    bumpers: float | None = None  # m before the path's end at which the vehicle is held up
 
     @property
     def needs_dynamic_plant(self) -> bool:
-        return bool(self.cross_fall or self.grade or self.axles > 1)
+        return bool(self.cross_fall or self.grade or self.axles > 1 or self.friction != DRY_ASPHALT)
 
 
 KEYS = tuple(field.name for field in fields(Imperfections))
+
+
+def noise_time_of(seed: int) -> float:
+    """Evenly spread on a logarithmic scale."""
+    return math.exp(random.Random(f"noise time {seed}").uniform(*map(math.log, NOISE_TIMES)))
+
+
+def lasting_noise(seed: int) -> Imperfections:
+    """The default noise of a vehicle file, lasting as a campaign's run of this seed has it."""
+    return Imperfections(position_noise=0.02, angle_noise=0.003, noise_time=noise_time_of(seed))
 
 
 def true_value(imperfection: float | None, declared: float) -> float:
@@ -71,7 +113,7 @@ def true_value(imperfection: float | None, declared: float) -> float:
 def _read_value(table: Table, key: str) -> Any:
     if key == "axles":
         return table.integer(key, 1, MAX_AXLES)
-    if key == "unsigned_speed":  # a file says true, and a flag 1
+    if key in _SWITCHES:  # a file says true, and a flag 1
         return table.flag(key) if isinstance(table.values[key], bool) else bool(table.integer(key, 0, 1))
     low, high = _RANGES.get(key, _USUAL_RANGE)
     return table.number(key, low, high)
@@ -80,7 +122,7 @@ def _read_value(table: Table, key: str) -> Any:
 def read_imperfections(table: Table, plant: str = "kinematic") -> Imperfections:
     flaws = Imperfections(**{key: _read_value(table, key) for key in table.values})
     if flaws.needs_dynamic_plant and plant != "dynamic":
-        raise table.error("cross_fall, grade and axles need the dynamic plant")
+        raise table.error("friction, cross_fall, grade and axles need the dynamic plant")
     return flaws
 
 

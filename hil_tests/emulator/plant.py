@@ -16,16 +16,15 @@ JACKKNIFE = 1.5  # rad
 
 
 class Plant:
-    def __init__(self, vehicle: Vehicle, state: list[float], stretch: list[float] | None = None) -> None:
-        """`state` is the last axle's pose and the joint angles. `stretch` scales each trailer's geometry."""
-        factors = stretch or [1.0] * len(vehicle.trailers)
-        self._links = [(t.hitch_offset * f, t.length * f) for t, f in zip(vehicle.trailers, factors, strict=True)]
+    def __init__(self, vehicle: Vehicle, state: list[float]) -> None:
+        """`state` is the last axle's pose and the joint angles."""
+        self._links = [(trailer.hitch_offset, trailer.length) for trailer in vehicle.trailers]
         self._steered = vehicle.steered
         self.headings = [state[HEADING] + sum(state[JOINTS][i:]) for i in range(len(self._links) + 1)]
         self.position = 0j
-        self.position = complex(state[X], state[Y]) - self._last_axle()
+        self.position = complex(state[X], state[Y]) - self.last_axle()
 
-    def _last_axle(self) -> complex:
+    def last_axle(self) -> complex:
         point = self.position
         for (offset, length), ahead, own in zip(self._links, self.headings, self.headings[1:], strict=False):
             point -= cmath.rect(offset, ahead) + cmath.rect(length, own)
@@ -35,7 +34,7 @@ class Plant:
         return [ahead - own for ahead, own in zip(self.headings, self.headings[1:], strict=False)]
 
     def state(self) -> list[float]:
-        axle = self._last_axle()
+        axle = self.last_axle()
         return [axle.real, axle.imag, self.headings[-1], *self.joints()]
 
     def tractor_pose(self) -> list[float]:
@@ -43,9 +42,9 @@ class Plant:
 
     def twist(self, joint: int, angle: float) -> None:
         """Swings everything ahead of a joint about it, as an outside force would."""
-        axle = self._last_axle()
+        axle = self.last_axle()
         self.headings[: joint + 1] = [heading + angle for heading in self.headings[: joint + 1]]
-        self.position += axle - self._last_axle()
+        self.position += axle - self.last_axle()
 
     def slope_pull(self) -> float:
         """What gravity adds to the tractor's acceleration forwards, in m/s². This plant's ground is level."""

@@ -8,7 +8,9 @@ from collections import deque
 from typing import NamedTuple
 
 from controller.vehicle.description import Vehicle
+from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.imperfections import Imperfections, true_value
+from hil_tests.emulator.sensor_errors import FloatingFix, Noise, Play, RockingCab
 
 
 class Sample(NamedTuple):
@@ -20,18 +22,30 @@ def signed(size: float, count: int, rng: random.Random) -> list[float]:
     return [size * rng.choice((-1, 1)) for _ in range(count)]
 
 
+def _quantised(value: float, step: float) -> float:
+    return round(value / step) * step if step else value
+
+
 class Sensors:
-    def __init__(self, vehicle: Vehicle, flaws: Imperfections, rng: random.Random) -> None:
-        self._flaws, self._random = flaws, rng
+    def __init__(self, vehicle: Vehicle, flaws: Imperfections, rng: random.Random, error_log: ErrorLog | None) -> None:
+        self._flaws, self._error_log = flaws, error_log
         self.joint_biases = signed(flaws.joint_bias, len(vehicle.trailers), rng)
         self._speed_gain = 1 + signed(flaws.speed_error, 1, rng)[0]
-        # These two draw only when they are asked for, so that they leave the noise of other runs as it is.
+        # These four draw only when they are asked for, so that they leave the noise of other runs as it is.
         heading_bias = signed(flaws.heading_bias, 1, rng)[0] if flaws.heading_bias else 0.0
         self._fix_phase = rng.random() if flaws.fix_rate else 0.0  # a receiver does not keep time with the messages
+        self.cab = RockingCab(flaws.cab_rock, rng) if flaws.cab_rock else None
+        self._log_start = error_log.start(rng.random()) if error_log else 0.0
+        self.floating = FloatingFix(flaws) if flaws.float_x or flaws.float_y else None
+        self.degraded = False  # what the ECU says of the newest fix
         self.heading_offset = vehicle.sensors.heading_offset + heading_bias
         self._latency = true_value(flaws.latency, vehicle.sensors.latency)
         self._speed_floor = true_value(flaws.speed_floor, vehicle.sensors.speed_floor)
-        self._joint_noise = true_value(flaws.joint_noise, flaws.angle_noise)
+        joint_noise = true_value(flaws.joint_noise, flaws.angle_noise)
+        self._position_noises = [Noise(flaws.position_noise, flaws.noise_time, rng) for _ in "xy"]
+        self._heading_noise = Noise(flaws.angle_noise, flaws.noise_time, rng)
+        self._joint_noises = [Noise(joint_noise, flaws.noise_time, rng) for _ in vehicle.trailers]
+        self._joint_plays = [Play(flaws.joint_play) for _ in vehicle.trailers]
         self.memory = self._latency + (1 / flaws.fix_rate if flaws.fix_rate else 0.0)  # s; how old a fix can be
         self._track: deque[Sample] = deque()
         self._fix: Sample | None = None
@@ -50,9 +64,17 @@ class Sensors:
             later = earlier
         return later.pose  # it stood there before the run began
 
-    def _sensed(self, value: float, noise: float, step: float) -> float:
-        value += self._random.gauss(0.0, noise) if noise else 0.0
-        return round(value / step) * step if step else value
+    def _position_error(self, time: float, heading: float) -> tuple[complex, bool]:
+        """With whether the fix floats."""
+        error, floats = complex(*(noise.at(time) for noise in self._position_noises)), False
+        if self.cab:
+            error += self.cab.error(time, heading)
+        if self.floating:
+            error, floats = error + self.floating.error(time), self.floating.is_floating(time)
+        if self._error_log:
+            replayed, fixed = self._error_log.at(self._log_start + time)
+            error, floats = error + replayed, floats or not fixed
+        return error, floats
 
     def pose(self, present: Sample) -> list[float]:
         """The newest fix, which a slow receiver repeats to the last digit."""
@@ -63,14 +85,17 @@ class Sensors:
                 return list(self._fix.pose)
         taken = issued - self._latency
         x, y, heading = self._true_pose(taken, present) if taken < present.time else present.pose
-        position = [self._sensed(value, flaws.position_noise, flaws.position_step) for value in (x, y)]
-        heading = self._sensed(heading + self.heading_offset, flaws.angle_noise, flaws.angle_step)
+        error, floats = self._position_error(issued, heading)
+        self.degraded = floats and flaws.flags_float
+        position = [_quantised(value, flaws.position_step) for value in (x + error.real, y + error.imag)]
+        heading = _quantised(heading + self.heading_offset + self._heading_noise.at(issued), flaws.angle_step)
         self._fix = Sample(issued, [*position, heading])
         return list(self._fix.pose)
 
-    def joints(self, joints: list[float]) -> list[float]:
-        biased = (joint + bias for joint, bias in zip(joints, self.joint_biases, strict=True))
-        return [self._sensed(angle, self._joint_noise, self._flaws.angle_step) for angle in biased]
+    def joints(self, time: float, joints: list[float]) -> list[float]:
+        errors = zip(joints, self._joint_plays, self.joint_biases, self._joint_noises, strict=True)
+        step = self._flaws.angle_step
+        return [_quantised(play.follow(joint) + bias + noise.at(time), step) for joint, play, bias, noise in errors]
 
     def speed(self, speed: float) -> float:
         reading = self._speed_gain * speed

@@ -6,6 +6,7 @@ import cmath
 import csv
 import functools
 import math
+import random
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,12 @@ from controller.paths.progress import Progress
 from controller.safety.supervisor import State
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import HEADING, X, Y
 from hil_tests.emulator.chassis import GRAVITY
+from hil_tests.emulator.error_log import ErrorLog
+from hil_tests.emulator.geometry import rear_corners, true_geometry
 from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import Plant
 from hil_tests.emulator.rig import PlantMaker, Rig
 
@@ -41,6 +46,11 @@ class Trial:
     plant: str = "kinematic"
     site: Site | None = None
     recover: bool = False
+    pose_errors: ErrorLog | None = None
+
+    @functools.cached_property
+    def true_vehicle(self) -> Vehicle:
+        return true_geometry(self.vehicle, self.flaws, random.Random(self.seed))[0]
 
     @functools.cached_property
     def time_limit(self) -> float:
@@ -63,18 +73,23 @@ class Trial:
             raise InputError(
                 f"the dynamic plant needs {error.name}: install drawbar with its 'dynamic' extra"
             ) from error
-        leg, braking = self.path.legs[-1], self.vehicle.limits.braking
+        leg, braking = self.path.legs[-1], min(self.vehicle.limits.braking, self.flaws.friction * GRAVITY)
         rise = complex(leg.direction * self.flaws.grade, self.flaws.cross_fall)
         if GRAVITY * abs(rise) >= braking:
             raise InputError(f"braking of {braking:g} m/s² cannot hold the vehicle on a slope of {abs(rise):.1%}")
         rise *= cmath.rect(1.0, leg.point(leg.length).heading)
-        return functools.partial(DynamicPlant, axles=self.flaws.axles, rise=rise)
+        return functools.partial(DynamicPlant, axles=self.flaws.axles, rise=rise, friction=self.flaws.friction)
 
     def rig(self) -> Rig:
         """At the path's start, off by the start error, with straight wheels."""
         error = [*self.start, *[0.0] * (2 + len(self.vehicle.trailers) - len(self.start))]
         state = self.path.legs[0].state_at(0.0, error)
-        rig = Rig(self.vehicle, state, self.flaws, self.seed, self.plant_maker())
+        flaws, end = self.flaws, None
+        state[X] -= flaws.axle_shift * math.cos(state[HEADING])  # the body stands where the path has it
+        state[Y] -= flaws.axle_shift * math.sin(state[HEADING])
+        if flaws.float_x or flaws.float_y or flaws.bumpers is not None:
+            end = PathEnd(self.path, self.vehicle.trailers[-1].length / 2)
+        rig = Rig(self.vehicle, state, flaws, self.seed, self.plant_maker(), end, self.pose_errors)
         rig.reports_tractor = self.tractor_pose
         return rig
 
@@ -128,9 +143,15 @@ class Truth:
             "final_lateral_error": float(abs(lateral[-1])),
             "final_heading_error": float(abs(heading[-1])),
             "final_lengthways_error": abs(self.progress.path.length - float(station[-1])),
+            "final_tail_error": self._tail_error(rows[-1, self.names.index("x") :].tolist()),
             "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
             **self._clearance(rows),
         }
+
+    def _tail_error(self, pose: list[float]) -> float:
+        """The worse rear corner, from where the vehicle of the file has it at the path's end."""
+        wanted = rear_corners(self._trial.vehicle, self.progress.path.legs[-1].states[-1].tolist())
+        return max(abs(a - b) for a, b in zip(rear_corners(self._trial.true_vehicle, pose), wanted, strict=True))
 
     def _clearance(self, rows: Array) -> dict[str, float | None]:
         if self._trial.site is None:
@@ -139,7 +160,7 @@ class Truth:
 
         states = rows[:, self.names.index("x") : self.names.index("kappa_0")]
         swept = np.concatenate([states[:1], states])  # a run may have a single row
-        least = Surroundings(self._trial.site, self._trial.vehicle).closest_along(swept).clearance
+        least = Surroundings(self._trial.site, self._trial.true_vehicle).closest_along(swept).clearance
         return {"min_clearance": least if math.isfinite(least) else None}
 
     def write(self, file: Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import functools
 import math
 import random
 from collections import Counter
@@ -10,14 +11,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from controller.files.text_table import TextTable
-from controller.vehicle.vehicle_file import parse_vehicle
+from controller.paths.nominal import NominalPath
+from controller.paths.prepare import load_path
+from controller.safety.reasons import Reason
+from controller.site.description import Site
+from controller.vehicle.description import Vehicle
+from controller.vehicle.vehicle_file import PRESETS, load_vehicle, parse_vehicle
 from hil_tests.drives.simulation import Result, simulate
-from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.error_log import ErrorLog
+from hil_tests.emulator.imperfections import Imperfections, noise_time_of
 from hil_tests.emulator.trial import Trial
-from hil_tests.studies.sweep import vehicle_and_path
+from hil_tests.studies.bay import bay_round
+from hil_tests.studies.sweep import DELAY, LAG
 
 VEHICLES = ("semitrailer", "ms2t", "a-double")
+REAR_OVERHANG = 4.3  # m, given to the last trailer of a preset
 NOISE = {"position_noise": 0.02, "angle_noise": 0.003}  # in every run
 # Where two conditions set one key, the later one here wins.
 CONDITIONS: dict[str, dict[str, Any]] = {
@@ -32,18 +43,30 @@ CONDITIONS: dict[str, dict[str, Any]] = {
     "slow-fix": {"fix_rate": 5.0},
     "camera": {"joint_bias": math.radians(1), "joint_noise": math.radians(0.7)},
 }
+# These are cases of their own, and no part of a mixture.
+WEAR: dict[str, dict[str, Any]] = {
+    "rocking-cab": {"cab_rock": 0.03},
+    "joint-play": {"joint_play": math.radians(0.5)},
+    "deadband": {"deadband": math.radians(0.3)},
+    "slid-axles": {"axle_shift": 0.1, "axles": 3},
+    "low-friction": {"friction": 0.2},
+}
 CASES: dict[str, tuple[str, ...]] = {
     "none": (),
     **{name: (name,) for name in CONDITIONS},
+    "camera-tractor-pose": ("tractor-pose", "camera"),
+    **{name: ("tractor-pose", name) for name in WEAR},
     "all": tuple(name for name in CONDITIONS if name != "tractor-pose"),
     "all-tractor-pose": tuple(CONDITIONS),
 }
-DECLARED = {"limits": ("min_speed", "brake_delay"), "sensors": ("latency", "speed_floor")}  # in the vehicle file
+# What is given in the vehicle file.
+DECLARED = {"limits": ("min_speed", "brake_delay"), "sensors": ("latency", "speed_floor", "joint_noise")}
 
+# Bounds on the last axle, for white noise.
 SIDEWAYS, SIDEWAYS_FROM_TRACTOR, LENGTHWAYS = 0.05, 0.15, 0.05  # m at the end
 ON_THE_WAY, ON_THE_WAY_LONG = 0.25, 0.40  # m; the second with three trailers or more
-FALSE_ARRIVAL = 0.35  # m from the end
-LEAST_ARRIVED_SHARE = 0.98
+LEAST_FINISHED_SHARE = 0.98
+PERCENTILE = 95
 
 
 @dataclass(frozen=True)
@@ -53,6 +76,8 @@ class Docking:
     conditions: tuple[str, ...]
     seed: int
     controller: str
+    noise_time: float | None = None  # drawn from the seed if None
+    pose_errors: ErrorLog | None = None  # in place of the position's noise
 
 
 def every_case(vehicles: Sequence[str], cases: Sequence[str], seeds: range, controller: str) -> list[Docking]:
@@ -66,12 +91,26 @@ def mixture(vehicles: Sequence[str], seed: int, controller: str) -> Docking:
     return Docking(vehicles[seed % len(vehicles)], "mixed", conditions, seed, controller)
 
 
+@functools.cache
+def _job(source: str) -> tuple[Vehicle, NominalPath, Site]:
+    vehicle = load_vehicle(source)
+    if source in PRESETS:
+        *ahead, last = vehicle.source["trailer"]
+        trailers = [*ahead, last | {"rear_overhang": REAR_OVERHANG}]
+        vehicle = parse_vehicle(vehicle.source | {"trailer": trailers}, source).with_actuators(delay=DELAY, lag=LAG)
+    path = load_path("dock", vehicle)
+    return vehicle, path, bay_round(path, vehicle)
+
+
 def trial_of(docking: Docking) -> Trial:
     """Four seeds in a row go through both signs of both slopes."""
-    vehicle, path = vehicle_and_path(docking.vehicle, "dock")
-    flaws: dict[str, Any] = dict(NOISE)
+    vehicle, path, site = _job(docking.vehicle)
+    noise_time = noise_time_of(docking.seed) if docking.noise_time is None else docking.noise_time
+    flaws: dict[str, Any] = NOISE | {"noise_time": noise_time}
+    if docking.pose_errors:
+        flaws |= {"position_noise": 0.0, "flags_float": True}
     for name in docking.conditions:
-        flaws |= CONDITIONS[name]
+        flaws |= (CONDITIONS | WEAR)[name]
     for key, flipped in (("grade", docking.seed % 2), ("cross_fall", docking.seed // 2 % 2)):
         if key in flaws and flipped:
             flaws[key] = -flaws[key]
@@ -87,6 +126,8 @@ def trial_of(docking: Docking) -> Trial:
         seed=docking.seed,
         tractor_pose="tractor-pose" in docking.conditions,
         plant="dynamic",
+        site=site,
+        pose_errors=docking.pose_errors,
     )
 
 
@@ -97,6 +138,7 @@ def judge(docking: Docking, trial: Trial, result: Result) -> dict[str, Any]:
     stands = complex(result.truth.column("x")[-1], result.truth.column("y")[-1])
     miss = (stands - complex(end.x, end.y)) * cmath.rect(1.0, -end.heading)
     arrived = summary["outcome"] == "arrived"
+    limits, tail, heading = trial.vehicle.limits, summary["final_tail_error"], summary["final_heading_error"]
     within_bounds = (
         abs(miss.imag) <= (SIDEWAYS_FROM_TRACTOR if trial.tractor_pose else SIDEWAYS)
         and abs(miss.real) <= LENGTHWAYS
@@ -108,9 +150,13 @@ def judge(docking: Docking, trial: Trial, result: Result) -> dict[str, Any]:
         "conditions": list(docking.conditions),
         "seed": docking.seed,
         **{key: summary[key] for key in ("outcome", "reason", "detail", "time", "station", "max_lateral_error")},
+        "noise_time": trial.flaws.noise_time,
+        "tail": tail,
+        "heading": heading,
+        "min_clearance": summary["min_clearance"],
         "sideways": miss.imag,
         "lengthways": leg.direction * miss.real,
-        "false_arrival": arrived and abs(miss) > FALSE_ARRIVAL,
+        "false_arrival": arrived and (tail > limits.arrival_tolerance or heading > limits.arrival_heading),
         "within_bounds": arrived and within_bounds,
     }
 
@@ -128,6 +174,12 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
         "within_bounds": sum(run["within_bounds"] for run in runs),
         "jackknives": sum(run["outcome"] == "jackknife" for run in runs),
         "false_arrivals": sum(run["false_arrival"] for run in runs),
+        "finished": sum(run["outcome"] == "arrived" or run["reason"] == Reason.MISSED_GOAL for run in runs),
+        "touched": sum(run["min_clearance"] == 0 for run in runs),
+        "min_clearance": min(run["min_clearance"] for run in runs),
+        "p95_tail": float(np.percentile([run["tail"] for run in runs], PERCENTILE)),
+        "p95_heading": float(np.percentile([run["heading"] for run in runs], PERCENTILE)),
+        "median_time": float(np.median([run["time"] for run in runs])),
         "max_sideways": max((abs(run["sideways"]) for run in arrived), default=None),
         "max_lengthways": max((abs(run["lengthways"]) for run in arrived), default=None),
         "max_lateral_error": max(run["max_lateral_error"] for run in runs),
@@ -136,17 +188,19 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def summarise(runs: list[dict[str, Any]], mixed: bool) -> dict[str, Any]:
-    """Every case must keep the bounds. Mixtures must nearly all arrive, and do no harm."""
+    """No run may do harm, and nearly all must reach the end. On white noise, every case must keep the bounds."""
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for run in runs:
         groups.setdefault((run["vehicle"], run["case"]), []).append(run)
     cases = [{"vehicle": vehicle, "case": case, **_tally(group)} for (vehicle, case), group in groups.items()]
     total = _tally(runs)
-    if mixed:
-        harmless = not total["jackknives"] and not total["false_arrivals"]
-        passed = harmless and total["arrived"] >= LEAST_ARRIVED_SHARE * len(runs)
+    harmless = not (total["jackknives"] or total["false_arrivals"] or total["touched"])
+    if any(run["noise_time"] for run in runs):
+        passed = harmless and total["finished"] >= LEAST_FINISHED_SHARE * len(runs)
+    elif mixed:
+        passed = harmless and total["arrived"] >= LEAST_FINISHED_SHARE * len(runs)
     else:
-        passed = total["within_bounds"] == len(runs)
+        passed = harmless and total["within_bounds"] == len(runs)
     return {"passed": passed, **total, "cases": cases, "results": runs}
 
 
@@ -155,18 +209,26 @@ def table(summary: dict[str, Any]) -> TextTable:
         [
             case["vehicle"],
             case["case"],
-            *(f"{case[key]}/{case['runs']}" for key in ("arrived", "within_bounds")),
-            *(
-                "-" if case[key] is None else f"{case[key]:.3f}"
-                for key in ("max_sideways", "max_lengthways", "max_lateral_error")
-            ),
+            f"{case['arrived']}/{case['runs']}",
+            f"{case['p95_tail']:.3f}",
+            f"{math.degrees(case['p95_heading']):.2f}",
+            *(f"{case[key]:.3f}" for key in ("max_lateral_error", "min_clearance")),
             ", ".join(f"{count} {reason}" for reason, count in case["stops"].items()),
         ]
         for case in summary["cases"]
     ]
     title = (
         f"Docking {'passed' if summary['passed'] else 'FAILED'}: {summary['jackknives']} jack-knives, "
-        f"{summary['false_arrivals']} false arrivals; worst errors in m"
+        f"{summary['false_arrivals']} false arrivals, {summary['touched']} touched something"
     )
-    columns = ["vehicle", "case", "arrived", "in bounds", "sideways", "lengthways", "on the way", "stops"]
+    columns = [
+        "vehicle",
+        "case",
+        "arrived",
+        "p95 tail (m)",
+        "p95 heading (°)",
+        "worst on the way",
+        "least room",
+        "stops",
+    ]
     return TextTable(title, columns, rows)

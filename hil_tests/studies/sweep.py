@@ -19,7 +19,7 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle
 from hil_tests.drives.simulation import Result, simulate
 from hil_tests.drives.workers import run_all
-from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.imperfections import Imperfections, noise_time_of
 from hil_tests.emulator.trial import Trial
 
 ALLOWED_EXCESS = 0.2  # rad past a joint's limit
@@ -74,7 +74,7 @@ def draw(campaign: Campaign, seed: int) -> Trial:
         key: rng.uniform(0, most) * (vehicle.scale if "position" in key else 1) for key, most in WORST.items()
     }
     rng.random()  # unused, but a seed that someone has noted must repeat its run
-    flaws = Imperfections(**sizes, slowness=rng.uniform(*SLOWNESS))
+    flaws = Imperfections(**sizes, slowness=rng.uniform(*SLOWNESS), noise_time=noise_time_of(seed))
     return Trial(
         vehicle,
         path,

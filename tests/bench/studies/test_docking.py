@@ -9,7 +9,7 @@ from hil_tests.emulator.trial import Truth
 from hil_tests.studies import docking as study
 
 pytest.importorskip("mujoco")
-ALL = study.Docking("semitrailer", "all", study.CASES["all"], seed=1, controller="nmpc")
+ALL = study.Docking("semitrailer", "all", study.CASES["all"], seed=1, controller="nmpc", noise_time=0.0)
 
 
 def test_only_what_can_be_measured_beforehand_is_declared():
@@ -27,13 +27,13 @@ def judged(sideways, lengthways, outcome="arrived"):
     state = leg.state_at(leg.length + min(lengthways, 0), [sideways, 0, 0])
     truth = Truth(trial, leg.state_at(0, [0, 0, 0]))
     truth.add(0, state, [0], 0)
-    summary = truth.summary(outcome, "why") | {"max_lateral_error": 0.1}
+    summary = truth.summary(outcome, "why") | {"max_lateral_error": 0.1, "final_heading_error": 0.0}
     return study.judge(ALL, trial, Result(summary, truth))
 
 
 @pytest.mark.parametrize(
     ("sideways", "lengthways", "within_bounds", "false_arrival"),
-    [(0.04, -0.04, True, False), (-0.06, 0, False, False), (0, -0.06, False, False), (0.3, -0.3, False, True)],
+    [(0.04, -0.04, True, False), (-0.06, 0, False, False), (0, -0.06, False, False), (0.2, -0.2, False, True)],
 )
 def test_an_arrival_is_judged_by_where_the_vehicle_truly_stands(sideways, lengthways, within_bounds, false_arrival):
     run = judged(sideways, lengthways)
@@ -48,8 +48,23 @@ def test_mixtures_may_stop_now_and_then_but_never_do_harm():
     assert not study.summarise([*good, stopped], mixed=False)["passed"]
 
 
+def test_on_lasting_errors_a_run_may_miss_its_goal_but_must_reach_it_and_touch_nothing():
+    good = judged(0, 0) | {"noise_time": 2.0}
+    missed, stopped = (good | {"outcome": "stopped", "reason": reason} for reason in ("missed_goal", "obstacle"))
+    others = (missed, stopped, good | {"min_clearance": 0.0})
+    assert [study.summarise([good, other], mixed=False)["passed"] for other in others] == [True, False, False]
+
+
 def test_the_log_has_every_result(tmp_path):
-    flags = ("--vehicle=semitrailer", "--case=none", "--repeats=1", "--log", tmp_path / "log", "--json")
+    flags = (
+        "--vehicle=semitrailer",
+        "--case=none",
+        "--repeats=1",
+        "--noise-time=0",
+        "--log",
+        tmp_path / "log",
+        "--json",
+    )
     results = hil("docking", *flags)["results"]
     assert [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()] == results
     assert [run["within_bounds"] for run in results] == [True]

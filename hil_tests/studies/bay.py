@@ -1,0 +1,34 @@
+"""The loading bay of the docking campaign, built round the end of a path."""
+
+from __future__ import annotations
+
+import cmath
+
+from controller.paths.nominal import NominalPath
+from controller.site.description import Site
+from controller.site.site_file import parse_site
+from controller.vehicle.description import Vehicle
+
+# In m.
+SIDE_ROOM = 0.575  # between the body and each side: a 3.7 m bay for a 2.55 m trailer
+END_ROOM = 0.5  # between the tail and the dock's wall
+DEPTH, THICKNESS = 13.6, 2.55  # of the trailers that stand on either side
+
+
+def bay_round(path: NominalPath, vehicle: Vehicle) -> Site:
+    leg, body, scale = path.legs[-1], vehicle.trailers[-1].body, vehicle.scale
+    end = leg.point(leg.length)
+    wall, side = -body.rear - END_ROOM * scale, body.width / 2 + SIDE_ROOM * scale
+    mouth, outer = wall + DEPTH * scale, side + THICKNESS * scale
+
+    def block(back: float, front: float, right: float, left: float) -> dict[str, list[list[float]]]:
+        corners = (complex(back, right), complex(front, right), complex(front, left), complex(back, left))
+        placed = (complex(end.x, end.y) + corner * cmath.rect(1.0, end.heading) for corner in corners)
+        return {"points": [[corner.real, corner.imag] for corner in placed]}
+
+    blocks = [
+        block(wall - THICKNESS * scale, wall, -outer, outer),
+        block(wall, mouth, side, outer),
+        block(wall, mouth, -outer, -side),
+    ]
+    return parse_site({"clearance": 0.25 * scale, "obstacle": blocks}, "the bay")
