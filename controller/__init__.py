@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from controller.api import Controller, Step, load_site, plan_path
     from controller.errors import InputError, NoWayFound
     from controller.paths.prepare import load_path, make_path
+    from controller.service.client import Client
     from controller.vehicle.measurement import Measurement
     from controller.vehicle.vehicle_file import load_vehicle
 
 __all__ = [
+    "Client",
     "Controller",
     "InputError",
     "Measurement",
@@ -28,6 +30,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Client": "service.client",
     "Controller": "api",
     "InputError": "errors",
     "Measurement": "vehicle.measurement",

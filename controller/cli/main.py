@@ -38,6 +38,7 @@ def main() -> None:
 @click.option("--arm", is_flag=True, help="Start as soon as the ECU answers, without 'drawbar ctl arm'.")
 @shared.near_option
 @click.option("--once", is_flag=True, help="Exit after arriving or stopping.")
+@click.option("--sim-time", is_flag=True, help="Follow a simulator's clock, given over the socket; claim no deadline.")
 @click.option(
     "--supervised", is_flag=True, help="For systemd: exit with 0 after SIGTERM has stopped a drive in good order."
 )

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
@@ -62,8 +63,10 @@ def _start_recorder(file: Path | None, limit_mb: float | None) -> subprocess.Pop
 class RecorderPipe(logging.Handler):
     """While it is entered, it also takes over the process's logging."""
 
-    def __init__(self, file: Path | None, limit_mb: float | None) -> None:
+    def __init__(self, file: Path | None, limit_mb: float | None, now: Callable[[], float] = time.monotonic) -> None:
+        """`now` is the cycles' clock, which stamps the log lines too."""
         super().__init__()
+        self._now = now
         if file and (file.is_dir() or not os.access(file if file.is_char_device() else file.parent, os.W_OK)):
             raise InputError(f"{file}: cannot record there; it must be a file in a folder that can be written to")
         self.failure = ""
@@ -131,7 +134,7 @@ class RecorderPipe(logging.Handler):
         self._write()
 
     def emit(self, record: logging.LogRecord) -> None:
-        now, message = time.monotonic(), record.getMessage()
+        now, message = self._now(), record.getMessage()
         if not self._offer(Frame(LOG, msgpack.packb([now, record.levelno, message], unicode_errors="replace"))):
             self._own_lines.write(now, record.levelno, message)
         self._write()

@@ -115,6 +115,7 @@ def header(
     machine: dict[str, Any],
     site: Site | None = None,
     recover: bool = False,
+    sim_time: bool = False,
 ) -> dict[str, Any]:
     return {
         "format": FORMAT,
@@ -128,6 +129,7 @@ def header(
         "run": os.urandom(8).hex(),  # all else can be the same after a restart
         "epoch": time.time() - time.monotonic(),
         "recover": recover,
+        "sim_time": sim_time,
         **({"site": site.source} if site else {}),
     }
 

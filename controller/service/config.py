@@ -26,6 +26,7 @@ class ServiceConfig:
     arm: bool = False
     near: float | None = None
     once: bool = False
+    sim_time: bool = False
     record: Path | None = None
     record_limit: float | None = None  # MB
     bundle: Path | None = None
@@ -39,7 +40,7 @@ PATH_KEYS = tuple(option.name for option in fields(PathOptions))
 _KEYS = ("format", *(option.name for option in fields(ServiceConfig) if option.name != "path_options"), *PATH_KEYS)
 _RANGES = {"rate": (MIN_RATE, MAX_RATE), "record_limit": (0.1, 1e7), "near": (0.0, 1e6), "tolerance": (1e-4, 100.0)}
 _INTEGERS = {"priority": (0, 99), "cpu": (0, 4095)}
-_FLAGS = ("driver", "recover", "arm", "once", "transpose", "retrace")
+_FLAGS = ("driver", "recover", "arm", "once", "sim_time", "transpose", "retrace")
 
 
 def beside(file: Path, name: str) -> str:

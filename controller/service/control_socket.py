@@ -10,6 +10,7 @@ import fcntl
 import json
 import mmap
 import os
+import select
 import socket
 import stat
 import tempfile
@@ -21,7 +22,8 @@ from typing import Any
 
 from controller.errors import InputError
 
-Handler = Callable[[dict[str, Any], memoryview], dict[str, Any]]
+Later = Callable[[], dict[str, Any] | None]  # called each time the socket is served, until it gives the reply
+Handler = Callable[[dict[str, Any], memoryview], dict[str, Any] | Later]
 MAX_LINE, MAX_PAYLOAD, MAX_CLIENTS = 4096, 200_000_000, 16
 PATIENCE = 60.0
 SYSTEM_SOCKET = Path("/run/drawbar/control.sock")
@@ -45,6 +47,7 @@ class _Client:
     request: dict[str, Any] | None = None
     payload: memoryview | None = None
     filled: int = 0
+    later: Later | None = None
     reply: bytes = b""
 
 
@@ -106,9 +109,23 @@ class ControlServer:
             if not (count := connection.recv_into(client.payload[client.filled :])):
                 return True
             client.filled += count
-        client.reply = client.reply or json.dumps(handle(client.request, client.payload)).encode() + b"\n"
+        if not client.reply:
+            answer = client.later or handle(client.request, client.payload)
+            if callable(answer):
+                client.later = answer
+                if (ready := answer()) is None:
+                    return False
+                answer = ready
+            client.reply = json.dumps(answer).encode() + b"\n"
         client.reply = client.reply[connection.send(client.reply) :]
         return not client.reply
+
+    def wait(self, seconds: float) -> None:
+        """Returns once there may be something to serve. The real-time loop never calls this."""
+        if not any(client.later and not client.reply for client in self._clients):
+            reading = [client.connection for client in self._clients if not client.reply]
+            writing = [client.connection for client in self._clients if client.reply]
+            select.select([self._listener, *reading], writing, [], seconds)
 
     def close(self) -> None:
         self._listener.close()

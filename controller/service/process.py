@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import logging
 import signal
-import time
 from collections.abc import Callable
 
 from controller.cycle.control_cycle import Cycle
+from controller.cycle.steering_control import run_inline
 from controller.laws.base import Law
 from controller.laws.choice import make_law
 from controller.paths.nominal import NominalPath
@@ -23,6 +23,7 @@ from controller.service.control_socket import ControlServer, default_socket
 from controller.service.corrector_process import CorrectorProcess
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
+from controller.service.outside_clock import OutsideClock
 from controller.service.request_handler import RequestHandler
 from controller.service.solve_thread import SolveThread
 from controller.service.systemd import Notifier
@@ -35,6 +36,7 @@ from firmware_bridge.url import parse_link, require_capacity
 
 log = logging.getLogger(__name__)
 SOCKET_SHARE = 0.1  # of a period that the control socket may take
+PAUSE_POLL = 0.1  # s between looks at the signals, while a simulator's clock stands still
 
 
 def serve(
@@ -57,21 +59,30 @@ def serve(
         law = make_law(config.controller, vehicle, slots.period, config.bundle)
         if adapt:
             adapt(law)
-        solver = SolveThread(slots.solve_deadline)
-        cycle = Cycle(law, path, config.driver, solver, site=site, recover=config.recover)
+
+        def serve_while_paused() -> None:
+            server.wait(PAUSE_POLL)
+            server.serve(handler.handle, SOCKET_SHARE * slots.period)
+
+        outside = OutsideClock(serve_while_paused, lambda: handler.terminating) if config.sim_time else None
+        clock, solver = outside or RealClock(), None if outside else SolveThread(slots.solve_deadline)
+        cycle = Cycle(law, path, config.driver, solver or run_inline, site=site, recover=config.recover)
         corrector = None
         if config.recover:
             corrector = stack.enter_context(contextlib.closing(CorrectorProcess(vehicle, site, config.bundle)))
         # Before real-time priority is asked for, which it would inherit.
-        recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit))
+        recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit, clock.now))
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        handler = RequestHandler(cycle, link, recorder, config.arm, config.once, config.near, corrector, config.bundle)
+        handler: RequestHandler = RequestHandler(
+            cycle, link, recorder, config.arm, config.once, config.near, corrector, config.bundle, outside
+        )
         notifier = Notifier()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: handler.terminate())
 
         realtime.quieten_interpreter()
-        if refused := realtime.request_real_time(config.priority, config.cpu, solver.thread.native_id):
+        refused = realtime.request_real_time(config.priority, config.cpu, solver.thread.native_id) if solver else []
+        if refused:
             log.warning("running without %s; 'drawbar doctor' says how to allow it", ", ".join(refused))
         described = header(
             vehicle,
@@ -82,12 +93,13 @@ def serve(
             machine=realtime.describe_machine(refused),
             site=site,
             recover=config.recover,
+            sim_time=config.sim_time,
         )
         recorder.start(described, path.to_bytes())
         log.info("ready: %s on %s, %s at %g Hz", vehicle.name, path.name, config.controller, config.rate)
 
-        slots.start = time.monotonic()
-        loop = Loop(cycle, link, RealClock(), slots, handler, recorder)
+        slots.start = clock.now()
+        loop = Loop(cycle, link, clock, slots, handler, recorder)
         while not handler.finished:
             loop.run_slot()
             notifier.cycle_done(slots.start, cycle.supervisor.state.value)

@@ -17,8 +17,10 @@ from controller.paths.nominal import NominalPath
 from controller.recording.recorder_pipe import Sink
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
+from controller.service.control_socket import Later
 from controller.service.corrections import Corrections, Corrector
 from controller.service.ecu_link import EcuLink
+from controller.service.outside_clock import OutsideClock
 from controller.service.status import cycle_status
 from controller.vehicle.state import POSITION
 
@@ -37,11 +39,12 @@ class RequestHandler:
         near: float | None = None,
         corrector: Corrector | None = None,
         bundle: Path | None = None,
+        outside_clock: OutsideClock | None = None,
     ) -> None:
         self._cycle, self._link, self._sink = cycle, link, sink
         self._pending_arm = PendingArm(near) if arm else None
         self._lapsed = ""  # why --arm came to nothing
-        self._once, self._bundle = once, bundle
+        self._once, self._bundle, self._outside_clock = once, bundle, outside_clock
         self._corrections = Corrections(cycle, corrector) if corrector else None
         self._has_run = self._terminating = False
         self._resting = self._cycles = self._misses = 0
@@ -59,6 +62,10 @@ class RequestHandler:
         supervisor = self._cycle.supervisor
         at_rest = supervisor.state is State.IDLE and supervisor.reason is not Reason.TERMINATED
         return supervisor.state is State.ARRIVED or (self._terminating and at_rest)
+
+    @property
+    def terminating(self) -> bool:
+        return self._terminating
 
     def terminate(self) -> None:
         """Safe to call from a signal handler."""
@@ -133,7 +140,7 @@ class RequestHandler:
         self._sink.path(packed)
         log.info("path: %s", self._cycle.path.name)
 
-    def handle(self, request: dict[str, Any], payload: memoryview) -> dict[str, Any]:
+    def handle(self, request: dict[str, Any], payload: memoryview) -> dict[str, Any] | Later:
         """Answers a request from the control socket."""
         try:
             action = request.get("do")
@@ -141,6 +148,10 @@ class RequestHandler:
                 return {"ok": True, **self._setup()}
             if action == "stand":
                 return {"ok": True, "state": self._cycle.standing_state()}
+            if action == "clock":
+                if self._outside_clock is None:
+                    raise Refused("the service runs on the wall clock; start it with --sim-time")
+                return self._outside_clock.advance(float(request["time"]))
             if action == "arm":
                 near = None if request.get("near") is None else float(request["near"])
                 if self._terminating or (near is not None and not math.isfinite(near)):
@@ -168,6 +179,7 @@ class RequestHandler:
                 **self._link.health(),
             },
             "timing": {
+                "sim_time": self._outside_clock is not None,
                 "cycles": self._cycles,
                 "deadline_misses": self._misses,
                 "recent_max_step_ms": 1e3 * max(self._recent_steps, default=0.0),
