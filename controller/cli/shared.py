@@ -18,6 +18,7 @@ from controller.errors import InputError
 from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.options import CHOICES, PathOptions
 from controller.service.config import PATH_KEYS, read_config
+from controller.site.choices import MAX_CLEARANCE, SiteChoices, site_choices
 from firmware_bridge.errors import LinkError
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
+SITE_CHOICES = "drawbar.site_choices"  # a key of the context's `meta`
 PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -80,6 +82,15 @@ def _use_config(ctx: click.Context, _: click.Parameter, file: Path | None) -> No
     ctx.default_map = read_config(file) if file else None
 
 
+def _keep_site_choice(ctx: click.Context, parameter: click.Parameter, value: Any) -> None:
+    ctx.meta.setdefault(SITE_CHOICES, {})[parameter.name] = value
+
+
+def _site_choice(flag: str, **settings: Any) -> Decorator:
+    """Its value goes to `loaded_site`, and not to the command's function."""
+    return click.option(flag, expose_value=False, callback=_keep_site_choice, **settings)
+
+
 config_option = click.option(
     "--config",
     type=FILE,
@@ -92,7 +103,15 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 vehicle_option = click.option("--vehicle", required=True, help="A TOML file, or ms2t, ss2t, semitrailer or a-double.")
 PATH_HELP = "A file, or straight-reverse, straight-forward, eight-reverse, eight-forward or dock."
 path_option = click.option("--path", required=True, help=PATH_HELP)
-site_option = click.option("--site", help="A TOML or GeoJSON map of the obstacles, the boundary and named places.")
+SITE_HELP = "The obstacles, the boundary and named places: TOML, GeoJSON, KML, DXF or a ROS map's YAML."
+site_choice_options = stacked(
+    _site_choice("--boundary", metavar="FEATURE", multiple=True, help="Take this feature of the site as its boundary."),
+    _site_choice("--obstacle", metavar="FEATURE", multiple=True, help="Take these as obstacles; may be repeated."),
+    _site_choice("--ignore", metavar="FEATURE", multiple=True, help="Leave these out: a number, name, layer or tag."),
+    _site_choice("--site-unit", type=click.Choice(CHOICES["length_unit"]), help="Of a DXF drawing."),
+    _site_choice("--site-clearance", type=Number(0, MAX_CLEARANCE), help="In m, in place of the site's own."),
+)
+site_option = stacked(click.option("--site", help=SITE_HELP), site_choice_options)
 recover_option = click.option("--recover", is_flag=True, help="Where it would give up, plan a correction and drive on.")
 bundle_option = click.option("--bundle", type=FILE, help="Use the solvers that 'drawbar build --out' made.")
 socket_option = click.option("--socket", type=FILE, help="The control socket.")
@@ -127,6 +146,11 @@ path_file_options = stacked(
     click.option("--length-unit", type=click.Choice(CHOICES["length_unit"]), help="Of x and y."),
     click.option("--angle-unit", type=click.Choice(CHOICES["angle_unit"]), help="Of every angle."),
     click.option(
+        "--heading-kind",
+        type=click.Choice(CHOICES["heading_kind"]),
+        help="A yaw counts counter-clockwise from x, and a compass clockwise from north.",
+    ),
+    click.option(
         "--axle", type=click.Choice(CHOICES["axle"]), default="trailer", help="Whose rear axle the points describe."
     ),
     click.option(
@@ -154,13 +178,20 @@ def prepared_path(source: str, vehicle: Vehicle, options: PathOptions) -> Prepar
 
 
 def loaded_site(source: str | None, options: PathOptions) -> Site | None:
-    """`--origin` and `--crs` serve the site as they serve the path."""
+    """Prints its notes. `--origin` and `--crs` serve it as they serve the path; so do `site_choice_options`."""
+    context = click.get_current_context(silent=True)
+    choices = site_choices(**(context.meta.get(SITE_CHOICES, {}) if context else {}))
     if source is None:
+        if choices != SiteChoices():
+            raise InputError("--boundary, --obstacle, --ignore, --site-unit and --site-clearance need --site")
         return None
     from controller.paths.frames import frame_of
     from controller.site.site_file import load_site
 
-    return load_site(source, frame_of(options.origin, options.crs))
+    site = load_site(source, frame_of(options.origin, options.crs), choices=choices)
+    for note in site.notes:
+        click.echo(printable(f"{source}: {note}"), err=True)
+    return site
 
 
 def print_json(value: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.paths.nominal import LEAST_ADVANCE, Array, stations_of
+from controller.paths.option_names import option
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION, X, Y
@@ -109,7 +110,7 @@ def kinematic_problems(vehicle: Vehicle, legs: list[Array], directions: list[int
         if not _contradictions(vehicle, [leg * signs for leg in legs], directions):
             advice = (
                 f"the sign of {' and '.join(names[i] for i in flipped)} is flipped (a joint angle is the "
-                "heading ahead minus the trailer's); put '-' before the name in --columns"
+                f"heading ahead minus the trailer's); put '-' before the name in {option('columns')}"
             )
             break
     worst = max(problems, key=lambda problem: problem.value / problem.allowed)
@@ -137,7 +138,7 @@ def wheel_angle_problems(vehicle: Vehicle, legs: list[Array], directions: list[i
             row = int(np.argmax(np.abs(given)))
             advice = (
                 f"kappa_0 looks like the wheel angle in {unit}, but is a curvature: tan(wheel angle) / wheelbase. "
-                "Convert it, or skip it with '_' in --columns"
+                f"Convert it, or skip it with '_' in {option('columns')}"
             )
             s, x, y = float(stations[row]), float(states[row, X]), float(states[row, Y])
             curvature = abs(float(np.tan(angles[row]))) / vehicle.wheelbase

@@ -20,11 +20,16 @@ def _rows(leg: Leg, vehicle: Vehicle, limited: bool) -> Array:
     return np.column_stack(columns)
 
 
-def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO, frame: Frame | None = None) -> None:
-    """A cusp has two rows: the end of one leg and the start of the next."""
+def path_table(path: NominalPath, vehicle: Vehicle) -> dict[str, Array]:
+    """The columns of a full-state file. A cusp has two rows: the end of one leg and the start of the next."""
     limited = any(leg.speed_limit is not None for leg in path.legs)
     names = [*vehicle.state_names, "direction", *["speed"] * limited]
-    header = ",".join(names) + (f"\n{FRAME_MARK}{frame}" if frame else "")
     rows = np.concatenate([_rows(leg, vehicle, limited) for leg in path.legs])
-    formats = ["%d" if name == "direction" else "%.7f" for name in names]
-    np.savetxt(file, rows.round(7) + 0.0, formats, ",", header=header, comments="")
+    return dict(zip(names, rows.T.copy(), strict=True))
+
+
+def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO, frame: Frame | None = None) -> None:
+    table = path_table(path, vehicle)
+    header = ",".join(table) + (f"\n{FRAME_MARK}{frame.flag}" if frame else "")
+    formats = ["%d" if name == "direction" else "%.7f" for name in table]
+    np.savetxt(file, np.column_stack(list(table.values())).round(7) + 0.0, formats, ",", header=header, comments="")

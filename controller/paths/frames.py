@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from controller.errors import InputError
 from controller.paths.nominal import Array, Mask, Track
+from controller.paths.option_names import option
 
 if TYPE_CHECKING:
     from pyproj import Transformer
 
-ADVICE = "pass --origin LAT,LON or --crs EPSG:N, whichever is the frame in which the ECU reports its pose"
 MAX_DISTANCE = 100_000.0  # m from an origin; there the tangent plane shortens lengths by 0.01%
 MAX_SCALE_ERROR = 0.01  # of a projection, at the points
 PROBE = 1.0  # m walked on the ground to see what the projection makes of a direction
@@ -32,8 +32,16 @@ class Frame:
     epsg: int | None = None
 
     def __str__(self) -> str:
-        """The flag that gives it."""
-        return f"--origin {self.origin[0]!r},{self.origin[1]!r}" if self.origin else f"--crs EPSG:{self.epsg}"
+        return option(*self._option)
+
+    @property
+    def flag(self) -> str:
+        """As a converted path file records it."""
+        return "--{} {}".format(*self._option)
+
+    @property
+    def _option(self) -> tuple[str, str]:
+        return ("origin", f"{self.origin[0]!r},{self.origin[1]!r}") if self.origin else ("crs", f"EPSG:{self.epsg}")
 
     def project(self, latitude: ArrayLike, longitude: ArrayLike, source: str) -> tuple[Array, Array]:
         """x and y in metres, from WGS 84 degrees. `source` leads any error's message."""
@@ -109,10 +117,10 @@ def on_the_globe(latitude: Array, longitude: Array) -> Mask:
 def frame_of(origin: str | Sequence[float] | None = None, crs: str | int | None = None) -> Frame | None:
     """From the values of `--origin` and `--crs`; None if neither is given."""
     if origin is not None and crs is not None:
-        raise InputError("--origin and --crs each set the frame; give one of them")
+        raise InputError(f"{option('origin')} and {option('crs')} each set the frame; give one of them")
     if crs is not None:
         if not (code := re.fullmatch(r"(?:epsg:+)?([0-9]{1,6})", str(crs).strip().lower())):
-            raise InputError(f"--crs {crs}: write it as EPSG:N, such as EPSG:32632")
+            raise InputError(f"{option('crs', crs)}: write it as EPSG:N, such as EPSG:32632")
         return Frame(epsg=int(code[1]))
     if origin is None:
         return None
@@ -121,12 +129,17 @@ def frame_of(origin: str | Sequence[float] | None = None, crs: str | int | None 
     except (TypeError, ValueError):
         latitude = longitude = math.nan
     if not on_the_globe(np.array(latitude), np.array(longitude)):
-        raise InputError(f"--origin {origin}: write it as LAT,LON in decimal degrees, such as 52.317,9.441")
+        raise InputError(f"{option('origin', origin)}: write it as LAT,LON in decimal degrees, such as 52.317,9.441")
     return Frame(origin=(latitude, longitude))
+
+
+def frame_advice() -> str:
+    either = f"{option('origin', 'LAT,LON')} or {option('crs', 'EPSG:N')}"
+    return f"pass {either}, whichever is the frame in which the ECU reports its pose"
 
 
 def require_frame(frame: Frame | None, source: str) -> Frame:
     """For a file that holds latitude and longitude."""
     if frame is None:
-        raise InputError(f"{source}: holds latitude and longitude, which must be projected to metres; {ADVICE}")
+        raise InputError(f"{source}: holds latitude and longitude, which must be projected to metres; {frame_advice()}")
     return frame

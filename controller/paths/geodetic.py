@@ -8,8 +8,9 @@ import re
 import numpy as np
 
 from controller.errors import InputError
-from controller.paths.frames import ADVICE, Frame, frame_of, on_the_globe, require_frame
+from controller.paths.frames import Frame, frame_advice, frame_of, on_the_globe, require_frame
 from controller.paths.nominal import Array
+from controller.paths.option_names import option
 from controller.paths.options import PathOptions
 from controller.paths.samples import Samples
 
@@ -63,9 +64,9 @@ def bring_to_frame(samples: Samples, recorded: str, options: PathOptions, has_he
     frame, columns, source = frame_of(options.origin, options.crs), samples.columns, samples.source
     if {"x", "y"} <= samples.unitless and _look_like_degrees(columns["x"], columns["y"], scale):
         if frame is None or not has_header:
-            order = "" if has_header else ", and give their order with --columns lat,lon or lon,lat"
+            order = "" if has_header else f", and give their order with {option('columns', 'lat,lon')} or lon,lat"
             raise InputError(
-                f"{source}: these look like latitude and longitude; {ADVICE}{order}. "
+                f"{source}: these look like latitude and longitude; {frame_advice()}{order}. "
                 "If they are metres, name the columns x_m and y_m"
             )
         columns["lon"], columns["lat"] = columns.pop("x"), columns.pop("y")

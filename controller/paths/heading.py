@@ -10,6 +10,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.paths.cleaning.tracks import spaced
 from controller.paths.nominal import Array, Rows
+from controller.paths.option_names import advice, option
 from controller.paths.options import ANGLE_UNITS
 from controller.paths.samples import Samples
 from controller.vehicle.description import Actuator
@@ -62,14 +63,15 @@ def settle_heading(samples: Samples, legs: list[Rows], courses: Array, wheels: A
     if best == 1 and could_crab and scores[best] <= HEADING_TOLERANCE and "theta" in samples.unitless:
         raise InputError(
             f"{samples.source}: the heading fits the points in degrees, or in radians with the trailer's wheels "
-            "turned; pass --angle-unit"
+            f"turned; pass {option('angle_unit')}"
         )
     if scores[best] > HEADING_TOLERANCE and not could_crab:
         worst = int(np.argmax(misses(*readings[0])))
+        ways = f"; pass {option('angle_unit')}, or {option('columns')} with '-theta' to flip it or '_' to skip it"
         raise samples.error(
             before[worst],
             f"the heading {columns['theta'][before[worst]]:g} does not follow the points, which run at "
-            f"{courses[worst]:.3f} rad; pass --angle-unit, or --columns with '-theta' to flip it or '_' to skip it",
+            f"{courses[worst]:.3f} rad" + advice("columns", ways),
         )
     unit, convention = readings[0 if could_crab else best]
     columns["theta"] = _read_as(samples, unit, convention)
@@ -86,7 +88,7 @@ def settle_other_angles(samples: Samples, factor: float) -> None:
         columns[name] = columns[name] * factor
         if np.abs(columns[name]).max() > math.pi / 2:
             row = int(np.argmax(np.abs(columns[name])))
-            raise samples.error(row, f"{name} is past a right angle; for degrees pass --angle-unit deg")
+            raise samples.error(row, f"{name} is past a right angle; for degrees pass {option('angle_unit', 'deg')}")
 
 
 def refuse_turns_on_the_spot(samples: Samples, standstills: list[range], scale: float) -> None:

@@ -13,6 +13,7 @@ from controller.paths.cleaning.driven_rows import driven_rows, stated_gears
 from controller.paths.cleaning.tracks import spaced
 from controller.paths.heading import refuse_turns_on_the_spot, settle_heading, settle_other_angles
 from controller.paths.nominal import Array, Rows, Track
+from controller.paths.option_names import advice, option
 from controller.paths.options import PathOptions
 from controller.paths.samples import Samples
 from controller.vehicle.description import Vehicle
@@ -40,7 +41,8 @@ def _split(samples: Samples, track: Track, spacing: float) -> list[Rows]:
     if len(kept) < 2:
         raise InputError(
             f"{samples.source}: every row from {samples.places[0]} to {samples.places[-1]} lies within "
-            f"{spacing:.2g} m of the first, so there is no path; if the unit is wrong, pass --length-unit"
+            f"{spacing:.2g} m of the first, so there is no path"
+            + advice("length_unit", f"; if the unit is wrong, pass {option('length_unit')}")
         )
     chords = np.diff(track[kept])
     starts, ends = [0], []
@@ -75,9 +77,10 @@ def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options
     if "theta" in samples.columns:
         witnesses["the heading"] = np.sign(np.cos(samples.columns["theta"][rows] - courses))
     if options.direction:
-        witnesses["--direction"] = gears * (1.0 if options.direction == "forward" else -1.0)
+        witnesses[option("direction", options.direction)] = gears * (1.0 if options.direction == "forward" else -1.0)
     if not witnesses:
-        samples.notes.append("no direction is given: it starts forwards (--direction reverse changes that)")
+        other_way = option("direction", "reverse")
+        samples.notes.append(f"no direction is given: it starts forwards ({other_way} changes that)")
         return 1
     leader = next(iter(witnesses))
     first = 1 if np.sum(witnesses[leader] * gears) >= 0 else -1
@@ -87,10 +90,11 @@ def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options
             against = _denied_legs(legs, first * stated) if name == teller else []
         if against:
             other = "the cusps of the points" if name == leader else leader
+            ways = f". Skip a column with {option('columns')}, or back along the path with {option('retrace', True)}"
             raise samples.error(
                 against[0],
-                f"{name} contradicts {other}; a heading is where the vehicle faces, also in reverse. Skip a column "
-                "with --columns, or back along the path with --retrace",
+                f"{name} contradicts {other}; a heading is where the vehicle faces, also in reverse"
+                + advice("columns", ways),
             )
     return first
 

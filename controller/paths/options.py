@@ -12,6 +12,7 @@ CHOICES = {
     "angle_unit": tuple(ANGLE_UNITS),
     "axle": ("trailer", "tractor"),
     "direction": ("forward", "reverse"),
+    "heading_kind": ("yaw", "compass"),
 }
 
 
@@ -28,3 +29,4 @@ class PathOptions:
     origin: str | tuple[float, float] | None = None  # "LAT,LON" of the frame, for a file of latitude and longitude
     crs: str | None = None  # or the frame's "EPSG:N"
     track: str | None = None  # the name or number of one path, in a file that holds several
+    heading_kind: str | None = None  # "yaw" counts counter-clockwise from x, and "compass" clockwise from north

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from controller.paths.frames import Frame, frame_of
 from controller.paths.geodetic import bring_to_frame
 from controller.paths.legs import Span, find_legs
 from controller.paths.nominal import Array, NominalPath, make_leg, stations_of
+from controller.paths.option_names import advice, naming_arguments, option
 from controller.paths.options import CHOICES, PathOptions
 from controller.paths.samples import Samples
 from controller.paths.speed_limit import SpeedLimit
@@ -29,6 +31,7 @@ MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
 TOLERANCE = 0.25
 FULL_STATE_SPACING = 0.05  # rows closer than this are merged
 POINT_SPACING = 0.4
+FILE_OPTIONS = ("columns", "length_unit", "angle_unit", "heading_kind")  # which `make_path` has no use for
 Progress = Callable[[float], None]
 
 
@@ -55,13 +58,38 @@ def load_path(
     origin: str | tuple[float, float] | None = None,
     crs: str | None = None,
     track: str | None = None,
+    columns: str | None = None,
+    transpose: Any = False,
+    length_unit: str | None = None,
+    angle_unit: str | None = None,
+    heading_kind: str | None = None,
+    axle: str = "trailer",
+    direction: str | int | None = None,
+    retrace: Any = False,
+    tolerance: Any = None,
 ) -> NominalPath:
     """Reads a path file, or makes a built-in path by its name. Refuses one that cannot be driven.
 
     Latitude and longitude need `origin`, as "LAT,LON" or a pair, or `crs`, as "EPSG:N". `track` chooses
-    among several paths in one file.
+    among several paths in one file. The other arguments are the flags of `drawbar path check`.
     """
-    return prepare_path(source, vehicle, PathOptions(origin=origin, crs=crs, track=track)).drivable()
+    options = PathOptions(
+        origin=origin,
+        crs=crs,
+        track=None if track is None else str(track),
+        columns=columns,
+        transpose=transpose,
+        length_unit=length_unit,
+        angle_unit=angle_unit,
+        heading_kind=heading_kind,
+        axle=axle,
+        direction=_gear_word(direction, "load_path"),
+        retrace=retrace,
+        tolerance=tolerance,
+    )
+    _refuse_bad_arguments(options, "load_path")
+    with naming_arguments():
+        return prepare_path(source, vehicle, options).drivable()
 
 
 def make_path(
@@ -78,13 +106,9 @@ def make_path(
 
     `direction` is 1 or -1: one value for the first leg, or one for each point.
     """
-    if axle not in CHOICES["axle"]:
-        raise InputError(f"make_path: axle '{axle}' is not known; {suggestion(axle, CHOICES['axle'])}")
     first_leg = None
     if direction is not None and np.ndim(direction) == 0:
-        if direction not in (1, -1):
-            raise InputError("make_path: direction must be 1 or -1")
-        first_leg, direction = "forward" if direction == 1 else "reverse", None
+        first_leg, direction = _gear_word(direction, "make_path"), None
     columns = {}
     for name, values in {"x": x, "y": y, "theta": heading, "direction": direction}.items():
         if values is not None:
@@ -98,7 +122,27 @@ def make_path(
                 raise InputError(f"make_path: {name}[{np.argmin(np.isfinite(column))}] is not finite")
     samples = Samples("make_path", columns, [f"point {i}" for i in range(len(columns["x"]))])
     options = PathOptions(axle=axle, direction=first_leg, tolerance=tolerance)
-    return _prepare(samples, vehicle, options, lambda share: None).drivable()
+    _refuse_bad_arguments(options, "make_path")
+    with naming_arguments(lacking=FILE_OPTIONS):
+        return _prepare(samples, vehicle, options, lambda share: None).drivable()
+
+
+def _gear_word(direction: object, function: str) -> str | None:
+    if direction is None or direction in CHOICES["direction"]:
+        return None if direction is None else str(direction)
+    if direction not in (1, -1):
+        raise InputError(f"{function}: direction must be 1 or -1, or 'forward' or 'reverse'")
+    return "forward" if direction == 1 else "reverse"
+
+
+def _refuse_bad_arguments(options: PathOptions, function: str) -> None:
+    for name, choices in CHOICES.items():
+        if (value := getattr(options, name)) is not None and value not in choices:
+            raise InputError(f"{function}: {name} '{value}' is not known; {suggestion(str(value), choices)}")
+    if options.columns is not None and not isinstance(options.columns, str):
+        raise InputError(f"{function}: columns must be text, such as 'x,y,_,theta'")
+    if options.tolerance is not None and not options.tolerance >= 0:
+        raise InputError(f"{function}: tolerance = {options.tolerance} must be more than 0 m")
 
 
 def prepare_path(
@@ -135,7 +179,8 @@ def _refuse_unusable(samples: Samples, vehicle: Vehicle) -> None:
         longest = samples.places[int(np.argmax(gaps)) + 1]
         raise InputError(
             f"{samples.source}: {gaps.sum() / 1000:,.0f} km long, past the limit of "
-            f"{MAX_LENGTH * vehicle.scale / 1000:g} km; the longest step ends at {longest}. Is --length-unit right?"
+            f"{MAX_LENGTH * vehicle.scale / 1000:g} km; the longest step ends at {longest}"
+            + advice("length_unit", f". Is {option('length_unit')} right?")
         )
 
 
@@ -183,13 +228,13 @@ def _speed_limit(samples: Samples, span: Span, states: Array, full_state: bool) 
 def _completed(
     samples: Samples, spans: list[Span], vehicle: Vehicle, options: PathOptions, progress: Progress
 ) -> tuple[list[Array], list[Problem], float]:
+    from controller.paths.completion.judging import complete_and_judge
     from controller.paths.completion.nodes import Waypoints  # SciPy loads slowly
-    from controller.paths.completion.verdict import complete_and_judge
 
     columns, tolerance = samples.columns, options.tolerance or TOLERANCE * vehicle.scale
     points = np.column_stack([columns["x"], columns["y"]])
     angles = {i: columns[name] for i, name in enumerate(("theta", *vehicle.joint_names), HEADING) if name in columns}
     given = [Waypoints(s.direction, points[s.rows], {i: values[s.rows] for i, values in angles.items()}) for s in spans]
-    verdict = complete_and_judge(vehicle, given, options.axle == "tractor", tolerance, progress)
-    samples.notes += verdict.notes
-    return verdict.states, verdict.problems, verdict.deviation
+    judged = complete_and_judge(vehicle, given, options.axle == "tractor", tolerance, progress)
+    samples.notes += judged.notes
+    return judged.states, judged.problems, judged.deviation

@@ -20,6 +20,7 @@ from controller.paths.formats.titles import (
     is_header,
     meaning_of,
 )
+from controller.paths.option_names import option
 from controller.paths.options import ANGLE_UNITS, LENGTH_UNITS, PathOptions
 from controller.paths.samples import Samples, listed
 
@@ -43,10 +44,11 @@ def _titles(table: Table, options: PathOptions, notes: list[str]) -> list[str]:
         titles = [title.strip() for title in options.columns.split(",")]
         for title in titles:
             if title not in ("", "_") and not meaning_of(title):
-                raise InputError(f"--columns: '{title}' is not a column name; {suggestion(title, ALIASES)}")
+                raise InputError(f"{option('columns')}: '{title}' is not a column name; {suggestion(title, ALIASES)}")
         if not is_header(titles) or len(titles) > width:
             raise InputError(
-                f"--columns must name x and y, or lat and lon, among at most the {width} columns of {table.source}"
+                f"{option('columns')} must name x and y, or lat and lon, "
+                f"among at most the {width} columns of {table.source}"
             )
         return titles
     if table.header and is_header(table.header):
@@ -54,14 +56,14 @@ def _titles(table: Table, options: PathOptions, notes: list[str]) -> list[str]:
     if width > max(len(table.rows), 20):
         raise InputError(
             f"{table.source}: {len(table.rows)} rows of {width} values and no header; "
-            "if each row is one quantity, pass --transpose and name the rows with --columns"
+            f"if each row is one quantity, pass {option('transpose', True)} and name the rows with {option('columns')}"
         )
     if width == 2 and not table.titled:
         notes.append("no header: the two columns are taken as x and y")
         return ["x", "y"]
     raise InputError(
         f"{table.source}: no header names x and y, or lat and lon, before {table.places[0]}; name the {width} "
-        "columns with --columns, such as --columns x,y,speed"
+        f"columns, such as with {option('columns', 'x,y,speed')}"
     )
 
 
@@ -89,7 +91,7 @@ def _wanted(table: Table, titles: list[str], options: PathOptions) -> dict[int, 
         exact = [i for i in rivals if titles[i].lower() == name]
         if len(rivals) > 1 and name not in _SPEEDS and len(exact) != 1:
             both = " and ".join(repr(titles[i]) for i in rivals[:2])
-            raise InputError(f"{table.source}: columns {both} both mean {name}; pass --columns")
+            raise InputError(f"{table.source}: columns {both} both mean {name}; pass {option('columns')}")
         wanted[(exact or rivals)[0]] = found[(exact or rivals)[0]]
     along_x = any(m.name == "speed" and re.search(r"x(?![a-z])", m.title.lower()) for m in wanted.values())
     return {i: wanted[i] for i in sorted(wanted) if along_x or wanted[i].name != "vy"}
@@ -106,12 +108,11 @@ def _factor(samples: Samples, meaning: Meaning, options: PathOptions) -> float:
         return 1 / ANGLE_UNITS["deg"] if unit == "rad" else 1.0
     if name not in ("x", "y") and not is_angle(name):
         return 1.0
-    units, flag = (ANGLE_UNITS, "angle") if is_angle(name) else (LENGTH_UNITS, "length")
+    units, kind = (ANGLE_UNITS, "angle") if is_angle(name) else (LENGTH_UNITS, "length")
     unit = (options.angle_unit if is_angle(name) else options.length_unit) or unit
     if unit and unit not in units:
-        raise InputError(
-            f"{samples.source}: column '{meaning.title}': '{unit}' is not a unit of {flag}; pass --{flag}-unit"
-        )
+        cause = f"'{unit}' is not a unit of {kind}; pass {option(f'{kind}_unit')}"
+        raise InputError(f"{samples.source}: column '{meaning.title}': {cause}")
     if not unit:
         samples.unitless.add(name)
     return units.get(unit, 1.0)

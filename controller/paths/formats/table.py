@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.paths.nominal import Array
+from controller.paths.option_names import option
 from controller.paths.samples import listed
 
 MAX_ROWS = 1_000_000
@@ -98,4 +99,5 @@ def choose(tables: list[Table], track: str | None) -> Table:
         return found[0]
     names = [f"{i} '{table.name[:60]}'" if table.name else f"{i} (no name)" for i, table in enumerate(tables, 1)]
     cause = f"holds {len(tables)} paths" if track is None else f"'{track}' is not the name of one path in it"
-    raise InputError(f"{tables[0].source}: {cause}; choose with --track NAME or NUMBER: {listed(names, MOST_NAMED)}")
+    how = f"choose with {option('track', 'NAME')} or NUMBER"
+    raise InputError(f"{tables[0].source}: {cause}; {how}: {listed(names, MOST_NAMED)}")

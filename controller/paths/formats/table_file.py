@@ -12,6 +12,7 @@ from typing import NamedTuple, overload
 from controller.errors import InputError
 from controller.paths.formats.table import MAX_PREAMBLE, MAX_ROWS, NUMBER, Table, count_numbers, is_data, too_many_rows
 from controller.paths.formats.titles import is_header
+from controller.paths.option_names import option
 from controller.paths.samples import listed
 
 FORMAT = 1
@@ -125,7 +126,7 @@ def _refuse_long_line(text: str, source: str) -> None:
             number = text.count("\n", 0, start) + 1
             raise InputError(
                 f"{source}: line {number} is too long: a row may have {MAX_LINE:,} characters, "
-                "unless it is one quantity and --transpose is given"
+                f"unless it is one quantity and {option('transpose', True)} is given"
             )
         start = end + 1
 
@@ -134,7 +135,8 @@ def _lines(text: str, source: str, transposed: bool) -> list[str]:
     if not transposed:
         _refuse_long_line(text, source)
     elif max(map(text.count, _DELIMITERS)) > MAX_TRANSPOSED_VALUES:
-        raise InputError(f"{source}: its rows are too long: --transpose takes up to {MAX_TRANSPOSED_VALUES:,} values")
+        most = f"{option('transpose', True)} takes up to {MAX_TRANSPOSED_VALUES:,} values"
+        raise InputError(f"{source}: its rows are too long: {most}")
     if (text := text.rstrip()).count("\n") > MAX_ROWS:
         raise too_many_rows(source)
     return text.split("\n")

@@ -18,7 +18,7 @@ from controller.vehicle.state import POSITION, X, Y
 SEARCH_NODES = 8  # to either side of a point's own share of the way
 
 
-class Verdict(NamedTuple):
+class JudgedCompletion(NamedTuple):
     states: list[Array]  # for each leg
     problems: list[Problem]
     deviation: float
@@ -46,7 +46,7 @@ def _misses(vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, completi
 
 def complete_and_judge(
     vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, tolerance: float, progress: Callable[[float], None]
-) -> Verdict:
+) -> JudgedCompletion:
     completion = complete(vehicle, given, of_tractor, progress=progress)
     corridor, notes = vehicle.limits.segment_corridor, []
     if corridor and completion.sweep > corridor:
@@ -67,4 +67,4 @@ def complete_and_judge(
         unlimited = complete(vehicle, given, of_tractor, lifted=True, progress=progress)
         problems = limit_problems(vehicle, unlimited.states) + problems
     problems = problems or kinematic_problems(vehicle, legs, [leg.direction for leg in given])
-    return Verdict(legs, problems or limit_problems(vehicle, legs), float(misses.max()), notes)
+    return JudgedCompletion(legs, problems or limit_problems(vehicle, legs), float(misses.max()), notes)

@@ -1,0 +1,43 @@
+"""Cuts ground of any shape into the polygons that a site has: simple ones, with no holes."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+MOST_CORNERS = 200  # of one piece; the distance to a polygon takes a time in proportion to its corners
+LEAST_AREA = 1e-9  # square metres; less is left over from rounding
+
+
+def polygons_in(shape: shapely.Geometry) -> list[shapely.Polygon]:
+    """Its parts that have an area."""
+    parts = shapely.get_parts(shapely.get_parts(shape))  # a collection may hold a MultiPolygon
+    return [part for part in parts if part.area > LEAST_AREA]
+
+
+def simple_pieces(shape: shapely.Geometry) -> list[shapely.Polygon]:
+    """Together they cover exactly the same ground."""
+    pieces, waiting = [], polygons_in(shape)[::-1]
+    while waiting:
+        polygon = waiting.pop()
+        if polygon.interiors or shapely.get_num_coordinates(polygon) > MOST_CORNERS:
+            waiting += _halves(polygon)
+        else:
+            pieces.append(polygon)
+    return pieces
+
+
+def corners_of(polygon: shapely.Polygon) -> list[list[float]]:
+    return shapely.get_coordinates(polygon.exterior)[:-1].tolist()
+
+
+def _halves(polygon: shapely.Polygon) -> list[shapely.Polygon]:
+    """Cut across its longer side: through the middle one of its holes, or else through its own middle."""
+    low, high = np.reshape(polygon.bounds, (2, 2))
+    axis = int(np.argmax(high - low))
+    holes = shapely.bounds(shapely.get_rings(polygon)[1:])
+    middles = np.sort(holes[:, axis] + holes[:, axis + 2]) / 2
+    first_high, second_low = high + 1, low - 1
+    first_high[axis] = second_low[axis] = middles[len(middles) // 2] if len(middles) else (low + high)[axis] / 2
+    sides = shapely.box(*(low - 1), *first_high), shapely.box(*second_low, *(high + 1))
+    return [piece for side in sides for piece in polygons_in(polygon.intersection(side))]
