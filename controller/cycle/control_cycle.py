@@ -5,7 +5,7 @@ The service, the simulation and replay all run this. `perf_counter` only times t
 
 from __future__ import annotations
 
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import TYPE_CHECKING, NamedTuple
 
 from controller.cycle.follower import Follower
@@ -49,6 +49,14 @@ class StepTimes(NamedTuple):
     gate: float = 0.0  # supervising too
 
 
+class StepCpu(NamedTuple):
+    """Seconds of the calling thread's CPU time. A solve on another thread is not in it."""
+
+    project: float = 0.0
+    steer: float = 0.0  # `prepare` and `solve` together
+    gate: float = 0.0
+
+
 class Outcome(NamedTuple):
     command: Command
     state: State
@@ -58,6 +66,7 @@ class Outcome(NamedTuple):
     error: list[float] | None = None
     solve: str = ""  # a solver status, or "late"; empty if there was no solve
     iterations: int = 0
+    cpu: StepCpu = StepCpu()
 
 
 class Cycle:
@@ -109,7 +118,7 @@ class Cycle:
         return self.route.progress
 
     def step(self, now: float, measurement: Measurement | None, link_fault: Fault | None = None) -> Outcome:
-        started = perf_counter()
+        started, started_cpu = perf_counter(), thread_time()
 
         # Check.
         completed = self.odometer.complete(now, measurement)
@@ -118,18 +127,18 @@ class Cycle:
         self._link_fault, self.heard = link_fault, self.heard or measurement is not None
         progress, latest = self.progress, self.sensors.latest
         if not (self.supervisor.active and progress and latest):
-            return self._rest(now, started)
+            return self._rest(now, started, started_cpu)
 
         # Estimate and locate.
         if believed:
             self.route.follow(self.observer.update(believed))
             fault = fault or self._check_motion(believed, progress) or self._check_obstacles(believed, progress)
-        located = perf_counter()
+        located, located_cpu = perf_counter(), thread_time()
 
         # Solve.
         aligning = self.supervisor.state is State.ALIGNING
         solve = self.follower.steer(now, believed, self.route.state, progress, self.gate.last, aligning)
-        steered = perf_counter()
+        steered, steered_cpu = perf_counter(), thread_time()
 
         # Supervise.
         approach = self.follower.approach(progress, now - latest.time)
@@ -157,6 +166,7 @@ class Cycle:
                 solve=solve.seconds,
                 gate=perf_counter() - steered,
             ),
+            cpu=StepCpu(located_cpu - started_cpu, steered_cpu - located_cpu, thread_time() - steered_cpu),
         )
 
     def _check_motion(self, believed: Measurement, progress: Progress) -> Fault | None:
@@ -205,11 +215,12 @@ class Cycle:
             progress.next_leg(self.route.state)
             self.follower.begin_leg(self.gate.last)
 
-    def _rest(self, now: float, started: float) -> Outcome:
+    def _rest(self, now: float, started: float, started_cpu: float) -> Outcome:
         self.sensors.forget()
         command = self.gate.hold(self.sensors.latest.steering if self.sensors.latest else ())
         self._note_command(now, command, stalled=True)
-        return Outcome(command, self.supervisor.state, self.supervisor.reason, StepTimes(gate=perf_counter() - started))
+        seconds, cpu = StepTimes(gate=perf_counter() - started), StepCpu(gate=thread_time() - started_cpu)
+        return Outcome(command, self.supervisor.state, self.supervisor.reason, seconds, cpu=cpu)
 
     def _note_command(self, now: float, command: Command, stalled: bool) -> None:
         self.odometer.commanded(command)
@@ -238,7 +249,7 @@ class Cycle:
     def arm(self, near: float | None = None) -> None:
         """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
         if not self.path.legs:
-            raise Refused("no path is loaded; give one with 'drawbar ctl goto' or 'drawbar ctl load'")
+            raise Refused("no path is loaded")
         state = self.standing_state()
         self.supervisor.arm()
         try:

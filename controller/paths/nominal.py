@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 from dataclasses import dataclass
@@ -33,6 +34,8 @@ RATE_SHARE = 0.7  # of the steering rate that the path may use; feedback gets th
 SLOWEST = 0.1  # share of the cruising speed
 LIMIT_LEAD = 1.5  # s by which a speed limit is met early, since the drive train follows its command late
 LEAST_ADVANCE = 1e-3  # keeps rates per metre finite where the last axle stands still
+TRAILER_DIMENSIONS = ("hitch_offset", "length", "number of steered axles")
+SAME_DIMENSION = 1e-4  # m
 
 PROJECTION_STEPS = 12
 LONGEST_SLIDE, SHORTEST_SLIDE = 20, 1e-3  # rows in one of those steps
@@ -74,6 +77,29 @@ class Projection:
         return [self.lateral, self.heading_error, *self.joint_errors]
 
 
+class MadeFor(NamedTuple):
+    """The vehicle of a path. Another may drive it if the dimensions are the same, whatever its name."""
+
+    name: str
+    dimensions: list[float]  # the wheelbase, then each trailer's in the order of `TRAILER_DIMENSIONS`
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> MadeFor:
+        trailers = ((t.hitch_offset, t.length, int(t.steering is not None)) for t in vehicle.trailers)
+        return cls(vehicle.name, [vehicle.wheelbase, *itertools.chain(*trailers)])
+
+    def difference(self, other: MadeFor) -> str:
+        """The first one, or nothing."""
+        count, other_count = (len(each.dimensions) // len(TRAILER_DIMENSIONS) for each in (self, other))
+        if count != other_count:
+            return f"the number of trailers is {count}, not {other_count}"
+        keys = ["wheelbase", *(f"{key} of trailer {i + 1}" for i in range(count) for key in TRAILER_DIMENSIONS)]
+        for key, value, other_value in zip(keys, self.dimensions, other.dimensions, strict=True):
+            if abs(value - other_value) > SAME_DIMENSION:
+                return f"the {key} is {value:g}, not {other_value:g}"
+        return ""
+
+
 @dataclass(frozen=True, eq=False)
 class Leg:
     """A stretch driven in one direction."""
@@ -83,6 +109,7 @@ class Leg:
     table: Array
     last_wheel_column: int  # of gamma_N, or 0 if the last trailer is passive
     speed_limit: Array | None = None  # as its file gave it, at each row; the table's speed already obeys it
+    made_for: MadeFor | None = None  # unknown in a recording from before 0.3
 
     @property
     def length(self) -> float:
@@ -165,13 +192,17 @@ class NominalPath:
     def cusps(self) -> int:
         return len(self.legs) - 1
 
+    @property
+    def made_for(self) -> MadeFor | None:
+        return self.legs[0].made_for if self.legs else None
+
     def start_of(self, leg: int) -> float:
         return sum(earlier.length for earlier in self.legs[:leg])
 
     def to_bytes(self) -> bytes:
         """The length of a JSON header as 8 bytes, the header, then each leg's table as 64-bit floats."""
         legs = [[leg.direction, leg.spacing, leg.last_wheel_column, *leg.table.shape] for leg in self.legs]
-        header = json.dumps({"name": self.name, "legs": legs}).encode()
+        header = json.dumps({"name": self.name, "legs": legs, "made_for": self.made_for}).encode()
         header += b" " * (-len(header) % 8)
         tables = (leg.table.astype("<f8").tobytes() for leg in self.legs)
         return b"".join([len(header).to_bytes(8, "little"), header, *tables])
@@ -181,15 +212,23 @@ class NominalPath:
         """Copies nothing, so a running service can afford it for a path of any length."""
         offset = 8 + int.from_bytes(packed[:8], "little")
         header, legs = json.loads(bytes(packed[8:offset])), []
+        made_for = MadeFor(*header["made_for"]) if header.get("made_for") else None
         for direction, spacing, wheel, rows, columns in header["legs"]:
             table = np.frombuffer(packed, "<f8", rows * columns, offset).reshape(rows, columns)
-            legs.append(Leg(direction, spacing, table, wheel))
+            legs.append(Leg(direction, spacing, table, wheel, made_for=made_for))
             offset += table.nbytes
         return cls(header["name"], tuple(legs))
 
     def require_fit(self, vehicle: Vehicle) -> None:
+        if (made_for := self.made_for) and (difference := made_for.difference(MadeFor.of(vehicle))):
+            raise InputError(
+                f"{self.name}: made for another vehicle than '{vehicle.name}': "
+                f"for '{made_for.name}', where {difference}"
+            )
         if not self.legs or any(leg.states.shape[1] != len(vehicle.state_names) for leg in self.legs):
             raise InputError(f"{self.name}: made for another vehicle than '{vehicle.name}'")
+        if not vehicle.limits.reverse_speed and any(leg.direction < 0 for leg in self.legs):
+            raise InputError(f"{self.name}: has a leg in reverse, but '{vehicle.name}' has reverse_speed = 0")
 
 
 NO_PATH = NominalPath("no path", ())  # of a service that waits to be told where to go
@@ -225,7 +264,8 @@ def make_leg(vehicle: Vehicle, states: Array, direction: int, limit: SpeedLimit 
     allowed = limit.at(stations) if limit else None
     speed = _speed_profile(vehicle, steering_slopes * advance, np.cumsum(spacing / advance), allowed)
     wheel_column = rows.shape[1] - 1 if vehicle.steered[-1] else 0
-    return Leg(direction, spacing, np.column_stack([rows, track_curvature, advance, speed]), wheel_column, allowed)
+    table = np.column_stack([rows, track_curvature, advance, speed])
+    return Leg(direction, spacing, table, wheel_column, allowed, MadeFor.of(vehicle))
 
 
 def _speed_profile(vehicle: Vehicle, steering_per_metre: Array, driven: Array, allowed: Array | None) -> Array:

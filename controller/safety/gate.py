@@ -14,7 +14,7 @@ class Gate:
     def __init__(self, vehicle: Vehicle, period: float) -> None:
         self._actuators = vehicle.actuators
         self._period = period
-        self._top_speed = vehicle.limits.speed
+        self._top_speed, self._reverse_speed = vehicle.limits.speed, vehicle.limits.reverse_speed
         self._min_speed = vehicle.limits.min_speed
         self._speed_step = vehicle.limits.acceleration * period
         self.last = Command(Mode.HOLD, 0.0, [0.0] * len(self._actuators))
@@ -45,6 +45,6 @@ class Gate:
         if mode < Mode.DRIVE or speed * last.speed < 0.0:
             speed = 0.0
         fastest = max(abs(last.speed) + self._speed_step, self._min_speed)  # the drive train cannot go slower
-        speed = clamp(clamp(speed, -fastest, fastest), -self._top_speed, self._top_speed)
+        speed = clamp(clamp(speed, -fastest, fastest), -self._reverse_speed, self._top_speed)
         self.last = Command(mode, speed, limited)
         return self.last

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from controller.errors import InputError
 from controller.files.toml_file import Table, read_toml
@@ -120,7 +121,7 @@ def read_scenario(file: Path) -> Scenario:
     top.require_format(FORMAT)
     vehicle = load_vehicle(beside(file, top.text("vehicle")))
     plant = top.text("plant", "kinematic", PLANTS)
-    path_options = {key: top.text(key) for key in _PATH_OPTIONS if key in top}
+    path_options: dict[str, Any] = {key: top.text(key) for key in _PATH_OPTIONS if key in top}
     trial = Trial(
         vehicle=vehicle,
         path=load_path(beside(file, top.text("path")), vehicle, **path_options),
