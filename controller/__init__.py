@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from controller.files.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from controller.api import Controller, Step, load_site, plan_path
+    from controller.api import Controller, Flag, Step, load_site, plan_path
     from controller.errors import InputError, NoWayFound
     from controller.paths.prepare import load_path, make_path
     from controller.service.client import Client
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Client",
     "Controller",
+    "Flag",
     "InputError",
     "Measurement",
     "NoWayFound",
@@ -32,6 +33,7 @@ __all__ = [
 _HOMES = {
     "Client": "service.client",
     "Controller": "api",
+    "Flag": "api",
     "InputError": "errors",
     "Measurement": "vehicle.measurement",
     "NoWayFound": "errors",

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Refused
 from controller.cycle.detail import detail
 from controller.cycle.pending_arm import PendingArm
@@ -13,10 +16,21 @@ from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
 from controller.paths.nominal import NominalPath
+from controller.paths.option_names import naming_arguments
+from controller.recording.recorder_pipe import RecorderPipe
+from controller.recording.schema import header
+from controller.recording.stepped import stepped_record
 from controller.safety.reasons import Reason
+from controller.service.corrections import BlockingCorrector, Corrections
+from controller.service.next_vehicle import law_for
+from controller.service.realtime import describe_machine
+from controller.service.recorded_requests import RecordedRequests
+from controller.site.choices import Selection, site_choices
 from controller.site.description import Site
+from controller.site.edges import prepare_site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
+from firmware_bridge.messages import Flag as Flag
 
 
 @dataclass(frozen=True)
@@ -29,83 +43,214 @@ class Step:
     lateral_error: float | None
     remaining: float | None = None  # m of path, once the vehicle has been found on it
     detail: str = ""  # what it waits for, or what it measured against which limit
+    mode: str = "hold"  # or "brake", "drive" or "manual", as in a COMMAND
 
 
 class Controller:
     """The service's own cycle, supervisor included, without its link and its deadline."""
 
     def __init__(
-        self, vehicle: Vehicle, path: NominalPath, *, law: str = "nmpc", rate: float = 10.0, site: Site | None = None
+        self,
+        vehicle: Vehicle,
+        path: NominalPath,
+        *,
+        law: str = "nmpc",
+        rate: float = 10.0,
+        site: Site | None = None,
+        bundle: str | Path | None = None,
+        record: str | Path | None = None,
+        recover: bool = False,
+        driver: bool = False,
     ) -> None:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise InputError(f"rate = {rate} must be between {MIN_RATE:g} and {MAX_RATE:g} Hz")
-        self._cycle = Cycle(make_law(law, vehicle, 1 / rate), path, site=site)
+        _require(vehicle, "vehicle", Vehicle, "load_vehicle")
+        _require(path, "path", NominalPath, "load_path, make_path or plan_path")
+        if site is not None:
+            _require(site, "site", Site, "load_site")
+        folder = None if bundle is None else Path(bundle)
+        try:
+            self._law = make_law(law, vehicle, 1 / rate, folder)
+            if recover:  # a planner that cannot be loaded is found now, not when the vehicle needs it
+                from controller.planning.native import load_planner
+
+                load_planner(folder)
+        except BuildError as error:
+            if folder is None:
+                raise
+            raise InputError(f"bundle: {error}") from error
+        self._cycle = Cycle(self._law, path, driver, site=site, recover=recover)
+        self._corrections = Corrections(self._cycle, BlockingCorrector(folder))
         self._pending_arm: PendingArm | None = None
         self._lapsed = ""  # why the last arm came to nothing
+        self._steps = 0
+        self._recorder = None if record is None else RecorderPipe(Path(record), None)
+        self._requests = RecordedRequests(self._cycle, self._recorder)
+        if self._recorder:
+            self._finish_recording = weakref.finalize(self, self._recorder.finish)
+            described = header(
+                vehicle,
+                controller=law,
+                rate=float(rate),
+                driver=bool(driver),
+                link="the Python API",
+                machine=describe_machine([]),
+                site=site,
+                recover=bool(recover),
+                sim_time=True,
+            )
+            self._recorder.start(described | {"epoch": None}, path.to_bytes())
 
-    def arm(self) -> None:
+    def __enter__(self) -> Controller:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Completes the recording, as also happens when the controller is dropped or the program ends."""
+        if self._recorder:
+            self._finish_recording()
+            self._recorder, self._requests = None, RecordedRequests(self._cycle, None)
+
+    def arm(self, near: float | None = None) -> None:
         """Starts, or starts again after a stop or a fault, at the next measurement.
 
-        If that shows a vehicle unfit to start, the request lapses and `Step.detail` says why.
+        `near` is roughly how far along the path the vehicle stands, in m. If the measurement shows a vehicle unfit to
+        start, the request lapses and `Step.detail` says why.
         """
-        self._pending_arm = None if self._cycle.supervisor.active else PendingArm()
+        if near is not None and not 0 <= near < math.inf:
+            raise InputError(f"near = {near} must be a distance along the path, in m")
+        self._pending_arm = None if self._cycle.supervisor.active else PendingArm(None if near is None else float(near))
         self._lapsed = ""
 
     def stop(self) -> None:
         self._pending_arm, self._lapsed = None, ""
-        self._cycle.supervisor.request_stop(Reason.OPERATOR_STOP)
+        self._requests.carry_out({"do": "stop", "reason": Reason.OPERATOR_STOP.value})
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. While driving, raises `InputError` unless the vehicle is on the new one."""
+        _require(path, "path", NominalPath, "load_path, make_path or plan_path")
         try:
-            self._cycle.load(path)
+            with naming_arguments():
+                self._requests.carry_out({"do": "load"}, path)
         except Refused as refusal:
             raise InputError(f"{path.name}: {refusal}") from refusal
 
+    def set_site(self, site: Site) -> None:
+        """Changes the site, at rest or while driving. It counts from the next step."""
+        _require(site, "site", Site, "load_site")
+        self._requests.carry_out({"do": "site"}, prepare_site(site))
+
+    def set_vehicle(self, vehicle: Vehicle, path: NominalPath) -> None:
+        """Changes to a vehicle of the same layout, with a path that was made for it.
+
+        Raises `InputError`, and changes nothing, unless the vehicle is at rest and not armed.
+        """
+        _require(vehicle, "vehicle", Vehicle, "load_vehicle")
+        _require(path, "path", NominalPath, "load_path, make_path or plan_path")
+        law = law_for(vehicle, self._law)
+        law.require_drivable(path)
+        try:
+            self._requests.carry_out({"do": "vehicle"}, law)
+        except Refused as refusal:
+            raise InputError(f"{vehicle.name}: {refusal}") from refusal
+        self._law, self._pending_arm, self._lapsed = law, None, ""
+        self.load(path)
+
     def step(self, now: float, measurement: Measurement | None) -> Step:
-        """Call `rate` times a second, with the newest measurement or None if none has come."""
-        vehicle = self._cycle.vehicle
-        if measurement is not None:
-            pose, joints, steering = (
-                [float(value) for value in part]
-                for part in (measurement.pose, measurement.joints, measurement.steering)
-            )
-            if (len(pose), len(joints), len(steering)) != (3, len(vehicle.trailers), len(vehicle.actuators)):
-                raise InputError(f"a measurement of '{vehicle.name}' holds {', '.join(vehicle.state_names)}")
-            measurement = measurement._replace(pose=pose, joints=joints, steering=steering)
-        outcome = self._cycle.step(now, measurement)
+        """Call `rate` times a second, with the newest measurement or None if none has come.
+
+        With `recover`, the step after one whose state is "planning" takes as long as the planner does.
+        """
+        cycle, now = self._cycle, float(now)
+        measurement = None if measurement is None else _plain(measurement, cycle.vehicle)
+        if answer := self._corrections.poll():
+            self._requests.carry_out(answer.request, answer.detour)
+        outcome = cycle.step(now, measurement)
+        if self._recorder:
+            requests = self._requests.take()
+            record = stepped_record(self._steps, now, measurement, requests, cycle, outcome, self._law.period)
+            self._recorder.cycle(record)
+        self._steps += 1
         self._arm_if_due(now)
-        supervisor, progress = self._cycle.supervisor, self._cycle.progress
         return Step(
             steering=tuple(outcome.command.steering),
             speed=outcome.command.speed,
-            state=supervisor.state.value,
-            reason=supervisor.reason.value,
+            state=cycle.supervisor.state.value,
+            reason=cycle.supervisor.reason.value,
             station=outcome.station,
             lateral_error=outcome.error[0] if outcome.error else None,
-            remaining=progress.path_remaining if progress else None,
-            detail=self._lapsed or detail(self._cycle),
+            remaining=cycle.progress.path_remaining if cycle.progress else None,
+            detail=self._lapsed or detail(cycle),
+            mode=outcome.command.mode.name.lower(),
         )
 
     def _arm_if_due(self, now: float) -> None:
         try:
-            if self._pending_arm and self._pending_arm.is_due(now, self._cycle):
+            if (pending := self._pending_arm) and pending.is_due(now, self._cycle):
                 self._pending_arm = None
-                self._cycle.arm()
+                with naming_arguments():
+                    self._requests.carry_out({"do": "arm"} | ({} if pending.near is None else {"near": pending.near}))
         except Refused as refusal:
             self._pending_arm, self._lapsed = None, f"not armed: {refusal}"
 
 
-def load_site(source: str | Path, *, origin: str | tuple[float, float] | None = None, crs: str | None = None) -> Site:
-    """Reads a site file. GeoJSON needs `origin` or `crs`, as a path in latitude and longitude does."""
+def _require(value: object, argument: str, kind: type, makers: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{argument} must be what {makers} returns, not {type(value).__name__}")
+
+
+def _plain(measurement: Measurement, vehicle: Vehicle) -> Measurement:
+    """In Python's own numbers, and as the link would have given it."""
+    pose, joints, steering = (
+        [float(value) for value in part] for part in (measurement.pose, measurement.joints, measurement.steering)
+    )
+    if (len(pose), len(joints), len(steering)) != (3, len(vehicle.trailers), len(vehicle.actuators)):
+        raise InputError(f"a measurement of '{vehicle.name}' holds {', '.join(vehicle.state_names)}")
+    flags = int(measurement.flags)
+    return Measurement(
+        time=float(measurement.time),
+        pose=pose,
+        joints=joints,
+        steering=steering,
+        speed=float(measurement.speed),
+        of_tractor=bool(measurement.of_tractor or flags & Flag.TRACTOR_POSE.value),
+        flags=flags & ~Flag.TRACTOR_POSE.value,
+    )
+
+
+def load_site(
+    source: str | Path,
+    *,
+    origin: str | tuple[float, float] | None = None,
+    crs: str | None = None,
+    boundary: Selection = None,
+    obstacle: Selection = None,
+    ignore: Selection = None,
+    site_unit: str | None = None,
+    site_clearance: float | None = None,
+) -> Site:
+    """Reads a site file or a map. Latitude and longitude need `origin` or `crs`, as they do in a path.
+
+    The other arguments are the flags that go with `--site`. The site's `notes` say what was taken, mended and ignored.
+    """
     from controller.paths.frames import frame_of
     from controller.site import site_file
 
-    return site_file.load_site(source, frame_of(origin, crs))
+    with naming_arguments():
+        choices = site_choices(boundary, obstacle, ignore, site_unit, site_clearance)
+        return site_file.load_site(source, frame_of(origin, crs), choices=choices)
 
 
 def plan_path(
-    vehicle: Vehicle, site: Site, start: str | Sequence[float], goal: str | Sequence[float], *, time_limit: float = 30.0
+    vehicle: Vehicle,
+    site: Site,
+    start: str | Sequence[float],
+    goal: str | Sequence[float],
+    *,
+    time_limit: float = 30.0,
+    bundle: str | Path | None = None,
 ) -> NominalPath:
     """A place is a name from the site, or the last axle's x, y and theta with any joint angles after them."""
     from controller.planning.planner import plan
@@ -115,7 +260,8 @@ def plan_path(
         raise InputError(f"time_limit = {time_limit} must be more than 0 s")
     texts = (place if isinstance(place, str) else ",".join(map(str, place)) for place in (start, goal))
     here, there = (find_place(site, text, vehicle) for text in texts)
-    planned = plan(vehicle, site, state_at(here, vehicle), there, time_limit, lenient=False)
+    folder = None if bundle is None else Path(bundle)
+    planned = plan(vehicle, site, state_at(here, vehicle), there, time_limit, bundle=folder, lenient=False)
     if planned.path is None:
         raise NoWayFound(planned.reason, planned.detail)
     return planned.path

@@ -58,8 +58,8 @@ def draw_site(axes: Axes, site: Site) -> None:
         if place.area:
             axes.fill(*np.array(place.area).T, fill=False, edgecolor=PLACE, linestyle=":", zorder=2)
             x, y = np.mean(place.area, axis=0)
-        elif place.pose:
-            x, y, theta = place.pose
+        elif pose := place.pose or place.dock:
+            x, y, theta = pose
             axes.plot(x, y, marker=(3, 0, np.degrees(theta) - 90), color=PLACE, zorder=5)
         axes.annotate(place.name, (x, y), (4, 4), textcoords="offset points", color=PLACE, parse_math=False, zorder=6)
     axes.autoscale_view()

@@ -11,10 +11,14 @@ from controller.cycle.requests import apply
 from controller.cycle.steering_control import LATE, Solve
 from controller.errors import InputError
 from controller.files.version import __version__
-from controller.laws.base import Plan, SolverInput
+from controller.laws.base import Law, Plan, SolverInput
 from controller.laws.choice import make_law
+from controller.paths.nominal import NominalPath
 from controller.recording.reader import Recording
 from controller.safety.reasons import Fault, Reason
+from controller.site.description import Site
+from controller.site.edges import PreparedSite, prepare_site
+from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 
 TOLERANCE = 1e-5  # a tenth of the wire's resolution
@@ -28,14 +32,22 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
     def as_recorded(solve: Solve, solver_input: SolverInput) -> Plan | None:
         return None if message.get("solve") == LATE else solve(solver_input)
 
-    law = make_law(header["controller"], recording.vehicle, recording.period, bundle)
+    def law_for(vehicle: Vehicle) -> Law:
+        return make_law(header["controller"], vehicle, recording.period, bundle)
+
+    def prepared(subject: NominalPath | Site | Vehicle | None) -> NominalPath | PreparedSite | Law | None:
+        if isinstance(subject, Site):
+            return prepare_site(subject)
+        return law_for(subject) if isinstance(subject, Vehicle) else subject
+
+    law = law_for(recording.vehicle)
     cycle, count = Cycle(law, recording.path, header["driver"], as_recorded, recording.site, recording.recover), 0
     for count, message in enumerate(recording.cycles(), 1):
         if message["cycle"] != count - 1:
             raise InputError(f"{file}: cycle {count - 1} is missing, so the cycles from there on cannot be replayed")
-        for request, path in recording.requests(message):
+        for request, subject in recording.requests(message):
             with contextlib.suppress(Refused):  # shows as a different command
-                apply(cycle, request, path)
+                apply(cycle, request, prepared(subject))
         measurement = Measurement(**message["measurement"]) if "measurement" in message else None
         fault = Fault(Reason(message["link_fault"][0]), message["link_fault"][1]) if "link_fault" in message else None
         command, recorded = cycle.step(message["time"], measurement, fault).command, message["command"]

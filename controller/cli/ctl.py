@@ -5,20 +5,18 @@ from __future__ import annotations
 import contextlib
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from controller.cli import shared
-from controller.cli.terminal import print_tables, printable, rendered
-from controller.errors import InputError
+from controller.cli.terminal import print_tables, printable, progress_bar, rendered
+from controller.errors import InputError, NoWayFound
 from controller.files.text_table import TextTable
-from controller.files.version import __version__
-from controller.service.control_socket import ask
-
-if TYPE_CHECKING:
-    from controller.vehicle.description import Vehicle
+from controller.paths.options import PathOptions
+from controller.service.client import Client, ServiceRefused, Status
 
 WATCH_INTERVAL = 0.2
 _common = shared.stacked(shared.config_option, shared.socket_option, shared.json_option)
@@ -38,8 +36,10 @@ def status_table(status: dict[str, Any]) -> TextTable:
     troubles = ", ".join(
         f"{link[k]} {k.replace('_', ' ')}" for k in ("lost", "late", "out_of_order", "corrupt", "damaged", "dropped")
     )
+    missed = "on a simulator's clock" if timing.get("sim_time") else f"{timing['deadline_misses']} missed"
     rows = [
         ["state", f"{status['state']} ({status['reason']}) {status['detail']}"],
+        *([name, status[name]] for name in ("blocked", "site") if status.get(name)),
         [
             "progress",
             f"{_number(status['station'], '.1f')} of {status['length']:.1f} m at {_number(status['speed'], '.2f')} m/s",
@@ -58,15 +58,25 @@ def status_table(status: dict[str, Any]) -> TextTable:
         ["", troubles],
         [
             "timing",
-            f"{timing['cycles']} cycles, {timing['deadline_misses']} missed, "
-            f"recent steps up to {timing['recent_max_step_ms']:.2f} ms",
+            f"{timing['cycles']} cycles, {missed}, recent steps up to {timing['recent_max_step_ms']:.2f} ms",
         ],
         ["recording", timing.get("recorder_failure") or f"{timing['dropped_records']} cycles dropped"],
+        *([["corrector", status["corrector"]]] if status.get("corrector") else []),
     ]
     return TextTable(f"{status['vehicle']} on {status['path']}", [], rows)
 
 
-def _show(reply: dict[str, Any], as_json: bool) -> None:
+class _Service(Client):
+    _names_arguments = False
+
+
+def _show(request: Callable[[], Status], as_json: bool) -> None:
+    try:
+        reply = request()
+    except ServiceRefused as refusal:
+        reply = {"ok": False, "error": str(refusal)}
+    except NoWayFound as failure:
+        reply = {"ok": False, "error": failure.detail, "found": False, "reason": failure.reason}
     if as_json:
         shared.print_json(reply)
     elif reply["ok"]:
@@ -80,7 +90,7 @@ def _show(reply: dict[str, Any], as_json: bool) -> None:
 @_common
 def status(socket: Path | None, as_json: bool) -> None:
     """Show the state, errors, link health and timing."""
-    _show(ask(socket, {"do": "status"}), as_json)
+    _show(_Service(socket).status, as_json)
 
 
 @ctl.command()
@@ -88,23 +98,14 @@ def status(socket: Path | None, as_json: bool) -> None:
 @shared.near_option
 def arm(socket: Path | None, as_json: bool, near: float | None) -> None:
     """Start driving, or clear a fault and go on."""
-    _show(ask(socket, {"do": "arm", "near": near}), as_json)
+    _show(lambda: _Service(socket).arm(near), as_json)
 
 
 @ctl.command()
 @_common
 def stop(socket: Path | None, as_json: bool) -> None:
     """Brake to a stop, steering meanwhile."""
-    _show(ask(socket, {"do": "stop"}), as_json)
-
-
-def _setup(socket: Path | None) -> tuple[dict[str, Any], Vehicle]:
-    from controller.vehicle.vehicle_file import parse_vehicle
-
-    service = ask(socket, {"do": "vehicle"})
-    if service["version"] != __version__:
-        raise InputError(f"the service is drawbar {service['version']}, but this is {__version__}")
-    return service, parse_vehicle(service["vehicle"], "the service's vehicle")
+    _show(_Service(socket).stop, as_json)
 
 
 @ctl.command(context_settings={"ignore_unknown_options": True})  # a place may begin with a minus sign
@@ -113,10 +114,12 @@ def _setup(socket: Path | None) -> tuple[dict[str, Any], Vehicle]:
 @shared.time_limit_option
 def goto(place: str, socket: Path | None, as_json: bool, time_limit: float) -> None:
     """Plan from where the vehicle stands to a place of the service's site, and load that. 'ctl arm' drives it."""
-    from controller.cli.goto import go_to
 
-    service, vehicle = _setup(socket)
-    _show(go_to(place, socket, service, vehicle, time_limit), as_json)
+    def plan_and_load() -> Status:
+        with progress_bar("planning, share of the time limit") as progress:
+            return _Service(socket).goto(place, time_limit=time_limit, progress=progress)
+
+    _show(plan_and_load, as_json)
 
 
 @ctl.command()
@@ -125,9 +128,29 @@ def goto(place: str, socket: Path | None, as_json: bool, time_limit: float) -> N
 @shared.path_file_options
 def load(source: str, socket: Path | None, as_json: bool, **options: Any) -> None:
     """Prepare a path here, then hand it to the service."""
-    _, vehicle = _setup(socket)
-    path = shared.prepared_path(source, vehicle, shared.take_path_options(options)).drivable()
-    _show(ask(socket, {"do": "load"}, path.to_bytes()), as_json)
+    service = _Service(socket)
+    path = shared.prepared_path(source, service.vehicle(), shared.take_path_options(options)).drivable()
+    _show(lambda: service.load(path), as_json)
+
+
+@ctl.command()
+@click.argument("file")
+@_common
+@shared.frame_options
+@shared.site_choice_options
+def site(file: str, socket: Path | None, as_json: bool, origin: str | None, crs: str | None) -> None:
+    """Give the service another site, at rest or while driving."""
+    loaded = shared.loaded_site(file, PathOptions(origin=origin, crs=crs))
+    assert loaded
+    _show(lambda: _Service(socket).set_site(loaded), as_json)
+
+
+@ctl.command()
+@click.argument("file")
+@_common
+def vehicle(file: str, socket: Path | None, as_json: bool) -> None:
+    """Give the service another vehicle of the same layout, at rest and not armed. It unloads the path."""
+    _show(lambda: _Service(socket).set_vehicle(file), as_json)
 
 
 @ctl.command()
@@ -137,9 +160,10 @@ def watch(socket: Path | None) -> None:
     """Show the status live, until Ctrl-C or the service ends."""
     from rich.live import Live
 
-    reply = ask(socket, {"do": "status"})
+    service = _Service(socket)
+    reply = service.status()
     with Live(auto_refresh=False) as live, contextlib.suppress(KeyboardInterrupt, InputError):
         while True:
             live.update(rendered(status_table(reply)), refresh=True)
             time.sleep(WATCH_INTERVAL)
-            reply = ask(socket, {"do": "status"})
+            reply = service.status()

@@ -29,6 +29,7 @@ def main() -> None:
 @shared.config_option
 @shared.vehicle_option
 @click.option("--path", help=f"{shared.PATH_HELP} With --site it may be left out, for 'drawbar ctl goto'.")
+@click.option("--no-path", is_flag=True, help="Start with no path even without --site, and wait for 'drawbar ctl'.")
 @click.option("--link", required=True, help="serial://DEVICE, can://INTERFACE/CHANNEL or canfd://INTERFACE/CHANNEL.")
 @shared.controller_option
 @shared.rate_option
@@ -58,7 +59,9 @@ def run(adapt: Any, /, supervised: bool, **options: Any) -> None:
     from controller.vehicle.vehicle_file import load_vehicle
 
     config = ServiceConfig(path_options=shared.take_path_options(options), **options)
-    if config.path is None and (config.site is None or config.arm):
+    if config.no_path and config.path is not None:
+        raise click.UsageError("Give --path or --no-path, not both.")
+    if config.path is None and (config.arm or not (config.site or config.no_path)):
         raise click.UsageError("Missing option '--path'.")
     vehicle, site = load_vehicle(config.vehicle), shared.loaded_site(config.site, config.path_options)
     path = NO_PATH

@@ -31,7 +31,8 @@ def report(
 
     shared.refuse_to_overwrite(out, recording, budget, compare)
     columns = Columns(recording, whole_run)
-    shared.refuse_to_overwrite(out, *columns.recording.earlier_files() if out else ())
+    if out:
+        shared.refuse_to_overwrite(out, *(earlier.file for earlier in columns.recording.earlier_files))
     summary = summarise(columns, read_budget(budget, columns.recording.period))
     if compare:
         baseline = Columns(compare, whole_run)
@@ -80,7 +81,7 @@ def export(recording: Path, out: Path, layout: Path | None, whole_run: bool, as_
     from controller.recording.reader import Recording
 
     opened = Recording(recording, whole_run)
-    inputs = [recording, *opened.earlier_files()]
+    inputs = [recording, *(earlier.file for earlier in opened.earlier_files)]
     shared.refuse_to_overwrite(out, *inputs)
     shared.refuse_to_overwrite(layout, out, *inputs)
     cycles = export_recording(opened, out)

@@ -6,9 +6,12 @@ import struct
 from collections import deque
 from typing import NamedTuple
 
+from controller.recording.schema import PATH_ATTACHMENT, SITE_ATTACHMENT, VEHICLE_ATTACHMENT
+
 FRAME = struct.Struct("<cI")  # kind and size
-HEADER, FIRST_PATH, PATH, CYCLE, LOG, END = b"H", b"F", b"P", b"C", b"L", b"E"
-MAX_PATH_BYTES = 1 << 23  # of waiting paths, beyond which no more are let in
+HEADER, FIRST_PATH, PATH, SITE, VEHICLE, CYCLE, LOG, END = b"H", b"F", b"P", b"S", b"V", b"C", b"L", b"E"
+ATTACHMENTS = {PATH: PATH_ATTACHMENT, SITE: SITE_ATTACHMENT, VEHICLE: VEHICLE_ATTACHMENT}
+MAX_ATTACHED_BYTES = 1 << 23  # of waiting attachments, beyond which no more are let in
 
 
 class Frame(NamedTuple):
@@ -17,13 +20,16 @@ class Frame(NamedTuple):
 
 
 class Backlog:
-    """A path goes in with the next cycle, which holds its request, so that every cycle kept has the right path."""
+    """An attachment goes in with the next cycle, which holds its request.
+
+    So every cycle that is kept has the right path, site and vehicle.
+    """
 
     def __init__(self, most_frames: int) -> None:
         self._most_frames = most_frames
         self._frames: deque[Frame] = deque()
-        self._new_paths: list[Frame] = []
-        self._path_bytes = 0
+        self._new_attachments: list[Frame] = []
+        self._attached_bytes = 0
 
     def __len__(self) -> int:
         return len(self._frames)
@@ -31,23 +37,24 @@ class Backlog:
     def offer(self, frame: Frame) -> bool:
         """Returns False for a cycle or a log line that there is no room for."""
         full = len(self._frames) >= self._most_frames
-        if frame.kind == PATH:
-            self._new_paths.append(frame)
+        if frame.kind in ATTACHMENTS:
+            self._new_attachments.append(frame)
             return True
         if frame.kind == LOG and full:
             return False
         if frame.kind == CYCLE:
-            if full or (self._new_paths and self._path_bytes > MAX_PATH_BYTES):
-                del self._new_paths[:-1]
+            if full or (self._new_attachments and self._attached_bytes > MAX_ATTACHED_BYTES):
+                last_of_each_kind = {new.kind: new for new in self._new_attachments}
+                self._new_attachments = list(last_of_each_kind.values())
                 return False
-            self._path_bytes += sum(len(path.payload) for path in self._new_paths)
-            self._frames += self._new_paths
-            self._new_paths.clear()
+            self._attached_bytes += sum(len(new.payload) for new in self._new_attachments)
+            self._frames += self._new_attachments
+            self._new_attachments.clear()
         self._frames.append(frame)
         return True
 
     def take(self) -> Frame:
         frame = self._frames.popleft()
-        if frame.kind == PATH:
-            self._path_bytes -= len(frame.payload)
+        if frame.kind in ATTACHMENTS:
+            self._attached_bytes -= len(frame.payload)
         return frame

@@ -9,7 +9,7 @@ import struct
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from mcap.exceptions import McapError
 from mcap.records import Attachment, Channel, Message, Metadata
@@ -29,8 +29,13 @@ from controller.recording.schema import (
     METADATA,
     PATH_ATTACHMENT,
     PATH_REQUESTS,
+    SET_SITE,
+    SET_VEHICLE,
+    SITE_ATTACHMENT,
+    VEHICLE_ATTACHMENT,
     Ending,
 )
+from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import parse_vehicle
 
 if TYPE_CHECKING:
@@ -49,8 +54,30 @@ def _is_intact(attachment: Attachment, stream: BinaryIO) -> bool:
     return stream.read(CRC_SIZE) in (packed_record(attachment)[-CRC_SIZE:], bytes(CRC_SIZE))
 
 
+class RecordedSite:
+    """Parsed only if it is looked at: a perception stack may have sent thousands."""
+
+    def __init__(self, source_json: bytes, file: Path) -> None:
+        self.source_json, self._place = source_json, f"{file}: its site"
+
+    @cached_property
+    def site(self) -> Site:
+        from controller.site.site_file import parse_site
+
+        try:
+            values = json.loads(self.source_json)
+        except ValueError as error:
+            raise InputError(f"{self._place} is damaged ({error})") from error
+        return parse_site(values, self._place)
+
+
+class EarlierFile(NamedTuple):
+    file: Path
+    first_cycle: int | None  # None if the file was cut off before it
+
+
 class Recording:
-    """`path` and `log` are kept up to date as `cycles` is read; how it ends is known once that has been.
+    """`vehicle`, `site`, `path` and `log` are kept up to date as `cycles` is read; then it is known how it ends.
 
     With `whole_run` it starts at the oldest of the numbered files that the same run wrote before this one.
     """
@@ -61,8 +88,9 @@ class Recording:
         self.ending: Ending | None = None  # None if the file does not say
         self.cycles_run: int | None = None  # by the service, if it has said
         self.log: list[dict[str, Any]] = []
-        self._packed_path = b""
-        self._new_paths: list[NominalPath] = []  # since the cycle before
+        self.recorded_site: RecordedSite | None = None
+        self._packed_path = self._vehicle_json = b""
+        self._forget_attachments()
         self._records = self._read()
         metadata, attachment = next(self._records, None), next(self._records, None)
         if not isinstance(metadata, Metadata) or metadata.name != METADATA:
@@ -75,44 +103,54 @@ class Recording:
                 raise KeyError(missing[0])
             if not isinstance(attachment, Attachment):
                 raise InputError("it ends before its path, or the path is damaged")
-            self.vehicle = parse_vehicle(self.header["vehicle"], "its vehicle")
-            self._first_path = attachment.data
-            self._take_path(self._first_path)
+            self._entries, self._first_path = metadata.metadata, attachment.data
+            self._start_as(self)
             self.period = 1 / float(self.header["rate"])
         except InputError as error:
             raise InputError(f"{file}: {error}") from error
         except _DAMAGE as error:
             raise InputError(f"{file}: its header is damaged ({error!r})") from error
         self.recover = bool(self.header.get("recover"))
-        self._earlier = self.earlier_files() if whole_run else []
-        if self._earlier:
-            self._take_path(Recording(self._earlier[0])._first_path)
+        self.sim_time = bool(self.header.get("sim_time"))
+        self._earlier_parts: Iterator[Recording] = iter(())
+        if whole_run and self.earlier_files:
+            oldest, *others = (earlier.file for earlier in self.earlier_files)
+            self._start_as(first_part := Recording(oldest))
+            self._earlier_parts = itertools.chain([first_part], map(Recording, others))
+
+    @property
+    def site(self) -> Site | None:
+        return self.recorded_site.site if self.recorded_site else None
 
     @cached_property
-    def site(self) -> Site | None:
-        if self.header.get("site") is None:
-            return None
-        from controller.site.site_file import parse_site
-
-        return parse_site(self.header["site"], f"{self.file}: its site")
-
-    def earlier_files(self) -> list[Path]:
+    def earlier_files(self) -> list[EarlierFile]:
         """Of the same run, the oldest first."""
-        found: list[Path] = []
-        later = first_cycle(self.file)
-        for file in reversed(files_before(self.file)):
+        found: list[EarlierFile] = []
+        candidates, run = files_before(self.file), self.header.get("run")
+        # 0.1.0 does not name its runs, so two of them can have one header. Each counts its cycles from zero.
+        later = Recording(self.file)._first_cycle() if candidates and run is None else None
+        for file in reversed(candidates):
+            if later == 0:
+                break
             try:
-                if Recording(file).header != self.header:
-                    break
+                other = Recording(file)
             except InputError:
                 continue  # what it held shows as missing cycles
-            # 0.1.0 does not name its runs, so two of them can have one header. Each counts its cycles from zero.
-            first = first_cycle(file)
-            if later == 0 or (first is not None and later is not None and first >= later):
+            if other.header.get("run") != run or (run is None and other.header != self.header):
                 break
-            found.insert(0, file)
+            first = other._first_cycle()
+            if first is not None and later is not None and first >= later:
+                break
+            found.insert(0, EarlierFile(file, first))
             later = later if first is None else first
         return found
+
+    def _first_cycle(self) -> int | None:
+        """Uses the recording up."""
+        try:
+            return int(next(self.cycles())["cycle"])
+        except (InputError, *_DAMAGE):
+            return None
 
     def _read(self) -> Iterator[Metadata | Attachment | Channel | Message]:
         try:
@@ -133,10 +171,44 @@ class Recording:
         if not packed or packed != self._packed_path:
             self.path, self._packed_path = NominalPath.from_bytes(packed), packed
 
+    def _take_vehicle(self, source_json: bytes, place: str) -> None:
+        if source_json != self._vehicle_json:
+            self.vehicle, self._vehicle_json = parse_vehicle(json.loads(source_json), place), source_json
+
+    def _take_site(self, source_json: bytes) -> RecordedSite:
+        if self.recorded_site is None or source_json != self.recorded_site.source_json:
+            self.recorded_site = RecordedSite(source_json, self.file)
+        return self.recorded_site
+
+    def _start_as(self, part: Recording) -> None:
+        """Takes what was in force where that file begins."""
+        self._take_vehicle(part._entries["vehicle"].encode(), "its vehicle")
+        self._take_path(part._first_path)
+        if part.header.get("site") is None:
+            self.recorded_site = None
+        else:
+            self._take_site(part._entries["site"].encode())
+
+    def _forget_attachments(self) -> None:
+        """These lists hold what has come since the cycle before."""
+        self._new_paths: list[NominalPath] = []
+        self._new_sites: list[RecordedSite] = []
+        self._new_vehicles: list[Vehicle] = []
+
+    def _take(self, attachment: Attachment) -> None:
+        if attachment.name == PATH_ATTACHMENT:
+            self._take_path(attachment.data)
+            self._new_paths.append(self.path)
+        elif attachment.name == SITE_ATTACHMENT:
+            self._new_sites.append(self._take_site(attachment.data))
+        elif attachment.name == VEHICLE_ATTACHMENT:
+            self._take_vehicle(attachment.data, f"{self.file}: its next vehicle")
+            self._new_vehicles.append(self.vehicle)
+
     def cycles(self) -> Iterator[dict[str, Any]]:
         count, intact = 0, True
-        for part in itertools.chain(map(Recording, self._earlier), [self]):
-            self._take_path(part._first_path)
+        for part in itertools.chain(self._earlier_parts, [self]):
+            self._start_as(part)
             self.ending = self.cycles_run = None
             for cycle in self._cycles_in(part._records):
                 count += 1
@@ -152,14 +224,13 @@ class Recording:
             for record in records:
                 if isinstance(record, Message) and topics.get(record.channel_id) == CYCLE_TOPIC:
                     yield json.loads(record.data)
-                    self._new_paths = []
+                    self._forget_attachments()
                 elif isinstance(record, Message) and topics.get(record.channel_id) == LOG_TOPIC:
                     self.log.append(json.loads(record.data))
                 elif isinstance(record, Channel):
                     topics[record.id] = record.topic
-                elif isinstance(record, Attachment) and record.name == PATH_ATTACHMENT:
-                    self._take_path(record.data)
-                    self._new_paths.append(self.path)
+                elif isinstance(record, Attachment):
+                    self._take(record)
                 elif isinstance(record, Metadata) and record.name == END_METADATA:
                     self.ending = Ending(json.loads(record.metadata["ending"]))
                     self.cycles_run = json.loads(record.metadata["cycles"])
@@ -168,8 +239,20 @@ class Recording:
         except _DAMAGE:
             return  # the file stays incomplete: a power cut can leave zeros in a record's place
 
-    def requests(self, cycle: dict[str, Any]) -> list[tuple[dict[str, Any], NominalPath | None]]:
-        """Of the cycle just read, each with the path that came with it."""
+    def requests(self, cycle: dict[str, Any]) -> list[tuple[dict[str, Any], NominalPath | Site | Vehicle | None]]:
+        """Of the cycle just read, each with the path, site or vehicle that came with it."""
+        sites, vehicles = list(self._new_sites), list(self._new_vehicles)
+        paired: list[tuple[dict[str, Any], NominalPath | Site | Vehicle | None]] = []
+        for request, path in reversed(self._with_paths(cycle)):
+            if request["do"] == SET_SITE:
+                paired.append((request, sites.pop().site if sites else self.site))
+            elif request["do"] == SET_VEHICLE:
+                paired.append((request, vehicles.pop() if vehicles else self.vehicle))
+            else:
+                paired.append((request, path))
+        return paired[::-1]
+
+    def _with_paths(self, cycle: dict[str, Any]) -> list[tuple[dict[str, Any], NominalPath | None]]:
         # From the back, since a path whose own cycle was dropped may come first. If there are too few, the path
         # opened the file: that is how 0.1.0 stored one that came as the file was rotated.
         paths, paired = list(self._new_paths), []
@@ -180,13 +263,5 @@ class Recording:
 
     def paths_taken(self, cycle: dict[str, Any]) -> list[tuple[NominalPath, bool]]:
         """Those that came since the cycle before the one just read, each with whether it is a correction."""
-        asked = [(path, request["do"] == CORRECT) for request, path in self.requests(cycle) if path]
+        asked = [(path, request["do"] == CORRECT) for request, path in self._with_paths(cycle) if path]
         return asked or [(path, False) for path in self._new_paths]  # their requests were in a dropped cycle
-
-
-def first_cycle(file: Path) -> int | None:
-    """Its number; None if the file was cut off before it."""
-    try:
-        return int(next(Recording(file).cycles())["cycle"])
-    except (InputError, *_DAMAGE):
-        return None

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import msgpack
 
-from controller.recording.backlog import CYCLE, END, FIRST_PATH, FRAME, HEADER, LOG, PATH, Backlog, Frame
+from controller.recording.backlog import ATTACHMENTS, CYCLE, END, FIRST_PATH, FRAME, HEADER, LOG, Backlog, Frame
 from controller.recording.log_lines import LogLines
 from controller.recording.schema import CYCLE_TOPIC, LOG_TOPIC, CycleRecord, Ending
 from controller.recording.terminal_thread import TerminalThread
@@ -75,8 +75,10 @@ class Disk(threading.Thread):
         now, writer = time.monotonic(), self._writer
         if not writer:
             return
-        if frame.kind in (FIRST_PATH, PATH):
+        if frame.kind == FIRST_PATH:
             writer.set_path(bytes(frame.payload))
+        elif frame.kind in ATTACHMENTS:
+            writer.attach(ATTACHMENTS[frame.kind], bytes(frame.payload))
         elif frame.kind == END:
             cycles = msgpack.unpackb(frame.payload)
             writer.close(Ending.INTERRUPTED if cycles is None else Ending.FINISHED, cycles)

@@ -18,7 +18,7 @@ from typing import Protocol
 import msgpack
 
 from controller.errors import InputError
-from controller.recording.backlog import CYCLE, END, FIRST_PATH, FRAME, HEADER, LOG, PATH, Backlog, Frame
+from controller.recording.backlog import CYCLE, END, FIRST_PATH, FRAME, HEADER, LOG, PATH, SITE, VEHICLE, Backlog, Frame
 from controller.recording.log_lines import LogLines
 from controller.recording.schema import CycleRecord
 from controller.recording.terminal_thread import TerminalThread
@@ -44,6 +44,16 @@ class Sink(Protocol):
 
     def path(self, packed: bytes | memoryview) -> None:
         """Comes before the cycle that holds its request: one path for each request in `PATH_REQUESTS`, in order."""
+
+    def site(self, source_json: bytes) -> None:
+        """Comes before the cycle that holds its request."""
+
+    def vehicle(self, source_json: bytes) -> None:
+        """Comes before the cycle that holds its request."""
+
+
+def cause_of_death(status: int) -> str:
+    return f"signal {-status}" if status < 0 else f"exit status {status}"
 
 
 def _start_recorder(file: Path | None, limit_mb: float | None) -> subprocess.Popen[bytes]:
@@ -91,7 +101,10 @@ class RecorderPipe(logging.Handler):
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         logging.root.handlers = self._handlers
-        if error_type is None:  # without this frame, the recording says that its end is missing
+        self.finish(in_good_order=error_type is None)
+
+    def finish(self, in_good_order: bool = True) -> None:
+        if in_good_order:  # without this frame, the recording says that its end is missing
             self._backlog.offer(Frame(END, msgpack.packb(self._cycles)))
         until = time.monotonic() + CLOSING_TIME
         while (self._backlog or self._unsent) and time.monotonic() < until and not self.failure:
@@ -125,6 +138,14 @@ class RecorderPipe(logging.Handler):
         if self._recording:
             self._offer(Frame(PATH, packed))
 
+    def site(self, source_json: bytes) -> None:
+        if self._recording:
+            self._offer(Frame(SITE, source_json))
+
+    def vehicle(self, source_json: bytes) -> None:
+        if self._recording:
+            self._offer(Frame(VEHICLE, source_json))
+
     def cycle(self, record: CycleRecord) -> None:
         self._cycles += 1
         if self._recording and not self._offer(Frame(CYCLE, msgpack.packb(record, unicode_errors="replace"))):
@@ -144,7 +165,7 @@ class RecorderPipe(logging.Handler):
 
     def _write(self) -> None:
         if not self.failure and (status := self._recorder.poll()) is not None:
-            self._fail(f"the recorder died ({f'signal {-status}' if status < 0 else f'exit status {status}'})")
+            self._fail(f"the recorder died ({cause_of_death(status)})")
         with contextlib.suppress(BlockingIOError, BrokenPipeError):
             for _ in range(WRITES_AT_ONCE):
                 if self._backlog and not self._unsent:

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from firmware_bridge.messages import Command
 
 FORMAT = 1  # entries and fields may be added within a format; a reader takes what it knows
-METADATA, END_METADATA, PATH_ATTACHMENT = "drawbar", "drawbar.end", "path"
+METADATA, END_METADATA = "drawbar", "drawbar.end"
+PATH_ATTACHMENT, SITE_ATTACHMENT, VEHICLE_ATTACHMENT = "path", "site", "vehicle"  # the last two are header entries too
 CYCLE_TOPIC, LOG_TOPIC = "/drawbar/cycle", "/drawbar/log"
-LOAD, CORRECT = "load", "correct"
-PATH_REQUESTS = (LOAD, CORRECT)  # each of these comes with a path attachment
+LOAD, CORRECT, SET_SITE, SET_VEHICLE = "load", "correct", "site", "vehicle"
+PATH_REQUESTS = (LOAD, CORRECT, SET_VEHICLE)  # each comes with a path attachment; another vehicle's is the empty path
 
 
 class Ending(str, Enum):
@@ -34,15 +35,15 @@ class Ending(str, Enum):
 class StageTimes(NamedTuple):
     """Seconds."""
 
-    wake: float
-    receive: float
-    decode: float
-    project: float
-    prepare: float
-    solve: float
-    gate: float
-    send: float
-    record: float
+    wake: float = 0.0
+    receive: float = 0.0
+    decode: float = 0.0
+    project: float = 0.0
+    prepare: float = 0.0
+    solve: float = 0.0
+    gate: float = 0.0
+    send: float = 0.0
+    record: float = 0.0
 
 
 STAGES = StageTimes._fields

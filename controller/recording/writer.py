@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,42 +26,53 @@ CLOSING_BYTES = 1000  # that finishing a file adds to its size, at most
 
 
 class RecordingWriter:
-    """Each file starts with the header and the path in force, so that it stands alone."""
+    """Each file starts with the header, and the vehicle, site and path in force, so that it stands alone."""
 
     def __init__(
         self, file: Path, limit_bytes: float, header: dict[str, Any], warn: Callable[[str], None] = lambda line: None
     ) -> None:
         self._file, self._limit, self._header, self._warn = file, limit_bytes, header, warn
         self._path = b""
-        self._new_paths: list[bytes] = []  # wait for the cycle that holds their requests, to be in one file with it
+        self._changed: dict[str, bytes] = {}  # the header's entries that attachments have replaced, as JSON
+        self._new_attachments: list[tuple[str, bytes]] = []
         self._output: IndexedFile | None = None
         self._older: dict[Path, int] = {}  # sizes, the oldest first
         self._full = False
 
     def set_path(self, packed: bytes) -> None:
         if self._path:
-            self._new_paths.append(packed)
+            self.attach(PATH_ATTACHMENT, packed)
         else:
             self._path = packed
 
+    def attach(self, name: str, data: bytes) -> None:
+        """It waits for the cycle that holds its request, to be in one file with it."""
+        self._new_attachments.append((name, data))
+
     def skip_cycle(self) -> None:
-        """Its requests are lost with it, but the last path that they brought stays in force."""
-        del self._new_paths[:-1]
+        """Its requests are lost with it, but the last path, site and vehicle that they brought stay in force."""
+        self._new_attachments = list(dict(self._new_attachments).items())
 
     def add(self, topic: str, message: dict[str, Any]) -> None:
+        if self._header["epoch"] is None:  # the caller's clock can start anywhere
+            self._header = self._header | {"epoch": time.time() - message["time"]}
         stamp = log_time(self._header, message["time"])
         if topic == CYCLE_TOPIC and self._full:  # not before, or the newest file might hold no cycle
             self.close(Ending.CONTINUED)
         output = self._output or self._open(stamp)
-        while topic == CYCLE_TOPIC and self._new_paths:
-            self._path = self._new_paths.pop(0)
-            output.add_attachment(PATH_ATTACHMENT, stamp, self._path)
+        while topic == CYCLE_TOPIC and self._new_attachments:
+            name, data = self._new_attachments.pop(0)
+            if name == PATH_ATTACHMENT:
+                self._path = data
+            else:
+                self._changed[name] = data
+            output.add_attachment(name, stamp, data)
         output.add_message(self._channels[topic], stamp, message)
 
     def _open(self, stamp: int) -> IndexedFile:
         set_aside(self._file)
         self._output = output = IndexedFile(self._file, f"drawbar {self._header['version']}")
-        output.add_metadata(METADATA, self._header)
+        output.add_metadata(METADATA, self._header | {name: json.loads(text) for name, text in self._changed.items()})
         output.add_attachment(PATH_ATTACHMENT, stamp, self._path)
         self._channels = {topic: output.add_channel(topic, name, schema) for topic, (name, schema) in SCHEMAS.items()}
         self._header_size = output.size - len(self._path)

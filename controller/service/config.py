@@ -9,6 +9,7 @@ from typing import Any
 from controller.files.toml_file import Table, read_toml
 from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.options import CHOICES, PathOptions
+from controller.site.choices import MAX_CLEARANCE, SELECTIONS, SITE_KEYS
 
 FORMAT = 1
 
@@ -23,6 +24,7 @@ class ServiceConfig:
     driver: bool = False
     site: str | None = None
     recover: bool = False
+    no_path: bool = False
     arm: bool = False
     near: float | None = None
     once: bool = False
@@ -37,10 +39,18 @@ class ServiceConfig:
 
 
 PATH_KEYS = tuple(option.name for option in fields(PathOptions))
-_KEYS = ("format", *(option.name for option in fields(ServiceConfig) if option.name != "path_options"), *PATH_KEYS)
-_RANGES = {"rate": (MIN_RATE, MAX_RATE), "record_limit": (0.1, 1e7), "near": (0.0, 1e6), "tolerance": (1e-4, 100.0)}
+_OWN_KEYS = tuple(option.name for option in fields(ServiceConfig) if option.name != "path_options")
+_KEYS = ("format", *_OWN_KEYS, *PATH_KEYS, *SITE_KEYS)
+_RANGES = {
+    "rate": (MIN_RATE, MAX_RATE),
+    "record_limit": (0.1, 1e7),
+    "near": (0.0, 1e6),
+    "tolerance": (1e-4, 100.0),
+    "site_clearance": (0.0, MAX_CLEARANCE),
+}
 _INTEGERS = {"priority": (0, 99), "cpu": (0, 4095)}
-_FLAGS = ("driver", "recover", "arm", "once", "sim_time", "transpose", "retrace")
+_CHOICES = {"controller": LAWS, "site_unit": CHOICES["length_unit"], **CHOICES}
+_FLAGS = ("driver", "recover", "no_path", "arm", "once", "sim_time", "transpose", "retrace")
 
 
 def beside(file: Path, name: str) -> str:
@@ -60,7 +70,12 @@ def read_config(file: Path) -> dict[str, Any]:
             return table.integer(key, *_INTEGERS[key])
         if key in _FLAGS:
             return table.flag(key)
-        text = table.text(key, choices={"controller": LAWS, **CHOICES}.get(key, ()))
+        if key in SELECTIONS:
+            features = table.values[key] if isinstance(table.values[key], list) else [table.values[key]]
+            if not all(type(feature) in (str, int) for feature in features):
+                raise table.error(f"{key} must be the number, name, layer or tag of a feature, or a list of those")
+            return [str(feature) for feature in features]
+        text = table.text(key, choices=_CHOICES.get(key, ()))
         if key in ("record", "bundle", "socket"):
             return file.parent / text
         return beside(file, text) if key in ("vehicle", "path", "site") else text

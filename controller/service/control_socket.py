@@ -1,6 +1,6 @@
 """Both ends of the control socket: a Unix socket that only its owner can open.
 
-A request is a line of JSON, followed by `size` bytes if it has that key; the reply is a line of JSON.
+A request or a reply is a line of JSON, followed by `size` bytes if it has that key.
 """
 
 from __future__ import annotations
@@ -16,17 +16,22 @@ import stat
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
 
-Later = Callable[[], dict[str, Any] | None]  # called each time the socket is served, until it gives the reply
-Handler = Callable[[dict[str, Any], memoryview], dict[str, Any] | Later]
+Reply = dict[str, Any]  # the bytes that follow it are under "payload"
+Later = Callable[[], Reply | None]  # called each time the socket is served, until it gives the reply
+Handler = Callable[[dict[str, Any], memoryview], Reply | Later]
 MAX_LINE, MAX_PAYLOAD, MAX_CLIENTS = 4096, 200_000_000, 16
 PATIENCE = 60.0
 SYSTEM_SOCKET = Path("/run/drawbar/control.sock")
+
+
+class NoReply(InputError):
+    """The service is not there, or has not answered."""
 
 
 def default_socket() -> Path:
@@ -36,7 +41,7 @@ def default_socket() -> Path:
     folder = Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir(), f"drawbar-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     if folder.lstat().st_uid != os.getuid():
-        raise InputError(f"{folder} belongs to another user; pass --socket")
+        raise InputError(f"{folder} belongs to another user; name another socket")
     return folder / "control.sock"
 
 
@@ -48,7 +53,13 @@ class _Client:
     payload: memoryview | None = None
     filled: int = 0
     later: Later | None = None
-    reply: bytes = b""
+    reply: list[memoryview] = field(default_factory=list)  # what is still to be sent
+
+
+def _encoded(reply: Reply) -> list[memoryview]:
+    payload = reply.pop("payload", b"")
+    line = json.dumps(reply | {"size": len(payload)} if payload else reply).encode() + b"\n"
+    return [memoryview(part) for part in (line, payload) if part]
 
 
 class ControlServer:
@@ -116,9 +127,14 @@ class ControlServer:
                 if (ready := answer()) is None:
                     return False
                 answer = ready
-            client.reply = json.dumps(answer).encode() + b"\n"
-        client.reply = client.reply[connection.send(client.reply) :]
-        return not client.reply
+            client.reply = _encoded(answer)
+        while client.reply:
+            part = client.reply[0]
+            if (sent := connection.send(part)) < len(part):
+                client.reply[0] = part[sent:]
+                return False
+            del client.reply[0]
+        return True
 
     def wait(self, seconds: float) -> None:
         """Returns once there may be something to serve. The real-time loop never calls this."""
@@ -142,16 +158,21 @@ def connect(path: Path, request: dict[str, Any], payload: bytes = b"") -> socket
         connection.sendall(json.dumps(request | {"size": len(payload)}).encode() + b"\n" + payload)
     except OSError as error:
         connection.close()
-        raise InputError(f"{path}: no service answers there ({error.strerror or error})") from error
+        raise NoReply(f"{path}: no service answers there ({error.strerror or error})") from error
     return connection
 
 
-def ask(path: Path | None, request: dict[str, Any], payload: bytes = b"") -> dict[str, Any]:
+def ask(path: Path | None, request: dict[str, Any], payload: bytes = b"") -> Reply:
     if path is None:
         path = default_socket()
         path = SYSTEM_SOCKET if not path.exists() and SYSTEM_SOCKET.parent.exists() else path
     with connect(path, request, payload) as connection, connection.makefile("rb") as stream:
         try:
-            return dict(json.loads(stream.readline()))
+            reply = dict(json.loads(stream.readline()))
+            if size := reply.pop("size", 0):
+                reply["payload"] = stream.read(size)
         except (OSError, ValueError) as error:
-            raise InputError(f"{path}: the service did not reply") from error
+            raise NoReply(f"{path}: the service did not reply") from error
+    if len(reply.get("payload", b"")) < size:
+        raise NoReply(f"{path}: the service's reply was cut off")
+    return reply

@@ -2,22 +2,46 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from controller.cycle.control_cycle import Cycle
 from controller.paths.nominal import NominalPath
 from controller.planning.correction_problem import Correction, CorrectionProblem, correction_problem
 from controller.safety.supervisor import State
+from controller.site.description import Site
+from controller.vehicle.description import Vehicle
 
 
 class Corrector(Protocol):
-    def ask(self, problem: CorrectionProblem) -> None: ...
+    def ask(self, problem: CorrectionProblem, vehicle: Vehicle, site: Site | None) -> None: ...
 
     def answer(self) -> Correction | None:
-        """To the last problem, once it is ready. Never waits."""
+        """To the last problem, once it is ready."""
+
+    @property
+    def trouble(self) -> str:
+        """Why it cannot plan just now; empty if it can."""
 
 
-class Verdict(NamedTuple):
+class BlockingCorrector:
+    """Plans in the caller's thread, for callers that have no deadline."""
+
+    trouble = ""
+
+    def __init__(self, bundle: Path | None = None) -> None:
+        self._bundle = bundle
+
+    def ask(self, problem: CorrectionProblem, vehicle: Vehicle, site: Site | None) -> None:
+        self._problem, self._vehicle, self._site = problem, vehicle, site
+
+    def answer(self) -> Correction | None:
+        from controller.planning.correction import plan_correction  # most drives never need the planner
+
+        return plan_correction(self._vehicle, self._site, self._problem, self._bundle)
+
+
+class CorrectionRequest(NamedTuple):
     request: dict[str, Any]
     detour: NominalPath | None = None
 
@@ -27,7 +51,7 @@ class Corrections:
         self._cycle, self._corrector = cycle, corrector
         self._asked = False
 
-    def poll(self) -> Verdict | None:
+    def poll(self) -> CorrectionRequest | None:
         """Call between cycles."""
         cycle, route = self._cycle, self._cycle.route
         if cycle.supervisor.state is not State.PLANNING:
@@ -36,10 +60,11 @@ class Corrections:
         if not self._asked:
             self._asked, departure = True, route.departure
             problem = correction_problem(cycle.vehicle, route.path, departure.leg, departure.station, route.state)
-            self._corrector.ask(problem)
+            self._corrector.ask(problem, cycle.vehicle, cycle.site)
         if (correction := self._corrector.answer()) is None:
             return None
         self._asked = False
         if correction.detour is None:
-            return Verdict({"do": "give_up", "reason": correction.failure})
-        return Verdict({"do": "correct", "leg": correction.leg, "near": correction.station}, correction.detour)
+            return CorrectionRequest({"do": "give_up", "reason": correction.failure})
+        request = {"do": "correct", "leg": correction.leg, "near": correction.station}
+        return CorrectionRequest(request, correction.detour)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import sys
 from pathlib import Path
@@ -19,7 +20,7 @@ from controller.vehicle.vehicle_file import parse_vehicle
 NICENESS = 10  # it must not compete with a service that has no real-time priority
 
 
-def main() -> None:
+def main(bundle: Path | None) -> None:
     os.nice(NICENESS)
     requests = msgpack.Unpacker(os.fdopen(sys.stdin.fileno(), "rb", buffering=0))
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
@@ -29,18 +30,17 @@ def main() -> None:
         replies.write(msgpack.packb(message, unicode_errors="replace"))
         replies.flush()
 
-    vehicle_source, site_source, folder = next(requests)
-    vehicle, bundle = parse_vehicle(vehicle_source, "the vehicle"), Path(folder) if folder else None
-    site = None if site_source is None else parse_site(site_source, "the site")
     try:
         load_planner(bundle)
     except BuildError as error:
         reply(str(error))
         return
     reply("")
-    for request in requests:
+    for vehicle_source, site_json, problem in requests:
         try:
-            correction = plan_correction(vehicle, site, CorrectionProblem(*request), bundle)
+            vehicle = parse_vehicle(vehicle_source, "the vehicle")
+            site = None if site_json is None else parse_site(json.loads(site_json), "the site")
+            correction = plan_correction(vehicle, site, CorrectionProblem(*problem), bundle)
         except InputError as error:
             correction = Correction(None, failure=str(error))
         detour = correction.detour and correction.detour.to_bytes()
@@ -48,4 +48,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]) if sys.argv[1:] else None)

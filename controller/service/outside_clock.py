@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from typing import Any
 
 from controller.cycle.control_cycle import Refused
-from controller.service.control_socket import Later
+from controller.service.control_socket import Later, Reply
 
 LONGEST_STEP = 5.0  # s; longer than any time-out of the link, so a larger jump would show nothing more
 PATIENCE_WHEN_LEAVING = 0.5  # s of wall time
@@ -39,7 +38,7 @@ class OutsideClock:
             self._caught_up = False
         self._told = told
 
-        def reply() -> dict[str, Any] | None:
+        def reply() -> Reply | None:
             return {"ok": True} if self._caught_up else None
 
         return reply

@@ -24,7 +24,9 @@ from controller.service.corrector_process import CorrectorProcess
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
 from controller.service.outside_clock import OutsideClock
+from controller.service.packed_site import pack_site, unpack_site
 from controller.service.request_handler import RequestHandler
+from controller.service.slow_work import SlowWork
 from controller.service.solve_thread import SolveThread
 from controller.service.systemd import Notifier
 from controller.site.description import Site
@@ -66,22 +68,36 @@ def serve(
 
         outside = OutsideClock(serve_while_paused, lambda: handler.terminating) if config.sim_time else None
         clock, solver = outside or RealClock(), None if outside else SolveThread(slots.solve_deadline)
-        cycle = Cycle(law, path, config.driver, solver or run_inline, site=site, recover=config.recover)
+        received = unpack_site(pack_site(site)) if site else None  # so that passing it on takes the loop no time
+        cycle = Cycle(law, path, config.driver, solver or run_inline, site=received, recover=config.recover)
         corrector = None
         if config.recover:
-            corrector = stack.enter_context(contextlib.closing(CorrectorProcess(vehicle, site, config.bundle)))
+            corrector = stack.enter_context(contextlib.closing(CorrectorProcess(config.bundle)))
         # Before real-time priority is asked for, which it would inherit.
         recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit, clock.now))
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
+        slow_work = SlowWork(threaded=not config.sim_time)
         handler: RequestHandler = RequestHandler(
-            cycle, link, recorder, config.arm, config.once, config.near, corrector, config.bundle, outside
+            cycle,
+            law,
+            link,
+            recorder,
+            arm=config.arm,
+            once=config.once,
+            near=config.near,
+            corrector=corrector,
+            bundle=config.bundle,
+            outside_clock=outside,
+            slow_work=slow_work,
         )
         notifier = Notifier()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: handler.terminate())
 
         realtime.quieten_interpreter()
-        refused = realtime.request_real_time(config.priority, config.cpu, solver.thread.native_id) if solver else []
+        refused = []
+        if solver:
+            refused = realtime.request_real_time(config.priority, config.cpu, [solver.id, slow_work.thread_id()])
         if refused:
             log.warning("running without %s; 'drawbar doctor' says how to allow it", ", ".join(refused))
         described = header(

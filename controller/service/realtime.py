@@ -8,7 +8,7 @@ import os
 import platform
 import resource
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +25,12 @@ def _lock_memory() -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-def request_real_time(priority: int, cpu: int | None, solver_thread: int | None = None) -> list[str]:
-    """For the calling thread, and one step lower for the solver's. Returns what was refused.
+def request_real_time(priority: int, cpu: int | None, helpers: Sequence[int] = ()) -> list[str]:
+    """For the calling thread, and one step lower for each helper thread in turn. Returns what was refused.
 
     Priority 0 asks for nothing but the given CPU.
     """
-    threads = {0: priority} | ({solver_thread: max(priority - 1, 1)} if solver_thread else {})
+    threads = {0: priority} | {thread: max(priority - step, 1) for step, thread in enumerate(helpers, 1)}
 
     def schedule() -> None:
         for thread, level in threads.items():

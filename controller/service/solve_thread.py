@@ -18,8 +18,10 @@ class SolveThread:
         self._jobs: queue.SimpleQueue[tuple[Solve, SolverInput]] = queue.SimpleQueue()
         self._results: queue.SimpleQueue[Plan | Exception] = queue.SimpleQueue()
         self._abandoned = False
-        self.thread = threading.Thread(target=self._work, name="solver", daemon=True)
-        self.thread.start()
+        thread = threading.Thread(target=self._work, name="solver", daemon=True)
+        thread.start()
+        assert thread.native_id
+        self.id = thread.native_id
 
     def _work(self) -> None:
         while True:

@@ -16,6 +16,7 @@ from controller.laws.base import Plan, SolverInput
 from controller.laws.choice import make_law
 from controller.recording.schema import CycleRecord
 from controller.service.clock import Slots
+from controller.service.corrections import BlockingCorrector
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
 from controller.service.request_handler import RequestHandler
@@ -23,7 +24,6 @@ from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.messages import Layout
 from firmware_bridge.transport import Reopening, Traffic
 from firmware_bridge.url import Link
-from hil_tests.drives.inline_corrector import InlineCorrector
 from hil_tests.drives.solver_faults import flip, sabotage
 from hil_tests.drives.wires import Wire
 from hil_tests.emulator.ecu import Ecu
@@ -43,12 +43,20 @@ class MemorySink:
     def __init__(self) -> None:
         self.records: list[CycleRecord] = []
         self.paths: list[bytes] = []
+        self.sites: list[bytes] = []
+        self.vehicles: list[bytes] = []
 
     def cycle(self, record: CycleRecord) -> None:
         self.records.append(record)
 
     def path(self, packed: bytes | memoryview) -> None:
         self.paths.append(bytes(packed))
+
+    def site(self, source_json: bytes) -> None:
+        self.sites.append(source_json)
+
+    def vehicle(self, source_json: bytes) -> None:
+        self.vehicles.append(source_json)
 
 
 class VirtualBench:
@@ -71,8 +79,8 @@ class VirtualBench:
         cycle = Cycle(law, trial.path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
         link = EcuLink(Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end)
-        self.corrector = InlineCorrector(trial)
-        handler = RequestHandler(cycle, link, self.sink, arm, near=0.0, corrector=self.corrector)
+        self.corrector = BlockingCorrector()
+        handler = RequestHandler(cycle, law, link, self.sink, arm=arm, near=0.0, corrector=self.corrector)
         self.loop = self._latest = Loop(cycle, link, self, slots, handler, self.sink)
 
     def _solve(self, solve: Solve, solver_input: SolverInput) -> Plan | None:

@@ -25,10 +25,9 @@ def stopped_service(monkeypatch, setup=SETUP):
     bench = VirtualBench(setup, LINKS["serial"], Faults())
 
     def ask(socket, request, payload=b""):
-        return json.loads(json.dumps(bench.loop.handler.handle(request, memoryview(payload))))
+        return bench.loop.handler.handle(json.loads(json.dumps(request)), memoryview(payload))
 
-    monkeypatch.setattr("controller.cli.ctl.ask", ask)
-    monkeypatch.setattr("controller.cli.goto.ask", ask)
+    monkeypatch.setattr("controller.service.client.ask", ask)
     drawbar("ctl", "stop")
     bench.run(lambda: bench.ecu.rig.time > 1)
     return bench
@@ -48,8 +47,10 @@ def test_it_plans_from_where_the_vehicle_stands_and_waits_to_be_armed(monkeypatc
 
 def test_what_cannot_be_planned_leaves_the_path_alone(monkeypatch):
     bench = stopped_service(monkeypatch)
-    assert drawbar("ctl", "goto", "outside", "--json", status=1)["reason"] == "goal"
-    assert "bay 7" in drawbar("ctl", "goto", "bay 8", status=2).stderr
+    refusal = drawbar("ctl", "goto", "outside", "--json", status=1)
+    assert (refusal["reason"], refusal["error"].endswith("'straight-reverse' stays loaded")) == ("goal", True)
+    misspelt = drawbar("ctl", "goto", "bay 8", status=2).stderr
+    assert "bay 7" in misspelt and "'straight-reverse' stays loaded" in misspelt
     moved = bench.loop.handler.handle({"do": "load", "from": [3, 0, 0, 0]}, memoryview(SETUP.path.to_bytes()))
     assert ("has moved" in moved["error"], bench.status()["path"]) == (True, "straight-reverse")
 

@@ -55,7 +55,7 @@ def test_they_keep_them_through_the_recorder(tmp_path, records, named):
 
 @pytest.mark.parametrize(("most_frames", "most_bytes"), [(4, 1000), (1000, 1)])
 def test_a_stalled_backlog_holds_few_paths_and_the_next_cycle_gets_the_latest(monkeypatch, most_frames, most_bytes):
-    monkeypatch.setattr(backlog, "MAX_PATH_BYTES", most_bytes)
+    monkeypatch.setattr(backlog, "MAX_ATTACHED_BYTES", most_bytes)
     waiting = Backlog(most_frames)
     for i in range(100):
         waiting.offer(Frame(PATH, b"%d" % i))

@@ -103,12 +103,28 @@ def test_a_recording_replays_through_a_correction(tmp_path):
     assert drawbar("replay", file, "--json")["identical"]
 
 
-def test_the_planners_process_answers_only_the_last_problem_and_its_death_is_noticed():
+def test_the_planners_process_answers_only_the_last_problem_and_is_started_again_when_it_dies(monkeypatch):
+    monkeypatch.setattr("controller.service.corrector_process.FIRST_PAUSE", 0.05)
     vehicle, path = BESIDE.vehicle, BESIDE.path
-    with contextlib.closing(CorrectorProcess(vehicle, None, None)) as corrector:
-        for y in (0.8, -0.7):
-            corrector.ask(correction_problem(vehicle, path, 0, 7.0, [-7.0, y, 0.0, 0.0]))
-        assert np.allclose(eventually(corrector.answer).detour.legs[0].states[0, :2], [-7, -0.7], atol=0.01)
-        corrector._process.kill()
-        corrector.ask(correction_problem(vehicle, path, 0, 7.0, [-7.0, 0.5, 0.0, 0.0]))
-        assert "has ended" in eventually(corrector.answer).failure
+
+    def ask(y):
+        corrector.ask(correction_problem(vehicle, path, 0, 7.0, [-7.0, y, 0.0, 0.0]), vehicle, None)
+        assert corrector.answer() is None
+
+    def start_of_the_detour():
+        return eventually(corrector.answer).detour.legs[0].states[0, :2]
+
+    with contextlib.closing(CorrectorProcess(None)) as corrector:
+        ask(0.8)
+        ask(-0.7)
+        assert np.allclose(start_of_the_detour(), [-7, -0.7], atol=0.01)
+        ask(0.5)
+        corrector._child.process.kill()
+        assert eventually(lambda: corrector.trouble) == "died (signal 9)"
+        assert np.allclose(start_of_the_detour(), [-7, 0.5], atol=0.01)
+        assert corrector.trouble == ""
+
+        monkeypatch.setattr("controller.service.corrector_process.ATTEMPTS", 1)
+        ask(0.6)
+        corrector._child.process.kill()
+        assert eventually(corrector.answer).failure == "the corrector died (signal 9)"

@@ -77,7 +77,7 @@ def _somewhere_on(path: NominalPath, site: Site | None) -> Sequence[float]:
     if site:
         outlines = (site.boundary, *site.obstacles, *(place.area for place in site.places))
         points += [outline[0] for outline in outlines if outline]
-        points += [list(place.pose)[POSITION] for place in site.places if place.pose]
+        points += [list(pose)[POSITION] for place in site.places if (pose := place.pose or place.dock)]
     return points[0] if points else (0.0, 0.0)
 
 
@@ -144,10 +144,10 @@ class Scene:
 
     def _place(self, stamp: int, place: Place) -> SceneEntity:
         shapes: dict[str, list[Fields]] = {}
-        if place.pose:
-            (x, y), size = place.pose[POSITION] - self._origin, self._vehicle.body.width / 4
+        if pose := place.pose or place.dock:
+            (x, y), size = pose[POSITION] - self._origin, self._vehicle.body.width / 4
             arrow = {"shaft_length": size, "shaft_diameter": size / 3, "head_length": size, "head_diameter": size}
-            shapes["arrows"] = [{"pose": _pose(x, y, heading=place.pose[HEADING]), "color": PLACE, **arrow}]
+            shapes["arrows"] = [{"pose": _pose(x, y, heading=pose[HEADING]), "color": PLACE, **arrow}]
         elif place.area:
             x, y = np.mean(place.area - self._origin, axis=0)
             shapes["lines"] = [_line(place.area - self._origin, PLACE, closed=True)]

@@ -94,7 +94,7 @@ def _site(site: Site, origin: Array) -> dict[str, Any]:
         "places": [
             {
                 "name": place.name[:MAX_TEXT],
-                "pose": _numbers(place.pose - np.append(origin, 0.0)) if place.pose else None,
+                "pose": _numbers(pose - np.append(origin, 0.0)) if (pose := place.pose or place.dock) else None,
                 "area": _numbers(place.area - origin) if place.area else None,
             }
             for place in site.places

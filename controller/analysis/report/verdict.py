@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.analysis.report.columns import Columns
-from controller.recording.reader import Recording, first_cycle
+from controller.recording.reader import Recording
 from controller.recording.schema import Ending
 from controller.safety.supervisor import State
 
@@ -15,8 +15,8 @@ _AT_REST = (State.IDLE, State.ARRIVED, State.FAULT)
 
 
 def _first_cycle_on_disk(recording: Recording, own_first: int) -> int:
-    earlier = map(first_cycle, recording.earlier_files() if own_first else ())
-    return next((first for first in earlier if first is not None), own_first)
+    earlier = recording.earlier_files if own_first else ()
+    return next((first for _, first in earlier if first is not None), own_first)
 
 
 def coverage(columns: Columns) -> dict[str, Any]:

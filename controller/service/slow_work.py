@@ -1,0 +1,29 @@
+"""Prepares what a request needs on another thread, so that the loop goes on meanwhile."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from controller.service.control_socket import Later, Reply
+
+Prepared = TypeVar("Prepared")
+
+
+class SlowWork:
+    def __init__(self, threaded: bool) -> None:
+        """Without a thread the work is done at once, which suits a clock that is not the wall's."""
+        self._executor = ThreadPoolExecutor(1, "slow work") if threaded else None
+
+    def thread_id(self) -> int:
+        assert self._executor
+        return self._executor.submit(threading.get_native_id).result()
+
+    def then(self, prepare: Callable[[], Prepared], finish: Callable[[Prepared], Reply]) -> Reply | Later:
+        """`prepare` must leave the cycle alone. `finish` is called in the loop's thread, between two cycles."""
+        if self._executor is None:
+            return finish(prepare())
+        future = self._executor.submit(prepare)
+        return lambda: finish(future.result()) if future.done() else None
