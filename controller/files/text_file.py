@@ -11,6 +11,7 @@ from pathlib import Path
 from controller.errors import InputError
 
 LARGE_TEXT = 30_000_000  # bytes; only tables and logs may be larger
+FENCE = "```"
 _EMOJI = re.compile(rb"\xf0[\x80-\xbf]{3}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,6 +58,11 @@ def decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every legacy code page, so a wrong one spoils only comments.
         return raw.decode("cp1252", errors="replace")
+
+
+def without_fence(text: str) -> str:
+    """Text that was copied from a chat or a wiki may have one round it. The lines keep their numbers."""
+    return "\n" + text.partition("\n")[2].rstrip().removesuffix(FENCE) if text.startswith(FENCE) else text
 
 
 def refuse_binary(text: str, source: str) -> None:

@@ -110,10 +110,14 @@ class Table:
 
 
 def read_toml(file: Path) -> dict[str, Any]:
-    text = read_text(file, MAX_BYTES).replace("\xa0", " ")
+    return parse_toml(read_text(file, MAX_BYTES), str(file))
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    text = text.replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = str(error).rpartition("line ")[2].partition(",")[0]
         quoted = f": {text.split(chr(10))[int(line) - 1].strip()[:80]!r}" if line.isdigit() else ""
-        raise InputError(f"{file}: not valid TOML: {error}{quoted}") from error
+        raise InputError(f"{source}: not valid TOML: {error}{quoted}") from error

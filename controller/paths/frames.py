@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 MAX_DISTANCE = 100_000.0  # m from an origin; there the tangent plane shortens lengths by 0.01%
 MAX_SCALE_ERROR = 0.01  # of a projection, at the points
+WGS_84 = 4326
+EXACT_ENOUGH = 0.05  # m; a change of datum that is less accurate is noted
 PROBE = 1.0  # m walked on the ground to see what the projection makes of a direction
 
 
@@ -30,6 +33,7 @@ class Frame:
 
     origin: tuple[float, float] | None = None  # latitude and longitude, in degrees
     epsg: int | None = None
+    datum: int = field(default=WGS_84, compare=False)  # the system of the degrees that are projected
 
     def __str__(self) -> str:
         return option(*self._option)
@@ -44,7 +48,7 @@ class Frame:
         return ("origin", f"{self.origin[0]!r},{self.origin[1]!r}") if self.origin else ("crs", f"EPSG:{self.epsg}")
 
     def project(self, latitude: ArrayLike, longitude: ArrayLike, source: str) -> tuple[Array, Array]:
-        """x and y in metres, from WGS 84 degrees. `source` leads any error's message."""
+        """x and y in metres, from degrees. `source` leads any error's message."""
         latitude, longitude = (np.array(degrees, dtype=float, ndmin=1) for degrees in (latitude, longitude))
         if (wrong := np.flatnonzero(~on_the_globe(latitude, longitude))).size:
             raise InputError(f"{source}: {latitude[wrong[0]]:g}, {longitude[wrong[0]]:g} is no latitude and longitude")
@@ -59,6 +63,35 @@ class Frame:
         """From radians clockwise from true north to radians counter-clockwise from the x axis."""
         return np.angle(self._step(latitude, longitude, azimuths))
 
+    def check_system(self) -> None:
+        """Refuses one that is unknown, or not in metres."""
+        _ = self._transformer
+
+    def check_points(self, x: Array, y: Array, source: str) -> None:
+        """For points that are in this projected system already. It must pass the same tests there as in `project`."""
+        longitude, latitude = map(np.array, self._transformer.transform(x.tolist(), y.tolist(), direction="INVERSE"))
+        if not on_the_globe(latitude, longitude).all():
+            raise InputError(f"{source}: its coordinates lie outside the ground that {self} covers")
+        self._refuse_distortion(latitude, longitude, source)
+
+    def datum_notes(self) -> list[str]:
+        """After `project`: one note if the change of datum that PROJ made there is too rough to steer by."""
+        from pyproj.exceptions import ProjError
+
+        operation = self._transformer
+        with contextlib.suppress(ProjError):  # it has only one, which is itself
+            operation = operation.get_last_used_operation()
+        if 0 <= operation.accuracy <= EXACT_ENOUGH:
+            return []
+        stated = "PROJ knows no shift there, so it may be off by hundreds"
+        if operation.accuracy > 0:
+            stated = f"PROJ states {operation.accuracy:g} m"
+        how_good = "metres" if not 0 < operation.accuracy < 1 else "decimetres"
+        return [
+            f"the change of datum from {'WGS 84' if self.datum == WGS_84 else f'EPSG:{self.datum}'} to {self} is "
+            f"accurate only to {how_good} ({stated}); unless the ECU makes the same change, check a known point"
+        ]
+
     @cached_property
     def _transformer(self) -> Transformer:
         from pyproj import CRS, Transformer
@@ -69,7 +102,7 @@ class Frame:
                 system = CRS(proj="ortho", lat_0=self.origin[0], lon_0=self.origin[1], datum="WGS84")
             else:
                 system = CRS(f"EPSG:{self.epsg}")
-            transformer = Transformer.from_crs("EPSG:4326", system, always_xy=True)
+            transformer = Transformer.from_crs(f"EPSG:{self.datum}", system, always_xy=True)
         except ProjError as error:
             raise InputError(f"{self}: no such coordinate system is known") from error
         if not system.is_projected or system.axis_info[0].unit_conversion_factor != 1:
@@ -112,6 +145,17 @@ class Frame:
 def on_the_globe(latitude: Array, longitude: Array) -> Mask:
     """Longitudes may run from -180 to 180, or on to 360."""
     return (np.abs(latitude) <= 90) & (longitude >= -180) & (longitude <= 360)
+
+
+def is_geographic(epsg: int) -> bool:
+    """Whether that system is one of latitude and longitude."""
+    from pyproj import CRS
+    from pyproj.exceptions import ProjError
+
+    try:
+        return CRS(f"EPSG:{epsg}").is_geographic
+    except ProjError:
+        return False
 
 
 def frame_of(origin: str | Sequence[float] | None = None, crs: str | int | None = None) -> Frame | None:

@@ -57,6 +57,7 @@ def _project(samples: Samples, frame: Frame) -> None:
     if "theta" in columns:
         samples.convergence = frame.headings(latitude, longitude, np.zeros(len(latitude))) - math.pi / 2
     samples.frame = frame
+    samples.notes += frame.datum_notes()
 
 
 def bring_to_frame(samples: Samples, recorded: str, options: PathOptions, has_header: bool, scale: float) -> None:
@@ -80,4 +81,6 @@ def bring_to_frame(samples: Samples, recorded: str, options: PathOptions, has_he
             raise InputError(f"{source}: was converted with {samples.frame}, not {frame}; convert the original again")
         samples.notes.append(f"its frame is {samples.frame}")
     elif frame:
+        if frame.epsg:  # one in feet or degrees would suggest that x and y are in them too
+            frame.check_system()
         samples.notes.append(f"x and y are lengths already, so {frame} does not move them")

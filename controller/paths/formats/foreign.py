@@ -47,10 +47,14 @@ def _refusal(source: str, what: str, way: str) -> InputError:
     return InputError(f"{source}: this is {what}, which drawbar does not read; {way}")
 
 
+def format_of(head: bytes) -> tuple[str, str] | None:
+    """What a file is that starts so, and the way from it to a path; None if it is none of these."""
+    return next(((what, way) for signature, what, way in _SIGNATURES if re.match(signature, head, re.DOTALL)), None)
+
+
 def refuse_by_signature(head: bytes, source: str) -> None:
-    for signature, what, way in _SIGNATURES:
-        if re.match(signature, head, re.DOTALL):
-            raise _refusal(source, what, way)
+    if found := format_of(head):
+        raise _refusal(source, *found)
 
 
 def foreign_xml(root: str, source: str) -> InputError:

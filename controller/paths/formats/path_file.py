@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from controller.files.json_file import parse_json
-from controller.files.text_file import decode, name_of, read_bytes, refuse_binary, tidied
+from controller.files.text_file import decode, name_of, read_bytes, refuse_binary, tidied, without_fence
 from controller.paths.formats import foreign, table_file
 from controller.paths.formats.agopengps import read_track_lines
 from controller.paths.formats.geojson_file import is_geojson, read_geojson
@@ -16,10 +16,8 @@ from controller.paths.formats.titles import is_header
 from controller.paths.options import PathOptions
 
 GLANCE = 20_000  # characters at either end that tell the format
-FENCE = "```"
 _NMEA = re.compile(r"\$[A-Z]{2}(GGA|RMC|GLL|GNS|GSV|GSA|VTG),", re.IGNORECASE)
 _JSON = re.compile(r"""((//|#).*\n\s*)*(\{\s*["'}/]|\[\s*([\[{"\]/]|[-\d.]+\s*,))""")
-_XML_ROOT = re.compile(r"<(?:[-\w.]+:)?([A-Za-z][-\w.]*)")
 _YAML_LINE = re.compile(r"""\s*(---|%YAML|-(\s|$)|["']?[A-Za-z_][-\w.]*["']?:(\s|$))""")
 _NUMBERS_LINE = re.compile(r"\s*[-+]?\.?\d[^\]}]*")
 
@@ -41,15 +39,14 @@ def _is_yaml(head: str, tail: str) -> bool:
 
 def _from_xml(text: str, source: str) -> list[Table]:
     from controller.paths.formats.kml_file import read_kml
-    from controller.paths.formats.xml_file import check_xml
+    from controller.paths.formats.xml_file import KML_ROOTS, check_xml, root_of
 
-    found = _XML_ROOT.search(re.sub(r"<!--.*?-->", "", text[:GLANCE], flags=re.DOTALL))
-    root = found[1].lower()[:40] if found else ""
+    root = root_of(text)
     if root == "gpx":
         from controller.paths.formats.gpx_file import read_gpx
 
         return read_gpx(text, source)
-    if root in ("kml", "document", "folder", "placemark"):
+    if root in KML_ROOTS:
         return read_kml(text, source)
     if root != "html":
         check_xml(text, source)
@@ -70,8 +67,7 @@ def _from_archive(raw: bytes, source: str) -> list[Table]:
 
 
 def _from_text(text: str, source: str, transposed: bool) -> list[Table]:
-    if text.startswith(FENCE):  # copied from a chat or a wiki
-        text = "\n" + text.partition("\n")[2].rstrip().removesuffix(FENCE)
+    text = without_fence(text)
     head = text[: 50 * GLANCE].lstrip()[:GLANCE]
     if re.match(r"<[?!]|<[-\w.:]+(\s|>\s*<|/>)", head):
         return _from_xml(text.lstrip(), source)

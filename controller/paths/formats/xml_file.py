@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -14,10 +15,19 @@ if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 MAX_MARKS = 3_000_000  # tags and attributes
+KML_ROOTS = ("kml", "document", "folder", "placemark")
+GLANCE = 20_000  # characters within which the root starts
+_ROOT = re.compile(r"<(?:[-\w.]+:)?([A-Za-z][-\w.]*)")
 
 
 class NotXml(InputError):
     pass
+
+
+def root_of(text: str) -> str:
+    """Its tag in lower case, found without parsing."""
+    found = _ROOT.search(re.sub(r"<!--.*?-->", "", text[:GLANCE], flags=re.DOTALL))
+    return found[1].lower()[:40] if found else ""
 
 
 def refuse_many_marks(content: bytes, source: str) -> None:
