@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003
 
-.PHONY: demo test test-kernel install lint benchmark docking events mutation sweep yards clean
+.PHONY: demo test test-arm test-install test-kernel test-ros install lint benchmark docking events mutation sweep yards clean
 
 demo: install
 	@mkdir -p out
@@ -22,6 +22,15 @@ test: lint
 
 test-kernel: .venv/test.stamp
 	$(BIN)/python tests/kernel/run.py
+
+test-ros:
+	$(PYTHON) tests/ros/run.py
+
+test-arm: install
+	$(BIN)/python tests/arm/run.py
+
+test-install:
+	$(PYTHON) tests/install/run.py
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .
@@ -69,4 +78,4 @@ $(BIN)/python:
 	@touch $@
 
 clean:
-	rm -rf .venv out mutants build
+	rm -rf .venv .venv-* out mutants build
