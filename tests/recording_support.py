@@ -20,7 +20,7 @@ def drive(setup, seconds, *injections, prepare=lambda bench: None):
     prepare(bench)
     bench.run(lambda: bench.ecu.rig.time > seconds)
     # Fixed stage times, so that no test depends on this machine's speed.
-    return [record._replace(stages=[1e-4] * len(STAGES)) for record in bench.sink.records]
+    return [record._replace(stages=[1e-4] * len(STAGES), cpu=[1e-4] * len(STAGES)) for record in bench.sink.records]
 
 
 def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(), **entries):

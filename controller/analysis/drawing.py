@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from controller.analysis.shapes import OBSTACLE, PLACE, TRACTOR, TRAILER
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.prepare import Prepared
 from controller.site.description import Site
@@ -18,8 +19,6 @@ from controller.vehicle.kinematics import Chain
 from controller.vehicle.state import POSITION
 
 MAX_POINTS = 3000
-TRACTOR, TRAILER = "#d9822b", "#3b78b4"
-OBSTACLE, PLACE = "#8a8f98", "#2a7d4f"
 
 
 def thinned(rows: Array, most: int = MAX_POINTS) -> Array:

@@ -19,10 +19,17 @@ _whole_run = click.option("--whole-run", is_flag=True, help="Start with the earl
 @click.option("--out", type=shared.OutputFile(), help="Also write this HTML page.")
 @click.option("--budget", type=shared.FILE, help="TOML file of milliseconds for each stage.")
 @click.option("--compare", type=shared.FILE, help="An earlier recording to set beside this one.")
+@click.option("--brief", is_flag=True, help="Print how the drive ended and the verdict, without the tables.")
 @_whole_run
 @shared.json_option
 def report(
-    recording: Path, out: Path | None, budget: Path | None, compare: Path | None, whole_run: bool, as_json: bool
+    recording: Path,
+    out: Path | None,
+    budget: Path | None,
+    compare: Path | None,
+    brief: bool,
+    whole_run: bool,
+    as_json: bool,
 ) -> None:
     """Report timing and tracking. Fails if the timing budget does not hold, or if part of the run is missing."""
     from controller.analysis.report.columns import Columns
@@ -44,8 +51,10 @@ def report(
     if as_json:
         shared.print_json(summary)
     else:
-        print_tables(*tables(summary))
-        click.echo(f"{summary['verdict']}\n{summary['note']}")
+        click.echo(printable(summary["outcome"]))
+        if not brief:
+            print_tables(*tables(summary))
+        click.echo("\n".join(filter(None, (summary["verdict"], summary["remedy"], "" if brief else summary["note"]))))
     sys.exit(0 if summary["passed"] else 1)
 
 

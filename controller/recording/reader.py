@@ -64,11 +64,17 @@ class RecordedSite:
     def site(self) -> Site:
         from controller.site.site_file import parse_site
 
+        return parse_site(self._source(), self._place)
+
+    @cached_property
+    def name(self) -> str:
+        return str(self._source().get("name", "site"))
+
+    def _source(self) -> dict[str, Any]:
         try:
-            values = json.loads(self.source_json)
-        except ValueError as error:
+            return dict(json.loads(self.source_json))
+        except (ValueError, TypeError) as error:
             raise InputError(f"{self._place} is damaged ({error})") from error
-        return parse_site(values, self._place)
 
 
 class EarlierFile(NamedTuple):

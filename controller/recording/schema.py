@@ -74,6 +74,7 @@ class CycleRecord(NamedTuple):
     wire_busy: float
     remaining: float | None = None  # m of path
     detail: str = ""
+    cpu: StageTimes | None = None  # the CPU time within each of `stages`
 
     def as_message(self) -> dict[str, Any]:
         """What is not known is left out, so that each field has one type for viewers to plot."""
@@ -94,6 +95,8 @@ class CycleRecord(NamedTuple):
         message = {name: value for name in plain if (value := getattr(self, name)) not in (None, "", [])}
         message["command"] = dict(zip(("mode", "speed", "steering"), self.command, strict=True))
         message["stage_ms"] = dict(zip(STAGES, map(_ms, self.stages), strict=True))
+        if self.cpu:
+            message["cpu_ms"] = dict(zip(STAGES, map(_ms, self.cpu), strict=True))
         message["sent"] = self.sent
         message |= {"margin_ms": _ms(self.margin), "skipped": self.skipped, "wire_busy": round(self.wire_busy, 4)}
         if self.measurement:
@@ -167,6 +170,7 @@ SCHEMAS = {
             ),
             command=_object(mode=_NUMBER, speed=_NUMBER, steering=_NUMBERS),
             stage_ms=_object(**dict.fromkeys(STAGES, _NUMBER)),
+            cpu_ms=_object(**dict.fromkeys(STAGES, _NUMBER)),
         ),
     ),
     LOG_TOPIC: ("drawbar.Log", _object(time=_NUMBER, level=_NUMBER, message=_TEXT)),

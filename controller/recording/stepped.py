@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome
 from controller.recording.schema import CycleRecord, StageTimes
+from controller.recording.step_cpu import step_cpu
 from controller.vehicle.measurement import Measurement
 
 
@@ -41,4 +42,5 @@ def stepped_record(
         wire_busy=0.0,
         remaining=cycle.progress.path_remaining if cycle.progress else None,
         detail=cycle.supervisor.detail,
+        cpu=step_cpu(outcome),
     )

@@ -63,7 +63,11 @@ def _encoded(reply: Reply) -> list[memoryview]:
 
 
 class ControlServer:
-    """Never blocks, and has no thread: the loop serves it between cycles."""
+    """It has no thread: the loop serves it between cycles, for a bounded time.
+
+    Within that time it waits only for a client that is in the middle of a large transfer, which would otherwise move
+    by one socket buffer a cycle.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -120,6 +124,8 @@ class ControlServer:
             if not (count := connection.recv_into(client.payload[client.filled :])):
                 return True
             client.filled += count
+            if client.filled < len(client.payload):
+                select.select([connection], [], [], max(until - time.monotonic(), 0.0))
         if not client.reply:
             answer = client.later or handle(client.request, client.payload)
             if callable(answer):
@@ -132,8 +138,11 @@ class ControlServer:
             part = client.reply[0]
             if (sent := connection.send(part)) < len(part):
                 client.reply[0] = part[sent:]
-                return False
-            del client.reply[0]
+                if time.monotonic() > until:
+                    return False
+                select.select([], [connection], [], max(until - time.monotonic(), 0.0))
+            else:
+                del client.reply[0]
         return True
 
     def wait(self, seconds: float) -> None:

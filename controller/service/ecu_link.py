@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 from controller.safety.reasons import Fault, Reason
@@ -29,14 +29,15 @@ class EcuLink:
         self.pending: Measurement | None = None
         self.arrived = self.sent = self._diagnosed = float("-inf")
         self.round_trip = self.receive_seconds = self.decode_seconds = 0.0  # of the pending measurement
+        self.receive_cpu = self.decode_cpu = 0.0
         self._restarts, self._described = 0, ""
         self._diagnosis = Diagnosis()
 
     def poll(self, now: float) -> bool:
         """Whether a measurement has just come."""
-        started = perf_counter()
+        started, started_cpu = perf_counter(), thread_time()
         packets = self.transport.receive(now)
-        received, before = perf_counter(), self.pending
+        received, received_cpu, before = perf_counter(), thread_time(), self.pending
         for packet in packets:
             if arrival := self.end.receive(packet, now):
                 self.pending, self.round_trip = self._measurement(arrival, now), arrival.round_trip
@@ -47,6 +48,7 @@ class EcuLink:
             self._diagnosis.clear()
         self.transport.traffic.objections.clear()
         self.arrived, self.receive_seconds, self.decode_seconds = now, received - started, perf_counter() - received
+        self.receive_cpu, self.decode_cpu = received_cpu - started_cpu, thread_time() - received_cpu
         return True
 
     def _measurement(self, arrival: Arrival, now: float) -> Measurement:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass
-from time import perf_counter
+from time import perf_counter, thread_time
 
 from controller.cycle.control_cycle import Cycle
 from controller.recording.recorder_pipe import Sink
 from controller.recording.schema import CycleRecord, StageTimes
+from controller.recording.step_cpu import step_cpu
 from controller.service.clock import Clock, Slots
 from controller.service.ecu_link import EcuLink
 from controller.service.request_handler import RequestHandler
+from controller.service.solve_thread import SolveThread
+from controller.vehicle.clamp import clamp
 
 log = logging.getLogger(__name__)
 
@@ -24,21 +27,27 @@ class Loop:
     slots: Slots
     handler: RequestHandler
     sink: Sink
+    solver: SolveThread | None = None
     count: int = 0
     _recording_took: float = 0.0
+    _recording_cpu: float = 0.0
+    _cpu_when_sent: float = 0.0
 
     def run_slot(self) -> None:
         link, clock, slots = self.link, self.clock, self.slots
+        # A late start is the service's own doing as far as its work between two cycles ran into this slot.
+        overworked = clamp(clock.now() - slots.start, 0.0, thread_time() - self._cpu_when_sent) if self.count else 0.0
         overslept = self._sleep_until_slot()
         now = self._await_measurement()
         overslept = max(overslept, now - slots.latest_release)
 
         measurement, link_fault = link.take()
         self.handler.before_cycle()
+        solver_cpu = self._solver_cpu()
         outcome = self.cycle.step(now, measurement, link_fault)
-        decided = perf_counter()
+        decided, decided_cpu = perf_counter(), thread_time()
         link.send(outcome.command, clock.now())
-        sent, recording = clock.now(), perf_counter()
+        sent, recording, self._cpu_when_sent = clock.now(), perf_counter(), thread_time()
 
         margin = slots.start + slots.period - sent
         skipped = slots.advance(sent, link.arrived if measurement else None)
@@ -52,6 +61,13 @@ class Loop:
             gate=outcome.seconds.gate,
             send=recording - decided,
             record=self._recording_took,
+        )
+        cpu = step_cpu(outcome, self._solver_cpu() - solver_cpu)._replace(
+            wake=overworked,
+            receive=link.receive_cpu if measurement else 0.0,
+            decode=link.decode_cpu if measurement else 0.0,
+            send=self._cpu_when_sent - decided_cpu,
+            record=self._recording_cpu,
         )
         record = CycleRecord(
             cycle=self.count,
@@ -75,14 +91,19 @@ class Loop:
             wire_busy=link.transport.traffic.busy,
             remaining=progress.path_remaining if (progress := self.cycle.progress) else None,
             detail=self.cycle.supervisor.detail,
+            cpu=cpu,
         )
         self.sink.cycle(record)
         self.count, self._recording_took = self.count + 1, perf_counter() - recording
+        self._recording_cpu = thread_time() - self._cpu_when_sent
 
         if skipped:
             log.warning("deadline missed by %.1f ms", -1e3 * margin)
         link.log_changes()
         self.handler.after_cycle(now, outcome, skipped > 0)
+
+    def _solver_cpu(self) -> float:
+        return self.solver.cpu_time() if self.solver else 0.0
 
     def _sleep_until_slot(self) -> float:
         """Keeps the link served meanwhile. Returns how late it woke."""

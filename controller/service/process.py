@@ -82,6 +82,7 @@ def serve(
             law,
             link,
             recorder,
+            driver=config.driver,
             arm=config.arm,
             once=config.once,
             near=config.near,
@@ -115,7 +116,7 @@ def serve(
         log.info("ready: %s on %s, %s at %g Hz", vehicle.name, path.name, config.controller, config.rate)
 
         slots.start = clock.now()
-        loop = Loop(cycle, link, clock, slots, handler, recorder)
+        loop = Loop(cycle, link, clock, slots, handler, recorder, solver)
         while not handler.finished:
             loop.run_slot()
             notifier.cycle_done(slots.start, cycle.supervisor.state.value)

@@ -77,10 +77,12 @@ def _read(file: str) -> str:
 
 def describe_machine(refused: list[str]) -> dict[str, Any]:
     cpus = sorted(os.sched_getaffinity(0))
-    models = [line.partition(":")[2].strip() for line in _read("/proc/cpuinfo").split("\n") if "model name" in line]
+    processors = _read("/proc/cpuinfo")
+    models = [line.partition(":")[2].strip() for line in processors.split("\n") if "model name" in line]
     fifo = os.sched_getscheduler(0) == os.SCHED_FIFO
     return {
         "cpu": f"{models[0] if models else platform.machine()}, {os.cpu_count()} cores",
+        "virtual": "hypervisor" in processors.split(),  # only x86 says so
         "kernel": f"{platform.release()} {platform.version()}",
         "real_time_kernel": _read("/sys/kernel/realtime") == "1",
         "scheduler": f"SCHED_FIFO {os.sched_getparam(0).sched_priority}" if fifo else "time-sharing",

@@ -46,6 +46,7 @@ class RequestHandler:
         link: EcuLink,
         sink: Sink,
         *,
+        driver: bool = False,
         arm: bool = False,
         once: bool = False,
         near: float | None = None,
@@ -57,7 +58,7 @@ class RequestHandler:
         self._cycle, self._law, self._link, self._sink = cycle, law, link, sink
         self._pending_arm = PendingArm(near) if arm else None
         self._lapsed = ""  # why --arm came to nothing
-        self._once, self._bundle, self._outside_clock = once, bundle, outside_clock
+        self._driver, self._once, self._bundle, self._outside_clock = driver, once, bundle, outside_clock
         self._slow_work = slow_work or SlowWork(threaded=False)
         self._corrector, self._corrections = corrector, Corrections(cycle, corrector) if corrector else None
         self._requests, self._announcer = RecordedRequests(cycle, sink), Announcer(cycle, corrector)
@@ -208,6 +209,7 @@ class RequestHandler:
         return {
             **cycle_status(self._cycle, self._outcome, self._now),
             **({"detail": self._lapsed} if self._lapsed else {}),
+            "driver": self._driver,
             "revision": self._revision.number(),
             "corrector": (self._corrector.trouble or "running") if self._corrector else None,
             "link": {

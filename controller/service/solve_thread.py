@@ -20,8 +20,12 @@ class SolveThread:
         self._abandoned = False
         thread = threading.Thread(target=self._work, name="solver", daemon=True)
         thread.start()
-        assert thread.native_id
-        self.id = thread.native_id
+        assert thread.native_id and thread.ident
+        self.id, self._cpu_clock = thread.native_id, time.pthread_getcpuclockid(thread.ident)
+
+    def cpu_time(self) -> float:
+        """So far, a solve that is still under way included."""
+        return time.clock_gettime(self._cpu_clock)
 
     def _work(self) -> None:
         while True:

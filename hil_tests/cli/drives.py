@@ -112,12 +112,6 @@ def _conclude(summary: dict[str, Any], truth: Truth, trace: Path | None, as_json
     sys.exit(0 if summary["outcome"] in ("arrived", "duration") else 1)
 
 
-def _last_detail(log: list[dict[str, Any]], status: str) -> str:
-    """What the service logged after that state and reason."""
-    messages = (line["message"] for line in reversed(log))
-    return next((text.partition(status)[2].strip() for text in messages if status in text), "")
-
-
 def _position(truth: Truth) -> tuple[float, str]:
     time, *_, speed, station, lateral, _ = truth.rows[-1]
     return (
@@ -150,6 +144,7 @@ def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
 def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Drive in real time, with the service and the emulator as two processes."""
     from controller.analysis.report.figures import Columns, read_budget, summarise
+    from controller.analysis.report.story import last_detail
     from hil_tests.drives.real import RealBench
     from hil_tests.drives.wires import LINKS, read_background
     from hil_tests.emulator.injection import Faults
@@ -172,8 +167,7 @@ def run(link: str, background: Path | None, ideal: bool, trace: Path | None, as_
         columns = Columns(bench.record)
         timing = summarise(columns, read_budget(None, 1 / trial.rate))["timing"]
         recoveries = sum(change.is_correction for change in columns.path_changes)
-        said = _last_detail(columns.recording.log, f"{columns.state} ({columns.reason})")
-        detail = "; ".join(filter(None, (said, bench.confession(columns.reason))))
+        detail = "; ".join(filter(None, (last_detail(columns), bench.confession(columns.reason))))
     outcome, reason = verdict(
         trial, rig.jackknifed, columns.state, columns.reason, timed_out and columns.state != "fault"
     )

@@ -80,7 +80,9 @@ class VirtualBench:
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
         link = EcuLink(Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end)
         self.corrector = BlockingCorrector()
-        handler = RequestHandler(cycle, law, link, self.sink, arm=arm, near=0.0, corrector=self.corrector)
+        handler = RequestHandler(
+            cycle, law, link, self.sink, driver=trial.driver, arm=arm, near=0.0, corrector=self.corrector
+        )
         self.loop = self._latest = Loop(cycle, link, self, slots, handler, self.sink)
 
     def _solve(self, solve: Solve, solver_input: SolverInput) -> Plan | None:

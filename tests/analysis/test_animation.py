@@ -58,7 +58,7 @@ def test_users_text_cannot_become_script(hostile_page):
     page = Page(hostile_page.read_text())
     data, player = page.scripts
     assert [attributes.get("type") for tag, attributes in page.tags if tag == "script"] == ["application/json", None]
-    assert "<" not in data and json.loads(data)["site"]["places"][0]["name"] == HOSTILE
+    assert "<" not in data and json.loads(data)["sites"][0]["places"][0]["name"] == HOSTILE
     assert "alert" not in player and "innerHTML" not in player
     assert not [name for _, attributes in page.tags for name in attributes if name.startswith("on")]
     (policy,) = (attributes["content"] for _, attributes in page.tags if "http-equiv" in attributes)
@@ -104,7 +104,8 @@ def test_changes_of_path_and_corrections_show_from_their_cycle(tmp_path, records
 
 
 def test_the_size_does_not_grow_with_the_drive_or_its_paths(tmp_path, records, monkeypatch):
-    for name, value in {"MAX_FRAMES": 100, "MAX_EVENTS": 30, "MAX_PATH_POINTS": 1000}.items():
+    monkeypatch.setattr("controller.analysis.shapes.MAX_PATH_POINTS", 1000)
+    for name, value in {"MAX_FRAMES": 100, "MAX_EVENTS": 30}.items():
         monkeypatch.setattr(f"controller.analysis.report.animation.{name}", value)
     legs, sizes = make_path(MS2T, range(12), [x * x / 100 for x in range(12)]).legs, []
     for count in (300, 1500):

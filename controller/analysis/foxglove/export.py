@@ -76,20 +76,25 @@ def _add_log(topics: _Topics, recording: Recording) -> None:
 def _write(recording: Recording, stream: IO[bytes]) -> int:
     writer = Writer(stream)
     writer.start(library=f"drawbar {__version__}")
-    topics, observer = _Topics(writer), Observer(recording.vehicle)
+    topics, vehicle, site = _Topics(writer), None, None
     scene = Scene(recording.vehicle, recording.path, recording.site)
     loaded, correction = recording.path, None
     shown: tuple[NominalPath, NominalPath | None] | None = None
     count = 0
-    for count, cycle in enumerate(recording.cycles(), 1):
-        stamp, state = log_time(recording.header, cycle["time"]), measured_state(observer, cycle)
+    for cycle in recording.cycles():
+        count += 1
+        stamp = log_time(recording.header, cycle["time"])
+        if recording.vehicle is not vehicle:
+            vehicle, observer = recording.vehicle, Observer(recording.vehicle)
+            scene.couple(vehicle)
+            topics.add(VEHICLE, stamp, scene.vehicle(stamp))
+        if recording.recorded_site and recording.recorded_site is not site:
+            site = recording.recorded_site
+            topics.add(SITE, stamp, scene.site(stamp, site.site))
+        state = measured_state(observer, cycle)
         _add_log(topics, recording)
         topics.add_cycle(stamp, cycle)
         topics.add(TRANSFORMS, stamp, scene.transforms(stamp, state if state and math.isfinite(sum(state)) else None))
-        if count == 1:
-            topics.add(VEHICLE, stamp, scene.vehicle(stamp))
-            if recording.site:
-                topics.add(SITE, stamp, scene.site(stamp, recording.site))
         for path, is_correction in recording.paths_taken(cycle):
             loaded, correction = (loaded, path) if is_correction else (path, None)
         if not shown or shown[0] is not loaded or shown[1] is not correction:

@@ -13,6 +13,7 @@ from foxglove_schemas_protobuf.FrameTransforms_pb2 import FrameTransforms
 from foxglove_schemas_protobuf.LinePrimitive_pb2 import LinePrimitive
 from foxglove_schemas_protobuf.Quaternion_pb2 import Quaternion
 from foxglove_schemas_protobuf.SceneEntity_pb2 import SceneEntity
+from foxglove_schemas_protobuf.SceneEntityDeletion_pb2 import SceneEntityDeletion
 from foxglove_schemas_protobuf.SceneUpdate_pb2 import SceneUpdate
 from foxglove_schemas_protobuf.Vector3_pb2 import Vector3
 from google.protobuf.timestamp_pb2 import Timestamp  # type: ignore[import-untyped]
@@ -85,9 +86,14 @@ class Scene:
     """Each segment has a frame at its rear axle: `tractor`, `trailer_1` and so on."""
 
     def __init__(self, vehicle: Vehicle, path: NominalPath, site: Site | None) -> None:
-        self._vehicle, self._chain = vehicle, Chain.of(vehicle)
+        self.couple(vehicle)
         self._frames = ["tractor", *(f"trailer_{number}" for number in range(1, len(vehicle.trailers) + 1))]
         self._origin = np.round(_somewhere_on(path, site), -3)
+        self._site_entities: set[str] = set()  # the names, of the site that is shown
+
+    def couple(self, vehicle: Vehicle) -> None:
+        """Of the same layout."""
+        self._vehicle, self._chain = vehicle, Chain.of(vehicle)
 
     def transforms(self, stamp: int, state: Sequence[float] | None) -> FrameTransforms:
         east, north = self._origin
@@ -163,4 +169,8 @@ class Scene:
             _entity("obstacles", GROUND, stamp, triangles=[self._filled(obstacle) for obstacle in site.obstacles]),
             *(self._place(stamp, place) for place in site.places),
         ]
-        return SceneUpdate(entities=entities)
+        before, self._site_entities = self._site_entities, {entity.id for entity in entities}
+        gone = [
+            SceneEntityDeletion(timestamp=timestamp(stamp), id=name) for name in sorted(before - self._site_entities)
+        ]
+        return SceneUpdate(deletions=gone, entities=entities)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +48,8 @@ class Drive:
     period: float
     commands: Commands
     readings: Readings
+    number: int = 1  # of the vehicle in its recording
+    vehicles: int = 1  # that the recording has
 
 
 def _finite(m: Measurement) -> bool:
@@ -55,23 +58,46 @@ def _finite(m: Measurement) -> bool:
     )
 
 
-def read_drive(file: Path) -> Drive:
-    recording = Recording(file)
-    sent, commands, steered = [], [], []
-    measured: list[Measurement] = []
-    for cycle in recording.cycles():
+@dataclass
+class _Stint:
+    """The cycles of one vehicle."""
+
+    vehicle: Vehicle
+    sent: list[float] = field(default_factory=list)
+    commands: list[dict[str, Any]] = field(default_factory=list)
+    measured: list[Measurement] = field(default_factory=list)
+    steered: list[bool] = field(default_factory=list)
+
+    def add(self, cycle: dict[str, Any]) -> None:
         if "measurement" in cycle:
             m = Measurement(**cycle["measurement"])
-            if _finite(m) and (not measured or m.time > measured[-1].time):
-                measured.append(m)
-                steered.append(cycle["command"]["mode"] != Mode.HOLD)
-        if measured:  # until the ECU is heard, a HOLD does not say where the wheels are
-            sent.append(cycle["sent"])
-            commands.append(cycle["command"])
+            if _finite(m) and (not self.measured or m.time > self.measured[-1].time):
+                self.measured.append(m)
+                self.steered.append(cycle["command"]["mode"] != Mode.HOLD)
+        if self.measured:  # until the ECU is heard, a HOLD does not say where the wheels are
+            self.sent.append(cycle["sent"])
+            self.commands.append(cycle["command"])
+
+
+def read_drive(file: Path, number: int | None = None) -> Drive:
+    """Of one of the recording's vehicles, counted from 1; by default the last that was driven."""
+    recording = Recording(file)
+    stints = [_Stint(recording.vehicle)]
+    for cycle in recording.cycles():
+        if recording.vehicle is not stints[-1].vehicle:
+            stints.append(_Stint(recording.vehicle))
+        stints[-1].add(cycle)
+    if number is None:
+        driven = [count for count, stint in enumerate(stints, 1) if sum(stint.steered) >= FEWEST_CYCLES]
+        number = max(driven, default=len(stints))
+    if number > len(stints):
+        raise InputError(f"{file}: has no vehicle {number}; it has {', '.join(s.vehicle.name for s in stints)}")
+    stint = stints[number - 1]
+    sent, commands, measured, steered = stint.sent, stint.commands, stint.measured, stint.steered
     if sum(steered) < FEWEST_CYCLES:
         raise InputError(f"{file}: the vehicle was steered for only {sum(steered)} cycles; record a drive")
     return Drive(
-        recording.vehicle,
+        stint.vehicle,
         recording.period,
         Commands(
             time=np.array(sent),
@@ -89,4 +115,6 @@ def read_drive(file: Path) -> Drive:
             pose_valid=np.array([not m.flags & Flag.POSE_INVALID for m in measured]),
             steered=np.array(steered),
         ),
+        number,
+        len(stints),
     )

@@ -21,22 +21,27 @@ class Identification:
     motion: MotionFindings
     speed_floor: Finding
     brake_delay: Finding
+    number: int  # of the vehicle in its recording
+    vehicles: int  # that the recording has
 
 
-def identify(file: Path) -> Identification:
-    drive = read_drive(file)
+def identify(file: Path, number: int | None = None) -> Identification:
+    drive = read_drive(file, number)
     return Identification(
         vehicle=drive.vehicle,
         responses=identify_responses(drive),
         motion=identify_motion(drive),
         speed_floor=identify_speed_floor(drive),
         brake_delay=identify_brake_delay(drive),
+        number=drive.number,
+        vehicles=drive.vehicles,
     )
 
 
 def as_json(found: Identification) -> dict[str, Any]:
     """What the recording does not show is None."""
     return {
+        "vehicle": {"name": found.vehicle.name, "number": found.number, "of": found.vehicles},
         "actuators": [
             {"name": r.name, "delay": r.delay, "lag": r.lag, "rate": r.rate, "offset": offset.value, "misfit": r.misfit}
             for r, offset in zip(found.responses, found.motion.steering_offsets, strict=True)
@@ -88,4 +93,7 @@ def as_toml(found: Identification) -> str:
             _line("heading_offset", motion.heading_offset, digits=4),
         ]
     )
+    if found.vehicles > 1:
+        which = f"vehicle {found.number} of the recording's {found.vehicles}"
+        tables.insert(0, [f"# {found.vehicle.name!r}, {which}; --number chooses another"])
     return "\n\n".join("\n".join(table) for table in tables)

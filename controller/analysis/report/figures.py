@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from controller.analysis.report.attribution import MACHINE, SOFTWARE, remedy, used_by
 from controller.analysis.report.columns import Columns
+from controller.analysis.report.story import MAX_CHANGES, changes, ending, last_detail
 from controller.analysis.report.verdict import coverage, gaps, verdict
 from controller.files.toml_file import Table, read_toml
 from controller.paths.nominal import Array
@@ -20,6 +22,7 @@ CAVEAT = "A measured maximum is not a proven worst case: it holds for this run, 
 DEFAULT_BUDGET = dict(zip(STAGES, (0.15, 0.1, 0.04, 0.08, 0.08, 0.22, 0.03, 0.15, 0.05), strict=True))
 STATISTICS = {"p50": 50, "p99": 99, "p99.9": 99.9, "max": 100}
 WORST_CYCLES = 10
+UP_TO_THE_COMMAND = slice(STAGES.index("record"))
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,15 @@ class Budget:
     stages: dict[str, float]  # ms
     statistic: str
     deadline_misses: int
+    given: bool = False  # by the user, for a sign-off
 
 
 def read_budget(file: Path | None, period: float) -> Budget:
     table = Table(read_toml(file) if file else {}, str(file), ("format", "statistic", "deadline_misses", *STAGES))
     table.require_format(1)
     stages = {name: table.number(name, 1e-6, 1e4, 1e3 * period * share) for name, share in DEFAULT_BUDGET.items()}
-    return Budget(stages, table.text("statistic", "p99", STATISTICS), table.integer("deadline_misses", 0, 10**9, 0))
+    statistic, misses = table.text("statistic", "p99", STATISTICS), table.integer("deadline_misses", 0, 10**9, 0)
+    return Budget(stages, statistic, misses, given=file is not None)
 
 
 def spread(values: Array) -> dict[str, float | None]:
@@ -47,7 +52,8 @@ def _largest(values: Array) -> float | None:
 
 def _worst_cycles(columns: Columns, budget: Budget) -> list[dict[str, Any]]:
     limits, margins = np.array([budget.stages[name] for name in STAGES]), columns.scalars["margin_ms"]
-    busy = columns.stages[:, : STAGES.index("record")].sum(axis=1)  # up to the command
+    busy = columns.stages[:, UP_TO_THE_COMMAND].sum(axis=1)
+    cpu = columns.cpu[:, UP_TO_THE_COMMAND].sum(axis=1)
     worst = []
     for row in np.lexsort((-busy, np.minimum(margins, 0)))[:WORST_CYCLES].tolist():
         stage = int(np.argmax(columns.stages[row] / limits))
@@ -63,22 +69,38 @@ def _worst_cycles(columns: Columns, budget: Budget) -> list[dict[str, Any]]:
                 "cycle": int(columns.scalars["cycle"][row]),
                 **{k: round(float(v), 3) for k, v in facts.items()},
                 "cause": cause,
+                "cpu_ms": round(float(cpu[row]), 3) if np.isfinite(cpu[row]) else None,
             }
         )
     return worst
 
 
+def _misses_by(columns: Columns) -> dict[str, int] | None:
+    """A miss is the software's if its CPU time was most of the time that the cycle took."""
+    if np.isnan(columns.cpu).all():
+        return None
+    missed = columns.scalars["skipped"] > 0
+    busy, cpu = (times[missed, UP_TO_THE_COMMAND].sum(axis=1) for times in (columns.stages, columns.cpu))
+    by_software = int(np.count_nonzero(cpu > busy / 2))
+    return {SOFTWARE: by_software, MACHINE: len(busy) - by_software}
+
+
 def _timing(columns: Columns, budget: Budget) -> dict[str, Any]:
-    scalars, stages = columns.scalars, {}
+    scalars, judged = columns.scalars, not columns.recording.sim_time
+    stages: dict[str, dict[str, Any]] = {}
     solved = np.isfinite(scalars["iterations"])
-    for name, values in zip(STAGES, columns.stages.T, strict=True):
-        figures, limit = spread(values), budget.stages[name]
+    for name, wall_times, cpu_times in zip(STAGES, columns.stages.T, columns.cpu.T, strict=True):
+        figures, cpu, limit = spread(wall_times), spread(cpu_times), budget.stages[name]
         margin = limit - (figures[budget.statistic] or 0.0)
-        stages[name] = {**figures, "budget": round(limit, 6), "margin": round(margin, 4), "passed": margin >= 0}
+        passed = margin >= 0 or not judged
+        stages[name] = {**figures, "budget": round(limit, 6), "margin": round(margin, 4), "passed": passed}
+        stages[name] |= {"cpu": cpu, "used_by": None if passed else used_by(cpu[budget.statistic], limit)}
     return {
+        "judged": judged,
         "cycles": len(columns.step),
         "period_ms": 1e3 * columns.recording.period,
         "deadline_misses": int(np.count_nonzero(scalars["skipped"])),
+        "misses_by": _misses_by(columns),
         "skipped_slots": int(scalars["skipped"].sum()),
         "least_margin_ms": float(scalars["margin_ms"].min()),
         "step_ms": spread(columns.step[solved] if solved.any() else columns.step),
@@ -96,7 +118,11 @@ def summarise(columns: Columns, budget: Budget) -> dict[str, Any]:
     failures = [f"{name} is over its budget" for name, stage in timing["stages_ms"].items() if not stage["passed"]]
     if timing["deadline_misses"] > budget.deadline_misses:
         failures.insert(0, f"{timing['deadline_misses']} deadlines were missed")
+    if budget.given and not timing["judged"]:
+        failures.append("it was not driven on the wall clock, so it cannot be held to a budget")
     failures += gaps(covered, recording.complete)
+    paths = [change.path for change in columns.path_changes if change.path.legs] or [recording.path]
+    sites = [change.site.name for change in columns.site_changes[-MAX_CHANGES:] if change.site]
     summary = {
         "passed": not failures,
         "failures": failures,
@@ -105,12 +131,16 @@ def summarise(columns: Columns, budget: Budget) -> dict[str, Any]:
         "dropped_records": covered["dropped"],
         "coverage": covered,
         **{key: recording.header[key] for key in ("version", "controller", "rate", "machine")},
-        "vehicle": recording.vehicle.name,
-        "path": ", ".join(dict.fromkeys(Path(change.path.name).name for change in columns.path_changes)),
-        "site": recording.site.name if recording.site else None,
+        "sim_time": recording.sim_time,
+        "vehicle": ", ".join(dict.fromkeys(change.vehicle.name for change in columns.vehicle_changes)),
+        "path": ", ".join(dict.fromkeys(Path(path.name).name for path in paths)),
+        "site": ", ".join(dict.fromkeys(sites)) or None,
+        "changes": changes(columns),
         "duration": duration,
         "state": columns.state,
         "reason": columns.reason,
+        "detail": last_detail(columns),
+        "outcome": ending(columns),
         "timing": timing,
         "solver": {"iterations": spread(scalars["iterations"]), "failed_or_late": len(columns.failed_solves)},
         "link": {
@@ -128,4 +158,4 @@ def summarise(columns: Columns, budget: Budget) -> dict[str, Any]:
         },
         "note": CAVEAT,
     }
-    return summary | {"verdict": verdict(summary)}
+    return summary | {"verdict": verdict(summary), "remedy": remedy(timing, summary["machine"])}

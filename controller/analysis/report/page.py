@@ -17,8 +17,10 @@ from controller.analysis.drawing import draw_path, draw_site, draw_vehicle, thin
 from controller.analysis.report.animation import animation
 from controller.analysis.report.columns import Columns
 from controller.analysis.report.tables import tables
+from controller.analysis.shapes import SCENE_SCRIPT
 from controller.paths.nominal import Array
 from controller.recording.schema import STAGES
+from controller.vehicle.description import Vehicle
 from controller.vehicle.state import JOINTS, POSITION, X
 
 BUCKETS = 1000
@@ -36,21 +38,24 @@ def _plot(axes: Axes, seconds: Array, values: Array, **style: Any) -> None:
     axes.plot(seconds, values, linewidth=1, **style)
 
 
+def _draw_drive(axes: Axes, vehicle: Vehicle, states: Array) -> None:
+    if not len(states):
+        return
+    axes.plot(*thinned(states[:, POSITION]).T, color="#c0392b", linewidth=1.2, label="last axle, measured", zorder=5)
+    driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(thinned(states[:, POSITION], 300), axis=0).T))])
+    places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.6 * vehicle.length), 2, 25)))
+    draw_vehicle(axes, vehicle, thinned(states, 300)[np.minimum(np.searchsorted(driven, places), len(driven) - 1)])
+
+
 def top_view(columns: Columns) -> Figure:
     figure = Figure((10, 4.5), layout="constrained")
-    axes, vehicle = figure.subplots(), columns.recording.vehicle
-    if site := columns.recording.site:
+    axes = figure.subplots()
+    if site := columns.recording.site:  # the last one
         draw_site(axes, site)
     for change in columns.path_changes[-MAX_PATHS:]:
         draw_path(axes, change.path)
-    states = columns.states[np.isfinite(columns.states[:, X])]
-    if len(states):
-        axes.plot(
-            *thinned(states[:, POSITION]).T, color="#c0392b", linewidth=1.2, label="last axle, measured", zorder=5
-        )
-        driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(thinned(states[:, POSITION], 300), axis=0).T))])
-        places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.6 * vehicle.length), 2, 25)))
-        draw_vehicle(axes, vehicle, thinned(states, 300)[np.minimum(np.searchsorted(driven, places), len(driven) - 1)])
+    for vehicle, rows in columns.stints()[-MAX_PATHS:]:
+        _draw_drive(axes, vehicle, columns.states[rows][np.isfinite(columns.states[rows, X])])
     handles, labels = axes.get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
     figure.legend(unique.values(), unique.keys(), loc="outside upper center", ncols=len(unique), frameon=False)
@@ -64,9 +69,12 @@ def _tracking(columns: Columns) -> Figure:
     _plot(angles, seconds, columns.heading_error, label="heading error")
     for name, values in zip(vehicle.joint_names, columns.states.T[JOINTS], strict=True):
         _plot(angles, seconds, values, label=name)
+    limits = np.empty_like(columns.commands)
+    for each, rows in columns.stints():
+        limits[rows] = [actuator.limit for actuator in each.actuators]
     for i, actuator in enumerate(vehicle.actuators):
-        _plot(steering, seconds, columns.commands[:, i] / actuator.limit, color=f"C{i}", label=actuator.name)
-        _plot(steering, seconds, columns.steering[:, i] / actuator.limit, color=f"C{i}", linestyle=":")
+        _plot(steering, seconds, columns.commands[:, i] / limits[:, i], color=f"C{i}", label=actuator.name)
+        _plot(steering, seconds, columns.steering[:, i] / limits[:, i], color=f"C{i}", linestyle=":")
     _plot(speed, seconds, columns.speed)
     labels = ("lateral error (m)", "angles (rad)", "steering / limit\n(dotted: measured)", "speed (m/s)")
     for axes, label in zip(figure.axes, labels, strict=True):
@@ -110,7 +118,7 @@ def write_page(columns: Columns, summary: dict[str, Any], file: Path) -> None:
     environment = jinja2.Environment(autoescape=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    player = Path(__file__).with_name("player.js").read_text(encoding="utf-8")
+    player = "".join(part.read_text(encoding="utf-8") for part in (SCENE_SCRIPT, Path(__file__).with_name("player.js")))
     plots = {"Top view": top_view, "Tracking": _tracking, "Timing and jitter": _timing}
     start = columns.scalars["time"][0]
     page = template.render(
@@ -119,6 +127,7 @@ def write_page(columns: Columns, summary: dict[str, Any], file: Path) -> None:
         player=player,
         player_hash=base64.b64encode(hashlib.sha256(player.encode()).digest()).decode(),
         tables=tables(summary),
+        first_tables=4 if summary["changes"] else 3,  # that come before the plots
         plots={title: _embedded(plot(columns)) for title, plot in plots.items()},
         log=[(f"{max(line['time'] - start, 0):.2f}", line["message"][:500]) for line in columns.recording.log[-200:]],
     )

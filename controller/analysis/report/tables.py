@@ -29,26 +29,35 @@ def _spreads(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def tables(summary: dict[str, Any]) -> list[TextTable]:
     timing, link = summary["timing"], summary["link"]
+    misses = f"{timing['deadline_misses']}; least margin {timing['least_margin_ms']:.2f} ms"
     run = {
-        "vehicle and path": f"{summary['vehicle']} on {summary['path'][:MAX_NAMES]}",
-        **({"site": summary["site"]} if summary["site"] else {}),
+        "vehicle and path": f"{summary['vehicle'][:MAX_NAMES]} on {summary['path'][:MAX_NAMES]}",
+        **({"site": summary["site"][:MAX_NAMES]} if summary["site"] else {}),
         "controller": f"{summary['controller']} at {summary['rate']:g} Hz, drawbar {summary['version']}",
         "ended": f"{summary['state']} ({summary['reason']}) after {summary['duration']:.1f} s",
         "cycles": f"{timing['cycles']}, {link['cycles_without_measurement']} without a new measurement",
-        "deadline misses": f"{timing['deadline_misses']}; least margin {timing['least_margin_ms']:.2f} ms",
+        "deadline misses": misses if timing["judged"] else "no deadline is claimed",
         "failed or late solves": summary["solver"]["failed_or_late"],
         "link": f"{link['url']}, {link['load']:.0%} loaded",
         "recording": f"{'complete' if summary['complete'] else 'cut off'}, {summary['dropped_records']} cycles dropped",
     }
+    statistic = timing["statistic"]
     stages = [
-        [name, *(_cell(stage[key]) for key in (*STATISTICS, "budget", "margin")), "pass" if stage["passed"] else "FAIL"]
+        [
+            name,
+            *(_cell(stage[key]) for key in STATISTICS),
+            *map(_cell, (stage["cpu"][statistic], stage["budget"], stage["margin"])),
+            stage["used_by"] or "",
+            "not judged" if not timing["judged"] else "pass" if stage["passed"] else "FAIL",
+        ]
         for name, stage in timing["stages_ms"].items()
     ]
+    worst = ("cycle", "time", "busy_ms", "cpu_ms", "margin_ms", "cause")
     result = [
         TextTable("Run", [], [[name, str(value)] for name, value in run.items()]),
         TextTable(
-            f"Time per stage (ms); the budget bounds the {timing['statistic']}",
-            ["stage", *STATISTICS, "budget", "margin", ""],
+            f"Wall time per stage (ms); the budget bounds the {statistic}",
+            ["stage", *STATISTICS, f"CPU {statistic}", "budget", "margin", "used by", ""],
             stages,
         ),
         TextTable(
@@ -59,11 +68,14 @@ def tables(summary: dict[str, Any]) -> list[TextTable]:
         ),
         TextTable(
             "The worst cycles",
-            ["cycle", "time (s)", "busy (ms)", "margin (ms)", "cause"],
-            [list(map(_cell, cycle.values())) for cycle in timing["worst_cycles"]],
+            ["cycle", "time (s)", "busy (ms)", "CPU (ms)", "margin (ms)", "cause"],
+            [[_cell(cycle[key]) for key in worst] for cycle in timing["worst_cycles"]],
         ),
         TextTable("Machine", [], [[k.replace("_", " "), _cell(v)] for k, v in summary["machine"].items()]),
     ]
+    if summary["changes"]:
+        rows = [[_cell(change["time"], 1), change["kind"], change["name"]] for change in summary["changes"]]
+        result.insert(1, TextTable("Changes of site and vehicle", ["time (s)", "change of", "to"], rows))
     return result + ([_comparison(summary, summary["baseline"])] if "baseline" in summary else [])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.analysis.report.attribution import causes
 from controller.analysis.report.columns import Columns
 from controller.recording.reader import Recording
 from controller.recording.schema import Ending
@@ -64,17 +65,26 @@ def _worst_values(timing: dict[str, Any]) -> str:
     )
 
 
-def verdict(summary: dict[str, Any]) -> str:
-    timing, covered = summary["timing"], summary["coverage"]
+def _judgement(summary: dict[str, Any]) -> list[str]:
+    timing = summary["timing"]
     statistic = timing["statistic"]
     judged = f"each stage's {statistic}"
-    if not summary["passed"]:
-        sentences = [f"FAIL: {'; '.join(summary['failures'])}.", f"The budget was held against {judged}."]
-    else:
-        sentences = [f"PASS: the timing budget holds for {judged}{'' if statistic == 'max' else ' only'}."]
-        if timing["deadline_misses"]:
-            sentences.append(f"{timing['deadline_misses']} deadlines were missed, which the budget allows.")
-    sentences.append(_worst_values(timing))
+    failures = [] if summary["passed"] else [f"FAIL: {'; '.join(summary['failures'])}."]
+    if not timing["judged"]:
+        return [
+            *failures,
+            "No deadline is claimed: a simulator or a program kept the time, so the timing is not judged.",
+        ]
+    if failures:
+        return [*failures, *causes(timing), f"The budget was held against {judged}.", _worst_values(timing)]
+    sentences = [f"PASS: the timing budget holds for {judged}{'' if statistic == 'max' else ' only'}."]
+    if timing["deadline_misses"]:
+        sentences += [f"{timing['deadline_misses']} deadlines were missed, which the budget allows.", *causes(timing)]
+    return [*sentences, _worst_values(timing)]
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    covered, sentences = summary["coverage"], _judgement(summary)
     continued = covered["ending"] == Ending.CONTINUED
     if continued or covered["first_cycle"] > covered["lost_at_start"]:
         sentences.append(

@@ -1,0 +1,158 @@
+// Draws what shapes.py describes on the canvas #view, for the report's player and for the live view.
+// Users' text only ever goes to textContent or the canvas.
+"use strict";
+
+const element = (id) => document.getElementById(id);
+const canvas = element("view");
+const pen = canvas.getContext("2d");
+const GROUND = "#f4f6f9", INK = "#1d2733", TRACK = "#c0392b", CORRECTION = "#8e44ad";
+const STALE = 0.5; // s after which a pose is shown as old
+let pixel = 1; // in metres
+
+function ahead([x, y, heading], distance) {
+  return [x + distance * Math.cos(heading), y + distance * Math.sin(heading), heading];
+}
+
+function boxRound(points, margin) {
+  const box = { left: Infinity, right: -Infinity, bottom: Infinity, top: -Infinity };
+  for (const [x, y] of points) {
+    box.left = Math.min(box.left, x - margin);
+    box.right = Math.max(box.right, x + margin);
+    box.bottom = Math.min(box.bottom, y - margin);
+    box.top = Math.max(box.top, y + margin);
+  }
+  return box;
+}
+
+function extent({ left, right, bottom, top }) {
+  return Math.max(right - left, top - bottom);
+}
+
+function endsOf(vehicle, poses) {
+  return vehicle.bodies.flatMap((body, i) => [ahead(poses[i], body.front), ahead(poses[i], -body.rear)]);
+}
+
+function pointsOfPath(path) {
+  return path.legs.flatMap((leg) => leg.points);
+}
+
+function pointsOfSite(site) {
+  return [site.boundary ?? [], ...site.obstacles, ...site.places.map((place) => place.area ?? [place.pose])].flat();
+}
+
+function boxRoundVehicle(vehicle, poses) {
+  return boxRound([[0, 1].map((axis) => (poses[0][axis] + poses.at(-1)[axis]) / 2)], 1.1 * vehicle.length);
+}
+
+function line(points, colour, width, { dashes = [], fill = null, closed = false } = {}) {
+  pen.beginPath();
+  for (const [x, y] of points) pen.lineTo(x, y);
+  if (closed) pen.closePath();
+  if (fill) {
+    pen.fillStyle = fill;
+    pen.fill();
+  }
+  pen.strokeStyle = colour;
+  pen.lineWidth = width * pixel;
+  pen.setLineDash(dashes.map((length) => length * pixel));
+  pen.stroke();
+}
+
+function inFrameOf([x, y, heading], draw) {
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(heading);
+  draw();
+  pen.restore();
+}
+
+function label(text, [x, y], colour, angle = 0) {
+  inFrameOf([x, y, angle], () => {
+    pen.scale(pixel, -pixel);
+    pen.font = "12px system-ui, sans-serif";
+    pen.setLineDash([]);
+    pen.lineWidth = 4;
+    pen.strokeStyle = GROUND; // a halo, to be legible over a line
+    pen.strokeText(text, 9, 4);
+    pen.fillStyle = colour;
+    pen.fillText(text, 9, 4);
+  });
+}
+
+function drawSite(site, colours) {
+  if (site.boundary) line(site.boundary, INK, 2, { closed: true });
+  for (const corners of site.obstacles) line(corners, "#555", 1, { fill: colours.obstacle + "90", closed: true });
+}
+
+function drawPlaces(site, colours) {
+  for (const { name, pose, area } of site.places) {
+    if (area) {
+      line(area, colours.place, 1.5, { dashes: [2, 3], closed: true });
+      const box = boxRound(area, 0);
+      label(name, [box.left, (box.bottom + box.top) / 2], colours.place);
+    } else {
+      const arrow = [[6, 0], [-4, 4], [-4, -4]].map(([x, y]) => [x * pixel, y * pixel]);
+      inFrameOf(pose, () => line(arrow, colours.place, 1, { fill: colours.place, closed: true }));
+      // Along the bay, so that the names of neighbours do not run into each other.
+      label(name, pose, colours.place, Math.abs(Math.sin(pose[2])) > 0.7 ? Math.PI / 2 : 0);
+    }
+  }
+}
+
+function drawPath(path, colour) {
+  for (const leg of path?.legs ?? []) line(leg.points, colour, 1.4, { dashes: leg.direction < 0 ? [6, 4] : [] });
+}
+
+function drawAxle(x, width, angle) {
+  for (const side of [-1, 1]) {
+    inFrameOf([x, 0.4 * side * width, angle], () => {
+      pen.fillStyle = INK;
+      pen.fillRect(-0.2 * width, -0.06 * width, 0.4 * width, 0.12 * width);
+    });
+  }
+}
+
+function drawVehicle(vehicle, poses, wheels, colours) {
+  vehicle.trailers.forEach((trailer, i) => line([poses[i], ahead(poses[i], -trailer.hitch_offset), poses[i + 1]], "#555", 2));
+  vehicle.bodies.forEach(({ width, front, rear }, segment) => {
+    const colour = segment ? colours.trailer : colours.tractor;
+    const corners = [[front, width / 2], [front, -width / 2], [-rear, -width / 2], [-rear, width / 2]];
+    inFrameOf(poses[segment], () => {
+      line(corners, colour, 1.5, { fill: colour + "50", closed: true });
+      drawAxle(0, width, segment ? wheels[segment] : 0);
+      if (!segment) drawAxle(vehicle.wheelbase, width, wheels[0]);
+    });
+  });
+}
+
+function drawScale(left, bottom) {
+  const metres = 10 ** Math.floor(Math.log10(200 * pixel));
+  const x = left + 14 * pixel, y = bottom + 14 * pixel;
+  line([[x, y], [x + metres, y]], INK, 3);
+  label(`${Number(metres.toPrecision(1))} m`, [x + metres, y], INK);
+}
+
+// All but the box and the colours may be left out.
+function drawScene({ box, colours, site, path, correction, track, vehicle, poses, wheels, faded }) {
+  const width = canvas.clientWidth, height = canvas.clientHeight, ratio = window.devicePixelRatio;
+  const x = (box.left + box.right) / 2, y = (box.bottom + box.top) / 2;
+  pixel = Math.max((box.right - box.left) / width, (box.top - box.bottom) / height);
+  canvas.width = width * ratio; // also clears it
+  canvas.height = height * ratio;
+  pen.setTransform(ratio / pixel, 0, 0, -ratio / pixel, ratio * (width / 2 - x / pixel), ratio * (height / 2 + y / pixel));
+  pen.lineJoin = "round";
+
+  if (site) drawSite(site, colours);
+  drawPath(path, INK);
+  drawPath(correction, CORRECTION);
+  if (track) line(track, TRACK, 1.6);
+  pen.globalAlpha = faded ? 0.35 : 1;
+  if (poses) drawVehicle(vehicle, poses, wheels, colours);
+  pen.globalAlpha = 1;
+  if (site) drawPlaces(site, colours);
+  drawScale(x - (width / 2) * pixel, y - (height / 2) * pixel);
+}
+
+function figure(name, value, digits, unit) {
+  return value === null || value === undefined ? "" : `${name} ${value.toFixed(digits)} ${unit}`;
+}
