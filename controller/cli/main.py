@@ -8,14 +8,23 @@ from typing import Any
 
 import click
 
-from controller.cli import ctl, decode, identify, paths, plan, recordings, shared
+from controller.cli import ctl, decode, identify, paths, plan, recordings, shared, sites, view
 from controller.files.version import __version__
 from controller.service.config import ServiceConfig
 
 
 @click.group(
     cls=shared.Commands,
-    commands=[paths.path, plan.plan, ctl.ctl, identify.identify, decode.decode, *recordings.COMMANDS],
+    commands=[
+        paths.path,
+        sites.site,
+        plan.plan,
+        ctl.ctl,
+        view.view,
+        identify.identify,
+        decode.decode,
+        *recordings.COMMANDS,
+    ],
 )
 @click.version_option(__version__)
 def main() -> None:

@@ -1,0 +1,122 @@
+"""Keeps the service's latest status at hand. It alone asks the service, however many browsers look."""
+
+from __future__ import annotations
+
+import json
+import math
+import threading
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.analysis import shapes
+from controller.errors import InputError
+from controller.paths.nominal import Array, NominalPath
+from controller.service.client import Client, Status
+from controller.site.description import Site
+from controller.vehicle.description import Vehicle
+from controller.vehicle.state import POSITION
+
+INTERVAL = 0.05  # s between a reply and the next question; the service answers once a cycle
+_SHOWN = (
+    *("state", "reason", "detail", "blocked", "mode", "gear", "driver", "vehicle", "site", "path"),
+    *("remaining", "leg_remaining", "speed", "pose_age", "corrector"),
+)
+
+
+class Scene(NamedTuple):
+    """What changes only with the service's revision."""
+
+    revision: int
+    vehicle: Vehicle
+    origin: Array
+    as_json: bytes
+
+
+class Watcher:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._scene: Scene | None = None
+        self._fetching: threading.Thread | None = None
+        self._latest: tuple[Status, float] | None = None  # and when its cycle was first seen
+        self._trouble = "waiting for the service"
+
+    def run(self, done: threading.Event) -> None:
+        while not done.is_set():
+            self.look()
+            done.wait(INTERVAL)
+
+    def look(self) -> None:
+        try:
+            status = self._client.status()
+        except InputError as error:
+            self._trouble = str(error)
+            return
+        # A service on a simulator's clock answers while its loop stands still, and what it says is then old.
+        before = self._latest
+        stands_still = before and before[0]["timing"]["cycles"] == status["timing"]["cycles"]
+        self._latest = status, before[1] if before and stands_still else time.monotonic()
+        self._trouble = ""
+        outdated = self._scene is None or self._scene.revision != status.get("revision")
+        if outdated and not (self._fetching and self._fetching.is_alive()):
+            self._fetching = threading.Thread(target=self._fetch_scene, args=(status,), daemon=True)
+            self._fetching.start()
+
+    def _fetch_scene(self, status: Status) -> None:
+        """On a thread of its own: a large site takes seconds, and go or stop must not wait for it."""
+        try:
+            vehicle, site, path = self._client.vehicle(), self._client.site(), self._client.path()
+        except InputError as error:
+            self._trouble = str(error)
+            return
+        origin = shapes.origin_near(_somewhere(status, path, site))
+        described = {
+            "revision": status["revision"],
+            "origin": shapes.numbers(origin),
+            "colours": shapes.COLOURS,
+            "vehicle": shapes.vehicle_shape(vehicle),
+            "site": shapes.site_shape(site, origin) if site else None,
+            "path": shapes.path_shapes([path], origin, vehicle.scale)[0][0],
+        }
+        self._scene = Scene(status["revision"], vehicle, origin, json.dumps(described).encode())
+
+    def scene_json(self) -> bytes:
+        return self._scene.as_json if self._scene else b"null"
+
+    def status_json(self) -> bytes:
+        """`age` is the time since the service was last seen to run a cycle, in s."""
+        latest, scene = self._latest, self._scene
+        live: dict[str, Any] = {"trouble": self._trouble, "revision": scene and scene.revision}
+        if latest:
+            status, seen = latest
+            live |= {key: _finite(status.get(key)) for key in _SHOWN}
+            live |= {"age": time.monotonic() - seen, "link": status["link"]["state"]}
+            live["lateral_error"] = _finite(status["errors"].get("z"))
+            if scene and status.get("pose") and scene.vehicle.name == status["vehicle"]:
+                live |= _train(scene, status)
+        return json.dumps(live).encode()
+
+
+def _train(scene: Scene, status: Status) -> dict[str, Any]:
+    state = [*status["pose"], *status["joints"]]
+    steering = [values["measured"] for values in status["steering"].values()]
+    if len(state) + len(steering) != len(scene.vehicle.state_names):  # the service was restarted with another layout
+        return {}
+    return {
+        "origin": shapes.numbers(scene.origin),
+        "poses": shapes.numbers(shapes.segment_poses(scene.vehicle, np.array([state]), scene.origin)[0]),
+        "wheels": shapes.numbers(shapes.wheel_angles(scene.vehicle, np.array([steering]))[0], 2),
+    }
+
+
+def _somewhere(status: Status, path: NominalPath, site: Site | None) -> list[float]:
+    points = [status["pose"]] if status.get("pose") else []
+    points += [leg.row(0.0)[POSITION] for leg in path.legs]
+    points += [list(outline[0]) for outline in (site.boundary, *site.obstacles) if outline] if site else []
+    return points[0] if points else [0.0, 0.0]
+
+
+def _finite(value: Any) -> Any:
+    """A browser's JSON has no NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,139 @@
+"""`drawbar view`, in its own process, in front of the real service."""
+
+import contextlib
+import http.client
+import json
+import signal
+import socket
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from browser_support import browser, needs_chromium
+from lockstep_support import lockstep
+from PIL import Image
+from support import drawbar, eventually, trial
+
+from controller import Client
+from controller.site.site_file import parse_site
+from controller.view.server import ViewServer
+from controller.view.watcher import Watcher
+
+MARKUP = "<img src=x onerror=alert(1)></script>"
+SITE = {
+    "name": MARKUP,
+    "obstacle": [{"points": [[-30, 6], [0, 6], [0, 9], [-30, 9]]}],
+    "place": [{"name": MARKUP, "dock": [-40, 0, 0]}],
+}
+
+
+@contextlib.contextmanager
+def view_of(control_socket):
+    command = [sys.executable, "-m", "controller", "view", "--port", "0", "--socket", control_socket]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, process.stdout.readline().strip()
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def server(short_folder):
+    """Without a service."""
+    watcher = Watcher(Client(short_folder / "none.sock"))
+    watcher.look()
+    with ViewServer(0, watcher) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def fetch(server, route, method="GET", host=None):
+    with contextlib.closing(http.client.HTTPConnection(*server.server_address)) as connection:
+        connection.request(method, route, headers={"Host": host} if host else {})
+        response = connection.getresponse()
+        return response.status, response.read()
+
+
+def test_it_answers_only_on_loopback_and_to_its_own_names(server):
+    assert server.socket.getsockname()[0] == "127.0.0.1"
+    for host in ("localhost:9000", "127.0.0.1", "[::1]:8470"):
+        assert fetch(server, "/", host=host)[0] == 200
+    for host in ("yard.example", "localhost.yard.example", "127.0.0.1.yard.example:8470", "localhost@yard.example"):
+        assert [fetch(server, route, host=host)[0] for route in ("/", "/status.json", "/scene.json")] == [403] * 3
+    with socket.create_connection(server.server_address) as connection:
+        connection.sendall(b"GET /status.json HTTP/1.0\r\n\r\n")
+        assert b" 403 " in connection.recv(100)
+
+
+def test_it_can_only_look(server):
+    assert [fetch(server, "/", method)[0] for method in ("POST", "PUT", "DELETE")] == [405] * 3
+    assert [fetch(server, route)[0] for route in ("/arm", "/server.py", "/../api.py")] == [404] * 3
+
+
+def test_it_says_that_there_is_no_service_and_that_its_port_is_taken(server):
+    assert "no service answers" in json.loads(fetch(server, "/status.json")[1])["trouble"]
+    assert "choose another with --port" in drawbar("view", "--port", server.server_port, status=2).stderr
+
+
+def colour_share(page, folder, is_that_colour):
+    page.screenshot(folder / "page.png")
+    red, green, blue = np.asarray(Image.open(folder / "page.png").convert("RGB"), int).T
+    return is_that_colour(red, green, blue).mean()
+
+
+def is_green(red, green, blue):
+    return green > np.maximum(red, blue) + 40
+
+
+def is_tractor(red, green, blue):
+    return (red > green + 20) & (green > blue + 20) & (blue > 100)
+
+
+@needs_chromium
+def test_a_driver_sees_the_gear_go_or_stop_and_the_distance_and_never_an_old_go(short_folder, tmp_path):
+    flags = ["--vehicle", "ms2t", "--path", "straight-reverse", "--driver"]
+    with (
+        lockstep(short_folder, trial(driver=True), *flags) as bench,
+        view_of(bench.socket) as (view, url),
+        browser(tmp_path) as page,
+    ):
+
+        def run_until_shown(element, text):
+            eventually(lambda: bench.run_for(0.1) and text in page.text(element) and not page.text("stale"))
+
+        page.open(url)
+        run_until_shown("detail", "waiting to be armed")
+        assert page.text("order") == "STOP"
+        bench.client.set_site(parse_site(SITE, "test"))
+        bench.client.arm()
+        run_until_shown("order", "GO")
+        run_until_shown("readings", MARKUP)
+        assert (page.text("gear"), page.evaluate("document.images.length")) == ("REVERSE", 0)
+        assert float(page.text("distance").removesuffix(" m")) == pytest.approx(bench.run_for(0)["remaining"], abs=3)
+        assert page.evaluate("document.getElementById('order').offsetHeight") > 120
+        eventually(lambda: bench.run_for(0.1) and colour_share(page, tmp_path, is_green) > 0.25)
+        assert colour_share(page, tmp_path, is_tractor) > 0
+        assert page.errors == []
+
+        assert "no news from the service" in eventually(lambda: page.text("stale"))  # its clock stands still
+        assert (page.text("order"), page.text("distance"), colour_share(page, tmp_path, is_green)) == (
+            "STOP",
+            "\N{EN DASH}",
+            0,
+        )
+
+        run_until_shown("order", "GO")
+        view.send_signal(signal.SIGSTOP)
+        eventually(lambda: bench.run_for(0.1) and page.text("stale"))
+        assert page.text("order") == "STOP"
+        view.send_signal(signal.SIGCONT)
+
+        run_until_shown("order", "GO")
+        bench.process.kill()
+        eventually(lambda: "no service answers" in page.text("stale"))
+        assert page.text("order") == "STOP"
+        view.terminate()
+        assert view.wait(30) == 0
