@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from controller.cli import ctl, decode, identify, paths, plan, recordings, shared, sites, view
+from controller.cli import ctl, decode, identify, paths, plan, recordings, ros, shared, sites, view
 from controller.files.version import __version__
 from controller.service.config import ServiceConfig
 
@@ -23,6 +23,7 @@ from controller.service.config import ServiceConfig
         view.view,
         identify.identify,
         decode.decode,
+        ros.ros,
         *recordings.COMMANDS,
     ],
 )

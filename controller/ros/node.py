@@ -1,0 +1,289 @@
+"""Wires the node's parts to rclpy, and runs them until it is told to stop or the service ends."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import gc
+import itertools
+import signal
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from controller.errors import InputError
+from controller.ros import diagnostics, outputs, tasks
+from controller.ros.diagnostics import Finding, Level
+from controller.ros.ecu import Ecu, Setpoint
+from controller.ros.follow_path import FollowPathServer
+from controller.ros.frames import Frames
+from controller.ros.grid import GridSite
+from controller.ros.jobs import Job, Jobs
+from controller.ros.link import LinkThread, SimTime, WallTime
+from controller.ros.processes import ServiceProcess, Worker, end_workers
+from controller.ros.sensors import Sensors
+from controller.ros.settings import Settings, default_parameters, read_settings
+from controller.ros.topics import LATCHED, RELIABLE, Topics, message_class
+from controller.ros.watcher import Watcher
+from controller.service.client import Client, Status
+from controller.site.description import Site
+from controller.vehicle.description import Vehicle
+
+POLL, SURVEY = 0.05, 0.5  # s of wall time between looks at the jobs, and at the ROS graph
+FAREWELL, LAST_WORDS = 0.3, 2.0  # s of braking after the service has ended: as asked, and by surprise
+SWITCH_INTERVAL = 0.001  # s that the link's thread may have to wait for the interpreter
+DRIVE_MESSAGES = {
+    "ackermann": "ackermann_msgs/msg/AckermannDriveStamped",
+    "twist": "geometry_msgs/msg/Twist",
+    "twist_stamped": "geometry_msgs/msg/TwistStamped",
+}
+_ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+def _take_parameters(node: Any, vehicle: Vehicle) -> Settings:
+    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
+    ours = {name: value for name, value in given.items() if not name.startswith(_ROS_OWN_PARAMETERS)}
+    settings = read_settings(ours, vehicle)
+    for name, value in default_parameters(vehicle).items():
+        if name not in given:
+            node.declare_parameter(name, value)
+    fixed = SetParametersResult(successful=False, reason="drawbar reads its parameters only when it starts")
+    node.add_on_set_parameters_callback(lambda parameters: fixed)
+    return settings
+
+
+def _uses_sim_time(node: Any) -> bool:
+    return bool(node.get_parameter("use_sim_time").value)
+
+
+class DrawbarNode:
+    def __init__(
+        self,
+        node: Any,
+        settings: Settings,
+        vehicle: Vehicle,
+        site: Site | None,
+        service: ServiceProcess,
+        client: Client,
+    ) -> None:
+        self._node, self._settings, self._service, self._client = node, settings, service, client
+        self._topics, self._frames = Topics(node, self._now), Frames(settings.frame)
+        self._ecu = Ecu(Sensors(settings, vehicle, self._frames), service.transport)
+        self._jobs = Jobs(client, Worker(), ThreadPoolExecutor(1, "requests"))
+        self._grid = GridSite(settings.map, site, self._frames, client, Worker())
+        self._path_numbers = itertools.count(1)
+        self._waiting: list[Any] = []  # the futures of callbacks that go on at the next poll
+        self._mismatches: list[str] = []
+        self._logged: dict[str, object] = {}
+        self._advertise(vehicle)
+        self._subscribe()
+        self._offer_services()
+        clock = (
+            SimTime(self._now, client.advance_clock)
+            if _uses_sim_time(node)
+            else WallTime(self._now, service.terminal.fileno())
+        )
+        self.link = LinkThread(self._ecu, clock, self._hindrance, self._command)
+        self.watcher = Watcher(client, settings, self._ecu.sensors, self._now, self._publish)
+        for period, callback in ((POLL, self._poll), (SURVEY, self._survey)):  # they go on while a simulator is paused
+            node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _now(self) -> float:
+        return float(self._node.get_clock().now().nanoseconds / 1e9)
+
+    def _hindrance(self) -> str:
+        return self._service.ending() or self._grid.problem
+
+    def _advertise(self, vehicle: Vehicle) -> None:
+        settings, publisher = self._settings, self._topics.publisher
+        self._publishers = {
+            "drive": publisher(settings.drive_topic, DRIVE_MESSAGES[settings.drive_type]),
+            "plan": publisher("~/plan", "nav_msgs/msg/Path", LATCHED),
+            "site": publisher("~/site", "visualization_msgs/msg/MarkerArray", LATCHED),
+            "bodies": publisher("~/bodies", "visualization_msgs/msg/MarkerArray"),
+            "diagnostics": publisher("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray"),
+        }
+        if any(vehicle.steered):
+            self._publishers["trailers"] = publisher(settings.trailer_steering_topic, "std_msgs/msg/Float64MultiArray")
+
+    def _publish(self, name: str, fields: outputs.Fields) -> None:
+        self._publishers[name](fields)
+
+    def _command(self, setpoint: Setpoint) -> None:
+        settings, ecu = self._settings, self._ecu
+        self._publish("drive", outputs.drive(setpoint, ecu.sensors.vehicle, settings.drive_type, ecu.ros_time))
+        if "trailers" in self._publishers:
+            self._publish("trailers", outputs.trailer_steering(setpoint, settings))
+
+    def _subscribe(self) -> None:
+        settings, topics = self._settings, self._topics
+        for source in self._ecu.sensors.inputs:
+            topics.feed(source)
+        for topic, kind, callback, qos in (
+            (settings.goal_topic, "geometry_msgs/msg/PoseStamped", self._on_goal, RELIABLE),
+            (settings.place_topic, "std_msgs/msg/String", self._on_place, RELIABLE),
+            (settings.path_topic, "nav_msgs/msg/Path", self._on_path, RELIABLE),
+            (
+                settings.map.topic,
+                "nav_msgs/msg/OccupancyGrid",
+                self._grid.receive,
+                LATCHED if settings.map.latched else RELIABLE,
+            ),
+        ):
+            if topic:
+                topics.subscribe(topic, kind, callback, qos)
+        with contextlib.suppress(InputError):  # without tf2_msgs, a pose in another frame is refused
+            kind, static = "tf2_msgs/msg/TFMessage", QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            topics.subscribe(
+                "/tf", kind, lambda tf: self._frames.receive(tf, self._now(), False), QoSProfile(depth=100)
+            )
+            topics.subscribe("/tf_static", kind, lambda tf: self._frames.receive(tf, self._now(), True), static)
+
+    def _offer_services(self) -> None:
+        trigger = message_class("std_srvs/srv/Trigger")
+        for name, callback in (("~/arm", self._on_arm), ("~/stop", self._on_stop)):
+            self._node.create_service(trigger, name, callback, callback_group=ReentrantCallbackGroup())
+        with contextlib.suppress(InputError):
+            action, begin = message_class("nav2_msgs/action/FollowPath"), functools.partial(self._on_path, watched=True)
+            self._action = FollowPathServer(self._node, action, self._jobs, begin, self._next_poll)
+
+    def _begin(self, title: str, make_task: Callable[[], tasks.Task], watched: bool = False) -> Job:
+        return self._jobs.begin(Job(title, arms=watched or self._settings.arm_on_goal, watched=watched), make_task)
+
+    def _on_goal(self, message: Any) -> None:
+        limit = self._settings.time_limit
+        self._begin("the goal pose", lambda: tasks.goal_task(message, self._frames, self._now(), self._client, limit))
+
+    def _on_place(self, message: Any) -> None:
+        task = functools.partial(self._client.goto, message.data, time_limit=self._settings.time_limit)
+        self._begin(f"the place '{message.data}'", lambda: task)
+
+    def _on_path(self, message: Any, watched: bool = False) -> Job:
+        name, axle = f"ROS path {next(self._path_numbers)}", self._settings.path_axle
+        return self._begin(
+            name, lambda: tasks.path_task(message, self._frames, self._now(), self._client, axle, name), watched
+        )
+
+    async def _on_arm(self, request: Any, response: Any) -> Any:
+        return await self._answer(self._arm, response)
+
+    async def _on_stop(self, request: Any, response: Any) -> Any:
+        return await self._answer(self._jobs.stop, response)
+
+    def _arm(self) -> Future[Status]:
+        inputs = diagnostics.of_inputs(self._ecu, self._grid.problem, self._now())
+        if inputs.level is Level.ERROR:
+            raise InputError("; ".join([inputs.message, *self._mismatches]))
+        return self._jobs.arm()
+
+    async def _answer(self, ask: Callable[[], Future[Status]], response: Any) -> Any:
+        """It never blocks: the sensors' callbacks share this thread."""
+        try:
+            reply = ask()
+            while not reply.done():
+                await self._next_poll()
+            response.success, response.message = True, reply.result()["state"]
+        except InputError as refusal:
+            response.success, response.message = False, str(refusal)
+        return response
+
+    async def _next_poll(self) -> None:
+        self._waiting.append(future := rclpy.Future(executor=self._node.executor))
+        await future
+
+    def _poll(self) -> None:
+        status = self.watcher.status
+        if status:
+            self._grid.poll(self._now())
+        if ending := self._service.ending():
+            self._jobs.abandon(ending)
+        self._jobs.poll(status, may_prepare=not self._grid.busy)
+        waiting, self._waiting = self._waiting, []
+        for future in waiting:
+            future.set_result(None)
+        self._report()
+
+    def _survey(self) -> None:
+        self._topics.find_inputs()
+        self._mismatches = self._topics.mismatches()
+        self._report(always=True)
+
+    def _report(self, always: bool = False) -> None:
+        now, ecu, node = self._now(), self._ecu, self._node
+        findings = [
+            diagnostics.of_service(self.watcher.status, self._service.ending(), ecu.last_halt, _uses_sim_time(node)),
+            diagnostics.of_inputs(ecu, self._grid.problem, now),
+            diagnostics.of_job(self._jobs.job),
+            diagnostics.of_topics(self._mismatches),
+        ]
+        news = [finding for finding in findings if self._logged.get(finding.subject) != finding.gist]
+        for finding in news:
+            self._log(finding)
+        if news or always:
+            array = diagnostics.diagnostic_array(findings, node.get_name(), ecu.sensors.vehicle.name, now)
+            self._publish("diagnostics", array)
+
+    def _log(self, finding: Finding) -> None:
+        self._logged[finding.subject] = finding.gist
+        # rclpy ties a severity to each line of code that logs.
+        if finding.level is Level.OK:
+            self._node.get_logger().info(f"{finding.subject}: {finding.message}")
+        else:
+            self._node.get_logger().warning(f"{finding.subject}: {finding.message}")
+
+
+def _spin(executor: Any, parts: DrawbarNode, service: ServiceProcess) -> int:
+    """A signal ends the service first, which brakes the vehicle to rest while the node still steers for it."""
+    told: list[int] = []
+
+    def on_signal(number: int, frame: object) -> None:
+        told.append(number)
+        service.process.terminate()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, on_signal)
+    while not service.ending() and parts.link.is_alive():
+        executor.spin_once(timeout_sec=POLL)
+    until = time.monotonic() + (FAREWELL if told else LAST_WORDS)
+    while time.monotonic() < until:
+        executor.spin_once(timeout_sec=POLL)
+    status = service.process.returncode
+    return status if status in (0, 2) else 1
+
+
+def run_node(vehicle: Vehicle, site: Site | None, client: Client, flags: list[str], ros_arguments: list[str]) -> int:
+    """`flags` are the service's. Returns the exit status."""
+    with contextlib.ExitStack() as stack:
+        start_ros(ros_arguments)
+        stack.callback(rclpy.shutdown)
+        node = rclpy.create_node("drawbar", automatically_declare_parameters_from_overrides=True)
+        settings = _take_parameters(node, vehicle)
+        service = ServiceProcess([*flags, *(["--sim-time"] if _uses_sim_time(node) else [])])
+        stack.enter_context(contextlib.closing(service))
+        stack.callback(end_workers)
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        parts = DrawbarNode(node, settings, vehicle, site, service, client)
+        gc.freeze()  # a full collection would stall the link
+        sys.setswitchinterval(SWITCH_INTERVAL)
+        for thread in (parts.watcher, parts.link):
+            thread.start()
+            stack.callback(thread.close)
+        return _spin(executor, parts, service)
+
+
+def start_ros(arguments: list[str]) -> None:
+    try:
+        rclpy.init(args=["drawbar", *arguments], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"--ros-args: {error}") from error

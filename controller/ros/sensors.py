@@ -1,0 +1,94 @@
+"""Joins the topics' readings, each of its own age, into one STATE as of now."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from controller.ros.frames import Frames
+from controller.ros.inputs import AngleInput, Input, PoseInput, Sample, SpeedInput
+from controller.ros.settings import Settings
+from controller.vehicle.clamp import clamp
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, Motion
+from controller.vehicle.measurement import STANDSTILL
+from controller.vehicle.state import MAX_COORDINATE
+from firmware_bridge.messages import Flag, State
+
+LEAST_ADVANCE = 0.1  # of the last axle per metre of the tractor; bounds the speed that is taken from a folded trailer
+LARGEST_READING = 1000.0  # m/s or 1/m: absurd, so the service refuses it, yet it fits in a STATE
+
+
+def _newest(source: Input) -> Sample:
+    assert source.sample is not None
+    return source.sample
+
+
+class Sensors:
+    def __init__(self, settings: Settings, vehicle: Vehicle, frames: Frames) -> None:
+        self.vehicle = vehicle  # `drawbar ctl vehicle` may change it
+        self.pose = PoseInput(settings.pose, frames, gives_speed=not settings.speed.topic)
+        self._speed = SpeedInput(settings.speed) if settings.speed.topic else None
+        self._joints = [AngleInput(source) for source in settings.joints]
+        self._wheels = [AngleInput(source) if source.topic else None for source in settings.steering]
+        self.inputs: list[Input] = [*filter(None, [self.pose, self._speed, *self._joints, *self._wheels])]
+        self._last_pose: Sequence[float] | None = None
+
+    def problems(self, now: float) -> list[str]:
+        return [problem for source in self.inputs if (problem := source.problem(now))]
+
+    def steering(self, commanded: Sequence[float]) -> list[float] | None:
+        """kappa_0 and each gamma, once all have been read. A wheel without a sensor is taken to be as commanded."""
+        steering = list(commanded)
+        for i, wheel in enumerate(self._wheels):
+            if wheel is None:
+                continue
+            if wheel.sample is None:
+                return None
+            (angle,) = wheel.sample.values
+            steering[i] = angle if i else _bounded(math.tan(angle) / self.vehicle.wheelbase)
+        return steering
+
+    def state(self, now: float, commanded: Sequence[float]) -> State:
+        """Only while there are no problems. The service takes all of a STATE as sampled when it is sent."""
+        steering, chain = self.steering(commanded), Chain.of(self.vehicle)
+        assert steering is not None
+        samples = [_newest(joint) for joint in self._joints]
+        motion = chain.motion([sample.values[0] for sample in samples], steering)
+        wheel_angle = chain.last_wheel_angle(steering)
+        speed = self._tractor_speed(motion.advance * math.cos(wheel_angle))
+        # A reading that repeats is left as it is, so that the service can tell that it has frozen.
+        joints = [
+            sample.values[0] + (0.0 if sample.repeated else clamp(rate * speed * (now - sample.time), -1.0, 1.0))
+            for sample, rate in zip(samples, motion.joints, strict=True)
+        ]
+        fix = _newest(self.pose)
+        if not (fix.repeated and speed and self._last_pose):
+            self._last_pose = self._carried(fix, speed * (now - fix.time), steering[0], motion, wheel_angle)
+        flags = Flag.TRACTOR_POSE if self.pose.source.of_tractor else 0
+        return State(
+            flags | (Flag.POSE_DEGRADED if self.pose.degraded else 0), self._last_pose, speed, joints, steering
+        )
+
+    def _tractor_speed(self, trailer_advance: float) -> float:
+        if self._speed:
+            speed = _newest(self._speed).values[0]
+        else:
+            speed = self.pose.speed / (1.0 if self.pose.source.of_tractor else max(trailer_advance, LEAST_ADVANCE))
+        # A filtered speed is never exactly zero, but at rest a STATE's must be.
+        at_rest = max(STANDSTILL * self.vehicle.scale, self.vehicle.sensors.speed_floor)
+        return _bounded(speed) if abs(speed) >= at_rest else 0.0
+
+    def _carried(self, fix: Sample, travel: float, curvature: float, motion: Motion, wheel_angle: float) -> list[float]:
+        """The pose after the tractor has driven that far."""
+        x, y, heading = fix.values
+        if self.pose.source.of_tractor:
+            distance, turn, course = travel, curvature * travel, heading
+        else:
+            distance, turn, course = motion.advance * travel, motion.turn * travel, heading + wheel_angle
+        x, y = x + distance * math.cos(course + turn / 2), y + distance * math.sin(course + turn / 2)
+        return [_bounded(x, MAX_COORDINATE), _bounded(y, MAX_COORDINATE), heading + turn]
+
+
+def _bounded(value: float, limit: float = LARGEST_READING) -> float:
+    return clamp(value, -limit, limit)

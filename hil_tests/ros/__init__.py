@@ -1,0 +1,1 @@
+"""The emulator behind the ROS node's topics. Only `node` imports ROS."""
