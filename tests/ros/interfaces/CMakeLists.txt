@@ -1,0 +1,10 @@
+# Builds one folder beside this file as a message package. No wheel has these three, so the tests declare the fields.
+cmake_minimum_required(VERSION 3.20)
+get_filename_component(name ${CMAKE_CURRENT_SOURCE_DIR} NAME)
+project(${name})
+foreach(package ament_cmake rosidl_default_generators std_msgs geometry_msgs nav_msgs)
+  find_package(${package} REQUIRED)
+endforeach()
+file(GLOB interfaces RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} msg/*.msg action/*.action)
+rosidl_generate_interfaces(${name} ${interfaces} DEPENDENCIES std_msgs geometry_msgs nav_msgs)
+ament_package()

@@ -1,0 +1,125 @@
+"""CommonRoad's semitrailer as a ROS node. It shares no code with drawbar, and few of its conventions.
+
+Its odometry is of a point ahead of the axle, in a frame of its own, and its hitch angle is a plain number with the
+opposite sign. The tests direct it, and learn the truth, through JSON on /direction and /truth.
+"""
+
+import cmath
+import json
+import math
+import sys
+import time
+
+import rclpy
+from ackermann_msgs.msg import AckermannDriveStamped
+from geometry_msgs.msg import TransformStamped, Twist
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, String
+from tf2_msgs.msg import TFMessage
+from vehiclemodels.parameters_vehicle4 import parameters_vehicle4
+from vehiclemodels.vehicle_dynamics_kst import vehicle_dynamics_kst
+
+PARAMETERS = parameters_vehicle4()
+WHEELBASE = PARAMETERS.a + PARAMETERS.b
+AHEAD = 1.2  # m from the rear axle to base_link
+ODOM_ORIGIN, ODOM_YAW = complex(10.0, -4.0), 0.5  # in the map
+PERIOD, SUBSTEP, SERVO_LAG = 0.04, 0.01, 0.03  # s
+DRIVING, BRAKING = 1.0, 1.5  # m/s²
+LEAD = 0.15  # s that simulated time may run ahead of the commands, so that a busy machine slows it down
+
+
+class Semitrailer:
+    def __init__(self, node, start, speed_up):
+        axle = complex(*start[:2]) + cmath.rect(PARAMETERS.trailer.l_wb, start[2])
+        self.state = [axle.real, axle.imag, 0.0, 0.0, start[2], 0.0]  # x, y, steering, speed, heading, hitch
+        self.speed_up, self.time = speed_up, 100.0 if speed_up else time.time()
+        self.speed = self.angle = 0.0
+        self.commanded_at = None
+        self.direction = {"silent": "", "frame": "odom"}
+        self.sent, self.braked = {}, 0.0  # on the monotonic clock
+        sensors = {"odom": Odometry, "joint_states": JointState, "hitch": Float64, "clock": Clock}
+        self.out = {name: node.create_publisher(kind, name, qos_profile_sensor_data) for name, kind in sensors.items()}
+        self.truth = node.create_publisher(String, "truth", 1)
+        node.create_subscription(AckermannDriveStamped, "drive", self.on_drive, 1)
+        node.create_subscription(Twist, "cmd_vel", self.on_twist, 1)
+        node.create_subscription(String, "direction", lambda text: self.direction.update(json.loads(text.data)), 5)
+        transform = TransformStamped(child_frame_id="odom")
+        transform.header.frame_id = "map"
+        shift, turn = transform.transform.translation, transform.transform.rotation
+        shift.x, shift.y, turn.z, turn.w = ODOM_ORIGIN.real, ODOM_ORIGIN.imag, *half_angle(ODOM_YAW)
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_publisher(TFMessage, "tf_static", latched).publish(TFMessage(transforms=[transform]))
+
+    def command(self, speed, angle):
+        if self.speed and not speed:
+            self.braked = time.monotonic()
+        self.speed, self.angle = speed, angle
+
+    def on_drive(self, message):
+        self.command(message.drive.speed, message.drive.steering_angle)
+        self.commanded_at = Time.from_msg(message.header.stamp).nanoseconds / 1e9
+
+    def on_twist(self, twist):
+        """As ros2_control's Ackermann controller, it centres the wheels at rest."""
+        speed = twist.linear.x
+        self.command(speed, math.atan(twist.angular.z * WHEELBASE / speed) if speed else 0.0)
+        self.commanded_at = self.time
+
+    def advance(self, until):
+        while (step := min(SUBSTEP, until - self.time)) > 1e-6:
+            most = DRIVING if self.speed else BRAKING
+            acceleration = max(-most, min((self.speed - self.state[3]) / step, most))
+            inputs = [(self.angle - self.state[2]) / SERVO_LAG, acceleration]
+            rates = vehicle_dynamics_kst(self.state, inputs, PARAMETERS)
+            middle = [value + step / 2 * rate for value, rate in zip(self.state, rates, strict=True)]
+            rates = vehicle_dynamics_kst(middle, inputs, PARAMETERS)
+            self.state = [value + step * rate for value, rate in zip(self.state, rates, strict=True)]
+            self.time += step
+
+    def send(self, topic, message):
+        if topic != self.direction["silent"]:
+            self.out[topic].publish(message)
+            self.sent[topic] = time.monotonic()
+
+    def tick(self):
+        if self.speed_up and self.commanded_at and self.time - self.commanded_at > LEAD:
+            return
+        self.advance(self.time + PERIOD if self.speed_up else time.time())
+        x, y, steering, speed, heading, hitch = self.state
+        stamp, turn_rate = Time(seconds=self.time).to_msg(), speed * math.tan(steering) / WHEELBASE
+        point = (complex(x, y) + cmath.rect(AHEAD, heading) - ODOM_ORIGIN) * cmath.rect(1.0, -ODOM_YAW)
+        odometry, joints = Odometry(child_frame_id="base_link"), JointState(name=["front"], position=[steering])
+        odometry.header.frame_id, odometry.header.stamp, joints.header.stamp = self.direction["frame"], stamp, stamp
+        pose, twist = odometry.pose.pose, odometry.twist.twist
+        pose.position.x, pose.position.y = point.real, point.imag
+        pose.orientation.z, pose.orientation.w = half_angle(heading - ODOM_YAW)
+        twist.linear.x, twist.linear.y, twist.angular.z = speed, AHEAD * turn_rate, turn_rate
+        if self.speed_up:
+            self.send("clock", Clock(clock=stamp))
+        self.send("odom", odometry)
+        self.send("joint_states", joints)
+        self.send("hitch", Float64(data=hitch))
+
+    def tell(self):
+        x, y, _, speed, heading, hitch = self.state
+        axle = complex(x, y) - cmath.rect(PARAMETERS.trailer.l_wb, heading + hitch)
+        truth = {"axle": [axle.real, axle.imag, heading + hitch], "speed": speed, "command": self.speed}
+        self.truth.publish(String(data=json.dumps(truth | {"sent": self.sent, "braked": self.braked})))
+
+
+def half_angle(angle):
+    return math.sin(angle / 2), math.cos(angle / 2)
+
+
+if __name__ == "__main__":
+    rclpy.init()
+    ros_node, executor = rclpy.create_node("semitrailer"), SingleThreadedExecutor()
+    vehicle = Semitrailer(ros_node, **json.loads(sys.argv[1]))
+    ros_node.create_timer(PERIOD / (vehicle.speed_up or 1), vehicle.tick)
+    ros_node.create_timer(0.1, vehicle.tell)
+    rclpy.spin(ros_node, executor)
