@@ -1,14 +1,17 @@
+import json
+
 import pytest
 from recording_support import files_of, heading, repeated, write
 from support import MS2T, SAMPLES
 
-from controller.paths.nominal import NominalPath
+from controller.paths.nominal import NO_PATH, NominalPath
 from controller.paths.prepare import make_path
 from controller.recording import backlog
-from controller.recording.backlog import CYCLE, PATH, Backlog, Frame
+from controller.recording.backlog import CYCLE, PATH, SITE, VEHICLE, Backlog, Frame
 from controller.recording.reader import Recording
 from controller.recording.recorder_pipe import RecorderPipe
-from controller.recording.schema import header
+from controller.recording.schema import CYCLE_TOPIC, Ending, header
+from controller.recording.writer import RecordingWriter
 from controller.site.site_file import load_site
 
 REQUESTS = [{"do": "load"}, {"do": "arm"}, {"do": "correct"}]
@@ -63,6 +66,51 @@ def test_a_stalled_backlog_holds_few_paths_and_the_next_cycle_gets_the_latest(mo
     assert [waiting.take().kind for _ in range(len(waiting))] == [PATH, CYCLE] * 2
     assert waiting.offer(Frame(CYCLE, b""))
     assert [waiting.take() for _ in range(len(waiting))] == [(PATH, b"99"), (CYCLE, b"")]
+
+
+def test_each_file_of_a_rotated_recording_begins_with_the_site_and_vehicle_in_force(tmp_path, records, named):
+    writer = RecordingWriter(file := tmp_path / "r.mcap", 0, heading())
+    writer.set_path(named("first").to_bytes())
+    for record in repeated([records[0]._replace(requests=[])], 6):
+        if record.cycle in (2, 4):
+            writer.close(Ending.CONTINUED)
+        if record.cycle == 1:
+            for name in ("early", "late"):
+                writer.attach("site", json.dumps({"name": name}).encode())
+            record = record._replace(requests=[{"do": "site"}] * 2)
+        if record.cycle == 2:
+            writer.attach("vehicle", json.dumps(MS2T.source | {"name": "next"}).encode())
+            writer.set_path(NO_PATH.to_bytes())
+            record = record._replace(requests=[{"do": "vehicle"}])
+        writer.add(CYCLE_TOPIC, record.as_message())
+    writer.close()
+
+    def in_force(recording):
+        return recording.vehicle.name, recording.site and recording.site.name, recording.path.name
+
+    starts = [("ms2t", None, "first"), ("ms2t", "late", "first"), ("next", "late", "no path")]
+    assert [in_force(Recording(part)) for part in files_of(file)] == starts
+    whole = Recording(file, whole_run=True)
+    assert in_force(whole) == starts[0]
+    assert [subject.name for cycle in whole.cycles() for _, subject in whole.requests(cycle)] == ["early", "late", "next"]
+
+
+def test_a_dropped_cycle_loses_no_site_or_vehicle_that_is_still_in_force():
+    waiting = Backlog(1)
+    waiting.offer(Frame(CYCLE, b""))
+    for frame in (Frame(SITE, b"old"), Frame(VEHICLE, b"next"), Frame(PATH, b"none"), Frame(SITE, b"new")):
+        waiting.offer(frame)
+        assert not waiting.offer(Frame(CYCLE, b""))
+    waiting.take()
+    assert waiting.offer(Frame(CYCLE, b"cycle"))
+    assert [waiting.take().payload for _ in range(len(waiting))] == [b"new", b"next", b"none", b"cycle"]
+
+
+def test_each_earlier_file_is_opened_once(tmp_path, records, monkeypatch):
+    newest, opened, read = Recording(write(tmp_path / "r.mcap", records, rotate_at=(50, 100))), [], Recording._read
+    monkeypatch.setattr(Recording, "_read", lambda self: opened.append(self.file.name) or read(self))
+    assert [earlier.first_cycle for earlier in newest.earlier_files] == [0, 50]
+    assert (len(newest.earlier_files), opened) == (2, ["r.2.mcap", "r.1.mcap"])
 
 
 def test_the_site_and_recovery_are_in_the_header(tmp_path, file, records):
