@@ -10,8 +10,10 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.paths.cleaning.driven_rows import driven_rows, stated_gears
+from controller.paths.cleaning.gaps import note_gaps
 from controller.paths.cleaning.tracks import spaced
-from controller.paths.heading import refuse_turns_on_the_spot, settle_heading, settle_other_angles
+from controller.paths.heading import refuse_turns_on_the_spot, settle_other_angles
+from controller.paths.heading_reading import settle_heading
 from controller.paths.nominal import Array, Rows, Track
 from controller.paths.option_names import advice, option
 from controller.paths.options import PathOptions
@@ -66,6 +68,14 @@ def _denied_legs(legs: list[Rows], stated: Array) -> list[int]:
     return [rows[0] for rows, agrees in zip(legs, agreements, strict=True) if agrees.max() <= 0 and agrees.any()]
 
 
+def _stated_direction(samples: Samples, legs: list[Rows], options: PathOptions) -> int:
+    """Of the first leg, by anything but the heading; 0 if nothing tells it."""
+    if options.direction:
+        return 1 if options.direction == "forward" else -1
+    stated = stated_gears(samples)[1]
+    return int(np.sign(sum((-1) ** i * stated[rows[:-1]].sum() for i, rows in enumerate(legs))))
+
+
 def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options: PathOptions) -> int:
     rows = np.concatenate([leg[:-1] for leg in legs])
     # Of each chord, against the first leg's.
@@ -113,7 +123,7 @@ def find_legs(samples: Samples, options: PathOptions, spacing: float, vehicle: V
     if "theta" in samples.columns:
         # Wheels that steer the axle of the points let its heading differ from its course.
         wheels = vehicle.trailers[-1].steering if options.axle == "trailer" else None
-        unit = settle_heading(samples, legs, courses, wheels)
+        unit = settle_heading(samples, legs, courses, wheels, _stated_direction(samples, legs, options))
         refuse_turns_on_the_spot(samples, driven.standstills, vehicle.scale)
         used = np.concatenate(legs)
         samples.columns["theta"][used] = np.unwrap(samples.columns["theta"][used])
@@ -123,6 +133,7 @@ def find_legs(samples: Samples, options: PathOptions, spacing: float, vehicle: V
     for i, rows in enumerate(legs):
         start, stop = np.searchsorted(driven.rows, [rows[0], rows[-1] + 1])
         spans.append(Span(first * (-1) ** i, rows, driven.rows[start:stop]))
+    note_gaps(samples, [(span.rows, span.driven) for span in spans], vehicle.scale)
     if options.retrace:
         return [Span(-span.direction, span.rows[::-1], span.driven[::-1]) for span in reversed(spans)]
     return spans

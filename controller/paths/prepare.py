@@ -120,7 +120,7 @@ def make_path(
                 raise InputError(f"make_path: {name} has shape {column.shape}; give one value for each point")
             if not np.isfinite(column).all():
                 raise InputError(f"make_path: {name}[{np.argmin(np.isfinite(column))}] is not finite")
-    samples = Samples("make_path", columns, [f"point {i}" for i in range(len(columns["x"]))])
+    samples = Samples("make_path", columns, [f"point {i}" for i in range(len(columns["x"]))], heading_kind="likely yaw")
     options = PathOptions(axle=axle, direction=first_leg, tolerance=tolerance)
     _refuse_bad_arguments(options, "make_path")
     with naming_arguments(lacking=FILE_OPTIONS):

@@ -23,7 +23,8 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     frame: Frame | None = None  # of x and y, if it is known
     convergence: Array | float = 0.0  # from the y axis to true north, counter-clockwise
-    heading_kind: str = "any"  # or "compass" if it probably is one, or "exact" if the format leaves no doubt
+    heading_kind: str = "any"  # or "yaw" or "compass"; with "likely " before it if only a title suggests it
+    logged: bool = False  # the rows were recorded as time passed, and not placed
 
     @property
     def track(self) -> Track:

@@ -59,7 +59,7 @@ def test_a_converted_file_keeps_its_frame_and_its_speed_limit(tmp_path):
     assert first.legs[0].table[:, SPEED].min() == pytest.approx(0.3)
     assert again.legs[0].table == pytest.approx(first.legs[0].table, abs=2e-3)
     assert "its frame is --origin -33.25,-61.5" in drawbar("path", "check", out, "--vehicle=semitrailer").stderr
-    with pytest.raises(InputError, match=r"converted with --origin -33\.25,-61\.5, not --crs EPSG:32720"):
+    with pytest.raises(InputError, match=r"converted with origin='-33\.25,-61\.5', not crs='EPSG:32720'"):
         load_path(out, SEMITRAILER, crs="EPSG:32720")
 
 

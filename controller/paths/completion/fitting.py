@@ -21,7 +21,7 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSE, POSITION
 
-__all__ = ["Completion", "Waypoints", "complete"]
+__all__ = ["Completion", "Waypoints", "complete", "sketch"]
 
 DRIVEN = -1  # a node's last entry: metres of the tractor for each metre between the nodes
 ANGLES = slice(FIRST_JOINT, DRIVEN)  # the joint angles and the steering
@@ -166,8 +166,18 @@ def complete(
             penalties = Corridor(vehicle, nodes, solution, of_tractor).penalties
             solution, converged = solve(replace(problem, guess=solution, penalties=penalties), progress)
         sweep = float(np.abs(Corridor(vehicle, nodes, solution, of_tractor).offsets(solution.T)).max())
+    return Completion(_legs_of(vehicle, nodes, solution, of_tractor, origin), converged, sweep)
+
+
+def sketch(vehicle: Vehicle, nodes: Nodes, given: set[int], of_tractor: bool) -> list[Array]:
+    """States that follow the points but not the kinematics: enough to measure and draw a path that is refused."""
+    guess = _problem(vehicle, nodes, given, of_tractor, lifted=False, steering_cost=1.0).guess
+    return _legs_of(vehicle, nodes, guess, of_tractor, np.zeros(2))
+
+
+def _legs_of(vehicle: Vehicle, nodes: Nodes, solution: Array, of_tractor: bool, origin: Array) -> list[Array]:
     states = solution[:, :DRIVEN]
     if of_tractor:
         states[:, POSE] = np.column_stack(Chain.of(vehicle).last_pose(states.T, states.T[vehicle.joint_columns], np))
     states[:, POSITION] += origin
-    return Completion(np.split(states, np.flatnonzero(nodes.steps == 0)[:-1] + 1), converged, sweep)
+    return np.split(states, np.flatnonzero(nodes.steps == 0)[:-1] + 1)

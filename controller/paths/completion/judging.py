@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.paths.check import Problem, excesses, kinematic_problems, limit_problems
-from controller.paths.completion.fitting import Completion, complete
-from controller.paths.completion.nodes import Waypoints
+from controller.paths.completion.fitting import Completion, complete, sketch
+from controller.paths.completion.nodes import Waypoints, nodes_of
+from controller.paths.completion.screening import sharpest_bends
 from controller.paths.nominal import Array, stations_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.state import POSITION, X, Y
 
 SEARCH_NODES = 8  # to either side of a point's own share of the way
+SURE_MISS = 1.5  # times the tolerance; a bend that misses by less on its own may yet pass in the whole path
 
 
 class JudgedCompletion(NamedTuple):
@@ -45,6 +48,22 @@ def _misses(vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, completi
 
 
 def complete_and_judge(
+    vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, tolerance: float, progress: Callable[[float], None]
+) -> JudgedCompletion:
+    nodes, problems, deviation = nodes_of(vehicle, given), list[Problem](), 0.0
+    for start, stretch in sharpest_bends(vehicle, given, nodes):
+        bend = _judged(vehicle, [stretch], of_tractor, tolerance, lambda share: None)
+        if bend.deviation > SURE_MISS * tolerance:
+            problems += [replace(problem, s=start + problem.s) for problem in bend.problems]
+            deviation = max(deviation, bend.deviation)
+    if not problems:
+        return _judged(vehicle, given, of_tractor, tolerance, progress)
+    states = sketch(vehicle, nodes, set(given[0].angles), of_tractor)
+    note = "only its sharpest bends were tried, since they cannot be driven; there may be more such places"
+    return JudgedCompletion(states, sorted(problems, key=lambda problem: problem.s), deviation, [note])
+
+
+def _judged(
     vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, tolerance: float, progress: Callable[[float], None]
 ) -> JudgedCompletion:
     completion = complete(vehicle, given, of_tractor, progress=progress)

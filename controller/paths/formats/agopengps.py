@@ -42,6 +42,9 @@ def _track(lines: list[str], start: int, source: str) -> tuple[Table, int]:
     for index, row in zip(indices, rows, strict=True):
         if len(row) != len(header):
             raise InputError(f"{source}: line {index + 1} has {len(row)} values where {len(header)} are expected")
+    if head.mode != AB_LINE and len(rows) > 2 and not rows[-1][2].strip("0."):
+        # A closed curve ends by repeating a point, without its heading.
+        rows[-1] = next((row for row in (rows[-2], rows[0]) if row[:2] == rows[-1][:2]), rows[-1])
     notes = [f"the nudge of {head.nudge} m is not applied"] if head.nudge.strip("-0.,") else []
     places = [f"line {i + 1}" for i in indices]
     return Table(source, header, rows, places, head.name, notes, compass=True), end

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
+from controller.paths.formats.fixes import is_fix_title, rows_with_a_fix, without_position
 from controller.paths.formats.table import Table
 from controller.paths.formats.titles import (
     ALIASES,
@@ -32,10 +34,15 @@ _GEARS = {
 }
 _WORDS = {"direction": _GEARS, "speed_limit": {"": 0.0}}
 _SPEEDS = ("speed", "speed_limit", "vy")
+_TIME = re.compile(r"^t$|^t[\W_]|time|stamp|date|utc|gpst|(?<![a-z/])secs?\b", re.IGNORECASE)
 MOST_TITLES_LISTED = 12
 QUATERNION_TOLERANCE = 0.05  # of its length
 STRAIGHT_WIDTH = 0.5  # m in y, within which a path may truly have the heading 0 throughout
 SIDEWAYS_SHARE = 0.2  # of the top speed; with more in vy, vx and vy are the map's and not the vehicle's
+
+
+def is_gear(cell: str) -> bool:
+    return cell.lower() in (*_GEARS, "1", "-1", "1.0", "-1.0")
 
 
 def _titles(table: Table, options: PathOptions, notes: list[str]) -> list[str]:
@@ -129,7 +136,7 @@ def _heading_from_quaternion(samples: Samples) -> None:
     if (wrong := np.flatnonzero(np.abs(np.sqrt(x**2 + y**2 + z**2 + w**2) - 1) > QUATERNION_TOLERANCE)).size:
         raise samples.error(wrong[0], "the quaternion's length is not 1")
     columns["theta"] = np.arctan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)
-    samples.heading_kind = "exact"
+    samples.heading_kind = "yaw"
 
 
 def _speed_from_components(samples: Samples) -> None:
@@ -145,6 +152,33 @@ def _lower_to_limit(samples: Samples) -> None:
     samples.columns["speed"] = np.where(limit > 0, np.clip(speed, -limit, limit), speed)
 
 
+def _cells(table: Table, wanted: dict[int, Meaning], samples: Samples) -> tuple[dict[Meaning, list[str]], int | None]:
+    """Of the rows that have a fix, to which `samples.places` is cut down. And the column that tells the fix."""
+    named = {meaning.name: index for index, meaning in wanted.items()}
+    titles = table.header or []
+    fix = next((i for i, title in enumerate(titles) if i not in wanted and is_fix_title(title, "lat" in named)), None)
+    cells, count = table.columns([*wanted] if fix is None else [*wanted, fix]), len(table.places)
+    if "lat" in named or fix is not None:
+        unplaced = without_position(*(cells[named[name]] for name in (("lat", "lon") if "lat" in named else "xy")))
+        fixed = rows_with_a_fix(samples, unplaced, *(("", []) if fix is None else (titles[fix], cells[fix])))
+        cells = {index: list(compress(cells[index], fixed)) for index in wanted}
+        samples.places, count = list(compress(table.places, fixed)), int(fixed.sum())
+    by_meaning = {meaning: cells[index] for index, meaning in wanted.items()}
+    for title, cell in table.shared.items():
+        if (meaning := meaning_of(title)) and meaning.name not in named:
+            by_meaning[meaning] = [cell] * count
+    return by_meaning, fix
+
+
+def _heading_kind(table: Table, wanted: dict[int, Meaning]) -> str:
+    """A yaw counts from the x axis, but an inertial unit's, beside latitude and longitude, may count from north."""
+    titled = {meaning.name: meaning.title.lower() for meaning in wanted.values()}
+    is_heading = re.search("heading|hdg", titled.get("theta", "")) is not None
+    if table.compass or ("lat" in titled and is_heading):
+        return "likely compass"
+    return "any" if is_heading or "lat" in titled else "likely yaw"
+
+
 def samples_of(table: Table, options: PathOptions) -> Samples:
     """With "lat" and "lon" in place of "x" and "y", if that is what the table holds."""
     table = table.transposed() if options.transpose else table
@@ -154,22 +188,23 @@ def samples_of(table: Table, options: PathOptions) -> Samples:
     samples = Samples(table.source, {}, table.places, notes=list(table.notes))
     titles = _titles(table, options, samples.notes)
     wanted = _wanted(table, titles, options)
-    for index, cells in table.columns(wanted).items():
-        meaning = wanted[index]
+    by_meaning, fix = _cells(table, wanted, samples)
+    table = replace(table, places=samples.places)
+    for meaning, cells in by_meaning.items():
         values = table.numbers(cells, meaning.title, _WORDS.get(meaning.name, {}))
         with np.errstate(over="ignore"):  # such a value is refused later, with its place
             samples.columns[meaning.name] = meaning.sign * _factor(samples, meaning, options) * values
         if meaning.name == "direction":
             samples.columns["parked"] = np.array([cell.lower() in _PARK for cell in cells], dtype=float)
-    titled = {meaning.name: meaning.title.lower() for meaning in wanted.values()}
-    if table.compass or ("lat" in titled and re.search("heading|hdg", titled.get("theta", ""))):
-        samples.heading_kind = "compass"
+    samples.heading_kind = options.heading_kind or _heading_kind(table, wanted)
+    samples.logged = table.logged or any(_TIME.search(title[:100]) for title in table.header or ())
     if "qw" in samples.columns:
         _heading_from_quaternion(samples)
     if "vy" in samples.columns:
         _speed_from_components(samples)
     if "speed_limit" in samples.columns:
         _lower_to_limit(samples)
-    if ignored := [title[:60] for i, title in enumerate(titles) if i not in wanted and title not in ("", "_")]:
+    used = {*wanted, fix}
+    if ignored := [title[:60] for i, title in enumerate(titles) if i not in used and title not in ("", "_")]:
         samples.notes.append(f"columns not used: {listed(ignored, MOST_TITLES_LISTED)}")
     return samples

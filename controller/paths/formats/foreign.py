@@ -57,6 +57,18 @@ def refuse_by_signature(head: bytes, source: str) -> None:
         raise _refusal(source, *found)
 
 
+def refuse_foreign_json(document: object, source: str) -> None:
+    members = {key.lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
+    if str(members.get("filetype")).lower() == "plan" or {"geofence", "mission"} <= set(members):
+        raise _refusal(source, "a QGroundControl plan", "save its mission there as KML")
+
+
+def refuse_other_rtklib_forms(head: str, source: str) -> None:
+    if re.search(r"^%.*(latitude\(d'|x-ecef\(m\)|e-baseline\(m\))", head, re.MULTILINE):
+        what = "an RTKLIB solution in ECEF, as a baseline or in degrees and minutes"
+        raise _refusal(source, what, "write it as latitude and longitude in decimal degrees")
+
+
 def foreign_xml(root: str, source: str) -> InputError:
     what, way = _XML_ROOTS.get(root, (f"XML with the root <{root}>", "export it as GPX, KML, GeoJSON or CSV"))
     return _refusal(source, what, way)

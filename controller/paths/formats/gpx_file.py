@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import gpxpy
-from gpxpy.gpx import GPXException
+from gpxpy.gpx import GPXException, GPXTrackPoint
 
 from controller.errors import InputError
+from controller.paths.formats.fixes import NO_FIX
 from controller.paths.formats.table import Table, cell_of, table_of
 from controller.paths.formats.xml_file import check_xml
 
 MAX_NAMESPACES = 100  # gpxpy's search for them takes quadratic time
 _NAMESPACE = re.compile(r"""xmlns[-:.\w]{0,40}=["'][^"']{0,300}""")
+
+
+def _recorded(source: str, name: str, points: list[GPXTrackPoint]) -> Table:
+    fixed = [point for point in points if point.type_of_gpx_fix != NO_FIX]
+    header = ["lat", "lon", "fix", "speed"][: 4 if all(point.speed is not None for point in fixed) else 3]
+    rows = ((point.latitude, point.longitude, point.type_of_gpx_fix, point.speed) for point in points)
+    return replace(table_of(source, name, header, rows), logged=any(point.time for point in points))
 
 
 def read_gpx(text: str, source: str) -> list[Table]:
@@ -29,13 +38,11 @@ def read_gpx(text: str, source: str) -> list[Table]:
         segments = [segment.points for segment in track.segments if segment.points]
         for number, points in enumerate(segments, 1):
             name = cell_of(track.name) + (f" segment {number}" if len(segments) > 1 else "")
-            header = ["lat", "lon", "speed"] if all(point.speed is not None for point in points) else ["lat", "lon"]
-            rows = ((point.latitude, point.longitude, point.speed) for point in points)
-            tables.append(table_of(source, name.strip(), header, rows))
+            tables.append(_recorded(source, name.strip(), points))
     for route in gpx.routes:
         if route.points:
-            places = ((point.latitude, point.longitude) for point in route.points)
-            tables.append(table_of(source, cell_of(route.name), ["lat", "lon"], places))
+            places = ((point.latitude, point.longitude, point.type_of_gpx_fix) for point in route.points)
+            tables.append(table_of(source, cell_of(route.name), ["lat", "lon", "fix"], places))
     if not tables:
         raise InputError(f"{source}: this GPX file holds no track or route; waypoints are not joined into a path")
     return tables

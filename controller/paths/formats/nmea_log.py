@@ -10,11 +10,14 @@ import numpy as np
 import pynmea2
 
 from controller.errors import InputError
+from controller.paths.formats.fixes import NOT_RTK, RTK
 from controller.paths.formats.table import MAX_ROWS, Table, cell_of, too_many_rows
 from controller.paths.samples import listed
 
 _SENTENCE = re.compile(r"\$[A-Z]{5},[^$*]{0,200}(\*[0-9A-F]{2})?", re.IGNORECASE)
 _WITH_POSITION = ("GGA", "RMC", "GLL", "GNS")
+_GGA_FIXES = (1, 2, 3, 4, 5, 9)  # 6 to 8 are estimated, entered or simulated; 9 is SBAS, on NovAtel's receivers
+_GGA_RTK = 4
 _USED = (*_WITH_POSITION, "VTG", "HDT")
 
 
@@ -26,13 +29,15 @@ class _Epoch:
     longitude: float = math.nan
     knots: float = math.nan
     heading: float = math.nan  # degrees from true north. A course is none: it does not tell reverse from forward
+    quality: str = ""  # by GGA
+    mode: str = ""  # by the other sentences, which not every receiver lets say RTK
 
 
 def _has_fix(sentence: pynmea2.NMEASentence) -> bool:
     if sentence.sentence_type == "GNS":
         valid = bool(sentence.mode_indicator.strip("N"))
     elif sentence.sentence_type == "GGA":
-        valid = bool(sentence.is_valid)
+        valid = sentence.gps_qual in _GGA_FIXES
     else:
         valid = sentence.status == "A" and "N" not in sentence.data[-2:]  # the mode follows the status, if it is sent
     sides = sentence.lat_dir in ("N", "S") and sentence.lon_dir in ("E", "W")
@@ -50,6 +55,11 @@ def _add(epochs: list[_Epoch], sentence: pynmea2.NMEASentence, line: int) -> boo
         place = sentence.latitude, sentence.longitude
         if not epochs[-1].line or kind == "GGA":  # some receivers give it the most digits
             epochs[-1].line, (epochs[-1].latitude, epochs[-1].longitude) = line, place
+        if kind == "GGA":
+            epochs[-1].quality = RTK if sentence.gps_qual == _GGA_RTK else NOT_RTK
+        elif epochs[-1].mode != RTK:
+            modes = sentence.mode_indicator if kind == "GNS" else sentence.data[-2:]
+            epochs[-1].mode = RTK if "R" in modes else NOT_RTK
         if kind == "RMC" and sentence.spd_over_grnd is not None:
             epochs[-1].knots = float(sentence.spd_over_grnd)
     elif kind == "VTG" and sentence.spd_over_grnd_kts is not None and math.isnan(epochs[-1].knots):
@@ -64,7 +74,7 @@ def _epochs(text: str, notes: list[str]) -> list[_Epoch]:
     checked = 2 * text.count("*") > text.count("$")  # then a sentence without a checksum was cut short
     for number, line in enumerate(text.split("\n"), 1):
         found = [match[0].strip() for match in _SENTENCE.finditer(line)]
-        if line.strip() and not found and not line.lstrip().startswith(("$", "!", "#")):
+        if line.strip() and not found and not line.lstrip().startswith(("$", "!", "#", "{")):
             damaged.append(str(number))
         for written in found:
             try:
@@ -91,5 +101,6 @@ def read_nmea(text: str, source: str) -> list[Table]:
             values = np.array(given)[known]
             values = np.unwrap(values, period=360) if "heading" in title else values
             columns[title] = np.interp(np.arange(len(fixes)), known, values).tolist()
-    rows = [[cell_of(value) for value in row] for row in zip(*columns.values(), strict=True)]
-    return [Table(source, list(columns), rows, [f"line {fix.line}" for fix in fixes], notes=notes)]
+    grades = [fix.quality for fix in fixes] if any(fix.quality for fix in fixes) else [fix.mode for fix in fixes]
+    rows = [[cell_of(value) for value in row] for row in zip(*columns.values(), grades, strict=True)]
+    return [Table(source, [*columns, "fix"], rows, [f"line {fix.line}" for fix in fixes], notes=notes, logged=True)]

@@ -10,6 +10,7 @@ from controller.files.text_file import decode, name_of, read_bytes, refuse_binar
 from controller.paths.formats import foreign, table_file
 from controller.paths.formats.agopengps import read_track_lines
 from controller.paths.formats.geojson_file import is_geojson, read_geojson
+from controller.paths.formats.gpsd_log import is_gpsd, read_gpsd
 from controller.paths.formats.records import read_records
 from controller.paths.formats.table import Table, choose
 from controller.paths.formats.titles import is_header
@@ -17,6 +18,7 @@ from controller.paths.options import PathOptions
 
 GLANCE = 20_000  # characters at either end that tell the format
 _NMEA = re.compile(r"\$[A-Z]{2}(GGA|RMC|GLL|GNS|GSV|GSA|VTG),", re.IGNORECASE)
+_NMEA_LINE = re.compile(f"^{_NMEA.pattern}", re.IGNORECASE | re.MULTILINE)
 _JSON = re.compile(r"""((//|#).*\n\s*)*(\{\s*["'}/]|\[\s*([\[{"\]/]|[-\d.]+\s*,))""")
 _YAML_LINE = re.compile(r"""\s*(---|%YAML|-(\s|$)|["']?[A-Za-z_][-\w.]*["']?:(\s|$))""")
 _NUMBERS_LINE = re.compile(r"\s*[-+]?\.?\d[^\]}]*")
@@ -66,14 +68,23 @@ def _from_archive(raw: bytes, source: str) -> list[Table]:
     raise foreign.foreign_archive(list(members), source)
 
 
-def _from_text(text: str, source: str, transposed: bool) -> list[Table]:
+def _from_json(text: str, source: str, track: str | None) -> list[Table]:
+    whole_lines, _, last = text.rstrip().rpartition("\n")
+    if last.startswith('{"class":') and last.count("{") > last.count("}") and whole_lines:  # gpspipe was interrupted
+        text = whole_lines
+    documents = parse_json(text, source)
+    if is_gpsd(documents):
+        return read_gpsd(documents, source)
+    return read_geojson(documents, source) if is_geojson(documents[0]) else read_records(documents, source, track)
+
+
+def _from_text(text: str, source: str, options: PathOptions) -> list[Table]:
     text = without_fence(text)
     head = text[: 50 * GLANCE].lstrip()[:GLANCE]
     if re.match(r"<[?!]|<[-\w.:]+(\s|>\s*<|/>)", head):
         return _from_xml(text.lstrip(), source)
-    if _JSON.match(head):
-        documents = parse_json(text, source)
-        return (read_geojson if is_geojson(documents[0]) else read_records)(documents, source)
+    if _JSON.match(head) and not _NMEA_LINE.search(head):  # gpsd greets in JSON, and then passes NMEA on
+        return _from_json(text, source, options.track)
     if head.lower().startswith("$tracklines"):
         return read_track_lines(text, source)
     if _is_nmea(head):
@@ -84,8 +95,9 @@ def _from_text(text: str, source: str, transposed: bool) -> list[Table]:
     if _is_yaml(head, text[-50 * GLANCE :].rstrip()[-GLANCE:]):
         from controller.paths.formats.yaml_file import parse_yaml
 
-        return read_records(parse_yaml(text, source), source)
-    return [table_file.read_table(text, source, transposed)]
+        return read_records(parse_yaml(text, source) or [None], source, options.track)
+    foreign.refuse_other_rtklib_forms(head, source)
+    return [table_file.read_table(text, source, options.transpose)]
 
 
 def read_path_file(file: Path, options: PathOptions) -> Table:
@@ -97,4 +109,4 @@ def read_path_file(file: Path, options: PathOptions) -> Table:
     raw = tidied(raw)  # so that the untidy copy is gone before the text is made
     text = decode(raw)
     del raw  # up to 100 MB
-    return choose(_from_text(text, source, options.transpose), options.track)
+    return choose(_from_text(text, source, options), options.track)

@@ -32,6 +32,8 @@ class Table:
     titled: bool = False  # something that is no header stands above the rows
     compass: bool = False  # the format says that its heading is one
     frame: str = ""  # as the file records it
+    logged: bool = False  # the format says that the rows were recorded as time passed
+    shared: dict[str, str] = field(default_factory=dict)  # by title: a gear or a speed that holds for every row
 
     def columns(self, indices: Iterable[int]) -> dict[int, list[str]]:
         columns: dict[int, list[str]] = {index: [] for index in indices}

@@ -22,6 +22,7 @@ MAX_TRANSPOSED_VALUES = 5_000_000
 GLANCE = 10_000  # characters of a line that decide what kind of line it is
 SAMPLED_LINES = 50
 FRAME_MARK = "# frame: "
+_TIME_SYSTEMS = ("GPST", "UTC", "JST")
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))')  # but not a spreadsheet's #DIV/0! or ####
 _FORMAT_LINE = re.compile(r"^#\s*drawbar path format\s+(\d{1,9})", re.IGNORECASE | re.MULTILINE)
@@ -63,7 +64,8 @@ class _Rows(Sequence[list[str]]):
             cells = _split(_without_comment(line.text), self.delimiter)
         except csv.Error as error:
             raise InputError(f"{self.source}: line {line.number}: {error}") from error
-        if len(cells) not in self.widths:
+        ends_empty = self.delimiter != " " and len(cells) < line.text.count(self.delimiter) + 1 == self.widths[-1]
+        if len(cells) not in self.widths and not ends_empty:
             raise InputError(
                 f"{self.source}: line {line.number} has {len(cells)} values where {self.widths[-1]} are expected; "
                 "with decimal commas, separate the columns by semicolons"
@@ -165,6 +167,13 @@ def _fits_header(lines: list[_Line], delimiter: str) -> bool:
     return not rows or 2 * sum(len(row) <= len(header) and count_numbers(row) > 1 for row in rows) > len(rows)
 
 
+def _with_two_times(header: list[str], first_row: list[str]) -> list[str]:
+    """RTKLIB has one title over two values: the date and the time, or the week and its seconds."""
+    if header[0].upper() in _TIME_SYSTEMS and len(first_row) == len(header) + 1:
+        return [header[0], "_", *header[1:]]
+    return header
+
+
 def read_table(text: str, source: str, transposed: bool) -> Table:
     if (marked := _FORMAT_LINE.search(text[:GLANCE])) and int(marked[1]) > FORMAT:
         raise InputError(f"{source}: format {marked[1]} needs a newer drawbar; this one reads up to {FORMAT}")
@@ -184,6 +193,7 @@ def read_table(text: str, source: str, transposed: bool) -> Table:
     body = [line for line in lines[start:] if not _COMMENT.match(line.text)]
     if not body:
         raise InputError(f"{source}: has a header but no rows")
+    header = header and _with_two_times(header, _split(body[0].text[:GLANCE], delimiter))
     width = len(header or _Rows(source, body, delimiter, range(MAX_BYTES))[0])
     rows = _Rows(source, body, delimiter, range(0 if header else width, width + 1))
     frame = _FRAME_LINE.search(text[:GLANCE])

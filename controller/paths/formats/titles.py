@@ -48,8 +48,8 @@ UNIT_WORDS = {
 }
 _BRACKETED = re.compile(r"(.+?)[\s_]*[(\[](.*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?=°))([kcm]?m[_/][sh]|ft[_/]s|[^\s_/]+)")
-# The messages that ROS wraps round a value, as in field.pose.pose.position.x.
-_WRAPPERS = re.compile(r"^(?:(?:field|pose|twist|position|point|transforms?0?|translation)\.)+")
+# The messages that ROS wraps round a value, as in field.pose.pose.position.x or .pose.position.x.
+_WRAPPERS = re.compile(r"^\.?(?:(?:field|pose|twist|position|point|transforms?0?|translation)\.)+")
 
 
 class Meaning(NamedTuple):
