@@ -20,6 +20,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future as RosFuture
 
 from controller.errors import InputError
 from controller.ros import diagnostics, outputs, tasks
@@ -198,7 +199,7 @@ class DrawbarNode:
         return response
 
     async def _next_poll(self) -> None:
-        self._waiting.append(future := rclpy.Future(executor=self._node.executor))
+        self._waiting.append(future := RosFuture(executor=self._node.executor))
         await future
 
     def _poll(self) -> None:
@@ -252,7 +253,7 @@ def _spin(executor: Any, parts: DrawbarNode, service: ServiceProcess) -> int:
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, on_signal)
-    while not service.ending() and parts.link.is_alive():
+    while not service.ending() and parts.link.is_alive() and parts.watcher.is_alive():
         executor.spin_once(timeout_sec=POLL)
     until = time.monotonic() + (FAREWELL if told else LAST_WORDS)
     while time.monotonic() < until:
