@@ -6,34 +6,34 @@ The service, the simulation and replay all run this. `perf_counter` only times t
 from __future__ import annotations
 
 from time import perf_counter, thread_time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from controller.cycle.blockage import Blockage, BlockageScan
 from controller.cycle.follower import Follower
 from controller.cycle.recovery import LONGEST_WAIT, Recovery
 from controller.cycle.route import Journey, Spot
-from controller.cycle.speed_profile import Approach
 from controller.cycle.steering_control import Runner, run_inline
 from controller.errors import InputError
 from controller.estimation.observer import Observer
 from controller.laws.base import Law
 from controller.odometry.odometer import Odometer
-from controller.paths.locating import NotOnPath, same_end
+from controller.paths.locating import NotOnPath
 from controller.paths.nominal import NO_PATH, NominalPath
 from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.gate import Gate
-from controller.safety.motion_checks import MotionChecks
+from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
+from controller.safety.reckoning import Deviation
+from controller.safety.room import Permit
 from controller.safety.sensor_checks import SensorChecks
 from controller.safety.stop_timer import StopTimer
 from controller.safety.supervisor import State, Supervisor
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
+from controller.vehicle.clamp import clamp
 from controller.vehicle.measurement import Measurement
-from firmware_bridge.messages import Command, Mode
-
-if TYPE_CHECKING:
-    from controller.safety.obstacle_checks import ObstacleChecks
+from firmware_bridge.messages import Command, Flag, Mode
 
 
 class Refused(Exception):
@@ -97,9 +97,11 @@ class Cycle:
         self.follower = Follower(law, self.odometer, self._runner)
         self.route = Journey(law.vehicle, path)
         self.gate = Gate(law.vehicle, law.period)
-        self._motion = MotionChecks(law.vehicle, law.period)
-        self._stop_timer = StopTimer(law.vehicle)
+        self.monitor = Monitor(law.vehicle, law.period)
+        self._stop_timer = StopTimer(law.vehicle, self.monitor.stopping)
+        self._held_back: Fault | None = None  # what ended the last leg early
         self.set_site(self._site)
+        self._site_is_newer = False  # than the path
 
     @property
     def site(self) -> Site | None:
@@ -117,6 +119,16 @@ class Cycle:
     def progress(self) -> Progress | None:
         return self.route.progress
 
+    @property
+    def blocked(self) -> Blockage | None:
+        """Where the site is in the way of the rest of the path, as far as that has been searched."""
+        return self._scan.found if self._scan else None
+
+    @property
+    def replan(self) -> bool:
+        """Whether the correction that is waited for must find a new way to the end of the path."""
+        return self.supervisor.state is State.PLANNING and self.supervisor.reason is Reason.OBSTACLE
+
     def step(self, now: float, measurement: Measurement | None, link_fault: Fault | None = None) -> Outcome:
         started, started_cpu = perf_counter(), thread_time()
 
@@ -125,30 +137,42 @@ class Cycle:
         believed = self.odometer.update(self.sensors.check(now, completed))
         fault = link_fault or self.sensors.fault
         self._link_fault, self.heard = link_fault, self.heard or measurement is not None
-        progress, latest = self.progress, self.sensors.latest
+        if believed:
+            self.monitor.observe(believed)
+        if self._scan:
+            self._scan.advance()
+        progress, latest, before = self.progress, self.sensors.latest, self.supervisor.state
         if not (self.supervisor.active and progress and latest):
-            return self._rest(now, started, started_cpu)
+            return self._rest(now, believed, started, started_cpu)
 
         # Estimate and locate.
+        ending = believed is not None and self.odometer.at_rest and self.supervisor.destination is State.ARRIVED
         if believed:
             self.route.follow(self.observer.update(believed))
-            fault = fault or self._check_motion(believed, progress) or self._check_obstacles(believed, progress)
+            mismatch = self.monitor.check(progress, tracking=before is State.TRACKING, conclude=ending)
+            fault = fault or mismatch
         located, located_cpu = perf_counter(), thread_time()
 
         # Solve.
-        aligning = self.supervisor.state is State.ALIGNING
+        aligning = before is State.ALIGNING
         solve = self.follower.steer(now, believed, self.route.state, progress, self.gate.last, aligning)
         steered, steered_cpu = perf_counter(), thread_time()
 
         # Supervise.
         approach = self.follower.approach(progress, now - latest.time)
-        never_stops = self._stop_timer.check(now, self.supervisor.state is State.STOPPING, latest)
-        self._report(fault, self.follower.fault, self._check_arrival(progress, believed), never_stops)
-        self._advance(now, progress, believed, approach, gives_up=never_stops is not None)
+        aligned = aligning and believed is not None and self.follower.aligned(believed)
+        at_end = self.follower.at_end(approach) or self._held_by_bumpers(progress)
+        permit = Permit(0.0)
+        if aligned or (before is State.TRACKING and not at_end):
+            permit, at_end = self._permit(progress, now - latest.time, at_end)
+        never_stops = self._stop_timer.check(now, before is State.STOPPING, latest)
+        missed = self._missed_goal() if ending else arrival.overrun(self.vehicle, progress)
+        self._report(fault, permit.fault, self._blocked_by_new_site(), self.follower.fault, missed, never_stops)
+        self._advance(now, progress, believed, aligned, at_end, gives_up=never_stops is not None)
 
         # Gate.
-        mode = self._moving_mode if self.supervisor.state is State.TRACKING else Mode.BRAKE
-        speed = self.follower.speed(progress, self.gate.last, approach)
+        mode = self._moving_mode if self.supervisor.state is State.TRACKING and permit.speed else Mode.BRAKE
+        speed = clamp(self.follower.speed(progress, self.gate.last, approach), -permit.speed, permit.speed)
         command = self.gate.admit(mode, speed, self.follower.steering.demand)
         self._note_command(now, command, self.odometer.stalled)
 
@@ -169,53 +193,62 @@ class Cycle:
             cpu=StepCpu(located_cpu - started_cpu, steered_cpu - located_cpu, thread_time() - steered_cpu),
         )
 
-    def _check_motion(self, believed: Measurement, progress: Progress) -> Fault | None:
-        tracking = self.supervisor.state is State.TRACKING
-        return self._motion.check(believed, progress.leg, progress.projection, self.observer.innovation, tracking)
+    def _held_by_bumpers(self, progress: Progress) -> bool:
+        near_the_end = progress.on_last_leg and progress.remaining <= self.vehicle.limits.arrival_tolerance
+        return near_the_end and self.monitor.motion.held_up
 
-    def _check_obstacles(self, believed: Measurement, progress: Progress) -> Fault | None:
-        if not self._obstacles:
+    def _permit(self, progress: Progress, age: float, at_end: bool) -> tuple[Permit, bool]:
+        """With whether the leg ends here: a stop for lack of room is no fault if it is as good as the planned one."""
+        permit = self.monitor.permit(progress, self.odometer.speed, abs(self.gate.last.speed), age)
+        lacks_room = permit.fault and permit.fault.reason in (Reason.OBSTACLE, Reason.POSE_DEGRADED)
+        if lacks_room and self.monitor.ends_leg(progress, self.odometer.speed):
+            self._held_back = permit.fault
+            return Permit(0.0), True
+        self._held_back = None
+        return permit, at_end
+
+    def _missed_goal(self) -> Fault | None:
+        """The filter's estimate is one more reason to deny an arrival, never one to grant it."""
+        by_filter = arrival.Miss.of(self.vehicle, self.path, self.route.state, Deviation())
+        missed = self.monitor.missed_goal(self.path) or by_filter.fault(self.vehicle)
+        return missed and (self._held_back or missed)
+
+    def _blocked_by_new_site(self) -> Fault | None:
+        """Only for a correction's sake. Otherwise it drives on while it can, since the site may change again."""
+        if not (self.blocked and self.supervisor.state in (State.ALIGNING, State.TRACKING)):
             return None
-        return self._obstacles.check(
-            state=self.route.state,
-            steering=self.observer.from_wire(believed.steering),
-            speed=self.odometer.speed,
-            direction=progress.leg.direction if self.supervisor.state is State.TRACKING else 0,
-            to_go=progress.remaining / progress.projection.point.advance,
-        )
-
-    def _check_arrival(self, progress: Progress, believed: Measurement | None) -> Fault | None:
-        if believed and self.odometer.at_rest and self.supervisor.destination is State.ARRIVED:
-            return arrival.missed_goal(self.vehicle, progress, self.observer.uncertainty())
-        return arrival.overrun(self.vehicle, progress)
+        fault = Fault(Reason.OBSTACLE, self.blocked.detail)
+        return fault if self.recovery.will_correct(fault, self._site_is_newer) else None
 
     def _report(self, *faults: Fault | None) -> None:
         """The first is the one that is kept, unless it was to be corrected and a later one cannot be."""
-        for fault in filter(None, faults):
-            if self.recovery.will_correct(fault):
-                self.supervisor.report_correctable(fault)
+        supervisor = self.supervisor
+        for reason, detail in filter(None, faults):
+            if reason is Reason.ACTUATOR and supervisor.state is State.ALIGNING and self.vehicle.limits.steer_at_rest:
+                detail += "; if the wheels cannot turn while the vehicle stands, set steer_at_rest = false"
+            if self.recovery.will_correct(Fault(reason, detail), self._site_is_newer):
+                supervisor.report_correctable(Fault(reason, detail))
             else:
-                self.supervisor.report(fault)
+                supervisor.report(Fault(reason, detail))
 
     def _advance(
-        self, now: float, progress: Progress, believed: Measurement | None, approach: Approach, gives_up: bool
+        self, now: float, progress: Progress, believed: Measurement | None, aligned: bool, at_end: bool, gives_up: bool
     ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
         if self.recovery.overdue(now, planning=before is State.PLANNING):
             supervisor.give_up(f"no correction came in {LONGEST_WAIT:g} s")
         # Only a fault may end on a reckoned speed: arriving, or driving on, needs the standstill to be seen.
         standing = self.odometer.at_rest and (believed is not None or supervisor.destination is State.FAULT)
-        supervisor.advance(
-            aligned=before is State.ALIGNING and believed is not None and self.follower.aligned(believed),
-            at_end=self.follower.at_end(approach),
-            on_last_leg=progress.on_last_leg,
-            standing=standing or gives_up,
-        )
+        standing = standing or gives_up
+        supervisor.advance(aligned=aligned, at_end=at_end, on_last_leg=progress.on_last_leg, standing=standing)
         if before is State.STOPPING and supervisor.state is State.ALIGNING:
             progress.next_leg(self.route.state)
             self.follower.begin_leg(self.gate.last)
 
-    def _rest(self, now: float, started: float, started_cpu: float) -> Outcome:
+    def _rest(self, now: float, believed: Measurement | None, started: float, started_cpu: float) -> Outcome:
+        if believed and self.supervisor.state is State.ARRIVED and self.monitor.has_left(self.path):
+            self.supervisor.withdraw_arrival()
+            self.route.replace(self.path)
         self.sensors.forget()
         command = self.gate.hold(self.sensors.latest.steering if self.sensors.latest else ())
         self._note_command(now, command, stalled=True)
@@ -224,7 +257,7 @@ class Cycle:
 
     def _note_command(self, now: float, command: Command, stalled: bool) -> None:
         self.odometer.commanded(command)
-        self._motion.commanded(command, stalled)
+        self.monitor.motion.commanded(command, stalled)
         self.follower.commanded(now, command)
 
     def hindrance(self) -> Fault | None:
@@ -233,6 +266,8 @@ class Cycle:
             return fault
         if self.sensors.latest is None:
             return Fault(Reason.STALE, "nothing has been heard from the ECU")
+        if self.sensors.latest.flags & Flag.POSE_DEGRADED:
+            return Fault(Reason.POSE_DEGRADED, "the ECU marks its pose as degraded")
         if not self.odometer.standing:
             return Fault(Reason.NOT_STOPPING, f"the vehicle is moving, at {self.odometer.speed:.2f} m/s")
         return None
@@ -261,15 +296,16 @@ class Cycle:
         self.recovery.armed()
         self.observer.restart()
         self.follower.begin_leg(self.gate.last)
-        if self._obstacles:
-            self._obstacles.restart()
+        self.monitor.restart()
+        self._held_back = None
+        self._scan_path()
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. A moving vehicle must already be on the new one, with room to stop."""
         self._law.require_drivable(path)
         state = self.supervisor.state
         if state is State.ARRIVED:
-            if not same_end(self.path, path, self.vehicle):
+            if self.monitor.moves_goal(self.path, path):
                 self.supervisor.withdraw_arrival()
             self.route.replace(path)
         elif not self.supervisor.active:
@@ -278,19 +314,26 @@ class Cycle:
             raise Refused(f"the vehicle is {state.value}; load the path once it stands idle or drives on")
         else:
             try:
-                self.route.change_under_way(path, self.odometer.speed)
+                self.route.change_under_way(path, self.monitor.stopping.gentle_distance(self.odometer.speed))
             except NotOnPath as error:
                 raise Refused(str(error)) from error
+        self._site_is_newer = False
+        self._scan_path()
 
     def set_site(self, site: PreparedSite | None) -> None:
         """At rest or while driving. It counts from the next step."""
-        self._site = site
+        self._site, self._site_is_newer = site, True
         self.follower.set_site(site)
-        self._obstacles: ObstacleChecks | None = None
-        if site:
-            from controller.safety import obstacle_checks  # shapely is loaded only for a site
+        self.monitor.room.set_site(site)
+        self._scan_path()
 
-            self._obstacles = obstacle_checks.ObstacleChecks(self.vehicle, site.site, self._period)
+    def _scan_path(self) -> None:
+        progress = self.progress
+        self._scan: BlockageScan | None = None
+        if self._site and progress:
+            self._scan = BlockageScan(self.vehicle, progress.path, self._site, progress.station, progress.first_station)
+        elif self._site:
+            self._scan = BlockageScan(self.vehicle, self.path, self._site)
 
     def set_vehicle(self, law: Law) -> None:
         """Takes the vehicle that `law` was made for, and unloads the path. It can be armed after the next step."""
@@ -321,4 +364,5 @@ class Cycle:
         self.route.take_detour(detour, rejoins)
         self.recovery.count += 1
         self.supervisor.correct()
+        self._scan_path()
         self.follower.begin_leg(self.gate.last)

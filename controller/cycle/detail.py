@@ -16,6 +16,12 @@ _STOPS = {
 
 
 def detail(cycle: Cycle) -> str:
+    if cycle.blocked and cycle.supervisor.state in (State.IDLE, State.ALIGNING, State.TRACKING):
+        return f"{_situation(cycle)}; the path is blocked: {cycle.blocked.detail}"
+    return _situation(cycle)
+
+
+def _situation(cycle: Cycle) -> str:
     supervisor, progress = cycle.supervisor, cycle.progress
     state = supervisor.state
     if supervisor.reason is Reason.MISSED_GOAL and progress and not supervisor.active:

@@ -50,7 +50,7 @@ def _with_known_angles(new: Progress, old: Progress, vehicle: Vehicle) -> Leg | 
 
 
 def join(
-    old: Progress, old_path: NominalPath, path: NominalPath, vehicle: Vehicle, state: list[float], speed: float
+    old: Progress, old_path: NominalPath, path: NominalPath, vehicle: Vehicle, state: list[float], to_stop: float
 ) -> Progress:
     """Raises `NotOnPath` unless the vehicle is on the new path already, with room to stop."""
     new = transfer(old, old_path, path, vehicle, state)
@@ -59,7 +59,6 @@ def join(
     lateral, *angles = (abs(a - b) for a, b in zip(new.projection.error, old.projection.error, strict=True))
     if lateral > JOIN_LATERAL * vehicle.scale or max(angles) > JOIN_ANGLE:
         raise NotOnPath(f"the new path is {lateral:.2f} m and {max(angles):.2f} rad from the old one here")
-    to_stop = speed * vehicle.limits.brake_delay + speed**2 / (2 * vehicle.limits.acceleration)
     if new.remaining < min(to_stop, old.remaining - SAME_TRACK * vehicle.scale):
         raise NotOnPath(f"the new path leaves only {new.remaining:.1f} m to stop in")
     return new

@@ -20,8 +20,10 @@ class Recovery:
     def armed(self) -> None:
         self._count_when_armed = self.count
 
-    def will_correct(self, fault: Fault) -> bool:
-        return fault.reason in CORRECTABLE and self.count - self._count_when_armed < self._allowed
+    def will_correct(self, fault: Fault, newly_blocked: bool) -> bool:
+        """`newly_blocked` says that a site which came after the path is in its way."""
+        correctable = fault.reason in CORRECTABLE or (fault.reason is Reason.OBSTACLE and newly_blocked)
+        return correctable and self.count - self._count_when_armed < self._allowed
 
     def overdue(self, now: float, planning: bool) -> bool:
         """Call every cycle."""

@@ -50,9 +50,9 @@ class Journey:
             self.progress = carry_over(self.progress, self.path, path, self._vehicle, self.state)
         self.path = path
 
-    def change_under_way(self, path: NominalPath, speed: float) -> None:
+    def change_under_way(self, path: NominalPath, to_stop: float) -> None:
         if self.progress and not self.is_path(path):
-            self.progress = join(self.progress, self.path, path, self._vehicle, self.state, speed)
+            self.progress = join(self.progress, self.path, path, self._vehicle, self.state, to_stop)
         self.path = path
 
     @property

@@ -9,7 +9,7 @@ from controller.odometry.pose_motion import Creep, Direction
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import STANDSTILL, Measurement
-from firmware_bridge.messages import Command, Mode
+from firmware_bridge.messages import Command, Flag, Mode
 
 CLEARLY_NEGATIVE = -0.1  # m/s, for a full-size vehicle; a sensor that has read this has a sign
 ANSWER_TIME = 0.5  # s in which the reading should follow the drive train over the floor
@@ -79,7 +79,10 @@ class Odometer:
         if self._reading <= self._standstill:
             self._direction.assume(self._gear)
             return believed
-        self._direction.watch(believed)
+        if believed.flags & Flag.POSE_DEGRADED:
+            self._direction.assume(self._direction.sign)
+        else:
+            self._direction.watch(believed)
         if believed.speed * self._direction.sign < 0:
             return believed._replace(speed=-believed.speed)
         return believed
@@ -87,11 +90,12 @@ class Odometer:
     def _watch_creep(self, m: Measurement) -> None:
         if self._reading:
             self._plausible_at = m.time
-        if self._reading or (self._drive_train.speed and not self._brakes_off):
+        blind = m.flags & Flag.POSE_DEGRADED
+        if self._reading or blind or (self._drive_train.speed and not self._brakes_off):
             self._creep.forget(m.time)
         else:
             self._creep.watch(m)
-        if self._reading or self._creep.speed or not self._drive_train.speed:
+        if self._reading or blind or self._creep.speed or not self._drive_train.speed:
             self._confirmed_at = m.time
         elif self.speed * (m.time - self._confirmed_at) > self._creep.blind_distance:
             self.stalled = True

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.paths.nominal import Leg, NominalPath, PathPoint, Projection
+from controller.paths.option_names import option
 from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
@@ -89,7 +90,7 @@ def _only(places: list[Candidate], vehicle: Vehicle) -> Progress:
         last.station - first.station > 2 * START_STRETCH * vehicle.scale
         or last.progress.index > first.progress.index + 1
     ):
-        raise NotOnPath(f"the vehicle could be at {_named(places)}; say which with 'drawbar ctl arm --near S'")
+        raise NotOnPath(f"the vehicle could be at {_named(places)}; say which by arming with {option('near', 'S')}")
     return last.progress
 
 
@@ -143,7 +144,7 @@ def resume(before: Progress, vehicle: Vehicle, stopped_at: list[float], state: l
     if progress.remaining < vehicle.limits.arrival_tolerance and not progress.on_last_leg:
         progress.next_leg(state)
     miss = _miss(vehicle, state, progress.projection)
-    stopped = f"s = {before.station:.1f} m, where it stopped; name another place with 'drawbar ctl arm --near S'"
+    stopped = f"s = {before.station:.1f} m, where it stopped; name another place by arming with {option('near', 'S')}"
     if miss is None or progress.remaining < -margin:
         raise NotOnPath(f"the vehicle is off the path, or past its end, at {stopped}")
     if moved > margin and any(place.miss < miss - margin for place in _places(before.path, vehicle, state)):
@@ -182,7 +183,7 @@ def transfer(before: Progress, old: NominalPath, new: NominalPath, vehicle: Vehi
     if not same_start and _at_start(places[0], vehicle) and places[0].direction != before.leg.direction:
         meant.insert(0, places[0])  # a manoeuvre from here, whose first leg must not be skipped
     if meant[-1].station - meant[0].station > 2 * START_STRETCH * vehicle.scale:
-        raise NotOnPath(f"the vehicle could be at {_named(meant)} of it; stop, load it, and arm with --near")
+        raise NotOnPath(f"the vehicle could be at {_named(meant)} of it; stop, load it, and arm with {option('near')}")
     return meant[-1].progress
 
 

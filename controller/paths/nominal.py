@@ -196,6 +196,15 @@ class NominalPath:
     def made_for(self) -> MadeFor | None:
         return self.legs[0].made_for if self.legs else None
 
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """As `Vehicle.state_names`; empty if the vehicle is not known."""
+        if not self.made_for:
+            return ()
+        steered = self.made_for.dimensions[len(TRAILER_DIMENSIONS) :: len(TRAILER_DIMENSIONS)]
+        joints = (f"beta_{i}" for i in range(1, len(steered) + 1))
+        return ("x", "y", "theta", *joints, "kappa_0", *(f"gamma_{i}" for i, on in enumerate(steered, 1) if on))
+
     def start_of(self, leg: int) -> float:
         return sum(earlier.length for earlier in self.legs[:leg])
 

@@ -1,26 +1,36 @@
-"""Decides whether the vehicle has stopped where a leg ends."""
+"""Decides whether the vehicle stands where a leg ends."""
 
 from __future__ import annotations
 
-from controller.estimation.observer import Uncertainty
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.paths.nominal import NominalPath
 from controller.paths.progress import Progress
 from controller.safety.reasons import Fault, Reason
+from controller.safety.reckoning import Deviation
 from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import wrap
+from controller.vehicle.state import HEADING, X, Y
 
 CUSP_TOLERANCE = 0.5  # m at least, for a full-size vehicle: the next leg drives back over the overrun
+_ROUND_A_QUARTER = [cmath.rect(1.0, math.pi / 2 * i / 6) for i in range(7)]
+
+
+def end_tolerance(vehicle: Vehicle, progress: Progress) -> float:
+    tolerance = vehicle.limits.arrival_tolerance
+    return tolerance if progress.on_last_leg else max(tolerance, CUSP_TOLERANCE * vehicle.scale)
 
 
 def overrun(vehicle: Vehicle, progress: Progress) -> Fault | None:
     """Is found while the vehicle still moves, since it may never stop."""
-    past, tolerance = -progress.remaining, vehicle.limits.arrival_tolerance
-    if progress.on_last_leg and past > tolerance:
-        return Fault(
-            Reason.MISSED_GOAL, f"the vehicle overran the end by more than arrival_tolerance = {tolerance:g} m"
-        )
-    tolerance = max(tolerance, CUSP_TOLERANCE * vehicle.scale)
-    if past > tolerance:
-        return Fault(Reason.MISSED_GOAL, f"the vehicle overran a cusp by more than {tolerance:g} m")
-    return None
+    tolerance = end_tolerance(vehicle, progress)
+    if -progress.remaining <= tolerance:
+        return None
+    what = "the end by more than arrival_tolerance =" if progress.on_last_leg else "a cusp by more than"
+    return Fault(Reason.MISSED_GOAL, f"the vehicle overran {what} {tolerance:g} m")
 
 
 def distance_from_end(progress: Progress) -> str:
@@ -29,11 +39,40 @@ def distance_from_end(progress: Progress) -> str:
     return f"the last axle stands {lengthways} and {abs(progress.projection.lateral):.2f} m beside it"
 
 
-def missed_goal(vehicle: Vehicle, progress: Progress, uncertainty: Uncertainty) -> Fault | None:
-    """For a vehicle at rest at the end. What the estimate may be wrong by counts against it."""
-    tolerance = vehicle.limits.arrival_tolerance
-    along, across = abs(progress.remaining), abs(progress.projection.lateral)
-    if along + uncertainty.along <= tolerance and across + uncertainty.across <= tolerance:
+class Miss(NamedTuple):
+    """Of the last body, against the end of a path."""
+
+    corner: float  # m, of the worse rear corner
+    heading: float  # rad
+
+    @classmethod
+    def of(cls, vehicle: Vehicle, path: NominalPath, pose: Sequence[float], bound: Deviation) -> Miss:
+        """The worst for a last axle whose pose may be wrong by `bound`."""
+        leg, body = path.legs[-1], vehicle.trailers[-1].body
+        end = leg.point(leg.length)
+        turned = wrap(pose[HEADING] - end.heading)
+        shift = complex(pose[X] - end.x, pose[Y] - end.y) * cmath.rect(1.0, -end.heading)
+        corners = (complex(-body.rear, side * body.width / 2) for side in (1, -1))
+        offsets = [shift + corner * (cmath.rect(1.0, turned) - 1) for corner in corners]
+        worst = max(
+            math.hypot(abs(offset.real) + bound.along * way.real, abs(offset.imag) + bound.across * way.imag)
+            for offset in offsets
+            for way in _ROUND_A_QUARTER
+        )
+        return cls(worst, abs(turned) + bound.heading)
+
+    def fault(self, vehicle: Vehicle) -> Fault | None:
+        limits = vehicle.limits
+        if self.corner > limits.arrival_tolerance:
+            return Fault(
+                Reason.MISSED_GOAL,
+                f"a rear corner may be {self.corner:.2f} m off, "
+                f"which is not within arrival_tolerance = {limits.arrival_tolerance:g} m",
+            )
+        if self.heading > limits.arrival_heading:
+            return Fault(
+                Reason.MISSED_GOAL,
+                f"the last body may be {self.heading:.3f} rad crooked, "
+                f"which is not within arrival_heading = {limits.arrival_heading:g} rad",
+            )
         return None
-    doubt = f"the position is known to {uncertainty.along:.2f} m along and {uncertainty.across:.2f} m across"
-    return Fault(Reason.MISSED_GOAL, f"not within arrival_tolerance = {tolerance:g} m ({doubt})")

@@ -6,6 +6,8 @@ from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import SLOWEST_FIX, STANDSTILL, Measurement
+from controller.vehicle.state import HEADING, POSITION
+from firmware_bridge.messages import Flag
 
 FROZEN_AFTER = 0.15  # s at least; longer than a 10 Hz position fix is repeated for
 FIX_PATIENCE = 1.25  # times the usual interval between fixes
@@ -13,7 +15,7 @@ INTERVAL_LEARNING = 0.25  # the weight of the newest interval
 FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle
 GUESSING_TIME = 1.0  # s at the speed floor by which a distance may be wrong while the speed reads zero
 BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
-STUCK_JOINT = 0.02  # rad that a joint should have moved while its reading did not
+STUCK_ANGLE = 0.02  # rad that a joint or the heading should have moved while its reading did not
 
 
 class FrozenFix:
@@ -46,7 +48,9 @@ class FrozenFix:
         return None
 
 
-class StuckJoints:
+class StuckAngles:
+    """Finds a joint's reading, or the heading, that stays to the last digit while it must be changing."""
+
     def __init__(self, vehicle: Vehicle) -> None:
         self._actuators, self._chain = vehicle.actuators, Chain.of(vehicle)
         self._drift = BIAS_DRIFT / min(trailer.length for trailer in vehicle.trailers)
@@ -55,17 +59,29 @@ class StuckJoints:
 
     def begin(self) -> None:
         self._unseen_motion = [0.0 for _ in self._joints]
+        self._unseen_turn = 0.0
 
     def check(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
-        joints, before, rates = m.joints, last.joints, None
+        stuck = [now == before for now, before in zip(m.joints, last.joints, strict=True)]
+        if m.pose[HEADING] != last.pose[HEADING] or m.flags & Flag.POSE_DEGRADED:
+            self._unseen_turn = 0.0
+            if not any(stuck):
+                self._unseen_motion = [0.0 for _ in self._joints]
+                return None
+        wheels = [value - a.offset for value, a in zip(m.steering, self._actuators, strict=True)]
+        motion = self._chain.motion(m.joints, wheels)
         for i in self._joints:
-            if joints[i] != before[i]:
-                self._unseen_motion[i] = 0.0
-                continue
-            if rates is None:
-                wheels = [value - a.offset for value, a in zip(m.steering, self._actuators, strict=True)]
-                rates = self._chain.motion(joints, wheels).joints
-            self._unseen_motion[i] += max(abs(rates[i]) - self._drift, 0.0) * abs(travel)
-            if self._unseen_motion[i] > STUCK_JOINT:
-                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {joints[i]:.3f} while the joint must be moving")
+            self._unseen_motion[i] = (
+                self._unseen_motion[i] + self._surely(motion.joints[i], travel) if stuck[i] else 0.0
+            )
+            if self._unseen_motion[i] > STUCK_ANGLE:
+                return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {m.joints[i]:.3f} while the joint must be moving")
+        # A slow fix repeats its position with its heading, and `FrozenFix` judges that.
+        if m.pose[HEADING] == last.pose[HEADING] and m.pose[POSITION] != last.pose[POSITION]:
+            self._unseen_turn += self._surely(wheels[0] if m.of_tractor else motion.turn, travel)
+        if self._unseen_turn > STUCK_ANGLE:
+            return Fault(Reason.FROZEN, f"the heading stays at {m.pose[HEADING]:.3f} while the vehicle must be turning")
         return None
+
+    def _surely(self, rate: float, travel: float) -> float:
+        return max(abs(rate) - self._drift, 0.0) * abs(travel)

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 
 from controller.paths.nominal import Leg, Projection
 from controller.safety.reasons import Fault, Reason
+from controller.safety.stopping import Stopping
 from controller.vehicle.description import Vehicle
-from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
 
-REACTION = 0.1  # s from a command to the brakes, besides one period and the declared delay
 ROLLBACK = 0.1  # m/s
 OVERSPEED_SHARE = 1.5  # of the speed limit
 PATIENCE = 5.0  # s for which a vehicle may ignore a request to drive
+HELD_UP = 0.6  # s, beyond `brake_delay`, after which a vehicle that does not move has met something
 STEERING_TOLERANCE = 0.15  # share of an actuator's limit
 MAX_COURSE_ERROR = 1.45  # rad; the Frenet frame ends at a right angle,
 MIN_FRENET_FACTOR = 0.15  # and at the path's centre of curvature
@@ -23,12 +23,19 @@ FOLDED = 1.45  # rad
 LAG_FACTOR, LAG_ALLOWANCE = 2.0, 0.5  # times an actuator's delay and lag, plus seconds
 
 
+def folds_of(vehicle: Vehicle) -> list[float]:
+    """The angle that each joint must stay below."""
+    return [min(trailer.max_joint_angle + vehicle.limits.fold_margin, FOLDED) for trailer in vehicle.trailers]
+
+
+def near_folding(joint: int, angle: float, fold: float) -> Fault:
+    return Fault(Reason.NEAR_FOLDING, f"beta_{joint + 1} is {angle:.2f} rad, and must stay below {fold:.2f}")
+
+
 class MotionChecks:
-    def __init__(self, vehicle: Vehicle, period: float) -> None:
-        self._vehicle, self._chain, self._period = vehicle, Chain.of(vehicle), period
-        self._reaction = REACTION + period + vehicle.limits.brake_delay
-        margin = vehicle.limits.fold_margin
-        self._folds = [min(trailer.max_joint_angle + margin, FOLDED) for trailer in vehicle.trailers]
+    def __init__(self, vehicle: Vehicle, stopping: Stopping, period: float) -> None:
+        self._vehicle, self._stopping, self._period = vehicle, stopping, period
+        self._folds = folds_of(vehicle)
         # A healthy actuator stays between its command and a much slower copy of itself.
         slow_lags = (LAG_FACTOR * (actuator.delay + actuator.lag) + LAG_ALLOWANCE for actuator in vehicle.actuators)
         self._closing = [1 - math.exp(-period / lag) for lag in slow_lags]
@@ -44,34 +51,29 @@ class MotionChecks:
             self._highs[i] = max(value, self._highs[i] + self._closing[i] * (value - self._highs[i]))
         self._ignored = self._ignored + self._period if stalled and command.mode is Mode.DRIVE else 0.0
 
-    def check(
-        self, m: Measurement, leg: Leg, projection: Projection, innovation: float, tracking: bool
-    ) -> Fault | None:
-        """`projection` may be filtered; `innovation` is how far the filter is from the measured position."""
+    @property
+    def held_up(self) -> bool:
+        return self._ignored > HELD_UP + self._vehicle.limits.brake_delay
+
+    def check(self, m: Measurement, leg: Leg, projection: Projection, tracking: bool) -> Fault | None:
         limits, speed, steering = self._vehicle.limits, m.speed, m.steering
-        if innovation > limits.pose_jump:
-            return Fault(
-                Reason.MODEL_MISMATCH, f"the vehicle is {innovation:.2f} m from where its wheels should have taken it"
-            )
         if tracking and speed * leg.direction < -ROLLBACK * self._vehicle.scale:
             return Fault(Reason.WRONG_DIRECTION, f"the vehicle moves at {speed:.2f} m/s, against the path")
-        if tracking and abs(speed) > OVERSPEED_SHARE * limits.speed:
+        if tracking and abs(speed) > OVERSPEED_SHARE * limits.cruising_speed(leg.direction):
             return Fault(Reason.OVERSPEED, f"the vehicle moves at {abs(speed):.2f} m/s")
         if self._ignored > PATIENCE:
             return Fault(Reason.NOT_MOVING, f"the vehicle has ignored the request to drive for {PATIENCE:g} s")
-        to_stop = speed * (self._reaction + abs(speed) / (2 * limits.braking))  # metres, signed
+        to_stop = math.copysign(self._stopping.distance(abs(speed)), speed) if speed else 0.0
         return (
-            self._folding(m.joints, steering, to_stop)
+            self._joint_limits(m.joints)
             or self._straying(steering, leg, projection, to_stop)
             or self._actuators(steering)
         )
 
-    def _folding(self, joints: Sequence[float], steering: Sequence[float], to_stop: float) -> Fault | None:
-        rates = self._chain.motion(joints, steering).joints
+    def _joint_limits(self, joints: Sequence[float]) -> Fault | None:
         for i, fold in enumerate(self._folds):
-            joint = joints[i]
-            if abs(joint) > fold or abs(joint + to_stop * rates[i]) > fold:
-                return Fault(Reason.NEAR_FOLDING, f"beta_{i + 1} is {joint:.2f} rad, and must stay below {fold:.2f}")
+            if abs(joints[i]) > fold:
+                return near_folding(i, joints[i], fold)
         for number, limit in enumerate(self._vehicle.joint_limits, 1):
             value = sum(c * joint for c, joint in zip(limit.coefficients, joints, strict=True))
             if abs(value) > limit.limit + self._vehicle.limits.fold_margin:
@@ -89,7 +91,7 @@ class MotionChecks:
                 Reason.LEFT_FRENET_FRAME, f"the last axle is {lateral:.2f} m and {course:.2f} rad off the path"
             )
         if limits.segment_corridor:
-            for i in reversed(range(len(self._folds) + 1)):
+            for i in reversed(range(len(self._vehicle.trailers) + 1)):
                 if abs(lateral) > limits.segment_corridor:
                     return Fault(Reason.LEFT_CORRIDOR, f"segment {i} is {lateral:.2f} m from its path")
                 if i:

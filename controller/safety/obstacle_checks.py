@@ -2,63 +2,91 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.paths.nominal import Array
-from controller.safety.motion_checks import REACTION
-from controller.safety.reasons import Fault, Reason
-from controller.site.clearance import Surroundings
+from controller.safety.reckoning import Uncertainty
+from controller.safety.way_ahead import WayAhead
 from controller.site.description import Site
+from controller.site.edges import PreparedSite
+from controller.site.gaps import GapFinder, Poses
+from controller.site.outlines import body_name
 from controller.vehicle.description import Vehicle
-from controller.vehicle.kinematics import Chain, runge_kutta
 
-# Distances are for a full-size vehicle.
-KEPT_SHARE = 0.5  # of the site's clearance; tracking errors may use the rest
-LEAST_GAP = 0.02  # m, whatever the clearance
-SHORTEST_LOOK = 0.02  # m ahead, so that a vehicle is stopped before it has gathered speed
-LONGEST_STEP = 0.5  # m between the states that are tried
+KEPT_SHARE = 0.5  # of the site's clearance; the rest is left for tracking errors
+LEAST_GAP = 0.02  # m for a full-size vehicle, whatever the clearance
+ENDS_BOUND, SIDES_BOUND = 2.0, 1.0  # standard deviations of a body's place that count against its gap
+LEAVING_BOUND = 4.0  # standard deviations by which a body that starts too close may seem to come closer
+GRAZING = 0.1  # m of its gap that such a body may lose in a metre
+
+
+def kept_gap(vehicle: Vehicle, site: Site) -> float:
+    return max(KEPT_SHARE * site.clearance, LEAST_GAP * vehicle.scale)
+
+
+class Obstruction(NamedTuple):
+    free: float = math.inf  # m that the tractor can drive before a body is too close
+    describe: Callable[[], str] = str
 
 
 class ObstacleChecks:
-    def __init__(self, vehicle: Vehicle, site: Site, period: float) -> None:
-        self._vehicle, self._chain, self._period = vehicle, Chain.of(vehicle), period
-        self._surroundings = Surroundings(site, vehicle)
-        self._least_gap = LEAST_GAP * vehicle.scale
-        self._full_gap = max(KEPT_SHARE * site.clearance, self._least_gap)
-        self.restart()
+    def __init__(self, vehicle: Vehicle, site: PreparedSite) -> None:
+        self._vehicle, self._finder, self._kept = vehicle, GapFinder(vehicle, site), kept_gap(vehicle, site.site)
+        self._floors = np.full(1 + len(vehicle.trailers), -math.inf)  # the least gap of each body
+        self._placed = False
 
     def restart(self) -> None:
-        """A body that starts too close may still leave: its gap grows back as it does."""
-        self._gaps = np.full(1 + len(self._vehicle.trailers), self._least_gap)
+        """The vehicle may have been moved, even into an obstacle. The least gaps stay, or each arm would lower them."""
+        self._placed = False
 
-    def check(
-        self, state: list[float], steering: list[float], speed: float, direction: int, to_go: float
-    ) -> Fault | None:
-        """Of the way to a standstill, with the wheels as they are. `speed` is a magnitude."""
-        states = self._driven(state, steering, direction * self._stopping_distance(speed, to_go))
-        clearances = self._surroundings.clearances(states)
-        self._gaps = np.maximum(self._gaps, np.minimum(KEPT_SHARE * clearances[0], self._full_gap))
-        too_close = np.argwhere(clearances < self._gaps)
-        if not len(too_close):
-            return None
-        step, body = too_close[0].tolist()
-        when = "within its braking distance, " if step else ""
-        closest = self._surroundings.closest_at(states[step].tolist())
-        return Fault(Reason.OBSTACLE, f"{when}{closest}; it must keep {self._gaps[body]:.3g} m")
+    def moved_by_others(self) -> None:
+        self._floors[:] = -math.inf
 
-    def _stopping_distance(self, speed: float, to_go: float) -> float:
-        limits = self._vehicle.limits
-        braking = speed * limits.brake_delay + speed**2 / (2 * limits.braking)
-        reaction = speed * (REACTION + self._period + self._vehicle.sensors.latency)
-        # A path may end close to a wall, and the stop at its end needs no reaction.
-        return max(min(braking + reaction, max(to_go, braking)), SHORTEST_LOOK * self._vehicle.scale)
+    def check(self, way: WayAhead, uncertainties: list[Uncertainty]) -> Obstruction:
+        poses, finder = way.poses(), self._finder
+        longer = [ENDS_BOUND * noise.along + drift.along for noise, drift in uncertainties]
+        wider = [max(SIDES_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
+        clear = finder.is_clear(poses, self._kept + max(longer) + max(wider))
+        if not self._placed:
+            if contact := self._contact(poses):
+                return Obstruction(0.0, lambda: contact)
+            self._placed = True
+        if clear:
+            self._floors[:] = self._kept
+            return Obstruction()
+        gaps, face = finder.gaps(poses, np.array(longer), np.array(wider))
+        least = self._least_gaps(gaps, way.spacing, uncertainties)
+        spare = gaps - least
+        free, moment = way.until_negative(spare.min(axis=1).tolist())
+        if face[-1] < face[0] or math.isinf(face[0]):  # it may always leave a door
+            to_face, at_face = way.until_negative((face - longer[-1]).tolist())
+            if to_face < free:
+                name = finder.name_face(poses, at_face)
+                return Obstruction(to_face, lambda: f"{body_name(len(longer) - 1)} is about to cross {name}")
 
-    def _driven(self, state: list[float], steering: list[float], distance: float) -> Array:
-        def rates(at: Array, half_steps: int) -> Array:
-            return np.array(self._chain.rates(at.tolist(), steering))
+        def describe() -> str:
+            body = int(spare[moment].argmin())
+            gap, what = max(gaps[0, body], 0.0), finder.name_nearest(poses, moment, body)
+            how_near = "too close to stop short of" if moment else f"{gap:.2f} m from"
+            return f"{body_name(body)} is {how_near} {what}; it must keep {self._kept:.3g} m"
 
-        steps = int(abs(distance) / (LONGEST_STEP * self._vehicle.scale)) + 1
-        states = [np.array(state)]
-        for _ in range(steps):
-            states.append(runge_kutta(rates, states[-1], distance / steps))
-        return np.array(states)
+        return Obstruction(free, describe)
+
+    def _contact(self, poses: Poses) -> str:
+        gaps = self._finder.gaps(poses).bodies[0]
+        if gaps[body := int(gaps.argmin())] <= 0:
+            return f"{body_name(body)} runs into {self._finder.name_nearest(poses, 0, body)}"
+        return self._finder.engulfed(poses)
+
+    def _least_gaps(self, gaps: Array, spacing: float, uncertainties: list[Uncertainty]) -> Array:
+        """A body that starts too close may leave, or pass along, but not close in. Its gap grows back as it leaves."""
+        if self._floors.min() >= self._kept:
+            return self._floors
+        now, noises = gaps[0], np.array([max(noise.along, noise.across) for noise, _ in uncertainties])
+        self._floors = np.maximum(self._floors, np.minimum(now - LEAVING_BOUND * noises, self._kept))
+        not_closing = np.minimum(now - GRAZING * spacing * np.arange(len(gaps))[:, None], self._kept)
+        return np.asarray(np.maximum(self._floors, not_closing))

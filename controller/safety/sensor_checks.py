@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from controller.odometry.trail import Trail
-from controller.safety.frozen_checks import FrozenFix, StuckJoints
+from controller.safety.frozen_checks import FrozenFix, StuckAngles
 from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
@@ -34,6 +34,10 @@ _ALARMS = {
 }
 
 
+def _alarm_of(flags: int) -> Fault | None:
+    return next((fault for flag, fault in _ALARMS.items() if flags & flag), None)
+
+
 class SensorChecks:
     """A measurement's speed is as the odometer completes it: signed, and guessed within the speed floor."""
 
@@ -48,22 +52,25 @@ class SensorChecks:
         self._speed_jump = max(SPEED_JUMP, self._floor)
         self._angle_jump = max(ANGLE_JUMP, UNUSUAL_STEP * vehicle.noise.angle)
         self._usual_steps = [FIRST_USUAL_STEP] * len(vehicle.trailers)
-        self._fix, self._stuck_joints = FrozenFix(vehicle), StuckJoints(vehicle)
+        self._fix, self._stuck_angles = FrozenFix(vehicle), StuckAngles(vehicle)
         self._trail = Trail(vehicle.sensors.latency)  # the travel that the pose does not show yet
         self.latest: Measurement | None = None  # that was believed
         self.fault: Fault | None = None
+        self._alarm: Fault | None = None
         self._doubt: tuple[float, Fault] | None = None  # since when, and why
         self.forget()
 
     def forget(self) -> None:
         """Drops what the next measurement is compared with: the vehicle may have been moved."""
         self._anchor: Measurement | None = None
-        self._since_anchor = 0.0  # signed distance, by the speed readings
-        self._stuck_joints.begin()
+        self._since_anchor: float = 0.0  # signed distance, by the speed readings
+        self._stuck_angles.begin()
 
     def check(self, now: float, measurement: Measurement | None) -> Measurement | None:
         """The measurement if it is believed. Sets `fault`."""
-        self.fault = self._alarm(measurement) if measurement and measurement.flags else None
+        if measurement:  # an alarm stands until a measurement says otherwise
+            self._alarm = _alarm_of(measurement.flags) if measurement.flags else None
+        self.fault = self._alarm
         if measurement:
             travel = travel_between(self.latest or measurement, measurement)
             if objection := self._out_of_range(measurement, now) or self._discontinuity(measurement, travel):
@@ -75,12 +82,9 @@ class SensorChecks:
             self.fault = self.fault or self._doubt[1]
         elif self.latest is None:
             self.fault = Fault(Reason.STALE, "nothing has been heard from the ECU")
-        elif now - self.latest.time > STALE_AFTER:
+        elif now - self.latest.time > STALE_AFTER and not self.fault:
             self.fault = Fault(Reason.STALE, f"the last good measurement is {now - self.latest.time:.2f} s old")
         return measurement
-
-    def _alarm(self, measurement: Measurement) -> Fault | None:
-        return next((fault for flag, fault in _ALARMS.items() if measurement.flags & flag), None)
 
     def _out_of_range(self, m: Measurement, now: float) -> Fault | None:
         if m.flags & Flag.POSE_INVALID:
@@ -101,6 +105,8 @@ class SensorChecks:
         last_speed = last.speed if abs(last.speed) > floor else 0.0
         if abs(speed - last_speed) > self._speed_jump + HARDEST_BRAKING * seconds:
             return Fault(Reason.IMPLAUSIBLE, f"the speed went from {last_speed:.2f} to {speed:.2f} m/s at once")
+        if (m.flags | anchor.flags) & Flag.POSE_DEGRADED:  # the monitor judges a fix that comes back
+            return self._joint_jump(last.joints, m.joints, abs(travel) * self._turn_per_metre)
         travel += self._since_anchor
         reach = abs(travel) if speed else max(abs(travel), floor * (m.time - anchor.time))
         (x, y, heading), pose = anchor.pose, m.pose
@@ -120,19 +126,25 @@ class SensorChecks:
             usual_steps[i] = usual + STEP_LEARNING * (step - usual)
         return None
 
+    def _anchor_at(self, m: Measurement) -> None:
+        self._anchor, self._since_anchor = m, 0.0
+        self._fix.begin(m.time)
+
     def _follow(self, m: Measurement, travel: float) -> Fault | None:
         """Takes a believed measurement, and looks for what has frozen in it."""
         last, unseen = self.latest, self._trail.travel
         self._trail.add(m.time, m.speed)
         if self._anchor is None or last is None:
-            self._anchor, self._since_anchor = m, 0.0
-            self._fix.begin(m.time)
+            self._anchor_at(m)
             return None
+        if (m.flags | last.flags) & Flag.POSE_DEGRADED:
+            self._anchor_at(m)
+            return self._stuck_angles.check(last, m, travel)
         self._since_anchor += travel - (self._trail.travel - unseen)
         if m.pose[X] == last.pose[X] and m.pose[Y] == last.pose[Y]:
-            return self._fix.repeated(m, travel) or self._stuck_joints.check(last, m, travel)
+            return self._fix.repeated(m, travel) or self._stuck_angles.check(last, m, travel)
         self._fix.changed(m.time)
         # A standing vehicle keeps its anchor, so that rolling with a dead speed sensor adds up to a jump.
         if abs(m.speed) > self._surely_moving or (self._floor and m.time - self._anchor.time > CREEP_WINDOW):
             self._anchor, self._since_anchor = m, 0.0
-        return self._stuck_joints.check(last, m, travel)
+        return self._stuck_angles.check(last, m, travel)

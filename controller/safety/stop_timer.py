@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 
 from controller.safety.reasons import Fault, Reason
+from controller.safety.stopping import Stopping
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.state import POSITION
 
-BRAKING_TIMES, ALLOWANCE = 2.0, 2.0  # times what a stop from full speed takes, plus seconds
+ALLOWANCE = 2.0  # s more than the slowest stop from full speed
 ROLLING_TIME = 15.0  # s more, for a vehicle that is seen to roll on: unsteered, it would fold
 
 
 class StopTimer:
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, stopping: Stopping) -> None:
         limits = vehicle.limits
-        self._patience = ALLOWANCE + BRAKING_TIMES * (limits.brake_delay + limits.speed / limits.braking)
+        self._patience = ALLOWANCE + stopping.seconds(limits.speed)
         self._visible_move = limits.pose_jump
         self._began: float | None = None
 

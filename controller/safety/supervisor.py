@@ -63,7 +63,7 @@ class Supervisor:
             self._enter(State.FAULT, self.reason, f"{self.detail}; {why}")
 
     def withdraw_arrival(self) -> None:
-        """For a new path, whose end the vehicle has not reached."""
+        """The vehicle has been moved, or has a new path whose end it has not reached."""
         if self.state is State.ARRIVED:
             self._enter(State.IDLE, Reason.NOT_ARMED)
 

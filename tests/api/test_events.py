@@ -147,7 +147,7 @@ def test_an_overrun_is_a_missed_goal(x, where):
 
 @pytest.mark.parametrize(("tolerance", "reason"), [(0.25, "missed_goal"), (1.0, "end_of_path")])
 def test_arriving_needs_the_last_axle_within_the_tolerance(tolerance, reason):
-    vehicle = make_vehicle((0, 8.1, False), limits={"arrival_tolerance": tolerance})
+    vehicle = make_vehicle((0, 8.1, False), limits={"arrival_tolerance": tolerance, "arrival_heading": 0.3})
     truck = Truck(vehicle, make_path(vehicle, [0, -7], [0, 0], direction=-1), y=-0.8)
     step = truck.run(40)
     assert (step.reason, 0.25 < abs(truck.track[-1][1]) < 1) == (reason, True)

@@ -115,9 +115,7 @@ def test_a_refusal_names_the_four_best_places_in_order():
     yard = Yard(1.0)
     path = yard.path(*[(0, 30, y) for y in (0.2, 0.9, 0.8, 0, 0.75)])
     found = yard.found(lambda: locate(path, yard.vehicle, yard.state(-0.04, 1.5)))
-    assert (
-        found == "the vehicle could be at s = 0.0 or 30.0 or 60.0 or 120.0 m; say which with 'drawbar ctl arm --near S'"
-    )
+    assert found == "the vehicle could be at s = 0.0 or 30.0 or 60.0 or 120.0 m; say which by arming with --near S"
 
 
 @pytest.mark.parametrize(

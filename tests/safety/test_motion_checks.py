@@ -8,6 +8,7 @@ from support import MS2T, make_vehicle
 
 from controller.paths.nominal import Leg, PathPoint, Projection
 from controller.safety.motion_checks import MotionChecks
+from controller.safety.stopping import Stopping
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Command, Mode
 
@@ -22,7 +23,7 @@ def limited(**limits):
 
 
 def started(vehicle=MS2T, steering=(0.0, 0.0)):
-    checks = MotionChecks(vehicle, 0.1)
+    checks = MotionChecks(vehicle, Stopping(vehicle, 0.1), 0.1)
     checks.commanded(Command(Mode.BRAKE, 0.0, steering), stalled=True)
     return checks
 
@@ -38,24 +39,18 @@ def fault_of(
     direction=1,
     curvature=0.0,
     wheel_angle=0.0,
-    innovation=0.0,
     tracking=True,
 ):
     leg = Leg(direction, 0.1, np.zeros((2, 10)), 6 if vehicle.steered[-1] else 0)
     point = PathPoint(0.0, 0.0, 0.0, [], wheel_angle, curvature, 1.0, 1.0)
     projection = Projection(0.0, point, error[0], error[1], list(error[2:]), (1.0, 0.0))
     measurement = Measurement(0.0, [0.0, 0.0, 0.0], joints, steering, speed)
-    return (checks or started(vehicle, steering)).check(measurement, leg, projection, innovation, tracking)
+    return (checks or started(vehicle, steering)).check(measurement, leg, projection, tracking)
 
 
 def expect(fault, caught, reason, words):
     assert (fault and fault.reason) == (reason if caught else None)
     assert not caught or words in fault.detail
-
-
-@BOTH_SIDES
-def test_a_position_far_from_the_filters(share, caught):
-    expect(fault_of(innovation=0.3 * share), caught, "model_mismatch", "0.30 m")
 
 
 @BOTH_SIDES
@@ -106,15 +101,6 @@ def test_a_joint_past_its_margin_is_a_fault_even_while_it_straightens():
 
 
 @BOTH_SIDES
-@pytest.mark.parametrize(("brake_delay", "to_stop"), [(0.0, 1.2 * 0.2 + 0.48), (0.5, 1.2 * 0.7 + 0.48)])
-def test_a_joint_that_would_fold_before_it_could_stop(brake_delay, to_stop, share, caught):
-    swing = to_stop * math.sin(0.8) / 8
-    vehicle = limited(brake_delay=brake_delay, fold_margin=swing / share)
-    expect(fault_of(vehicle, joints=[0.0, 0.8], speed=-1.2, direction=-1), caught, "near_folding", "beta_2 is 0.80")
-    assert fault_of(vehicle, joints=[0.0, 0.8], speed=1.2) is None
-
-
-@BOTH_SIDES
 @SIGNS
 def test_a_coupled_joint_limit(sign, share, caught):
     limits = [{"coefficients": [1, 0], "limit": 1.0}, {"coefficients": [2, -1], "limit": 0.35}]
@@ -132,7 +118,7 @@ def test_the_corridor_even_while_heading_back(sign, share, caught):
 @BOTH_SIDES
 @SIGNS
 def test_the_corridor_by_the_time_it_could_stop(sign, share, caught):
-    drift = (1.2 * 0.2 + 0.48) * math.sin(0.5)
+    drift = (1.2 * 0.275 + 1.2**2 / (2 * (1.5 - 9.81 * 0.08))) * math.sin(0.5)
     error = (sign * (2 - drift / share), 0.5, 0, 0)
     fault = fault_of(limited(corridor=2), error=error, speed=1.2 * sign, direction=sign)
     expect(fault, caught, "left_corridor", "the last axle")

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 from support import make_vehicle
 
-from controller.estimation.observer import Uncertainty
 from controller.paths.prepare import make_path
 from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.stop_timer import StopTimer
+from controller.safety.stopping import Stopping
 from controller.vehicle.measurement import Measurement
 
 VEHICLE = make_vehicle((0, 8, False), limits={"speed": 3, "braking": 2, "brake_delay": 0.5})
@@ -33,18 +33,6 @@ def test_an_overrun(leg, x, said):
     assert arrival.overrun(VEHICLE, at(leg, x)) == (said and ("missed_goal", said))
 
 
-@pytest.mark.parametrize(
-    ("x", "y", "along", "across", "arrived"),
-    [(0.2, -0.1, 0.04, 0.14, True), (-0.2, 0, 0.06, 0, False), (0.2, 0, 0.06, 0, False), (0, -0.1, 0, 0.16, False)],
-)
-def test_the_uncertainty_counts_against_the_tolerance(x, y, along, across, arrived):
-    doubt = f"the position is known to {along:.2f} m along and {across:.2f} m across"
-    said = f"not within arrival_tolerance = 0.25 m ({doubt})"
-    assert arrival.missed_goal(VEHICLE, at(1, x, y), Uncertainty(along, across)) == (
-        None if arrived else ("missed_goal", said)
-    )
-
-
 def test_a_models_cusp_tolerance_shrinks_with_it_but_not_below_the_arrival_tolerance():
     model = replace(VEHICLE, scale=0.1)
     assert [arrival.overrun(model, at(0, x)) is None for x in (10.24, 10.26)] == [True, False]
@@ -58,9 +46,9 @@ def test_the_distance_in_words():
     assert arrival.distance_from_end(at(1, -2)) == "the last axle stands 2.00 m past the end and 0.00 m beside it"
 
 
-@pytest.mark.parametrize(("rolls_until", "given_up"), [(0, 6.25), (3, 9.25), (99, 21.25)])
+@pytest.mark.parametrize(("rolls_until", "given_up"), [(0, 5.0), (3, 8.0), (99, 20.0)])
 def test_the_wait_for_a_standstill_ends_soon_after_the_vehicle_was_last_seen_to_move(rolls_until, given_up):
-    timer = StopTimer(VEHICLE)
+    timer = StopTimer(VEHICLE, Stopping(VEHICLE, 0.1))
     assert timer.check(50, True, Measurement(50, [9, 9, 0], [0], [0], 2)) is None
     assert timer.check(99, False, Measurement(99, [9, 9, 0], [0], [0], 2)) is None
     for tick in range(200):

@@ -1,0 +1,130 @@
+"""Holds each channel against the others: position, heading, speed, each joint and each steering."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from controller.paths.nominal import Array
+from controller.safety.calibration import Calibration
+from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
+from controller.safety.readings import Readings
+from controller.safety.reasons import Fault, Reason
+from controller.safety.relations import ALONG, GAIN, TURN, Relations, Stretch
+from controller.safety.windows import WINDOWS, Windows
+from controller.vehicle.description import Vehicle
+
+STRETCH, LONGEST_STRETCH = 0.4, 1.0  # m for a full-size vehicle, and s
+UNEXPLAINED_ANGLE = 0.03  # rad at which the vehicle is stopped; for a position that is `pose_jump`
+LENGTH_TOLERANCE = 0.025  # share of a trailer's length
+LENGTH_BOUND = 2.3  # standard deviations
+# By how much a tri-axle group makes its own trailer turn like a longer one, and a dolly that tows it.
+OWN_SCRUB, TOWED_SCRUB = 0.32, 0.35  # m, for a full-size vehicle
+
+
+class CrossChecks:
+    def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
+        self._vehicle, self.relations = vehicle, Relations(vehicle, of_tractor)
+        self.calibration = Calibration(self.relations.priors, vehicle.scale)
+        self._limits = np.array([vehicle.limits.pose_jump] * TURN + [UNEXPLAINED_ANGLE] * (1 + len(vehicle.trailers)))
+        self._wrong_length: Fault | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """The vehicle may have been moved. What has been learnt is kept, and so is a wrong length."""
+        self._windows = Windows(len(self._limits))
+        self._history: deque[tuple[Stretch, list[list[float]]]] = deque(maxlen=WINDOWS)
+        self._last: list[float] = []
+        self.unexplained = [0.0] * len(self._limits)  # by relation, in m or rad
+        self.calibration.interrupt()
+
+    def _begin_stretch(self, speed: float) -> None:
+        self._first, self._first_speed = self._last, speed
+        self._travel = self._way = self._seconds = self._guessed = 0.0
+        self._integrals = [0.0] * len(self._last)
+
+    def check(self, readings: Readings, values: list[float], conclude: bool = False) -> Fault | None:
+        """`values` have a reckoned pose where the reading is degraded. With `conclude`, a stretch ends now."""
+        speed, way, last, self._last = readings.measurement.speed, abs(readings.travel), self._last, values
+        if not last:
+            self._begin_stretch(speed)
+            return self._wrong_length
+        self._travel += readings.travel
+        self._way += way
+        self._seconds += readings.seconds
+        if abs(speed) <= self._vehicle.sensors.speed_floor:
+            self._guessed += self._vehicle.sensors.speed_floor * readings.seconds
+        if way:
+            self._integrals = [sum + way * (a + b) / 2 for sum, a, b in zip(self._integrals, last, values, strict=True)]
+        if not (conclude or self._way >= STRETCH * self._vehicle.scale or self._seconds >= LONGEST_STRETCH):
+            return self._wrong_length
+        stretch = Stretch(
+            travel=self._travel,
+            change=[now - then for now, then in zip(values, self._first, strict=True)],
+            mean=[integral / self._way for integral in self._integrals] if self._way else values,
+            speed_change=speed - self._first_speed,
+            guessed=self._guessed,
+        )
+        fault = self._weigh(stretch, readings)
+        self._begin_stretch(speed)
+        return fault or self._wrong_length
+
+    def _weigh(self, stretch: Stretch, readings: Readings) -> Fault | None:
+        relations, calibration = self.relations, self.calibration
+        # The trailers roll the true distance, so an error of the speed must not pass for one of their lengths.
+        speed_error = calibration.values[ALONG][GAIN]
+        stretch = stretch._replace(travel=stretch.travel * (1 + speed_error))
+        motion, noises = relations.motion(stretch), [scatter.whole for scatter in readings.scatters]
+        rows = relations.features(stretch, motion)
+        self._history.append((stretch, rows))
+        imbalances, features = np.array(motion.imbalances), np.array(rows)
+        imbalances[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
+        slack, noise = np.array(relations.slack(stretch, motion, noises)), np.array(relations.noise(noises))
+        unexplained = self._windows.add(imbalances, features, slack, noise, calibration)
+        self.unexplained = unexplained.tolist()
+        strained = int((unexplained / self._limits).argmax())
+        if unexplained[strained] > self._limits[strained]:
+            return likeliest_cause(self._evidence(strained, noise))
+        if self._way:
+            # Errors that last are worth as much as fewer readings.
+            variances = noise**2 * max(2 * self._vehicle.noise.time / self._seconds, 1.0)
+            sound = (unexplained == 0) & (not readings.degraded)
+            calibration.learn(imbalances, features, slack, variances, self._way, sound)
+        return self._check_lengths(noise)
+
+    def _evidence(self, relation: int, noise: Array) -> Evidence:
+        count, imbalance, parameters = self._windows.worst(relation)
+        history = list(self._history)
+        learnt = [(parameters * rows).sum(axis=1) for _, rows in history[-count:]]
+        stretches = [stretch for stretch, _ in history]
+        return Evidence(self.relations, stretches, np.array(learnt).T, noise, relation, imbalance)
+
+    def _length_gain(self, trailer: int) -> tuple[float, float]:
+        """By what share a trailer, counted from 1, turns otherwise than scrub explains; and the standard deviation."""
+        vehicle, calibration = self._vehicle, self.calibration
+        scrub = OWN_SCRUB + TOWED_SCRUB * (trailer < len(vehicle.trailers))
+        gain = calibration.values[TURN + trailer][GAIN]
+        excess = max(gain, -gain - scrub * vehicle.scale / vehicle.trailers[trailer - 1].length, 0.0)
+        return excess, calibration.deviations[TURN + trailer][GAIN]
+
+    def length_error(self, trailer: int) -> float:
+        """The metres by which a trailer's length seems to be wrong, though too little to stop for."""
+        excess, deviation = self._length_gain(trailer)
+        return self._vehicle.trailers[trailer - 1].length * excess if excess > deviation else 0.0
+
+    def _check_lengths(self, noise: Array) -> Fault | None:
+        for number, trailer in enumerate(self._vehicle.trailers, 1):
+            excess, deviation = self._length_gain(number)
+            if self._wrong_length or excess <= math.hypot(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
+                continue
+            if fault := wrong_sign(self._evidence(TURN + number, noise)):
+                return fault
+            length = trailer.length / max(1 + self.calibration.values[TURN + number][GAIN], 0.1)
+            self._wrong_length = Fault(
+                Reason.WRONG_VEHICLE,
+                f"trailer {number} turns as if its length were {length:.2f} m, not the vehicle file's "
+                f"{trailer.length:g} m: it is another trailer, its axles are slid, or beta_{number} is scaled",
+            )
+        return None

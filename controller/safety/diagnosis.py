@@ -1,0 +1,108 @@
+"""Names the likeliest cause of a broken relation, by trying which one fault of one channel would mend them all."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.paths.nominal import Array
+from controller.safety.reasons import Fault, Reason
+from controller.safety.relations import ALONG, TURN, Relations, Stretch
+from controller.vehicle.state import HEADING
+
+MENDED = 0.25  # the share of the squared imbalances that a changed sign may leave
+AS_LIKELY = 0.1  # the share of them by which a cause may mend less than the best one, and still be named
+NUDGE = 1e-3  # the size of a trial fault, from which a fitting one is scaled
+
+
+class Evidence(NamedTuple):
+    relations: Relations
+    stretches: list[Stretch]  # the oldest first
+    learnt: Array  # what the constant errors explain, by relation, in each stretch of the worst window
+    noise: Array  # by relation
+    broken: int  # the relation
+    imbalance: float  # its sum over that window
+
+
+def _stacked(stretches: list[Stretch]) -> Stretch:
+    travel, change, mean, *_ = (np.array(field).T for field in zip(*stretches, strict=True))
+    return Stretch(travel, change, mean)
+
+
+def _sums(evidence: Evidence, stretches: Stretch, learnt: Array | float = 0.0) -> Array:
+    """Each relation's running sum, in standard deviations."""
+    imbalances = np.array(evidence.relations.motion(stretches, np).imbalances) - learnt
+    return np.asarray(imbalances.cumsum(axis=1) / evidence.noise[:, None])
+
+
+def _altered(stretches: Stretch, channel: int, change: Array, mean: Array) -> Stretch:
+    changes, means = stretches.change.copy(), stretches.mean.copy()
+    changes[channel] += change
+    means[channel] += mean
+    return stretches._replace(change=changes, mean=means)
+
+
+def _name(evidence: Evidence, channel: int) -> str:
+    return "the heading" if channel == HEADING else evidence.relations.vehicle.state_names[channel]
+
+
+def wrong_sign(evidence: Evidence) -> Fault | None:
+    stretches = _stacked(evidence.stretches)
+    left = {}
+    for channel in range(HEADING, len(stretches.change)):
+        flipped = _altered(stretches, channel, -2 * stretches.change[channel], -2 * stretches.mean[channel])
+        left[channel] = np.square(_sums(evidence, flipped)).sum()
+    channel = min(left, key=left.__getitem__)
+    if left[channel] > MENDED * np.square(_sums(evidence, stretches)).sum():
+        return None
+    return Fault(Reason.WRONG_VEHICLE, f"{_name(evidence, channel)} has the wrong sign: the motion fits its opposite")
+
+
+def _left_by(evidence: Evidence, stretches: Stretch, sums: Array, channel: int) -> float:
+    """The least of the squared sums that a drift, a step or a scale of this channel leaves."""
+    count = len(stretches.travel)
+    drift = np.ones(count), np.arange(count) + 0.5
+    step = np.eye(count)[0], np.ones(count)
+    left = total = float(np.square(sums).sum())
+    for change, mean in (drift, step, (stretches.change[channel], stretches.mean[channel])):
+        effect = _sums(evidence, _altered(stretches, channel, NUDGE * change, NUDGE * mean), evidence.learnt) - sums
+        if effect.any():
+            left = min(left, total - float((effect * sums).sum() ** 2 / np.square(effect).sum()))
+    return left
+
+
+def _suspects(evidence: Evidence, stretches: Stretch) -> list[str]:
+    sums = _sums(evidence, stretches, evidence.learnt)
+    left = {
+        _name(evidence, channel): _left_by(evidence, stretches, sums, channel)
+        for channel in range(HEADING, len(stretches.change))
+    }
+    if evidence.broken < TURN:  # a wrong position, or a skid, disturbs no angle
+        left["the position"] = float(np.square(sums[TURN:]).sum())
+    if evidence.broken == ALONG:
+        left["the speed"] = left["the position"]
+    bound = min(left.values()) + AS_LIKELY * np.square(sums).sum()
+    return [name for name in sorted(left, key=left.__getitem__) if left[name] <= bound]
+
+
+def _symptom(evidence: Evidence, way: float) -> str:
+    size, segment = abs(evidence.imbalance), evidence.broken - TURN
+    if evidence.broken == ALONG:
+        return f"in {way:.1f} m the position has moved {size:.2f} m more or less than the speed says"
+    if segment < 0:
+        return f"in {way:.1f} m the position has slid {size:.2f} m across the wheels"
+    body, cause = (f"trailer {segment}", "joint") if segment else ("the tractor", "steering")
+    return f"in {way:.1f} m {body} has turned {size:.3f} rad otherwise than its {cause} says"
+
+
+def likeliest_cause(evidence: Evidence) -> Fault:
+    if fault := wrong_sign(evidence):
+        return fault
+    stretches = _stacked(evidence.stretches[-evidence.learnt.shape[1] :])
+    symptom = _symptom(evidence, float(np.abs(stretches.travel).sum()))
+    if evidence.broken >= TURN and not stretches.change[HEADING].any():
+        return Fault(Reason.FROZEN, f"{symptom}; the heading has not changed")
+    return Fault(
+        Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(_suspects(evidence, stretches))}"
+    )

@@ -1,0 +1,125 @@
+"""The monitor: from the raw readings, the declared noise and plain kinematics, whether the vehicle may move.
+
+It knows neither the filter nor the control laws. Each cycle: `observe` a believed measurement, and then, while the
+vehicle is armed, `check` it and ask for a `permit`.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from controller.paths.nominal import NominalPath
+from controller.paths.progress import Progress
+from controller.safety import arrival
+from controller.safety.arrival import Miss
+from controller.safety.cross_checks import CrossChecks
+from controller.safety.motion_checks import MotionChecks
+from controller.safety.readings import Readings
+from controller.safety.reasons import Fault, Reason
+from controller.safety.reckoning import Deviation, Reckoning
+from controller.safety.room import Move, Permit, RoomChecks
+from controller.safety.stopping import Stopping
+from controller.vehicle.description import Vehicle
+from controller.vehicle.measurement import Measurement
+from controller.vehicle.state import FIRST_JOINT, POSE, POSITION
+
+ARRIVING_BOUND = 1.0  # standard deviations that count against the tolerances
+LEAVING_BOUND = 4.0  # standard deviations by which a vehicle whose wheels have not turned may seem to be outside them
+LEAVING_TIME = 0.25  # s, so that one wild fix does not end an arrival
+ROLLED = 0.02  # m, for a full-size vehicle
+MOVED_BY_OTHERS = 0.5  # m between two arms, for a full-size vehicle
+
+
+class Monitor:
+    _readings: Readings  # these three from the first measurement on
+    _cross_checks: CrossChecks
+    reckoning: Reckoning
+
+    def __init__(self, vehicle: Vehicle, period: float) -> None:
+        self._vehicle, self.stopping = vehicle, Stopping(vehicle, period)
+        self.motion = MotionChecks(vehicle, self.stopping, period)
+        self.room = RoomChecks(vehicle, self.stopping)
+        self._of_tractor: bool | None = None
+        self._pose_fault: Fault | None = None
+        self._last_checked = [math.inf, math.inf]  # the last axle's position
+        self._rolled = 0.0  # m since then
+        self._inside_at = -math.inf  # when it last stood within the tolerances
+
+    def observe(self, m: Measurement) -> None:
+        if m.of_tractor == self._of_tractor:
+            self._readings.add(m)
+            self._pose_fault = self.reckoning.advance()
+            self._rolled += self._readings.travel
+            return
+        self._of_tractor = m.of_tractor  # another receiver has errors of its own
+        self._readings, self._cross_checks = Readings(self._vehicle, m), CrossChecks(self._vehicle, m.of_tractor)
+        self.reckoning = Reckoning(self._vehicle, self._readings, self._cross_checks)
+
+    def restart(self) -> None:
+        """On arming, which accepts the pose as it is read."""
+        moved = math.dist(self.reckoning.state[POSITION], self._last_checked)
+        self._cross_checks.restart()
+        self.room.restart(moved_by_others=moved > MOVED_BY_OTHERS * self._vehicle.scale)
+
+    def check(self, progress: Progress, tracking: bool, conclude: bool) -> Fault | None:
+        """Of the last measurement. With `conclude`, the cross-checks wait for no more driving."""
+        readings, reckoning = self._readings, self.reckoning
+        self._last_checked, self._rolled = reckoning.state[POSITION], 0.0
+        self._inside_at = readings.measurement.time
+        values = [*reckoning.values[POSE], *readings.values[FIRST_JOINT:]] if readings.degraded else readings.values
+        mismatch = self._cross_checks.check(readings, values, conclude)
+        motion = self.motion.check(readings.measurement, progress.leg, progress.peek(reckoning.state), tracking)
+        return self._pose_fault or motion or mismatch
+
+    def permit(self, progress: Progress, measured: float, commanded: float, age: float) -> Permit:
+        """For driving on. The speeds are magnitudes, and `age` is that of the last believed measurement."""
+        reckoning, limits, speed = self.reckoning, self._vehicle.limits, self.stopping.next_speed(measured, commanded)
+        to_go = progress.remaining / progress.projection.point.advance
+        permit = self.room.check(reckoning, Move(progress.leg.direction, speed, measured * age, to_go))
+        if not self._readings.degraded:
+            return permit
+        coasted = f"the pose has been degraded for {reckoning.coasted:.1f} m"
+        if permit.fault and permit.fault.reason is Reason.OBSTACLE:
+            return Permit(0.0, Fault(Reason.POSE_DEGRADED, f"{coasted}, and so {permit.fault.detail}"))
+        if reckoning.coasted + min(self.stopping.distance(speed), to_go) > limits.max_coast:
+            detail = f"{coasted}, and the vehicle must stand by max_coast = {limits.max_coast:g} m"
+            return Permit(0.0, permit.fault or Fault(Reason.POSE_DEGRADED, detail))
+        return permit
+
+    def ends_leg(self, progress: Progress, speed: float) -> bool:
+        """Whether braking now would leave the vehicle within the tolerance of the leg's end."""
+        short = progress.remaining - self.stopping.least_distance(speed) * progress.projection.point.advance
+        return short <= arrival.end_tolerance(self._vehicle, progress)
+
+    def missed_goal(self, path: NominalPath) -> Fault | None:
+        """For a vehicle at rest at the end."""
+        vehicle, reckoning = self._vehicle, self.reckoning
+        fault = Miss.of(vehicle, path, reckoning.state, reckoning.uncertainties()[-1].bound(ARRIVING_BOUND)).fault(
+            vehicle
+        )
+        if fault and self._readings.degraded:
+            return Fault(Reason.POSE_DEGRADED, f"the pose is degraded, and so {fault.detail}")
+        return fault
+
+    def moves_goal(self, reached: NominalPath, path: NominalPath) -> bool:
+        """Whether a vehicle that has arrived at the end of one path cannot be said to be at the end of another."""
+        return not np.array_equal(reached.legs[-1].table[-1], path.legs[-1].table[-1]) and bool(self.missed_goal(path))
+
+    def has_left(self, path: NominalPath) -> bool:
+        """For a vehicle that has arrived. Call it for each measurement."""
+        time = self._readings.measurement.time
+        if not self._outside(path):
+            self._inside_at = time
+        return time - self._inside_at > LEAVING_TIME
+
+    def _outside(self, path: NominalPath) -> bool:
+        vehicle, reckoning = self._vehicle, self.reckoning
+        if abs(self._rolled) > ROLLED * vehicle.scale:
+            return self.missed_goal(path) is not None
+        miss, noise = Miss.of(vehicle, path, reckoning.state, Deviation()), reckoning.uncertainties()[-1].noise
+        least = Miss(
+            miss.corner - LEAVING_BOUND * max(noise.along, noise.across), miss.heading - LEAVING_BOUND * noise.heading
+        )
+        return least.fault(vehicle) is not None

@@ -1,0 +1,139 @@
+"""What plain kinematics demands of the readings, over a short stretch of driving.
+
+With d_i the way that segment i's axle rolls (d_0 is the speed's integral), p the receiver's position, u and n the
+directions along and across its wheels, and M_i, L_i a trailer's hitch offset and length, the relations are:
+
+    ALONG        Δp · u   = d_receiver
+    ACROSS       Δp · n   = 0
+    TURN         Δtheta_0 = kappa_0 d_0
+    TURN + i     Δtheta_i = (d_(i-1) sin(beta_i + gamma_(i-1) - gamma_i) - M_i Δtheta_(i-1) cos(beta_i - gamma_i))
+                            / (L_i cos gamma_i)
+
+An imbalance is the left side less the right. A healthy vehicle has small ones, of three kinds: noise; constant errors,
+which add `features` times `parameters` and are learnt; and what varies with the ground, which `slack` bounds.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Value, Values
+from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
+
+ALONG, ACROSS, TURN = 0, 1, 2
+OFFSET, GAIN = 0, 1  # the first two parameters of each relation
+PARAMETERS = 5
+
+# Standard deviations of the constant errors, before any driving. Lengths are for a full-size vehicle.
+ANGLE_OFFSET = 0.02  # rad, of the heading, a joint or the wheels
+SPEED_GAIN, STEERING_GAIN, LENGTH_GAIN = 0.03, 0.06, 0.1
+LATENCY = 0.08  # s, beyond the declared
+SCRUB = 0.1  # m by which a group of axles, or the trailer behind it, moves the point that a segment turns about
+UNDERSTEER = 0.05  # of the first trailer's turn, that its scrubbing takes from the tractor's
+CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
+
+# What may vary, per metre driven.
+ROLLING_SLACK, SLIP_SLACK = 0.005, 0.004
+WHEEL_SLACK, JOINT_SLACK = 0.01, 0.002  # rad
+STEERING_SLACK, TURN_SLACK = 0.04, 0.01  # of the tractor's turn, and of a trailer's
+NOISE_SLACK = 1.5  # standard deviations of an angle, whose lasting error adds up with the distance
+
+
+class Stretch(NamedTuple):
+    """Each field is a number, or an array for several stretches. Readings are ordered as in `Readings.values`."""
+
+    travel: Value  # the tractor's, signed
+    change: Values  # of each reading
+    mean: Values  # of each reading
+    speed_change: Value = 0.0
+    guessed: Value = 0.0  # m by which `travel` may be wrong, since the speed was below its floor
+
+
+class Motion(NamedTuple):
+    """Over a stretch, for each segment."""
+
+    imbalances: list[Value]
+    rolled: list[Value]  # d_i
+    turns: list[Value]  # the right sides of the TURN relations
+
+
+class Relations:
+    def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
+        self.vehicle, self.of_tractor = vehicle, of_tractor
+        self.receiver = 0 if of_tractor else len(vehicle.trailers)
+        slope, scrub = vehicle.limits.max_grade / CORNERING / 2, SCRUB * vehicle.scale
+        self.priors = [
+            [LATENCY, SPEED_GAIN, 0.0, 0.0, 0.0],
+            [ANGLE_OFFSET, scrub, scrub, slope, slope],
+            [ANGLE_OFFSET, STEERING_GAIN, UNDERSTEER, 0.0, 0.0],
+            *([ANGLE_OFFSET, LENGTH_GAIN, scrub, scrub, 0.0] for _ in vehicle.trailers),
+        ]
+
+    def motion(self, stretch: Stretch, lib: Any = math) -> Motion:
+        """`lib` supplies `sin` and `cos`."""
+        sin, cos, change, mean = lib.sin, lib.cos, stretch.change, stretch.mean
+        curvature, *wheel_angles = mean[self.vehicle.steering_columns]
+        turned = change[HEADING] + sum(change[FIRST_JOINT : FIRST_JOINT + self.receiver])
+        rolled, turns, wheels = [stretch.travel], [curvature * stretch.travel], [0.0]
+        angles = [turned - turns[0]]
+        for i, trailer in enumerate(self.vehicle.trailers):
+            beta, gamma = mean[FIRST_JOINT + i], wheel_angles.pop(0) if trailer.steering else 0.0
+            swing, course = trailer.hitch_offset * turned, beta + wheels[i]
+            turns.append((rolled[i] * sin(course - gamma) - swing * cos(beta - gamma)) / (trailer.length * cos(gamma)))
+            rolled.append((rolled[i] * cos(course) + swing * sin(beta)) / cos(gamma))
+            wheels.append(gamma)
+            turned = turned - change[FIRST_JOINT + i]
+            angles.append(turned - turns[-1])
+        course = mean[HEADING] + wheels[self.receiver]
+        along = change[X] * cos(course) + change[Y] * sin(course) - rolled[self.receiver]
+        across = change[Y] * cos(course) - change[X] * sin(course)
+        return Motion([along, across, *angles], rolled, turns)
+
+    def features(self, stretch: Stretch, motion: Motion) -> list[list[float]]:
+        """What one unit of each parameter adds to each imbalance. An offset is what a sensor reads too much."""
+        rolled, turns, receiver, heading = motion.rolled, [*motion.turns, 0.0], self.receiver, stretch.mean[HEADING]
+        way = rolled[receiver]
+        downhill = [abs(way) * math.cos(heading), abs(way) * math.sin(heading)]
+        rows = [
+            [stretch.speed_change, way, 0.0, 0.0, 0.0],
+            [-way, turns[receiver], turns[receiver + 1], *downhill],
+            [-stretch.travel / self.vehicle.wheelbase, turns[0], turns[1], 0.0, 0.0],
+        ]
+        for i, trailer in enumerate(self.vehicle.trailers, 1):
+            swung, pushed = (turns[i - 1] - turns[i]) / trailer.length, turns[i + 1] / trailer.length
+            rows.append([-rolled[i] / trailer.length, turns[i], swung, pushed, 0.0])
+        return rows
+
+    def slack(self, stretch: Stretch, motion: Motion, noises: list[float]) -> list[float]:
+        """`noises` are the standard deviations of the heading and of each joint."""
+        way, (heading_noise, *joint_noises) = abs(stretch.travel), noises
+        guessed_share = min(stretch.guessed / way, 1.0) if way else 0.0
+        turning = [(TURN_SLACK + guessed_share) * abs(turn) for turn in motion.turns]
+        joints = stretch.mean[FIRST_JOINT : FIRST_JOINT + self.receiver]  # a trailer's way depends on these
+        folded = sum(abs(joint) for joint in joints) * (ANGLE_OFFSET + NOISE_SLACK * max(joint_noises))
+        return [
+            way * (ROLLING_SLACK + folded) + stretch.guessed,
+            way * (SLIP_SLACK + NOISE_SLACK * heading_noise),
+            way * WHEEL_SLACK / self.vehicle.wheelbase + turning[0] + STEERING_SLACK * abs(motion.turns[0]),
+            *(
+                way * (JOINT_SLACK + NOISE_SLACK * noise) / trailer.length + turn
+                for trailer, noise, turn in zip(self.vehicle.trailers, joint_noises, turning[1:], strict=True)
+            ),
+        ]
+
+    def noise(self, noises: list[float]) -> list[float]:
+        """The standard deviation of what each relation measures."""
+        offsets = [0.0, *(trailer.hitch_offset / trailer.length for trailer in self.vehicle.trailers)]
+        found = [self.vehicle.noise.position] * TURN
+        for segment, offset in enumerate(offsets):
+            own, ahead = self._shares(segment), self._shares(max(segment - 1, 0))
+            found.append(
+                math.hypot(*(noise * (a + offset * b) for noise, a, b in zip(noises, own, ahead, strict=True)))
+            )
+        return found
+
+    def _shares(self, segment: int) -> list[int]:
+        """A segment's heading is the receiver's, and the joints between the two."""
+        return [1, *((joint < self.receiver) - (joint < segment) for joint in range(len(self.vehicle.trailers)))]

@@ -1,0 +1,83 @@
+"""How fast the vehicle may go on: it must always be able to stop before a body is too close or a joint folds."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from controller.safety.motion_checks import folds_of, near_folding
+from controller.safety.obstacle_checks import ObstacleChecks, Obstruction
+from controller.safety.reasons import Fault, Reason
+from controller.safety.reckoning import Reckoning
+from controller.safety.stopping import Stopping
+from controller.safety.way_ahead import WayAhead
+from controller.site.edges import PreparedSite
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
+
+RESTART_ROOM = 0.25  # m more than it had when it was stopped, that a full-size vehicle needs to move off
+
+
+class Move(NamedTuple):
+    """What the vehicle is about to be told to go on with. Magnitudes, of the tractor."""
+
+    direction: int
+    speed: float
+    unseen: float  # m driven since the last believed measurement
+    to_go: float  # m from that measurement to the end of the leg
+
+
+class Permit(NamedTuple):
+    speed: float = math.inf  # the most; 0 means the brakes
+    fault: Fault | None = None
+
+
+class RoomChecks:
+    def __init__(self, vehicle: Vehicle, stopping: Stopping) -> None:
+        self._vehicle, self._chain, self._stopping = vehicle, Chain.of(vehicle), stopping
+        self._folds = folds_of(vehicle)
+        self.set_site(None)
+
+    def set_site(self, site: PreparedSite | None) -> None:
+        self._obstacles = ObstacleChecks(self._vehicle, site) if site else None
+        self._site_is_new = True
+        self._room_to_restart = {1: 0.0, -1: 0.0}  # by direction
+
+    def restart(self, moved_by_others: bool) -> None:
+        if self._obstacles:
+            self._obstacles.restart()
+            if moved_by_others:
+                self._obstacles.moved_by_others()
+
+    def check(self, reckoning: Reckoning, move: Move) -> Permit:
+        stopping, to_restart = self._stopping, self._room_to_restart[move.direction]
+        needed = self._needed(move.speed, move)
+        horizon = max(needed, to_restart, min(move.unseen + stopping.gentle_distance(move.speed), move.to_go))
+        way = WayAhead(self._vehicle, self._chain, reckoning.state, reckoning.steering, move.direction * horizon)
+        to_fold, folding = self._folding(way)
+        if to_fold < needed:
+            return Permit(0.0, folding)
+        free, describe = self._obstacles.check(way, reckoning.uncertainties()) if self._obstacles else Obstruction()
+        sudden, self._site_is_new = self._site_is_new, False
+        least_needed = needed if sudden else self._needed(min(move.speed, stopping.cautious_speed), move)
+        if free < max(least_needed, to_restart):
+            self._room_to_restart[move.direction] = to_restart or free + RESTART_ROOM * self._vehicle.scale
+            return Permit(0.0, Fault(Reason.OBSTACLE, describe()))
+        self._room_to_restart = {1: 0.0, -1: 0.0}
+        if free < needed:  # the wheels may point at something for a moment only, so this is no fault yet
+            return Permit(0.0)
+        free = min(free, to_fold)
+        return Permit(max(stopping.gentle_speed(max(free - move.unseen, 0.0)), stopping.cautious_speed))
+
+    def _needed(self, speed: float, move: Move) -> float:
+        """A leg may end close to a wall, and the stop at its end is planned."""
+        planned = max(move.to_go, move.unseen + self._stopping.planned_distance(speed))
+        return min(move.unseen + self._stopping.distance(speed), planned)
+
+    def _folding(self, way: WayAhead) -> tuple[float, Fault | None]:
+        spares = [[fold - abs(joint) for fold, joint in zip(self._folds, row, strict=True)] for row in way.joints]
+        distance, moment = way.until_negative([min(row) for row in spares])
+        if math.isinf(distance):
+            return distance, None
+        i = spares[moment].index(min(spares[moment]))
+        return distance, near_folding(i, way.joints[0][i], self._folds[i])

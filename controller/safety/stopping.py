@@ -1,0 +1,61 @@
+"""The one stopping model: how far the vehicle may go, at worst, before it stands.
+
+    distance = v * delay + v² / (2 * (braking - g * max_grade))
+
+Distances are the tractor's, and speeds are magnitudes.
+"""
+
+from __future__ import annotations
+
+import math
+
+from controller.vehicle.description import GRAVITY, Vehicle
+from firmware_bridge.ecu_end import WATCHDOG
+
+REACTION = 0.1  # s from a command to the brakes, besides the declared delay
+SHORTEST_MOVE = 0.02  # m, for a full-size vehicle
+CAUTIOUS_SPEED = 0.2  # m/s, for a full-size vehicle; it is not slowed below this, but stopped
+SLOWING_SHARE = 0.8  # of the deceleration that is certain
+SLOWING_LEAD = 0.3  # s by which slowing down begins early, so that the brakes are not needed
+
+
+class Stopping:
+    def __init__(self, vehicle: Vehicle, period: float) -> None:
+        limits = vehicle.limits
+        self._limits, self._period, self._shortest = limits, period, SHORTEST_MOVE * vehicle.scale
+        self._braking = limits.braking - GRAVITY * limits.max_grade
+        self._slowing = SLOWING_SHARE * min(limits.acceleration, self._braking)
+        # If the commands stop, it is the ECU's watchdog that brakes.
+        self._delay = max(period + REACTION, WATCHDOG) + limits.brake_delay
+        self.cautious_speed = max(CAUTIOUS_SPEED * vehicle.scale, limits.min_speed)
+
+    def next_speed(self, measured: float, commanded: float) -> float:
+        """The most that the vehicle may be doing once it has been told to drive for another cycle."""
+        limits = self._limits
+        return max(measured, min(commanded + limits.acceleration * self._period, limits.speed), limits.min_speed)
+
+    def distance(self, speed: float) -> float:
+        return self._distance(speed, self._delay, self._braking)
+
+    def planned_distance(self, speed: float) -> float:
+        """For the stop at the end of a leg, which needs no fault to be noticed."""
+        return self._distance(speed, self._period + self._limits.brake_delay, self._braking)
+
+    def least_distance(self, speed: float) -> float:
+        """Braking now, on level ground."""
+        return speed * self._limits.brake_delay + speed**2 / (2 * self._limits.braking)
+
+    def gentle_distance(self, speed: float) -> float:
+        """By slowing down, without the brakes."""
+        return self._distance(speed, self._delay + SLOWING_LEAD, self._slowing)
+
+    def gentle_speed(self, distance: float) -> float:
+        """The inverse of `gentle_distance`."""
+        lead = self._slowing * (self._delay + SLOWING_LEAD)
+        return math.sqrt(lead**2 + 2 * self._slowing * distance) - lead
+
+    def seconds(self, speed: float) -> float:
+        return self._limits.brake_delay + speed / self._braking
+
+    def _distance(self, speed: float, delay: float, deceleration: float) -> float:
+        return max(speed * delay + speed**2 / (2 * deceleration), self._shortest)

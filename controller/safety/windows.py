@@ -1,0 +1,42 @@
+"""Sums the imbalances over every window that ends now, and holds each against what was known when it began."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from controller.paths.nominal import Array
+from controller.safety.calibration import Calibration
+from controller.safety.relations import PARAMETERS
+
+WINDOWS = 64  # the longest has this many stretches
+NOISE_BOUND, CALIBRATION_BOUND = 3.5, 3.0  # standard deviations
+
+
+class Windows:
+    """Every array has a row for each window and a column for each relation."""
+
+    def __init__(self, relations: int) -> None:
+        self._opened = 0
+        self._sums, self._slack = np.zeros((2, WINDOWS, relations))
+        self._features, self._parameters = np.zeros((2, WINDOWS, relations, PARAMETERS))
+        self._covariances = np.zeros((WINDOWS, relations, PARAMETERS, PARAMETERS))
+        self._excess = np.zeros((1, relations))
+
+    def add(self, imbalances: Array, features: Array, slack: Array, noise: Array, calibration: Calibration) -> Array:
+        """One stretch. Returns the most, for each relation, that nothing healthy explains."""
+        row = self._opened % WINDOWS
+        self._sums[row] = self._slack[row] = self._features[row] = 0.0
+        self._parameters[row], self._covariances[row] = calibration.parameters, calibration.covariance
+        self._opened += 1
+        self._sums += imbalances - (self._parameters * features).sum(axis=2)
+        self._features += features
+        self._slack += slack
+        variances = ((self._covariances @ self._features[..., None])[..., 0] * self._features).sum(axis=2)
+        explained = np.sqrt(2 * (NOISE_BOUND * noise) ** 2 + CALIBRATION_BOUND**2 * variances) + self._slack
+        self._excess = (np.abs(self._sums) - explained)[: self._opened]
+        return np.asarray(np.maximum(self._excess.max(axis=0), 0.0))
+
+    def worst(self, relation: int) -> tuple[int, float, Array]:
+        """Of the window with the most unexplained: its stretches, its sum, and the parameters when it began."""
+        row = int(self._excess[:, relation].argmax())
+        return (self._opened - 1 - row) % WINDOWS + 1, float(self._sums[row, relation]), self._parameters[row]

@@ -1,0 +1,165 @@
+"""How far each body is from a site's edges, quickly enough for the control cycle.
+
+A gap is the widest separation along an axis of the body or across the edge. That is the distance, except from corner
+to corner, where it may be as little as 0.71 of it. It is negative where the two cross.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.paths.nominal import Array, Mask, Rows, Track
+from controller.site.doors import FACE_THICKNESS, Door, doors_of
+from controller.site.edges import PreparedSite
+from controller.site.outlines import bodies_of, body_name
+from controller.vehicle.description import Vehicle
+
+SPARE_REACH = 1.5  # m that a full-size vehicle may move before the edges near it are sought again
+SHORTEST_EDGE = 1e-9  # m
+
+
+class Poses(NamedTuple):
+    """A row for each moment and a column for each body. Points are x + iy."""
+
+    axles: Track
+    axes: Track  # unit vectors
+
+
+class _Edges(NamedTuple):
+    middles: Track
+    halves: Track  # from the middle to the end
+    half_lengths: Array
+    numbers: Rows  # in the whole site
+
+    @classmethod
+    def between(cls, starts: Track, ends: Track, numbers: Rows) -> _Edges:
+        halves = (ends - starts) / 2
+        halves[halves == 0] = SHORTEST_EDGE
+        return cls(starts + halves, halves, np.abs(halves), numbers)
+
+    def only(self, kept: Mask) -> _Edges:
+        return _Edges(self.middles[kept], self.halves[kept], self.half_lengths[kept], self.numbers[kept])
+
+    def in_front_of(self, door: Door, thickness: float) -> _Edges:
+        starts, ends = self.middles - self.halves, self.middles + self.halves
+        first, last = door.local(starts).real - thickness, door.local(ends).real - thickness
+        crossing = starts + (ends - starts) * first / np.where(first == last, 1.0, first - last)
+        clipped = _Edges.between(
+            np.where(first > 0, starts, crossing), np.where(last > 0, ends, crossing), self.numbers
+        )
+        return clipped.only((first > 0) | (last > 0))
+
+    def gaps(self, centres: Track, axes: Track, half_length: Array, half_width: Array) -> Array:
+        """To rectangles. The edges are the last axis."""
+        to_body, length, width = axes.conj()[..., None], half_length[..., None], half_width[..., None]
+        middles, halves = (self.middles - centres[..., None]) * to_body, self.halves * to_body
+        along, across = np.abs(halves.real), np.abs(halves.imag)
+        off_line = (np.abs((middles * halves.conj()).imag) - length * across - width * along) / self.half_lengths
+        off_sides = np.maximum(np.abs(middles.real) - along - length, np.abs(middles.imag) - across - width)
+        return np.asarray(np.maximum(off_line, off_sides))
+
+
+class Gaps(NamedTuple):
+    bodies: Array  # as `Poses`; infinite where nothing is near
+    face: Array  # at each moment, from the last body's rear to the face of the door that it is at; or infinite
+
+
+class GapFinder:
+    """Remembers the edges near the vehicle, so that most calls cost the same on a site of any size."""
+
+    def __init__(self, vehicle: Vehicle, site: PreparedSite) -> None:
+        self._vehicle, self._site, self._doors = vehicle, site, doors_of(site.site)
+        bodies = bodies_of(vehicle)
+        self._half_lengths = np.array([(body.front + body.rear) / 2 for body in bodies])
+        self._half_widths = np.array([body.width / 2 for body in bodies])
+        self._centres = np.array([(body.front - body.rear) / 2 for body in bodies])  # ahead of the axles
+        self._radii = np.hypot(self._half_lengths, self._half_widths)
+        self._sought_at = (np.zeros(len(bodies), complex),) * 2
+        self._reach = -math.inf
+
+    def is_clear(self, poses: Poses, margin: float) -> bool:
+        """True only if no edge and no door is within `margin` of any body. Call it before `gaps`, with those poses."""
+        centres, (old_centres, old_axes) = poses.axles + self._centres * poses.axes, self._sought_at
+        if self._moved(centres - old_centres, poses.axes - old_axes) + margin > self._reach:
+            spread = self._moved(centres - centres[0], poses.axes - poses.axes[0])
+            self._seek(centres[0], poses.axes[0], spread + margin + SPARE_REACH * self._vehicle.scale)
+        return not (len(self._near.numbers) or self._near_doors)
+
+    def _moved(self, centres: Track, axes: Track) -> float:
+        """The furthest that any corner has."""
+        return float((np.abs(centres) + self._radii * np.abs(axes)).max())
+
+    def _seek(self, centres: Track, axes: Track, reach: float) -> None:
+        self._sought_at, self._reach = (centres, axes), reach
+        starts, ends = self._site.starts, self._site.ends
+        radius = (np.abs(centres - centres[0]) + self._radii).max() + reach
+        numbers = np.flatnonzero(np.abs(starts - centres[0]) - np.abs(ends - starts) < radius)
+        edges = _Edges.between(starts[numbers], ends[numbers], numbers)
+        self._near = edges.only(edges.gaps(centres, axes, self._half_lengths, self._half_widths).min(axis=0) < reach)
+        rear, body = complex(centres[-1] - self._half_lengths[-1] * axes[-1]), self._vehicle.trailers[-1].body
+        self._near_doors = [door for door in self._doors if abs(door.middle - rear) < reach + body.width]
+        self._in_front: dict[Door, _Edges] = {}
+
+    def _doors_of(self, poses: Poses) -> list[tuple[Door, Mask]]:
+        """Each door that the last body is at, and at which moments."""
+        if not self._near_doors:
+            return []
+        axes = poses.axes[:, -1].tolist()
+        rears = (poses.axles[:, -1] - self._vehicle.trailers[-1].body.rear * poses.axes[:, -1]).tolist()
+        found = []
+        for door in self._near_doors:
+            if door.serves(self._vehicle, rears[0], axes[0]) or door.serves(self._vehicle, rears[-1], axes[-1]):
+                served = [door.serves(self._vehicle, rear, axis) for rear, axis in zip(rears, axes, strict=True)]
+                found.append((door, np.array(served)))
+        return found
+
+    def _edges_at(self, door: Door) -> _Edges:
+        if door not in self._in_front:
+            self._in_front[door] = self._near.in_front_of(door, FACE_THICKNESS * self._vehicle.scale)
+        return self._in_front[door]
+
+    def gaps(self, poses: Poses, longer: Array | float = 0.0, wider: Array | float = 0.0) -> Gaps:
+        """Each body may be grown at both ends and both sides. That does not count against a door's face."""
+        centres, lengths, widths = poses.axles + self._centres * poses.axes, self._half_lengths, self._half_widths
+        grown = lengths + longer, widths + wider
+        bodies = self._near.gaps(centres, poses.axes, *grown).min(axis=-1, initial=math.inf)
+        face = np.full(len(bodies), math.inf)
+        for door, moments in self._doors_of(poses):
+            centre, axis = centres[moments, -1], poses.axes[moments, -1]
+            others = self._edges_at(door).gaps(centre, axis, grown[0][-1], grown[1][-1])
+            bodies[moments, -1] = others.min(axis=-1, initial=math.inf)
+            askew = axis * door.outwards.conjugate()
+            face[moments] = door.local(centre).real - lengths[-1] * askew.real - widths[-1] * np.abs(askew.imag)
+        return Gaps(bodies, face)
+
+    def name_nearest(self, poses: Poses, moment: int, body: int) -> str:
+        at_door = [door for door, moments in self._doors_of(poses) if moments[moment]]
+        edges = self._edges_at(at_door[0]) if at_door and body == len(self._radii) - 1 else self._near
+        axis = poses.axes[moment, body]
+        centre = poses.axles[moment, body] + self._centres[body] * axis
+        gaps = edges.gaps(centre, axis, self._half_lengths[body], self._half_widths[body])
+        return self._name(int(edges.numbers[gaps.argmin()]))
+
+    def name_face(self, poses: Poses, moment: int) -> str:
+        return next(f"the face of '{door.name}'" for door, moments in self._doors_of(poses) if moments[moment])
+
+    def _name(self, edge: int) -> str:
+        for number, obstacle in enumerate(self._site.site.obstacles, 1):
+            edge -= len(obstacle)
+            if edge < 0:
+                return f"obstacle {number}"
+        return "the boundary"
+
+    def engulfed(self, poses: Poses) -> str:
+        """Says which body is inside an obstacle or outside the boundary, which crosses no edge. Searches them all."""
+        starts, ends = self._site.starts, self._site.ends
+        for body, centre in enumerate((poses.axles[0] + self._centres * poses.axes[0]).tolist()):
+            crossing = np.flatnonzero((starts.imag <= centre.imag) != (ends.imag <= centre.imag))
+            first, last = starts[crossing] - centre, ends[crossing] - centre
+            # Each ring that winds round the centre adds two half turns, and the boundary takes two away.
+            if np.sign((first.conj() * last).imag).sum() / 2 + bool(self._site.site.boundary) > 0:
+                return f"{body_name(body)} is inside an obstacle or outside the boundary"
+        return ""
