@@ -69,7 +69,7 @@ class Monitor:
         self._last_checked, self._rolled = reckoning.state[POSITION], 0.0
         self._inside_at = readings.measurement.time
         values = [*reckoning.values[POSE], *readings.values[FIRST_JOINT:]] if readings.degraded else readings.values
-        mismatch = self._cross_checks.check(readings, values, conclude)
+        mismatch = self._cross_checks.check(readings, values, conclude or reckoning.surprised)
         motion = self.motion.check(readings.measurement, progress.leg, progress.peek(reckoning.state), tracking)
         return self._pose_fault or motion or mismatch
 

@@ -20,7 +20,7 @@ from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSE, POSITION, X, Y
 
 SMOOTHING_TIME, SMOOTHING_LENGTH = 1.0, 0.5  # s, and m for a full-size vehicle: whichever passes sooner
-COASTING_BOUND = 2.0  # standard deviations
+COASTING_BOUND, SURPRISE = 2.0, 5.0  # standard deviations
 
 
 class Deviation(NamedTuple):
@@ -49,6 +49,7 @@ class Reckoning:
         self.coasted = 0.0  # m since the pose was last believed
         self._coasting = Deviation()  # standard deviations of the receiver's pose
         self._has_fix = not readings.degraded
+        self.surprised = False  # a reading is far from where the wheels should have taken it
         self._gain = 1.0  # the weight of the last reading
         self._publish()
 
@@ -73,6 +74,10 @@ class Reckoning:
                 fault = Fault(Reason.POSE_JUMP, detail)
             expected[POSE] = read[POSE]
             self.coasted, self._coasting, self._has_fix = 0.0, Deviation(), True
+        angles = zip(read[HEADING:], expected[HEADING:], readings.scatters, strict=False)
+        self.surprised = (step > SURPRISE * vehicle.noise.position and not readings.degraded) or any(
+            abs(new - old) > SURPRISE * scatter.whole for new, old, scatter in angles
+        )
         smoothed = [old + self._gain * (new - old) for old, new in zip(expected, read, strict=False)]
         self.values = smoothed + read[vehicle.steering_columns]
         self._publish()

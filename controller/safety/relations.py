@@ -34,6 +34,8 @@ SCRUB = 0.1  # m by which a group of axles, or the trailer behind it, moves the 
 UNDERSTEER = 0.05  # of the first trailer's turn, that its scrubbing takes from the tractor's
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
 
+RECEIVER_NOISE = 0.02  # m; a small vehicle's default noise shrinks with it, but its receiver's wandering does not
+
 # What may vary, per metre driven.
 ROLLING_SLACK, SLIP_SLACK = 0.005, 0.004
 WHEEL_SLACK, JOINT_SLACK = 0.01, 0.002  # rad
@@ -126,7 +128,7 @@ class Relations:
     def noise(self, noises: list[float]) -> list[float]:
         """The standard deviation of what each relation measures."""
         offsets = [0.0, *(trailer.hitch_offset / trailer.length for trailer in self.vehicle.trailers)]
-        found = [self.vehicle.noise.position] * TURN
+        found = [max(self.vehicle.noise.position, RECEIVER_NOISE)] * TURN
         for segment, offset in enumerate(offsets):
             own, ahead = self._shares(segment), self._shares(max(segment - 1, 0))
             found.append(

@@ -92,7 +92,11 @@ def test_each_file_of_a_rotated_recording_begins_with_the_site_and_vehicle_in_fo
     assert [in_force(Recording(part)) for part in files_of(file)] == starts
     whole = Recording(file, whole_run=True)
     assert in_force(whole) == starts[0]
-    assert [subject.name for cycle in whole.cycles() for _, subject in whole.requests(cycle)] == ["early", "late", "next"]
+    assert [subject.name for cycle in whole.cycles() for _, subject in whole.requests(cycle)] == [
+        "early",
+        "late",
+        "next",
+    ]
 
 
 def test_a_dropped_cycle_loses_no_site_or_vehicle_that_is_still_in_force():
