@@ -11,16 +11,20 @@ from types import SimpleNamespace
 
 import pytest
 from ament_index_python import get_package_share_directory
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+from tutorial_support import commands, write_files
 from world import YARD, new_world
 
-from controller import load_site, load_vehicle, plan_path
+from controller import Client, load_site, load_vehicle, plan_path
 
 SHARE = Path(get_package_share_directory("drawbar_ros"))
 
 
 @pytest.fixture
 def commands_of(monkeypatch):
-    def commands(file, **given):
+    def launched(file, **given):
         actions = SimpleNamespace(
             DeclareLaunchArgument=lambda name, default_value=None, description="": given.setdefault(
                 name, default_value
@@ -32,12 +36,12 @@ def commands_of(monkeypatch):
         monkeypatch.setitem(sys.modules, "launch.actions", actions)
         return runpy.run_path(SHARE / "launch" / file)["generate_launch_description"]()
 
-    return commands
+    return launched
 
 
 def started(world, command):
     environment = os.environ | {"DRAWBAR_SOCKET": str(world.folder / "control.sock")}
-    return world.start(*command, env=environment, stdout=subprocess.PIPE, text=True)
+    return world.start(*command, env=environment, cwd=world.folder, stdout=subprocess.PIPE, text=True)
 
 
 def test_the_demo_docks_the_emulator(commands_of):
@@ -58,3 +62,25 @@ def test_the_launch_file_starts_the_node_with_the_parameter_file(commands_of):
     with new_world() as world:
         started(world, node)
         world.until_said("inputs", "beta_1 on 'joint_states': nothing publishes /joint_states")
+
+
+def test_the_tutorials_ros_command_connects_its_van():
+    (command,) = (words for words in commands() if words[1] == "ros")
+    with new_world() as world:
+        write_files(world.folder)
+        started(world, command)
+        world.until_said("inputs", "nothing publishes /hitch_angle")
+        odometry, joints = Odometry(), JointState(name=["front_steering_joint"], position=[0.0])
+        odometry.header.frame_id, odometry.pose.pose.position.x = "map", 12.0
+
+        def sense():
+            odometry.header.stamp = joints.header.stamp = world.node.get_clock().now().to_msg()
+            for publisher, message in sensors:
+                publisher.publish(message)
+
+        messages = {"odometry/global": odometry, "joint_states": joints, "hitch_angle": Float64(data=0.03)}
+        sensors = [(world.node.create_publisher(type(each), topic, 1), each) for topic, each in messages.items()]
+        world.node.create_timer(0.05, sense)
+        world.until_ready()
+        status = Client(world.folder / "control.sock").status()
+    assert [*status["pose"], *status["joints"]] == pytest.approx([6.0, 0.0, 0.0, 0.0], abs=1e-3)

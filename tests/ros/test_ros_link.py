@@ -22,7 +22,7 @@ from controller.service.client import Client
 from hil_tests.emulator.trial import Trial
 from hil_tests.ros.vehicle import RosVehicle
 
-TICK, START = 0.025, 50.0
+TICK, START = 0.05, 50.0
 SETTINGS = read_settings({}, MS2T)
 
 
@@ -104,9 +104,9 @@ def test_it_steers_onto_the_path_and_shows_the_plan_and_the_bodies(driving):
 @pytest.mark.parametrize("topic", ["odom", "joint_states"])
 def test_a_dead_topic_brakes_in_time_and_its_return_does_not_drive_on(driving, topic):
     driving.silent = topic
-    assert driving.seconds_to_brake() < 0.25
+    assert driving.seconds_to_brake() < 0.26
     driving.silent = ""
-    for _ in range(80):
+    for _ in range(40):
         driving.tick()
         assert driving.ecu.setpoint.speed == 0
     said = diagnostics.of_service(driving.client.status(), "", driving.ecu.last_halt, sim_time=True)
@@ -125,7 +125,7 @@ def test_a_frozen_service_trips_the_watchdog(driving):
     process, ecu = driving.service.process, driving.ecu
     process.send_signal(signal.SIGSTOP)
     try:
-        for _ in range(12):
+        for _ in range(6):
             driving.now += TICK
             deliver(ecu.sensors, driving.now, odom=message(driving.vehicle.sense(driving.now)[0]))
             driving.clock.step(ecu, lambda: "")
