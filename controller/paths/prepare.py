@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,14 +58,14 @@ def load_path(
     crs: str | None = None,
     track: str | None = None,
     columns: str | None = None,
-    transpose: Any = False,
+    transpose: bool = False,
     length_unit: str | None = None,
     angle_unit: str | None = None,
     heading_kind: str | None = None,
     axle: str = "trailer",
     direction: str | int | None = None,
-    retrace: Any = False,
-    tolerance: Any = None,
+    retrace: bool = False,
+    tolerance: float | None = None,
 ) -> NominalPath:
     """Reads a path file, or makes a built-in path by its name. Refuses one that cannot be driven.
 

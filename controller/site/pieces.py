@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 MOST_CORNERS = 200  # of one piece; the distance to a polygon takes a time in proportion to its corners
+SMALLEST_HOLE = 1e-4  # square metres; a cut could miss a smaller one
 LEAST_AREA = 1e-9  # square metres; less is left over from rounding
 
 
@@ -16,15 +17,22 @@ def polygons_in(shape: shapely.Geometry) -> list[shapely.Polygon]:
 
 
 def simple_pieces(shape: shapely.Geometry) -> list[shapely.Polygon]:
-    """Together they cover exactly the same ground."""
+    """Together they cover the same ground."""
     pieces, waiting = [], polygons_in(shape)[::-1]
     while waiting:
-        polygon = waiting.pop()
+        polygon = without_holes_up_to(waiting.pop(), SMALLEST_HOLE)
         if polygon.interiors or shapely.get_num_coordinates(polygon) > MOST_CORNERS:
             waiting += _halves(polygon)
         else:
             pieces.append(polygon)
     return pieces
+
+
+def without_holes_up_to(polygon: shapely.Polygon, area: float) -> shapely.Polygon:
+    if not polygon.interiors:
+        return polygon
+    holes = shapely.get_rings(polygon)[1:]
+    return shapely.Polygon(polygon.exterior, list(holes[shapely.area(shapely.polygons(holes)) > area]))
 
 
 def corners_of(polygon: shapely.Polygon) -> list[list[float]]:

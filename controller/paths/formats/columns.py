@@ -74,12 +74,18 @@ def _titles(table: Table, options: PathOptions, notes: list[str]) -> list[str]:
     )
 
 
+def _with_unit(title: str, unit: str) -> str:
+    meaning = meaning_of(title)
+    says_nothing_new = meaning is not None and UNIT_WORDS.get(unit) in ("", meaning.unit)
+    return title if not unit or says_nothing_new else f"{title} ({unit})"
+
+
 def _with_units_row(table: Table) -> Table:
     units = [cell.strip("()[]").lower() for cell in table.rows[0]]
     if not table.header or len(table.rows) < 2 or sum(unit in UNIT_WORDS for unit in units) < 2:
         return table
     units += [""] * len(table.header)
-    header = [f"{title} ({unit})" if unit else title for title, unit in zip(table.header, units, strict=False)]
+    header = [_with_unit(title, unit) for title, unit in zip(table.header, units, strict=False)]
     return replace(table, header=header, rows=table.rows[1:], places=table.places[1:])
 
 

@@ -40,14 +40,14 @@ def without_position(latitudes: list[str], longitudes: list[str]) -> Mask:
 
 
 def _grade(cell: str, title: str) -> str:
-    """One of the three words, a code that is not known, or nothing."""
+    """One of the three words, a code or a word that is not known, or nothing."""
     text = cell.lower()
     if _NO_FIX_WORDS.fullmatch(text):
         return NO_FIX
     if text in _NO_NUMBER:
         return ""
     if not (number := re.fullmatch(r"(-?\d{1,3})([.,]0*)?", text)):
-        return RTK if _RTK_WORDS.fullmatch(text) else NOT_RTK
+        return RTK if _RTK_WORDS.fullmatch(text) else text[:20]
     unfixed, rtk = _CODES.get(_word(title), ((0,), None))
     if int(number[1]) in unfixed:
         return NO_FIX
@@ -65,7 +65,7 @@ def rows_with_a_fix(samples: Samples, unplaced: Mask, title: str, cells: list[st
         raise samples.error(0, "this row has no fix, and nor has any other")
     samples.note_rows("skipped, without a fix", runs(~fixed))
     if (grades[fixed] == RTK).any():
-        lost = runs(fixed & (grades == NOT_RTK))
+        lost = runs(fixed & (grades != RTK) & (grades != ""))
         samples.note_rows("RTK was lost, so these points may be off by decimetres or metres", lost)
     elif codes := Counter(grade for grade in grades[fixed].tolist() if grade not in ("", NOT_RTK)):
         usual = codes.most_common(1)[0][0]

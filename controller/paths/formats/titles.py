@@ -68,8 +68,9 @@ def _meaning(title: str) -> Meaning | None:
     text, unit = _WRAPPERS.sub("", title.strip().lower()), ""
     if bracketed := _BRACKETED.fullmatch(text):
         text, unit = bracketed[1], UNIT_WORDS.get(bracketed[2].strip(), bracketed[2])
-    elif (suffixed := _SUFFIXED.fullmatch(text)) and (word := suffixed[2].replace("_", "/")) in UNIT_WORDS:
-        text, unit = suffixed[1], UNIT_WORDS[word]
+    if (suffixed := _SUFFIXED.fullmatch(text)) and (word := suffixed[2].replace("_", "/")) in UNIT_WORDS:
+        both = dict.fromkeys(filter(None, (UNIT_WORDS[word], unit)))  # two that differ are no unit that is known
+        text, unit = suffixed[1], " or ".join(both)
     word = re.sub(r"[\W_]", "", text).replace("β", "beta").replace("γ", "gamma")  # noqa: RUF001
     numbered = re.fullmatch(r"(beta|gamma)([1-9]\d?)", word)
     name = f"{numbered[1]}_{numbered[2]}" if numbered else _NAMES.get(word)

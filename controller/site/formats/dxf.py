@@ -46,7 +46,7 @@ def read_dxf(raw: bytes, source: str, choices: SiteChoices) -> tuple[dict[str, A
     logging.getLogger("ezdxf").setLevel(logging.ERROR)
     try:
         binary = raw.startswith(BINARY_MARK)
-        drawing = Drawing.load(binary_tags_loader(raw)) if binary else read(io.StringIO(decode(raw).lstrip("\n")))
+        drawing = Drawing.load(binary_tags_loader(raw)) if binary else read(_as_text(raw))
         unit = choices.site_unit or _stated_unit(drawing, source)
         reader = _Reader(drawing, _METRES[unit], source)
         features = [reader.feature(entity, number) for number, entity in enumerate(drawing.modelspace(), 1)]
@@ -64,6 +64,11 @@ def read_dxf(raw: bytes, source: str, choices: SiteChoices) -> tuple[dict[str, A
         raise InputError(f"{source}: says that it is drawn {size}; pass {option('site_unit')} to confirm or change it")
     values, notes = read_survey(features, Placement(), choices)
     return values, [f"the drawing is {size}", *notes]
+
+
+def _as_text(raw: bytes) -> io.StringIO:
+    """An editor may have left spaces at the ends of lines, which would become part of each keyword."""
+    return io.StringIO("".join(f"{line.rstrip()}\n" for line in decode(raw).lstrip().split("\n")))
 
 
 def _stated_unit(drawing: Any, source: str) -> str:

@@ -60,9 +60,9 @@ def _system(crs: Any, source: str) -> int:
     """The EPSG code that an export from a GIS may give."""
     if not crs or re.search(r"CRS:?84", str(crs), re.IGNORECASE):
         return WGS_84
-    if not (named := re.search(r"EPSG(?:\W+(?:[\d.]+[:/]|properties\W+code\W+))?\W*(\d{4,6})\b", str(crs), re.I)):
+    if not (named := re.findall(r"(?<![\w.])\d{4,6}\b", str(crs))):
         raise InputError(f"{source}: its 'crs' names no EPSG system; {OGR}")
-    return int(named[1])
+    return int(named[-1])
 
 
 def _feature(member: Any, number: int, source: str) -> Feature:

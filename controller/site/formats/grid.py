@@ -11,7 +11,7 @@ import shapely
 
 from controller.errors import InputError
 from controller.paths.nominal import Array, Mask
-from controller.site.pieces import corners_of, simple_pieces
+from controller.site.pieces import corners_of, simple_pieces, without_holes_up_to
 
 MAX_CELLS = 50_000_000
 MAX_EDGES = 400_000  # straight runs between blocked and free cells
@@ -68,14 +68,7 @@ def _outlined(blocked: Mask, source: str) -> list[shapely.Polygon]:
         )
     faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(edges)))
     columns, rows = shapely.get_coordinates(shapely.point_on_surface(faces)).astype(int).T
-    return [_without_small_holes(face) for face in faces[blocked[rows, columns]]]
-
-
-def _without_small_holes(patch: shapely.Polygon) -> shapely.Polygon:
-    if not patch.interiors:
-        return patch
-    holes = shapely.get_rings(patch)[1:]
-    return shapely.Polygon(patch.exterior, list(holes[shapely.area(shapely.polygons(holes)) > LARGEST_FILLED_HOLE]))
+    return [without_holes_up_to(face, LARGEST_FILLED_HOLE) for face in faces[blocked[rows, columns]]]
 
 
 def _smoothed(patch: shapely.Polygon) -> shapely.Polygon:
