@@ -3,6 +3,7 @@
 import contextlib
 import os
 import select
+import time
 import tty
 
 from process_support import running
@@ -13,8 +14,6 @@ from firmware_bridge.serial_transport import SerialTransport
 from firmware_bridge.transport import Traffic
 from hil_tests.emulator.ecu import Ecu
 from hil_tests.emulator.injection import Faults
-
-TICK = 0.025
 
 
 class Terminal:
@@ -39,7 +38,8 @@ class Terminal:
 
 
 class Lockstep:
-    def __init__(self, process, socket, terminal, trial):
+    def __init__(self, process, socket, terminal, trial, tick):
+        self._tick = tick
         self.process, self.socket, self.client, self.time = process, socket, Client(socket), 0.0
         self._transport = SerialTransport(terminal, 115200, Traffic())
         self.couple(trial)
@@ -48,9 +48,11 @@ class Lockstep:
         """Puts another emulated vehicle on the line."""
         self.ecu = Ecu(trial, self._transport, Faults(), self.time)
 
-    def run_for(self, seconds):
-        for _ in range(round(seconds / TICK)):
-            self.time += TICK
+    def run_for(self, seconds, pause=0.0):
+        """`pause` is wall time, for what the service's other processes have to do."""
+        time.sleep(pause)
+        for _ in range(round(seconds / self._tick)):
+            self.time += self._tick
             self.client.advance_clock(self.time)
             self.ecu.advance(self.time)
         return self.client.status()
@@ -68,7 +70,7 @@ class Lockstep:
 
 
 @contextlib.contextmanager
-def lockstep(folder, trial, *flags):
+def lockstep(folder, trial, *flags, tick=0.025):
     socket = folder / "control.sock"
 
     def answers():
@@ -80,4 +82,4 @@ def lockstep(folder, trial, *flags):
         link = f"serial://{os.ttyname(terminal.theirs)}"
         with running("controller", "run", "--sim-time", "--link", link, "--socket", socket, *flags) as process:
             eventually(answers, patience=300)
-            yield Lockstep(process, socket, terminal, trial)
+            yield Lockstep(process, socket, terminal, trial, tick)

@@ -18,12 +18,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from controller.errors import InputError
 
 Reply = dict[str, Any]  # the bytes that follow it are under "payload"
-Later = Callable[[], Reply | None]  # called each time the socket is served, until it gives the reply
+# Called each time the socket is served, until it gives the reply or the next thing to wait for.
+Later: TypeAlias = Callable[[], "Reply | Later | None"]
 Handler = Callable[[dict[str, Any], memoryview], Reply | Later]
 MAX_LINE, MAX_PAYLOAD, MAX_CLIENTS = 4096, 200_000_000, 16
 PATIENCE = 60.0
@@ -128,7 +129,7 @@ class ControlServer:
                 select.select([connection], [], [], max(until - time.monotonic(), 0.0))
         if not client.reply:
             answer = client.later or handle(client.request, client.payload)
-            if callable(answer):
+            while callable(answer):
                 client.later = answer
                 if (ready := answer()) is None:
                     return False

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from controller.cycle.control_cycle import Cycle
 from controller.paths.nominal import NominalPath
-from controller.planning.correction_problem import Correction, CorrectionProblem, correction_problem
+from controller.planning.correction_problem import Correction, CorrectionProblem, blocked_problem, correction_problem
 from controller.safety.supervisor import State
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle
@@ -59,7 +59,8 @@ class Corrections:
             return None
         if not self._asked:
             self._asked, departure = True, route.departure
-            problem = correction_problem(cycle.vehicle, route.path, departure.leg, departure.station, route.state)
+            make_problem = blocked_problem if cycle.replan else correction_problem
+            problem = make_problem(cycle.vehicle, route.path, departure.leg, departure.station, route.state)
             self._corrector.ask(problem, cycle.vehicle, cycle.site)
         if (correction := self._corrector.answer()) is None:
             return None

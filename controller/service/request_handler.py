@@ -7,10 +7,10 @@ import json
 import logging
 import math
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Outcome, Refused
 from controller.cycle.pending_arm import PendingArm
 from controller.files.version import __version__
@@ -21,6 +21,7 @@ from controller.recording.recorder_pipe import Sink
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
 from controller.service.announcer import Announcer
+from controller.service.blocked_path import BlockedPath
 from controller.service.control_socket import Later, Reply
 from controller.service.corrections import Corrections, Corrector
 from controller.service.ecu_link import EcuLink
@@ -61,7 +62,9 @@ class RequestHandler:
         self._driver, self._once, self._bundle, self._outside_clock = driver, once, bundle, outside_clock
         self._slow_work = slow_work or SlowWork(threaded=False)
         self._corrector, self._corrections = corrector, Corrections(cycle, corrector) if corrector else None
-        self._requests, self._announcer = RecordedRequests(cycle, sink), Announcer(cycle, corrector)
+        self._blocked = BlockedPath(cycle, prepare_site(cycle.site) if cycle.site else None)
+        self._blocked.search()()
+        self._requests, self._announcer = RecordedRequests(cycle, sink), Announcer(cycle, self._blocked, corrector)
         self._revision = Revision(cycle)
         self._has_run = self._terminating = False
         self._resting = self._cycles = self._misses = 0
@@ -127,8 +130,7 @@ class RequestHandler:
     def handle(self, request: dict[str, Any], payload: memoryview) -> Reply | Later:
         """Answers a request from the control socket."""
         with naming_arguments() if request.get("api") else contextlib.nullcontext():
-            reply = _or_refusal(lambda: self._answer(request, payload))
-        return (lambda: _or_refusal(reply)) if callable(reply) else reply
+            return _or_refusal(lambda: self._answer(request, payload))
 
     def _answer(self, request: dict[str, Any], payload: memoryview) -> Reply | Later:
         cycle, slowly = self._cycle, self._slow_work.then
@@ -165,6 +167,11 @@ class RequestHandler:
     def _done(self) -> Reply:
         return {"ok": True, **self.status()}
 
+    def _done_with_any_blockage(self) -> Reply | Later:
+        if self._cycle.site is None:
+            return self._done()
+        return self._slow_work.then(self._blocked.search(), lambda _: self._done())
+
     def _arm_as_asked(self, near: float | None) -> Reply:
         if self._terminating:
             raise Refused("the service is shutting down")
@@ -175,19 +182,20 @@ class RequestHandler:
             raise Refused(self._cycle.supervisor.detail)
         return self._done()
 
-    def _load(self, packed: memoryview, planned_from: list[float] | None) -> Reply:
+    def _load(self, packed: memoryview, planned_from: list[float] | None) -> Reply | Later:
         if planned_from is not None:
             moved = math.dist(planned_from[POSITION], self._cycle.standing_state()[POSITION])
             if moved > self._cycle.vehicle.limits.pose_jump:
                 raise Refused(f"the vehicle has moved {moved:.2f} m since the plan was begun")
         self._requests.carry_out({"do": "load"}, NominalPath.from_bytes(packed), packed)
         log.info("path: %s", self._cycle.path.name)
-        return self._done()
+        return self._done_with_any_blockage()
 
-    def _set_site(self, prepared: PreparedSite) -> Reply:
+    def _set_site(self, prepared: PreparedSite) -> Reply | Later:
         self._requests.carry_out({"do": "site"}, prepared)
+        self._blocked.site = prepared
         log.info("site: %s", prepared.site.name)
-        return self._done()
+        return self._done_with_any_blockage()
 
     def _set_vehicle(self, law: Law) -> Reply:
         self._requests.carry_out({"do": "vehicle"}, law)
@@ -209,6 +217,7 @@ class RequestHandler:
         return {
             **cycle_status(self._cycle, self._outcome, self._now),
             **({"detail": self._lapsed} if self._lapsed else {}),
+            "blocked": self._blocked.sentence(),
             "driver": self._driver,
             "revision": self._revision.number(),
             "corrector": (self._corrector.trouble or "running") if self._corrector else None,
@@ -228,8 +237,10 @@ class RequestHandler:
         }
 
 
-def _or_refusal(answer: Callable[[], Any]) -> Any:
+def _or_refusal(answer: Later) -> Any:
+    """No request may end the service."""
     try:
-        return answer()
-    except (Refused, ValueError, KeyError, TypeError) as refusal:
+        reply = answer()
+    except (Refused, BuildError, ValueError, KeyError, TypeError, ArithmeticError) as refusal:
         return {"ok": False, "error": str(refusal)}
+    return (lambda: _or_refusal(reply)) if callable(reply) else reply

@@ -21,7 +21,7 @@ class SlowWork:
         assert self._executor
         return self._executor.submit(threading.get_native_id).result()
 
-    def then(self, prepare: Callable[[], Prepared], finish: Callable[[Prepared], Reply]) -> Reply | Later:
+    def then(self, prepare: Callable[[], Prepared], finish: Callable[[Prepared], Reply | Later]) -> Reply | Later:
         """`prepare` must leave the cycle alone. `finish` is called in the loop's thread, between two cycles."""
         if self._executor is None:
             return finish(prepare())

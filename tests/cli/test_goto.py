@@ -6,6 +6,8 @@ from dataclasses import replace
 import pytest
 from support import drawbar, make_vehicle, trial
 
+from controller import Client
+from controller.service.packed_site import pack_site
 from controller.site.site_file import parse_site
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS
@@ -53,6 +55,30 @@ def test_what_cannot_be_planned_leaves_the_path_alone(monkeypatch):
     assert "bay 7" in misspelt and "'straight-reverse' stays loaded" in misspelt
     moved = bench.loop.handler.handle({"do": "load", "from": [3, 0, 0, 0]}, memoryview(SETUP.path.to_bytes()))
     assert ("has moved" in moved["error"], bench.status()["path"]) == (True, "straight-reverse")
+
+
+def test_a_blocked_path_is_named_in_the_very_reply_and_in_the_log(monkeypatch, tmp_path, caplog):
+    bench = stopped_service(monkeypatch, replace(SETUP, site=None))
+    (far := tmp_path / "far.toml").write_text("[[obstacle]]\npoints = [[-101, -5], [-100, -5], [-100, 5], [-101, 5]]")
+    (clear := tmp_path / "clear.toml").write_text("format = 1")
+    assert drawbar("ctl", "status", "--json")["blocked"] is None
+    assert "obstacle 1 is in the way of trailer 1 at s = 9" in drawbar("ctl", "site", far).stdout
+    assert drawbar("ctl", "load", "straight-forward", "--json")["blocked"] is None
+    blocked = drawbar("ctl", "load", "straight-reverse", "--json")["blocked"]
+    assert "obstacle 1" in blocked and drawbar("ctl", "arm", "--json")["blocked"] == blocked
+    bench.run(lambda: bench.ecu.rig.time > 1.1)
+    assert f"the path is blocked: {blocked}" in caplog.text
+    assert drawbar("ctl", "site", clear, "--json")["blocked"] is None
+
+
+def test_a_site_that_is_bad_or_does_not_arrive_whole_changes_nothing(monkeypatch, tmp_path):
+    bench = stopped_service(monkeypatch)
+    (file := tmp_path / "bad.toml").write_text("[[obstacle]]\npoints = [[0, 0], [1, 1]]")
+    assert "bad.toml" in drawbar("ctl", "site", file, status=2).stderr
+    packed = pack_site(replace(YARD, name="next"))
+    for action, payload in (("set_site", packed[:-9]), ("set_site", b""), ("set_vehicle", b"[1]")):
+        assert not bench.loop.handler.handle({"do": action}, memoryview(payload))["ok"]
+    assert (Client().site(), bench.status()["path"]) == (YARD, "straight-reverse")
 
 
 def test_it_needs_a_site(monkeypatch):
