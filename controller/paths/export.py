@@ -7,28 +7,34 @@ from typing import TextIO
 
 import numpy as np
 
+from controller.errors import InputError
 from controller.paths.formats.table_file import FRAME_MARK
 from controller.paths.frames import Frame
-from controller.paths.nominal import Array, Leg, NominalPath
+from controller.paths.nominal import SPEED, Array, Leg, NominalPath
 from controller.vehicle.description import Vehicle
 
 
-def _rows(leg: Leg, vehicle: Vehicle, limited: bool) -> Array:
+def _rows(leg: Leg, limited: bool) -> Array:
     columns = [leg.states, np.full(len(leg.table), leg.direction)]
     if limited:
-        columns.append(np.full(len(leg.table), vehicle.limits.speed) if leg.speed_limit is None else leg.speed_limit)
+        top_speed = np.full(len(leg.table), leg.table[:, SPEED].max())
+        columns.append(top_speed if leg.speed_limit is None else leg.speed_limit)
     return np.column_stack(columns)
 
 
-def path_table(path: NominalPath, vehicle: Vehicle) -> dict[str, Array]:
-    """The columns of a full-state file. A cusp has two rows: the end of one leg and the start of the next."""
+def path_table(path: NominalPath, vehicle: Vehicle | None = None) -> dict[str, Array]:
+    """The columns of a full-state file. A cusp has two rows: the end of one leg and the start of the next.
+
+    `vehicle` is needed only for a path that does not know its own, such as one from an old recording.
+    """
+    if not (state_names := vehicle.state_names if vehicle else path.state_names):
+        raise InputError(f"{path.name}: its vehicle is not known, so its columns have no names")
     limited = any(leg.speed_limit is not None for leg in path.legs)
-    names = [*vehicle.state_names, "direction", *["speed"] * limited]
-    rows = np.concatenate([_rows(leg, vehicle, limited) for leg in path.legs])
-    return dict(zip(names, rows.T.copy(), strict=True))
+    names = [*state_names, "direction", *["speed"] * limited]
+    return dict(zip(names, np.concatenate([_rows(leg, limited) for leg in path.legs]).T.copy(), strict=True))
 
 
-def write_path(path: NominalPath, vehicle: Vehicle, file: Path | TextIO, frame: Frame | None = None) -> None:
+def write_path(path: NominalPath, vehicle: Vehicle | None, file: Path | TextIO, frame: Frame | None = None) -> None:
     table = path_table(path, vehicle)
     header = ",".join(table) + (f"\n{FRAME_MARK}{frame.flag}" if frame else "")
     formats = ["%d" if name == "direction" else "%.7f" for name in table]

@@ -7,7 +7,7 @@ from pyproj import Proj
 from support import MS2T, ROOT, drawbar
 
 from controller.errors import InputError
-from controller.paths.export import write_path
+from controller.paths.export import path_table, write_path
 from controller.paths.nominal import SPEED, NominalPath
 from controller.paths.prepare import load_path, make_path
 from hil_tests.drives.simulation import simulate
@@ -61,6 +61,13 @@ def test_a_converted_file_keeps_its_frame_and_its_speed_limit(tmp_path):
     assert "its frame is --origin -33.25,-61.5" in drawbar("path", "check", out, "--vehicle=semitrailer").stderr
     with pytest.raises(InputError, match=r"converted with origin='-33\.25,-61\.5', not crs='EPSG:32720'"):
         load_path(out, SEMITRAILER, crs="EPSG:32720")
+
+
+def test_a_leg_without_a_limit_is_not_slowed_by_its_table(tmp_path):
+    text = csv_text(x=[0, 10, 20, 10, 0], y=[0] * 5, speed_limit=[0.3, 0.3, "", "", ""])
+    table = path_table(prepared(tmp_path, text).drivable())
+    assert list(table) == [*SEMITRAILER.state_names, "direction", "speed"]
+    assert (table["speed"][0], table["speed"][-1]) == pytest.approx((0.3, SEMITRAILER.limits.speed))
 
 
 def test_the_sample_with_a_frame_and_speeds_opens_whole():
