@@ -21,6 +21,9 @@ STEP, STEPS_PER_KNOT = 1.0, 6  # m of the tractor's way; the curvature is linear
 LEG_LENGTHS = (1.5, 3.0)  # in vehicle lengths
 RUN_IN = 0.6  # vehicle lengths of straight line at the goal
 NUDGE, EXACT = 1e-6, 1e-6
+HARD_LOCK_SHARE, HARD_JOINT_SHARE = 0.95, 0.85
+HARD_LEG_LENGTHS = (0.3, 1.5)
+HARD_TRIES = 40  # random legs, of which the one that turns furthest is driven
 
 
 def random_vehicle(rng: random.Random, trailers: int) -> Vehicle:
@@ -40,8 +43,7 @@ def random_vehicle(rng: random.Random, trailers: int) -> Vehicle:
 def random_manoeuvre(rng: random.Random, vehicle: Vehicle, stretch: float) -> list[Array]:
     """Legs of poses and joint angles, with up to two cusps. It ends straight at the origin, mostly in reverse."""
     cusps, gear = rng.choice([0, 1, 1, 2]), rng.choice([1, -1, -1])
-    run_in = np.zeros((math.ceil(RUN_IN * vehicle.length / STEP) + 1, vehicle.steering_columns.start))
-    run_in[:, X] = -gear * STEP * np.arange(len(run_in))[::-1]
+    run_in = _run_in(vehicle, gear)
     legs = [run_in]
     for number in range(cusps + 1):  # from the goal back to the start
         share = START_SHARE if number == cusps else CUSP_SHARE
@@ -49,6 +51,45 @@ def random_manoeuvre(rng: random.Random, vehicle: Vehicle, stretch: float) -> li
         legs = [leg, *legs] if number else [np.concatenate([leg[:-1], run_in])]
         gear = -gear
     return legs
+
+
+def hard_manoeuvre(rng: random.Random, vehicle: Vehicle) -> list[Array]:
+    """The same with up to four cusps. As in a driver's shunting, each leg turns the vehicle further the same way."""
+    cusps, gear, sense = rng.randint(0, 4), rng.choice([1, -1, -1]), rng.choice([1, -1])
+    run_in = _run_in(vehicle, gear)
+    legs = [run_in]
+    for number in range(cusps + 1):
+        leg = _hard_leg_to(rng, vehicle, legs[0][0, JOINTS], gear, sense)
+        if leg is None:
+            return hard_manoeuvre(rng, vehicle)
+        leg = _placed(leg, legs[0][0, POSE])
+        legs = [leg, *legs] if number else [np.concatenate([leg[:-1], run_in])]
+        gear = -gear
+    return legs
+
+
+def _run_in(vehicle: Vehicle, gear: int) -> Array:
+    run_in = np.zeros((math.ceil(RUN_IN * vehicle.length / STEP) + 1, vehicle.steering_columns.start))
+    run_in[:, X] = -gear * STEP * np.arange(len(run_in))[::-1]
+    return run_in
+
+
+def _hard_leg_to(rng: random.Random, vehicle: Vehicle, last: Array, gear: int, sense: int) -> Array | None:
+    """Integrated back from its end, and cut short where a joint would pass its share. It reaches the lock's share."""
+    limits = HARD_JOINT_SHARE * np.array([trailer.max_joint_angle for trailer in vehicle.trailers])
+    lock = HARD_LOCK_SHARE * vehicle.steering.limit
+    steps = math.ceil(rng.uniform(*HARD_LEG_LENGTHS) * vehicle.length / STEP)
+    shares = [[rng.uniform(-2, 2) for _ in range(HARD_TRIES)] for _ in range(steps // STEPS_PER_KNOT + 2)]
+    knots = lock * np.clip(shares, -1, 1)
+    drives = _drive(vehicle, knots, last, -gear * STEP)[: steps + 1]
+    within = np.logical_and.accumulate((np.abs(drives[:, JOINTS]) <= limits[:, None]).all(axis=1))
+    legs = [
+        drives[:rows, :, i]
+        for i, rows in enumerate(within.sum(axis=0))
+        if STEP * (rows - 1) >= HARD_LEG_LENGTHS[0] * vehicle.length
+        and np.abs(knots[: (rows - 1) // STEPS_PER_KNOT + 1, i]).max() == lock
+    ]
+    return max(legs, key=lambda leg: sense * leg[-1, HEADING:].sum())[::-1] if legs else None
 
 
 def _leg_to(rng: random.Random, vehicle: Vehicle, last: Array, gear: int, share: float, stretch: float) -> Array:
@@ -77,7 +118,7 @@ def _shot(vehicle: Vehicle, knots: Array, lock: float, first: Array, last: Array
     return None
 
 
-def _drive(vehicle: Vehicle, knots: Array, joints: Array) -> Array:
+def _drive(vehicle: Vehicle, knots: Array, joints: Array, way: float = STEP) -> Array:
     """One drive for each column of knots. The result is indexed by step, part of the state and drive."""
     chain, straight = Chain.of(vehicle), [0.0] * sum(vehicle.steered)
     halves = np.arange(2 * STEPS_PER_KNOT * (len(knots) - 1) + 1) / (2 * STEPS_PER_KNOT)
@@ -88,7 +129,7 @@ def _drive(vehicle: Vehicle, knots: Array, joints: Array) -> Array:
         def rates(state: Array, half: int, first: int = 2 * step) -> Array:
             return np.array(chain.rates(state, [curvatures[first + half], *straight], np))
 
-        states.append(runge_kutta(rates, states[-1], STEP))
+        states.append(runge_kutta(rates, states[-1], way))
     return np.array(states)
 
 
