@@ -12,6 +12,7 @@ import click
 from controller.cli import shared
 from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
+from controller.paths.options import PathOptions
 
 if TYPE_CHECKING:
     from controller.planning.outcome import Planned
@@ -21,7 +22,8 @@ PLACE_HELP = "A place of the site, or x,y,theta of the last axle with any joint 
 
 @click.command()
 @shared.vehicle_option
-@click.option("--site", "site_file", required=True, help="A TOML or GeoJSON file.")
+@click.option("--site", "site_file", required=True, help=shared.SITE_HELP)
+@shared.site_choice_options
 @click.option("--from", "start", required=True, metavar="PLACE", help=PLACE_HELP)
 @click.option("--to", "goal", required=True, metavar="PLACE", help="The same, or an area of the site.")
 @click.option("--out", type=shared.OutputFile(), help="Write the full-state path to this CSV file.")
@@ -48,7 +50,6 @@ def plan(
     from controller.paths.frames import frame_of
     from controller.planning import planner
     from controller.site.places import find_place, state_at
-    from controller.site.site_file import load_site
     from controller.vehicle.vehicle_file import load_vehicle
 
     if picture and picture.suffix.lower() not in shared.PICTURES:
@@ -56,7 +57,8 @@ def plan(
     shared.refuse_to_overwrite(out, vehicle, site_file)
     shared.refuse_to_overwrite(picture, vehicle, site_file, out)
     frame = frame_of(origin, crs)
-    loaded, site = load_vehicle(vehicle), load_site(site_file, frame)
+    loaded, site = load_vehicle(vehicle), shared.loaded_site(site_file, PathOptions(origin=origin, crs=crs))
+    assert site
     state, place = state_at(find_place(site, start, loaded), loaded), find_place(site, goal, loaded)
     with progress_bar("planning, share of the time limit") as progress:
         planned = planner.plan(loaded, site, state, place, time_limit, progress, bundle, lenient=False)
@@ -69,7 +71,7 @@ def plan(
         if planned.path:
             plot_swept_area(loaded, Prepared(planned.path), picture, site)
         else:
-            plot_ends(loaded, site, [state, state_at(place, loaded)] if place.pose else [state], picture)
+            plot_ends(loaded, site, [state, state_at(place, loaded)] if not place.area else [state], picture)
     if as_json:
         shared.print_json(_summary(planned))
     else:
@@ -93,6 +95,8 @@ def _summary(planned: Planned) -> dict[str, object]:
 def _sentence(planned: Planned) -> str:
     if not planned.path:
         return f"no plan: {planned.detail}"
+    if planned.stays:
+        return "the vehicle is at the goal already, and stays there"
     legs = ", ".join(f"{leg.length:.1f} m {'forward' if leg.direction > 0 else 'reverse'}" for leg in planned.path.legs)
     room = f"; least clearance {planned.min_clearance:.2f} m" if math.isfinite(planned.min_clearance) else ""
     return f"planned in {planned.seconds:.1f} s: {legs}{room}"

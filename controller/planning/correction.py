@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from controller.planning.correction_problem import RUN_IN, Correction, CorrectionProblem
-from controller.planning.goals import Rejoin
 from controller.planning.planner import plan
+from controller.planning.problem.goals import Rejoin
 from controller.site.clearance import Surroundings
 from controller.site.description import Site
 from controller.site.site_file import parse_site

@@ -22,6 +22,11 @@ class NoPlan(Exception):
         self.blame = blame
 
 
+class OutOfMemory(NoPlan):
+    def __init__(self) -> None:
+        super().__init__(Blame.NO_WAY, "the search ran out of memory")
+
+
 @dataclass(frozen=True)
 class Planned:
     path: NominalPath | None
@@ -29,4 +34,5 @@ class Planned:
     reason: str = ""  # a value of `Blame`, if there is no path
     detail: str = ""  # the same as a sentence
     min_clearance: float = math.inf
+    stays: bool = False  # the vehicle is at the goal already
     joined: int = 0  # the number of the state on which a path to a `Rejoin` ends

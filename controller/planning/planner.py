@@ -9,12 +9,14 @@ from time import monotonic
 import numpy as np
 
 from controller.errors import InputError
-from controller.planning.goals import Goal
+from controller.paths.nominal import Array
 from controller.planning.native import load_planner
 from controller.planning.outcome import Blame, NoPlan, Planned
+from controller.planning.problem.goals import Goal, Rejoin
+from controller.planning.problem.task import Task
+from controller.planning.staying import is_at, staying_path
 from controller.planning.strategy import find_path
-from controller.planning.task import Task
-from controller.site.clearance import Surroundings, nearest
+from controller.site.clearance import Surroundings
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import MAX_COORDINATE
@@ -34,13 +36,12 @@ def plan(
 ) -> Planned:
     """`start` is the last axle's pose and the joint angles. `progress` is told the share of the time limit used.
 
+    The steering may follow them. A vehicle that cannot steer at rest sets off with that, or with straight wheels.
+
     A lenient plan may start nearer to things than the clearance, or folded, as a vehicle stands after a stop.
     Its first metres may then break the limits that every other plan keeps.
     """
-    names = vehicle.state_names[: vehicle.steering_columns.start]
-    given = np.array(start[: len(names)], dtype=float)
-    if len(given) < len(names) or not (np.abs(given) <= MAX_COORDINATE).all():
-        raise InputError(f"the start must be {', '.join(names)}, all finite")
+    state = _full_state(vehicle, start)
     native, began = load_planner(bundle), monotonic()
 
     def tick() -> None:
@@ -51,10 +52,23 @@ def plan(
 
     surroundings = Surroundings(site, vehicle)
     try:
-        task = Task(native, surroundings, np.append(given, np.zeros(len(vehicle.actuators))), goal, lenient)
-        path, root, _ = find_path(task, goal, tick)
+        task = Task(native, surroundings, state, goal, lenient)
+        if not isinstance(goal, Rejoin) and is_at(vehicle, state, goal):
+            clearance = surroundings.closest_at(state.tolist()).clearance
+            return Planned(staying_path(task, goal), monotonic() - began, min_clearance=clearance, stays=True)
+        found = find_path(task, goal, tick)
     except NoPlan as failure:
         return Planned(None, monotonic() - began, failure.blame.value, str(failure))
-    clearance = nearest(surroundings.closest_on(path)).clearance
-    joined = task.goal.numbers[root] if task.goal.numbers else 0
-    return Planned(path, monotonic() - began, min_clearance=clearance, joined=joined)
+    joined = task.goal.numbers[found.root] if task.goal.numbers else 0
+    return Planned(found.path, monotonic() - began, min_clearance=found.clearance, joined=joined)
+
+
+def _full_state(vehicle: Vehicle, start: Sequence[float]) -> Array:
+    needed, state = vehicle.steering_columns.start, np.zeros(len(vehicle.state_names))
+    given = start[: needed if vehicle.limits.steer_at_rest else len(state)]
+    state[: len(given)] = given
+    if len(given) < needed or not (np.abs(state) <= MAX_COORDINATE).all():
+        raise InputError(f"the start must be {', '.join(vehicle.state_names[:needed])}, all finite")
+    locks = np.array([actuator.limit for actuator in vehicle.actuators])
+    state[needed:] = np.clip(state[needed:], -locks, locks)
+    return state

@@ -1,50 +1,70 @@
-"""How long to search, which meetings to hand to the optimiser, and when to give up."""
+"""Which searches to run and for how long, which connections to hand to the optimiser, and when to give up."""
 
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.paths.nominal import NominalPath
-from controller.planning.goals import Goal, Rejoin
-from controller.planning.optimiser import interval_of, optimise
-from controller.planning.outcome import Blame, NoPlan
-from controller.planning.search import FROM_GOAL, FROM_START, Search, Style
-from controller.planning.task import Task
-from controller.planning.verify import fault_of, path_of
-from controller.site.outlines import bodies_of
+from controller.planning.optimiser.sqp import Optimised, optimise
+from controller.planning.outcome import Blame, NoPlan, OutOfMemory
+from controller.planning.problem.goals import Goal, Rejoin
+from controller.planning.problem.margins import TIGHT, USUAL, Shares
+from controller.planning.problem.penalties import CUSP_PENALTY
+from controller.planning.problem.task import Task
+from controller.planning.problem.trajectory import Trajectory
+from controller.planning.proofs import is_boxed_in, require_wide_way
+from controller.planning.search.primitives import longest_step
+from controller.planning.search.trees import FROM_GOAL, FROM_START, Search, Style
+from controller.planning.verify import verified_path
 
-BATCH = 500  # nodes for each tree between looks at the clock; the counts below are of both trees
-FEWEST_NODES = 6000
-PATIENCE = 15_000  # after the first meeting the trees double, by this at most, which finds better ones
-NODES_PER_GAP, WIDEST_GAP = 15_000, 3.5  # the longer the trees take to meet, the less well they need to
-IMPROVING_FACTOR, MOST_IMPROVING = 2, 50_000  # of the nodes that a plan with cusps took, spent on a better one
-SLIM_AFTER = 40_000  # then a second search with narrower bodies takes turns with the first
-SLIMMING = 0.25  # of the narrowest body's half width
-CROWDING, SLIM_CROWDING = 0.4, 1.5  # the second also ranges further, which helps a long train to turn
+log = logging.getLogger(__name__)
+
+EASY = Style(USUAL, length=0.5, driver=False, slack=0.0, crowding=0.4)
+FORWARDS = EASY._replace(crowding=1.5, gap=3.5, forwards_only=True)
+# Each joins in when those before it have grown so many nodes each, or can grow no more.
+HARDER = (
+    (20_000, Style(USUAL, length=0.5, driver=True, slack=0.3, crowding=1.5)),
+    (10_000, Style(TIGHT, length=0.25, driver=True, slack=0.1, crowding=0.4)),
+    (20_000, Style(TIGHT, length=0.125, driver=True, slack=0.03, crowding=0.1)),
+)
+
+BATCH = 250  # nodes for each tree between looks at the clock; the counts below are of both trees
+FEWEST_NODES = 2000
+PATIENCE = 15_000  # after the first connection the trees grow by half, or this at most, which finds better ones
+NODES_PER_GAP, WIDEST_GAP = 15_000, 3.5  # the longer the trees take to connect, the less well they need to
+MOST_IMPROVING = 50_000  # for each of its cusps, as many nodes as a plan took are spent on a better one, up to this
+FORWARD_NODES = 20_000
 SHUT_IN_NODES = 60_000  # that one tree may still grow when the other can grow no more
-MAX_NODES = 700_000  # bounds the memory
+MAX_NODES = 500_000  # bounds the memory
 TRIES_PER_ROUND, ROUND_GROWTH = 2, 1.3
-GAP_PRICE = 1.5  # in lengths of way; doubles when a route fails
+GAP_PENALTY = 1.5  # in lengths of way; doubles when a trajectory fails
+FULL_LOCK_COST = 8.0  # that a plan with tight margins must save, where there is one with the usual
+INTERVAL = 1.5  # of the optimiser, in longest steps of the search
 
 
 class Found(NamedTuple):
     path: NominalPath  # verified
+    clearance: float  # the least, in metres
     root: int  # the number of the goal's state on which it ends
-    cost: float
+    cost: float  # the optimiser's
+    search_cost: float
 
 
 class Attempt:
-    """One search, and the routes that are tried from it."""
+    """One search, and the trajectories that are tried from it."""
 
-    def __init__(self, task: Task, goal: Goal, search: Search, tick: Callable[[], None]) -> None:
-        self._task, self.search, self._tick = task, search, tick
-        self._name = "correction" if isinstance(goal, Rejoin) else f"the way to {goal.name}"
-        self._area = None if isinstance(goal, Rejoin) else goal.area
-        self._due, self._last_node, self._gap_price = math.inf, MAX_NODES, GAP_PRICE
-        self.nodes, self.spent = 0, False
+    def __init__(
+        self, task: Task, goal: Goal, style: Style, stack: contextlib.ExitStack, tick: Callable[[], None]
+    ) -> None:
+        self._task, self._goal, self._tick = task.using(style.shares), goal, tick
+        self.style, self.search = style, stack.enter_context(Search(self._task, style))
+        self._due, self._last_node, self._gap_penalty = math.inf, MAX_NODES, GAP_PENALTY
+        self._interval = INTERVAL * longest_step(task.vehicle)
+        self.nodes, self.spent, self.shut_in = 0, False, False
 
     def advance(self) -> Found | None:
         """Does a little more. Returns a path once it has one."""
@@ -55,64 +75,129 @@ class Attempt:
         self.nodes, growing = int(search.sizes.sum()), search.sizes > before
         if not growing.all():
             self._last_node = min(self._last_node, self.nodes + SHUT_IN_NODES)
-        if search.meetings and self._due == math.inf:
-            self._due = max(self.nodes + min(self.nodes, PATIENCE), FEWEST_NODES)
-        self.spent = not growing.any() and not search.meetings
-        if search.meetings and (self.nodes >= self._due or not growing.any()):
+            self.shut_in = any(not growing[side] and not search.gets_away(side) for side in (FROM_START, FROM_GOAL))
+        if search.connections and self._due == math.inf:
+            self._due = max(self.nodes + min(self.nodes // 2, PATIENCE), FEWEST_NODES)
+        self.spent = not growing.any() and not search.connections
+        if search.connections and (self.nodes >= self._due or not growing.any()):
             self._due = ROUND_GROWTH * self.nodes
-            return self._try_meetings()
+            return self.try_connections()
         return None
 
-    def improved(self, found: Found) -> Found:
-        """Searches on for a cheaper route, which as a rule has fewer cusps. At the time limit, `found` stands."""
-        if not found.path.cusps:
-            return found
-        self.search.seek_better()
-        with contextlib.suppress(NoPlan):
-            for _ in range(min(self.nodes * IMPROVING_FACTOR, MOST_IMPROVING) // (2 * BATCH)):
-                self._tick()
-                self._grow()
-            if (other := self._try_meetings()) and other.cost < found.cost:
-                return other
-        return found
+    def search_on(self, found: Found) -> Found | None:
+        """For a trajectory that costs clearly less, which as a rule has fewer cusps."""
+        self.search.require_below(found.search_cost - CUSP_PENALTY / 2)
+        for _ in range(min(self.nodes * found.path.cusps, MOST_IMPROVING) // (2 * BATCH)):
+            self._tick()
+            self._grow()
+        return self.try_connections()
 
     def _grow(self) -> None:
-        self.search.grow(BATCH, min(max(1.0, self.nodes / NODES_PER_GAP), WIDEST_GAP))
+        self.search.grow(BATCH, min(max(self.style.gap, self.nodes / NODES_PER_GAP), WIDEST_GAP))
 
-    def _try_meetings(self) -> Found | None:
-        task = self._task
+    def try_connections(self) -> Found | None:
         for _ in range(TRIES_PER_ROUND):
-            if not self.search.meetings:
+            if not self.search.connections:
                 break
-            for cost, route in optimise(task, self.search.take_route(self._gap_price, interval_of(task)), self._tick):
-                path = path_of(task, route, self._name)
-                if not fault_of(task, path, self._area):
-                    return Found(path, route.root, cost)
-            self._gap_price = min(2 * self._gap_price, 100 * GAP_PRICE)
+            if found := self._finished(self.search.take_trajectory(self._gap_penalty, self._interval)):
+                return found
+            self._gap_penalty = min(2 * self._gap_penalty, 100 * GAP_PENALTY)
         return None
+
+    def _finished(self, trajectory: Trajectory) -> Found | None:
+        """The last of the lock is used only to close a gap, or to win back much of the least margin from the walls."""
+        results = self._optimised(trajectory, USUAL) if self.style.shares is USUAL else []
+        if results and results[0].breaches:
+            tighter = self._optimised(results[0].trajectory, TIGHT)
+            results += [result._replace(cost=result.cost + FULL_LOCK_COST) for result in tighter]
+        elif not results and self.style.driver:
+            results = self._optimised(trajectory, TIGHT)
+        return self._first_verified(sorted(results, key=lambda result: result.cost))
+
+    def _optimised(self, trajectory: Trajectory, shares: Shares) -> list[Optimised]:
+        return optimise(self._task.using(shares), trajectory, self._interval, self._tick)
+
+    def _first_verified(self, results: list[Optimised]) -> Found | None:
+        for cost, trajectory, _ in results:
+            if verified := verified_path(self._task, trajectory, self._goal):
+                return Found(*verified, trajectory.root, cost, self.search.taken_cost)
+        return None
+
+
+class Strategy:
+    def __init__(self, task: Task, goal: Goal, stack: contextlib.ExitStack, tick: Callable[[], None]) -> None:
+        self._task, self._goal, self._stack, self._tick = task, goal, stack, tick
+
+    def first_path(self) -> tuple[Found, Attempt]:
+        attempts = [self._attempt(EASY)]
+        for nodes, style in HARDER:
+            while attempts[-1].nodes < nodes and not attempts[-1].spent and not attempts[-1].shut_in:
+                if result := self._take_turns(attempts):
+                    return result
+            if len(attempts) == 1:
+                require_wide_way(self._task)
+            attempts.append(self._attempt(style))
+        while not all(attempt.spent for attempt in attempts):
+            if result := self._take_turns(attempts):
+                return result
+        raise self._explained(attempts[-1].search)
+
+    def improved(self, found: Found, attempt: Attempt) -> Found:
+        """If the time or the memory runs out, the best so far stands."""
+        try:
+            found = self._cheaper(found, self._forwards(found))
+            while found.path.cusps and (better := self._cheaper(found, attempt.search_on(found))) is not found:
+                found = better
+        except OutOfMemory:
+            log.warning("the search ran out of memory, so this plan may not be its best")
+        except NoPlan:
+            pass
+        return found
+
+    def _attempt(self, style: Style) -> Attempt:
+        return Attempt(self._task, self._goal, style, self._stack, self._tick)
+
+    @staticmethod
+    def _take_turns(attempts: list[Attempt]) -> tuple[Found, Attempt] | None:
+        """One that is shut in waits until the others are spent."""
+        unspent = [attempt for attempt in attempts if not attempt.spent]
+        for attempt in [attempt for attempt in unspent if not attempt.shut_in] or unspent:
+            if found := attempt.advance():
+                return found, attempt
+        return None
+
+    @staticmethod
+    def _cheaper(found: Found, other: Found | None) -> Found:
+        return other if other and other.cost < found.cost else found
+
+    def _forwards(self, found: Found) -> Found | None:
+        """A search that cannot reverse is not lured by shunts, and finds the wide turns that the first one misses."""
+        task, legs = self._task, found.path.legs
+        backs_far = legs[0].direction < 0 and legs[0].length > task.margins.length * task.units.unit
+        if task.goal.gear < 0 or not (found.path.cusps or backs_far):
+            return None
+        attempt = self._attempt(FORWARDS)
+        attempt.search.require_below(found.search_cost + CUSP_PENALTY)
+        while attempt.nodes < FORWARD_NODES and not attempt.spent and not attempt.shut_in:
+            if other := attempt.advance():
+                return other
+        return attempt.try_connections()
+
+    def _explained(self, search: Search) -> NoPlan:
+        task = self._task
+        if is_boxed_in(task, task.start, task.goal):
+            return NoPlan(Blame.START, "the vehicle has no room to get away from the start")
+        if is_boxed_in(task, task.goal, task.start):
+            return NoPlan(Blame.GOAL, "the vehicle has no room to get into the goal")
+        detail = "the room between the start and the goal is too tight for any manoeuvre that was tried"
+        if not task.penalties.may_reverse:
+            detail += ", forwards only since reverse_speed = 0"
+        return NoPlan(Blame.NO_WAY, detail)
 
 
 def find_path(task: Task, goal: Goal, tick: Callable[[], None]) -> Found:
     """Or raises `NoPlan`. A vehicle that waits for a correction gets the first that is found."""
     with contextlib.ExitStack() as stack:
-        first = Attempt(task, goal, stack.enter_context(Search(task, Style(0.0, CROWDING, crabs=False))), tick)
-        while not first.spent and first.nodes < SLIM_AFTER:
-            if found := first.advance():
-                return found if isinstance(goal, Rejoin) else first.improved(found)
-        task.require_wide_way()
-        slimming = SLIMMING * min(body.width for body in bodies_of(task.vehicle)) / 2 / task.units.unit
-        bolder = Style(slimming, SLIM_CROWDING, crabs=True)
-        second = Attempt(task, goal, stack.enter_context(Search(task, bolder)), tick)
-        while unspent := [attempt for attempt in (first, second) if not attempt.spent]:
-            for attempt in unspent:
-                if found := attempt.advance():
-                    return found if isinstance(goal, Rejoin) else attempt.improved(found)
-        raise _explained(first.search)
-
-
-def _explained(search: Search) -> NoPlan:
-    if not search.gets_away(FROM_START):
-        return NoPlan(Blame.START, "the vehicle has no room to get away from the start")
-    if not search.gets_away(FROM_GOAL):
-        return NoPlan(Blame.GOAL, "the vehicle has no room to get into the goal")
-    return NoPlan(Blame.NO_WAY, "the room between the start and the goal is too tight for any manoeuvre that was tried")
+        strategy = Strategy(task, goal, stack, tick)
+        found, attempt = strategy.first_path()
+        return found if isinstance(goal, Rejoin) else strategy.improved(found, attempt)

@@ -11,7 +11,7 @@ import shapely
 
 from controller.errors import InputError
 from controller.files.text_file import name_of
-from controller.files.toml_file import Table, read_toml
+from controller.files.toml_file import Table
 from controller.paths.frames import Frame
 from controller.site.description import DEFAULT_GAP, Place, Polygon, Site
 from controller.site.readers import read_site
@@ -26,7 +26,7 @@ PLACE_KINDS = ("pose", "area", "dock")
 def load_site(source: str | Path, frame: Frame | None = None, **options: Any) -> Site:
     """Reads a site file, or a map in another format, which may need a frame and the options of `read_site`."""
     file = Path(source)
-    values, notes = (read_toml(file), []) if file.suffix.lower() == ".toml" else read_site(file, frame, **options)
+    values, notes = read_site(file, frame, **options)
     if not values:  # as a failed export leaves it; taken for open ground, it would hide every obstacle
         raise InputError(f"{source}: the site is empty; for open ground, write 'format = {FORMAT}' in it")
     return replace(parse_site(values, str(source), name_of(Path(file.stem))), notes=tuple(notes))

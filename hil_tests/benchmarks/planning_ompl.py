@@ -15,8 +15,8 @@ import numpy as np
 from ompl import base, control, util
 
 from controller.planning.native import LIBRARY, load_planner
-from controller.planning.task import Task
-from controller.planning.units import steering_factors
+from controller.planning.problem.task import Task
+from controller.planning.problem.units import steering_factors
 from controller.site.clearance import Surroundings
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION, X, Y

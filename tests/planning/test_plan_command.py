@@ -19,6 +19,10 @@ def test_the_written_plan_passes_the_check_and_is_driven(tmp_path):
     assert (driven["outcome"], driven["final_lateral_error"] < 0.05) == ("arrived", True)
 
 
+def test_a_vehicle_at_its_door_is_told_so():
+    assert "at the goal already" in drawbar(*TO_BAY_7, "--from", "bay 7").stdout
+
+
 def test_no_way_is_status_1_and_leaves_an_old_plan_alone(tmp_path):
     out, picture = tmp_path / "plan.csv", tmp_path / "ends.svg"
     out.write_text("old")

@@ -4,53 +4,23 @@ import math
 import numpy as np
 import pytest
 import shapely
+from planning_support import SEMI, drivable, gears, planned
 from site_support import SITES, box, make_site, plain_clearances, states_of
 from support import MS2T, make_vehicle, path_of
 
 from controller.errors import InputError
-from controller.paths.check import kinematic_problems, limit_problems
 from controller.planning import planner, strategy
-from controller.planning.goals import Rejoin
 from controller.planning.planner import plan
+from controller.planning.problem.goals import Rejoin
 from controller.site.description import Place
 from controller.site.outlines import outlines
 from controller.site.site_file import load_site
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 
-SEMI, A_DOUBLE = load_vehicle("semitrailer"), load_vehicle("a-double")
+A_DOUBLE = load_vehicle("a-double")
 BAY = [box(0, 0, 84, 40), box(30, 0, 37.3, 14), box(42.7, 0, 50, 14)]
 GATE, DOCK = (5, 25, 0), (40, 2, 1.5708)
-NO_HURRY = 600
-
-
-def planned(vehicle, site, start, goal, **options):
-    start = [*start, *[0.0] * len(vehicle.trailers)]
-    goal = Place("goal", goal) if isinstance(goal, tuple) else goal
-    return plan(vehicle, site, start, goal, **{"time_limit": NO_HURRY, "lenient": False} | options)
-
-
-def drivable(vehicle, site, start, goal):
-    """Plans, checks all that a plan promises, and returns the path."""
-    result = planned(vehicle, site, start, goal)
-    assert result.path, result.detail
-    states, legs = states_of(result.path, pieces=2), [leg.states for leg in result.path.legs]
-    assert states[0, : len(start)] == pytest.approx(start, abs=1e-6)
-    if isinstance(goal, tuple):
-        assert [*states[-1, :2], wrap(states[-1, 2] - goal[2])] == pytest.approx([*goal[:2], 0], abs=1e-6)
-        assert states[-1, 3:] == pytest.approx(0, abs=1e-6)
-    assert not limit_problems(vehicle, legs)
-    assert not kinematic_problems(vehicle, legs, [leg.direction for leg in result.path.legs])
-    assert (np.abs(states[:, vehicle.steering_columns]) < [0.86 * each.limit for each in vehicle.actuators]).all()
-    if site.boundary or site.obstacles:
-        least = plain_clearances(site, vehicle, states).min()
-        assert least > site.clearance
-        assert result.min_clearance == pytest.approx(least, abs=0.005)
-    return result.path
-
-
-def gears(path):
-    return [leg.direction for leg in path.legs]
 
 
 def test_a_steered_trailer_is_backed_into_a_bay_with_its_wheels_turned():
@@ -99,14 +69,14 @@ def test_a_goal_at_the_very_clearance_is_reached():
     drivable(SEMI, make_site(*BAY), GATE, (40, 1.215 + 0.2501, math.pi / 2))
 
 
-def test_a_published_case_ends_inside_its_area_and_searching_on_saves_its_cusp(monkeypatch):
-    vehicle, site = load_vehicle(SITES / "published/li_vehicle.toml"), load_site(SITES / "published/li_case_2.toml")
+@pytest.mark.parametrize(("case", "longest"), [(1, 42), (2, 50), (3, 30)])
+def test_a_published_case_ends_inside_its_area_with_no_cusp(case, longest):
+    vehicle = load_vehicle(SITES / "published/li_vehicle.toml")
+    site = load_site(SITES / f"published/li_case_{case}.toml")
     path = drivable(vehicle, site, site.places[0].pose, site.places[1])
     bodies = shapely.polygons(np.concatenate(outlines(vehicle, states_of(path)[-1:])))
     assert shapely.Polygon(site.places[1].area).buffer(-0.05).contains(bodies).all()
-    assert gears(path) == [1]
-    monkeypatch.setattr(strategy, "MOST_IMPROVING", 0)
-    assert planned(vehicle, site, site.places[0].pose, site.places[1]).path.cusps == 1
+    assert (gears(path), path.length < longest) == ([1], True)
 
 
 @pytest.mark.parametrize("joints", [(0.9, -0.7, 0.9), (-1.08, -0.8, 0.2)])
@@ -128,10 +98,10 @@ def test_only_a_lenient_plan_leaves_a_start_inside_the_clearance():
     assert clearances[len(clearances) // 2 :].min() > 0.25
 
 
-def pen(x):
+def pen(x, mouth=4):
     """Round a semitrailer at (x, 0), with a mouth that it would fit through, to the side."""
     outline = shapely.box(x - 3, -4, x + 15, 4).difference(shapely.box(x - 2, -2, x + 14, 2))
-    return shapely.get_coordinates(outline.difference(shapely.box(x + 4, 0, x + 8, 5))).tolist()
+    return shapely.get_coordinates(outline.difference(shapely.box(x + 6 - mouth / 2, 0, x + 6 + mouth / 2, 5))).tolist()
 
 
 @pytest.mark.parametrize(
@@ -147,10 +117,11 @@ def pen(x):
         (make_site(box(0, -3, 60, 3)), (5, 0, 0), (50, 0, 3.14), "no_way", "too tight"),
         (make_site(box(-5, -5, 50, 9), pen(0)), (0, 0, 0), (30, 0, 0), "start", "no room to get away"),
         (make_site(box(-5, -5, 50, 9), pen(30)), (0, 0, 0), (30, 0, 0), "goal", "no room to get into"),
+        (make_site(box(-5, -5, 50, 9), pen(30, mouth=11)), (0, 0, 0), (30, 0, 0), "no_way", "that was tried"),
     ],
 )
-def test_with_no_way_it_says_what_is_to_blame(monkeypatch, site, start, goal, reason, detail):
-    monkeypatch.setattr(strategy, "MAX_NODES", 4000)
+def test_with_no_way_it_blames_an_end_only_with_proof(monkeypatch, site, start, goal, reason, detail):
+    monkeypatch.setattr(strategy, "MAX_NODES", 1000)
     result = planned(SEMI, site, start, goal)
     assert (result.path, result.reason) == (None, reason)
     assert detail in result.detail

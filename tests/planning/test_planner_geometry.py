@@ -6,7 +6,7 @@ from site_support import box, make_site, plain_clearances
 from support import make_vehicle
 
 from controller.planning.native import load_planner
-from controller.planning.task import Task
+from controller.planning.problem.task import Task
 from controller.site.clearance import Surroundings
 from controller.site.description import Place
 from controller.vehicle.kinematics import Chain, runge_kutta
@@ -31,7 +31,7 @@ def random_states(count):
 def test_the_kinematics_are_the_controllers(task, way):
     states, chain, first = random_states(20), Chain.of(VEHICLE), VEHICLE.steering_columns.start
     ends, ways = np.empty_like(states[1:]), np.full(19, way / task.units.unit)
-    task.native("shoot_intervals", task.model, task.units.states(states), ways, 19, 1, ends)
+    task.native.shoot_intervals(task.model, task.units.states(states), ways, 19, 1, ends)
     before, after = states[:-1, first:].T, states[1:, first:].T
 
     def rates(state, half):

@@ -1,0 +1,1 @@
+"""Optimal control, which makes a drivable trajectory of what the search found."""

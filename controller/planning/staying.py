@@ -1,0 +1,40 @@
+"""The plan for a vehicle that is at its goal already."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from controller.paths.nominal import Array, NominalPath, make_leg
+from controller.planning.problem.goals import name_of
+from controller.planning.problem.task import Task
+from controller.planning.verify import is_inside
+from controller.site.description import Place
+from controller.site.places import state_at
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import wrap
+from controller.vehicle.state import HEADING, POSITION
+
+STUB = 0.001  # m, for a full-size vehicle; a path cannot be empty
+JOINT_TOLERANCE = 2.0  # times `arrival_heading`; a drive does not end with its joints any straighter
+
+
+def is_at(vehicle: Vehicle, state: Array, place: Place) -> bool:
+    """Within what counts as having arrived."""
+    if place.area:
+        return is_inside(vehicle, state, place.area)
+    goal, limits, joints = np.array(state_at(place, vehicle)), vehicle.limits, vehicle.joint_columns
+    return (
+        math.dist(state[POSITION], goal[POSITION]) <= limits.arrival_tolerance
+        and abs(wrap(state[HEADING] - goal[HEADING])) <= limits.arrival_heading
+        and np.abs(state[joints] - goal[joints]).max() <= JOINT_TOLERANCE * limits.arrival_heading
+    )
+
+
+def staying_path(task: Task, place: Place) -> NominalPath:
+    """It ends where the vehicle stands."""
+    gear = task.goal.gear or 1
+    travels = gear * np.linspace(-STUB, 0, 3) * task.vehicle.scale / task.units.unit
+    states = task.units.on_site(task.ground.driven(task.standing, travels))
+    return NominalPath(name_of(place), (make_leg(task.vehicle, states, gear),))
