@@ -175,10 +175,8 @@ class RecorderPipe(logging.Handler):
                     return
                 start, rest = self._unsent
                 written = os.writev(self._out.fileno(), [start, rest[:WRITE_SIZE]])
-                if written < len(start) + len(rest):
-                    self._unsent = [start[written:], rest[max(written - len(start), 0) :]]
-                    return
-                self._unsent = []
+                whole = written == len(start) + len(rest)
+                self._unsent = [] if whole else [start[written:], rest[max(written - len(start), 0) :]]
 
     def _fail(self, cause: str) -> None:
         self.failure = cause + ("; the recording is cut off" if self._recording else "")

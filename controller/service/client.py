@@ -119,8 +119,7 @@ class Client:
 
             with naming_arguments():
                 site = load_site(Path(site))
-        self._setup()
-        return self._ask({"do": "set_site"}, pack_site(site))
+        return self._ask({"do": "set_site", "version": __version__}, pack_site(site))
 
     def set_vehicle(self, vehicle: Vehicle | File) -> Status:
         """Takes a vehicle of the same layout, or its file, at rest and not armed. It unloads the path."""
@@ -128,7 +127,6 @@ class Client:
             from controller.vehicle.vehicle_file import load_vehicle
 
             vehicle = load_vehicle(os.fspath(vehicle))
-        self._setup()
         return self._ask({"do": "set_vehicle"}, json.dumps(vehicle.source).encode())
 
     def advance_clock(self, now: float) -> None:

@@ -22,7 +22,15 @@ class ReceivedSite(Site):
 
 
 def source_json(site: Site) -> bytes:
-    return site.source_json if isinstance(site, ReceivedSite) else json.dumps(site.source).encode()
+    """Made a list's item at a time, since another thread of the sender may be feeding the link."""
+    if isinstance(site, ReceivedSite):
+        return site.source_json
+
+    def dumped(value: object) -> str:
+        return f"[{', '.join(json.dumps(item) for item in value)}]" if isinstance(value, list) else json.dumps(value)
+
+    entries = ", ".join(f"{json.dumps(key)}: {dumped(value)}" for key, value in site.source.items())
+    return f"{{{entries}}}".encode()
 
 
 def pack_site(site: Site) -> bytes:

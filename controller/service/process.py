@@ -38,6 +38,7 @@ from firmware_bridge.url import parse_link, require_capacity
 
 log = logging.getLogger(__name__)
 SOCKET_SHARE = 0.1  # of a period that the control socket may take
+SLOW_WORK_SHARE = 0.03  # of a period that the loop waits for its helper thread
 PAUSE_POLL = 0.1  # s between looks at the signals, while a simulator's clock stands still
 
 
@@ -76,7 +77,7 @@ def serve(
         # Before real-time priority is asked for, which it would inherit.
         recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit, clock.now))
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        slow_work = SlowWork(threaded=not config.sim_time)
+        slow_work = SlowWork(threaded=not config.sim_time, patience=SLOW_WORK_SHARE * slots.period)
         handler: RequestHandler = RequestHandler(
             cycle,
             law,

@@ -134,6 +134,8 @@ class RequestHandler:
 
     def _answer(self, request: dict[str, Any], payload: memoryview) -> Reply | Later:
         cycle, slowly = self._cycle, self._slow_work.then
+        if request.get("version", __version__) != __version__:
+            raise Refused(f"the service is drawbar {__version__}, but the request is from {request['version']}")
         match request.get("do"):
             case "status":
                 return self._done()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from controller.service.control_socket import Later, Reply
@@ -13,8 +13,12 @@ Prepared = TypeVar("Prepared")
 
 
 class SlowWork:
-    def __init__(self, threaded: bool) -> None:
-        """Without a thread the work is done at once, which suits a clock that is not the wall's."""
+    def __init__(self, threaded: bool, patience: float = 0.0) -> None:
+        """Without a thread the work is done at once, which suits a clock that is not the wall's.
+
+        The loop waits `patience` seconds for the thread, so that a small change counts from the very next cycle.
+        """
+        self._patience = patience
         self._executor = ThreadPoolExecutor(1, "slow work") if threaded else None
 
     def thread_id(self) -> int:
@@ -26,4 +30,5 @@ class SlowWork:
         if self._executor is None:
             return finish(prepare())
         future = self._executor.submit(prepare)
+        wait([future], self._patience)
         return lambda: finish(future.result()) if future.done() else None

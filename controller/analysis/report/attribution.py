@@ -11,6 +11,7 @@ SOFTWARE, MACHINE = "software", "machine"
 _LESS_WORK = {
     "wake": "send the service fewer or smaller requests",
     "project": "simplify the site",
+    "gate": "simplify the site",
     "prepare": "shorten the horizon in the vehicle file",
     "solve": "shorten the horizon in the vehicle file",
 }
