@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from controller.files.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from controller.api import Controller, Flag, Step, load_site, plan_path
+    from controller.api import Controller, Flag, Step, load_site, path_table, plan_path, save_path
     from controller.errors import InputError, NoWayFound
     from controller.paths.prepare import load_path, make_path
     from controller.service.client import Client
@@ -27,7 +27,9 @@ __all__ = [
     "load_site",
     "load_vehicle",
     "make_path",
+    "path_table",
     "plan_path",
+    "save_path",
 ]
 
 _HOMES = {
@@ -42,7 +44,9 @@ _HOMES = {
     "load_site": "api",
     "load_vehicle": "vehicle.vehicle_file",
     "make_path": "paths.prepare",
+    "path_table": "api",
     "plan_path": "api",
+    "save_path": "api",
 }
 
 

@@ -15,7 +15,7 @@ from controller.cycle.pending_arm import PendingArm
 from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
-from controller.paths.nominal import NominalPath
+from controller.paths.nominal import Array, NominalPath
 from controller.paths.option_names import naming_arguments
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
@@ -265,3 +265,28 @@ def plan_path(
     if planned.path is None:
         raise NoWayFound(planned.reason, planned.detail)
     return planned.path
+
+
+def path_table(path: NominalPath) -> dict[str, Array]:
+    """Copies of the columns of a full-state file, by their names. A change of gear has two rows."""
+    from controller.paths import export
+
+    _require_rows(path)
+    return export.path_table(path)
+
+
+def save_path(path: NominalPath, file: str | Path) -> None:
+    """Writes a full-state file, which `load_path` and every command read."""
+    from controller.paths.export import write_path
+
+    _require_rows(path)
+    try:
+        write_path(path, None, Path(file))
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror or error}") from error
+
+
+def _require_rows(path: NominalPath) -> None:
+    _require(path, "path", NominalPath, "load_path, make_path or plan_path")
+    if not path.legs:
+        raise InputError("path is the empty one of a service that has none loaded")

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from support import MS2T, path_of, trial
 
@@ -23,9 +25,10 @@ def drive(setup, seconds, *injections, prepare=lambda bench: None):
     return [record._replace(stages=[1e-4] * len(STAGES), cpu=[1e-4] * len(STAGES)) for record in bench.sink.records]
 
 
-def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(), **entries):
-    """`loads` are the paths of the records' requests, in order; `entries` go into the header."""
+def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(), sites=(), **entries):
+    """`loads` and `sites` are the paths and site sources of the records' requests, in order; `entries` go into the header."""
     writer, loads = RecordingWriter(file, limit, heading(vehicle) | entries), iter(loads)
+    sites = iter(sites)
     writer.set_path((path or path_of("straight-reverse")).to_bytes())
     for record in records:
         if record.cycle in rotate_at:
@@ -33,6 +36,8 @@ def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(
         for request in record.requests:
             if request["do"] in PATH_REQUESTS:
                 writer.set_path(next(loads).to_bytes())
+            if request["do"] == "site":
+                writer.attach("site", json.dumps(next(sites)).encode())
         writer.add(CYCLE_TOPIC, record.as_message())
         if record.cycle % 5 == 4:
             writer.sync()

@@ -81,7 +81,7 @@ function warnings() {
   return [
     live.pose_age >= STALE ? `No pose for ${live.pose_age.toFixed(1)} s: the vehicle is drawn where it last was.` : noPose,
     live.link && live.link !== "connected" ? `Link: ${live.link}` : "",
-    live.blocked && !live.detail.includes(live.blocked) ? `Blocked: ${live.blocked}` : "",
+    live.blocked ? `The path is blocked: ${live.blocked}` : "",
     live.corrector && live.corrector !== "running" ? `The corrector ${live.corrector}` : "",
   ].filter(Boolean).join("\n");
 }

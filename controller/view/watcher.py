@@ -40,7 +40,7 @@ class Watcher:
         self._scene: Scene | None = None
         self._fetching: threading.Thread | None = None
         self._latest: tuple[Status, float] | None = None  # and when its cycle was first seen
-        self._trouble = "waiting for the service"
+        self._trouble, self._scene_trouble = "waiting for the service", ""
 
     def run(self, done: threading.Event) -> None:
         while not done.is_set():
@@ -68,8 +68,9 @@ class Watcher:
         try:
             vehicle, site, path = self._client.vehicle(), self._client.site(), self._client.path()
         except InputError as error:
-            self._trouble = str(error)
+            self._scene_trouble = str(error)
             return
+        self._scene_trouble = ""
         origin = shapes.origin_near(_somewhere(status, path, site))
         described = {
             "revision": status["revision"],
@@ -87,7 +88,7 @@ class Watcher:
     def status_json(self) -> bytes:
         """`age` is the time since the service was last seen to run a cycle, in s."""
         latest, scene = self._latest, self._scene
-        live: dict[str, Any] = {"trouble": self._trouble, "revision": scene and scene.revision}
+        live: dict[str, Any] = {"trouble": self._trouble or self._scene_trouble, "revision": scene and scene.revision}
         if latest:
             status, seen = latest
             live |= {key: _finite(status.get(key)) for key in _SHOWN}

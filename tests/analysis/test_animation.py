@@ -115,3 +115,15 @@ def test_the_size_does_not_grow_with_the_drive_or_its_paths(tmp_path, records, m
         assert len(drive["frames"]["time"]) <= 130 and drive["frames"]["time"][-1] == (count - 1) / 10
         sizes.append(len(json.dumps(drive)))
     assert sizes[1] < 1.2 * sizes[0]
+
+
+def test_a_frame_whose_site_is_not_drawn_says_so_and_has_no_clearance(tmp_path, records, monkeypatch):
+    monkeypatch.setattr("controller.analysis.report.animation.MAX_SITES", 3)
+    cycles = [r._replace(requests=[{"do": "site"}] * (r.cycle > 1)) for r in repeated(records[-1:], 7)]
+    walls = ({"name": f"at {y}", "obstacle": [{"points": [[-50, y], [50, y], [0, 20]]}]} for y in range(3, 8))
+    drive = animation(Columns(write(tmp_path / "r.mcap", cycles, sites=walls)))
+    frames = drive["frames"]
+    assert [site["name"] for site in drive["sites"]] == ["at 3", "at 5", "at 7"]
+    assert (frames["site"], frames["site_is_older"]) == ([None, None, 0, 0, 1, 1, 2], [0, 0, 0, 1, 0, 1, 0])
+    near, middle, far = filter(None, frames["clearance"])
+    assert (middle - near, far - near) == pytest.approx((2, 4), abs=0.02)

@@ -16,6 +16,7 @@ from controller.paths.nominal import Array
 from controller.site.clearance import Surroundings
 
 MAX_FRAMES, MAX_EVENTS, MAX_SITES = 3000, 300, 30
+MAX_SITE_BYTES = 10_000_000  # of the sources of all that are drawn, though the first and the last always are
 FRAME_TIME = 0.1  # s; the player interpolates between frames
 
 
@@ -54,7 +55,9 @@ def _sites(columns: Columns, rows: NDArray[np.intp], states: Array, origin: Arra
     """Those that are drawn, and each frame's entries. A frame whose own site is not drawn shows an earlier one."""
     in_force, vehicles = _in_force(columns.site_changes, rows), _in_force(columns.vehicle_changes, rows)
     seen = [change for change in dict.fromkeys(in_force) if change.site]
-    drawn = [seen[i] for i in np.linspace(0, len(seen) - 1, min(len(seen), MAX_SITES)).round().astype(int)]
+    largest = max((len(change.site.source_json) for change in seen), default=1)
+    count = min(len(seen), MAX_SITES, max(MAX_SITE_BYTES // largest, 2))
+    drawn = [seen[i] for i in np.linspace(0, len(seen) - 1, count).round().astype(int)]
     number, shown = {change: index for index, change in enumerate(drawn)}, _in_force(drawn, rows)
     clearance = np.full(len(rows), np.nan)
     for (site, vehicle), same in itertools.groupby(range(len(rows)), lambda i: (in_force[i], vehicles[i])):

@@ -34,7 +34,7 @@ def tables(summary: dict[str, Any]) -> list[TextTable]:
         "vehicle and path": f"{summary['vehicle'][:MAX_NAMES]} on {summary['path'][:MAX_NAMES]}",
         **({"site": summary["site"][:MAX_NAMES]} if summary["site"] else {}),
         "controller": f"{summary['controller']} at {summary['rate']:g} Hz, drawbar {summary['version']}",
-        "ended": f"{summary['state']} ({summary['reason']}) after {summary['duration']:.1f} s",
+        "ended": f"{summary['state']} ({summary['reason']}); {summary['duration']:.1f} s were recorded",
         "cycles": f"{timing['cycles']}, {link['cycles_without_measurement']} without a new measurement",
         "deadline misses": misses if timing["judged"] else "no deadline is claimed",
         "failed or late solves": summary["solver"]["failed_or_late"],
