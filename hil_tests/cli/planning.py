@@ -19,6 +19,7 @@ from hil_tests.cli.conclusion import conclude
 
 OMPL_PLANNERS = ("RRT", "KPIECE1", "EST")  # its Python package has no constructor for SST or PDST
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="Of the first yard.")
+tight_option = click.option("--tight", is_flag=True, help="Yards that are built close round a hard manoeuvre.")
 log_option = click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
 
 
@@ -45,17 +46,21 @@ def yards() -> None:
 
 
 @yards.command()
-@_runs_option(200)
+@click.option("--runs", type=click.IntRange(1, 10**5), help="200 by default, or 100 tight ones.")
 @seed_option
+@tight_option
 @click.option("--jobs", type=click.IntRange(1, 1024), default=1, help="Processes; more than one slows each plan.")
 @log_option
 @shared.json_option
-def drive(runs: int, seed: int, jobs: int, log: Path | None, as_json: bool) -> None:
+def drive(runs: int | None, seed: int, tight: bool, jobs: int, log: Path | None, as_json: bool) -> None:
     """Plan each yard with 'drawbar plan', and drive the plan with slow actuators and noise."""
-    from hil_tests.studies.yards_campaign import run_yard, side_by_side, summarise
+    from hil_tests.studies.yards_campaign import run_tight_yard, run_yard, side_by_side, summarise, summarise_tight
 
-    summary = summarise(_run(run_yard, range(seed, seed + runs), log, jobs))
-    drives = {plant: summary[plant] for plant in ("kinematic", "dynamic")}
+    if tight:
+        summary = summarise_tight(_run(run_tight_yard, range(seed, seed + (runs or 100)), log, jobs))
+    else:
+        summary = summarise(_run(run_yard, range(seed, seed + (runs or 200)), log, jobs))
+    drives = {plant: summary[plant] for plant in ("kinematic", "dynamic") if plant in summary}
     conclude(summary, as_json, side_by_side("Plans", {"all": summary["plans"]}), side_by_side("Drives", drives))
 
 
@@ -105,10 +110,13 @@ def large(runs: int, seed: int, factor: float, as_json: bool) -> None:
 @yards.command()
 @click.argument("seed", type=click.IntRange(0))
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), default="out/yards", show_default=True)
-def write(seed: int, out: Path) -> None:
+@tight_option
+def write(seed: int, out: Path, tight: bool) -> None:
     """Write one yard and its vehicle into a folder, and print the command that plans it."""
-    from hil_tests.studies.yards import make_yard
+    from hil_tests.studies.yards import make_tight_yard, make_yard
     from hil_tests.studies.yards_campaign import write_yard
 
     out.mkdir(parents=True, exist_ok=True)
-    click.echo(printable(shlex.join(["drawbar", *write_yard(make_yard(seed), out)])))
+    click.echo(
+        printable(shlex.join(["drawbar", *write_yard(make_tight_yard(seed) if tight else make_yard(seed), out)]))
+    )

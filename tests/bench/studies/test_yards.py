@@ -3,8 +3,10 @@ import pytest
 from site_support import plain_clearances
 
 from controller.paths.nominal import stations_of
-from hil_tests.studies.yards import make_yard
-from hil_tests.studies.yards_campaign import run_yard, summarise
+from controller.planning.planner import plan
+from controller.vehicle.kinematics import Chain
+from hil_tests.studies.yards import make_tight_yard, make_yard
+from hil_tests.studies.yards_campaign import run_yard, summarise, summarise_tight
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -19,9 +21,26 @@ def test_a_yard_has_a_way_through(seed):
         assert before[-1] == pytest.approx(after[0], abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", [1002, 1017])
+def test_a_tight_yard_takes_nearly_all_the_lock_and_the_room_and_is_planned(seed):
+    yard = make_tight_yard(seed)
+    assert plain_clearances(yard.site, yard.vehicle, np.concatenate(yard.witness)).min() == pytest.approx(
+        0.35, abs=0.01
+    )
+    headings = [Chain.of(yard.vehicle).poses(leg.T, np)[0][2] for leg in yard.witness]
+    sharpest = max(np.abs(np.diff(heading)).max() for heading in headings)  # per step of 1 m
+    assert sharpest == pytest.approx(0.95 * yard.vehicle.steering.limit, rel=0.03)
+    assert plan(yard.vehicle, yard.site, yard.start, yard.site.places[0], 600, lenient=False).min_clearance > 0.25
+
+
 def test_a_yard_is_planned_and_driven_and_a_failure_counts():
-    run = run_yard(1005) | {"command_seconds": 1.0}  # a test does not judge the machine's speed
+    run = run_yard(1005) | {"cpu_seconds": 0.1, "api_cpu_seconds": 0.1}  # a test does not judge the machine's speed
     assert summarise([run])["passed"]
     assert not summarise([run, run | {"found": False, "drives": []}])["passed"]
     missed = summarise([run | {"drives": [run["drives"][0] | {"passed": False}]}])
     assert (missed["passed"], missed["kinematic"]["failed_seeds"]) == (False, [1005])
+    unplanned = run | {"seed": 0, "found": False, "drives": [], "reason": "no_way"}
+    nine = [run | {"seed": seed} for seed in range(1, 10)]
+    assert summarise_tight([*nine, unplanned])["passed"]
+    assert not summarise_tight([*nine[1:], unplanned])["passed"]
+    assert not summarise_tight([*nine, unplanned | {"reason": "goal"}])["passed"]
