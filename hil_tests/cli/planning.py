@@ -60,7 +60,7 @@ def drive(runs: int | None, seed: int, tight: bool, jobs: int, log: Path | None,
         summary = summarise_tight(_run(run_tight_yard, range(seed, seed + (runs or 100)), log, jobs))
     else:
         summary = summarise(_run(run_yard, range(seed, seed + (runs or 200)), log, jobs))
-    drives = {plant: summary[plant] for plant in ("kinematic", "dynamic") if plant in summary}
+    drives = {plant: tally for plant, tally in summary.items() if plant in ("kinematic", "dynamic")}
     conclude(summary, as_json, side_by_side("Plans", {"all": summary["plans"]}), side_by_side("Drives", drives))
 
 
