@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
-from controller.paths.nominal import LEAST_ADVANCE, Array, stations_of
+from controller.paths.nominal import LEAST_ADVANCE, Array, Leg, stations_of
 from controller.paths.option_names import option
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
@@ -37,6 +39,28 @@ class Problem:
             f"at s = {self.s:.1f} m (x = {self.x:.2f}, y = {self.y:.2f}): {self.quantity} is {self.value:.4g}, "
             f"{self.value - self.allowed:.3g} over {self.limit} = {self.allowed:.4g}{self.advice and '; '}{self.advice}"
         )
+
+
+class Reversal(Problem):
+    def __str__(self) -> str:
+        return (
+            f"at s = {self.s:.1f} m (x = {self.x:.2f}, y = {self.y:.2f}): it reverses for {self.value:.1f} m, "
+            "but reverse_speed = 0"
+        )
+
+
+def reversal_problems(vehicle: Vehicle, legs: Sequence[Leg]) -> list[Problem]:
+    """One for each leg in reverse, if the vehicle never reverses."""
+    if vehicle.limits.reverse_speed:
+        return []
+    starts = accumulate((leg.length for leg in legs), initial=0.0)
+    return [
+        Reversal(
+            "reverse_speed", "the length in reverse", s, float(leg.table[0, X]), float(leg.table[0, Y]), leg.length, 0.0
+        )
+        for s, leg in zip(starts, legs, strict=False)
+        if leg.direction < 0
+    ]
 
 
 def excesses(limit: str, quantity: str, values: Array, allowed: float, stations: Array, track: Array) -> list[Problem]:

@@ -63,7 +63,8 @@ def _project(samples: Samples, frame: Frame) -> None:
 def bring_to_frame(samples: Samples, recorded: str, options: PathOptions, has_header: bool, scale: float) -> None:
     """`recorded` is the frame that the file names, if it does."""
     frame, columns, source = frame_of(options.origin, options.crs), samples.columns, samples.source
-    if {"x", "y"} <= samples.unitless and _look_like_degrees(columns["x"], columns["y"], scale):
+    is_plan = {"theta", "kappa_0", "direction"} <= set(columns)  # in metres, however short it is
+    if {"x", "y"} <= samples.unitless and not is_plan and _look_like_degrees(columns["x"], columns["y"], scale):
         if frame is None or not has_header:
             order = "" if has_header else f", and give their order with {option('columns', 'lat,lon')} or lon,lat"
             raise InputError(

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.errors import InputError
-from controller.paths.cleaning.driven_rows import driven_rows, stated_gears
+from controller.paths.cleaning.driven_rows import Driven, driven_rows, stated_gears
 from controller.paths.cleaning.gaps import note_gaps
+from controller.paths.cleaning.standstills import REST_SPEED
 from controller.paths.cleaning.tracks import spaced
 from controller.paths.heading import refuse_turns_on_the_spot, settle_other_angles
 from controller.paths.heading_reading import settle_heading
@@ -21,6 +22,7 @@ from controller.paths.samples import Samples
 from controller.vehicle.description import Vehicle
 
 CUSP_COSINE = -0.85  # the track doubles back by more than about 150 degrees
+SHORT_LEG = 2.0  # m, for a full-size vehicle
 LATE_GEAR_ROWS = 2  # for each leg: a planner may put a cusp's new direction on the row before it or after it
 
 
@@ -60,6 +62,27 @@ def _split(samples: Samples, track: Track, spacing: float) -> list[Rows]:
         for start, end in zip(starts, ends, strict=True)
     ]
     return [rows for rows in legs if len(rows) > 1]
+
+
+def _planned_legs(samples: Samples, spacing: float, vehicle: Vehicle) -> list[Rows]:
+    """Those of a full-state plan with a leg so short that it would pass for jitter; none for any other file."""
+    columns, track = samples.columns, samples.track
+    if not {*vehicle.state_names, "direction"} <= set(columns) or (np.abs(columns["direction"]) != 1).any():
+        return []
+    if "speed" in columns and np.abs(columns["speed"]).min() <= REST_SPEED:
+        return []
+    legs = np.split(np.arange(len(track)), np.flatnonzero(np.diff(columns["direction"])) + 1)
+    if any(track[a[-1]] != track[b[0]] for a, b in pairwise(legs)):  # a plan has two rows for each cusp
+        return []
+    lengths = []
+    for rows in legs:
+        steps = np.diff(track[rows]) * np.exp(-1j * columns["theta"][rows[1:]]) * columns["direction"][rows[0]]
+        if not steps.size or (steps.real <= np.abs(steps.imag)).any():
+            return []
+        lengths.append(float(np.abs(steps).sum()))
+    if min(lengths) > SHORT_LEG * vehicle.scale:
+        return []
+    return [rows[_thinned(track[rows], min(spacing, length / 2))] for rows, length in zip(legs, lengths, strict=True)]
 
 
 def _denied_legs(legs: list[Rows], stated: Array) -> list[int]:
@@ -110,9 +133,12 @@ def _first_direction(samples: Samples, legs: list[Rows], courses: Array, options
 
 
 def find_legs(samples: Samples, options: PathOptions, spacing: float, vehicle: Vehicle) -> list[Span]:
-    driven = driven_rows(samples, spacing, vehicle.scale)
-    track = samples.track
-    legs = [driven.rows[leg] for leg in _split(samples, track[driven.rows], driven.spacing)]
+    if legs := _planned_legs(samples, spacing, vehicle):
+        driven = Driven(np.arange(len(samples.places)), [], spacing)
+    else:
+        driven = driven_rows(samples, spacing, vehicle.scale)
+        legs = [driven.rows[leg] for leg in _split(samples, samples.track[driven.rows], driven.spacing)]
+    track = samples.track  # merging a standstill may have moved a row
     if not legs:
         raise InputError(f"{samples.source}: the points go nowhere, so there is no path")
     courses = np.concatenate([np.angle(np.diff(track[rows])) for rows in legs])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
 from controller.paths.builtin import BUILT_IN
-from controller.paths.check import Problem, kinematic_problems, limit_problems, wheel_angle_problems
+from controller.paths.check import Problem, kinematic_problems, limit_problems, reversal_problems, wheel_angle_problems
 from controller.paths.formats.columns import samples_of
 from controller.paths.formats.path_file import read_path_file
 from controller.paths.frames import Frame, frame_of
@@ -152,7 +152,8 @@ def prepare_path(
         if replace(options, origin=None, crs=None) != PathOptions():  # a frame may be meant for a site
             raise InputError(f"{source}: a built-in path takes none of the options for path files")
         legs = BUILT_IN[source](vehicle)
-        return Prepared(NominalPath(source, tuple(legs)), limit_problems(vehicle, [leg.states for leg in legs]))
+        problems = reversal_problems(vehicle, legs) + limit_problems(vehicle, [leg.states for leg in legs])
+        return Prepared(NominalPath(source, tuple(legs)), problems)
     file = Path(source)
     if not file.suffix and not file.exists():
         raise InputError(f"{source}: no such file or built-in path; {suggestion(str(source), BUILT_IN)}")
@@ -202,6 +203,7 @@ def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress:
         make_leg(vehicle, states, span.direction, _speed_limit(samples, span, states, full_state))
         for states, span in zip(legs, spans, strict=True)
     )
+    problems = reversal_problems(vehicle, made) + problems
     limits = [float(leg.speed_limit.min()) for leg in made if leg.speed_limit is not None]
     if limits and min(limits) < vehicle.limits.speed:
         samples.notes.append(f"the file limits the speed, to {min(limits):.2g} m/s where it is slowest")

@@ -1,5 +1,7 @@
 """Columns that must not be taken for something else: degrees, speeds and wheel angles."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from path_support import HEADINGS, ORIGIN, POINTS, SEMITRAILER, STATIONS, csv_text, degrees_of, prepared, track_of
@@ -10,6 +12,7 @@ from controller.errors import InputError
 from controller.paths.export import path_table, write_path
 from controller.paths.nominal import SPEED, NominalPath
 from controller.paths.prepare import load_path, make_path
+from controller.vehicle.vehicle_file import parse_vehicle
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.trial import Trial
 
@@ -68,6 +71,22 @@ def test_a_leg_without_a_limit_is_not_slowed_by_its_table(tmp_path):
     table = path_table(prepared(tmp_path, text).drivable())
     assert list(table) == [*SEMITRAILER.state_names, "direction", "speed"]
     assert (table["speed"][0], table["speed"][-1]) == pytest.approx((0.3, SEMITRAILER.limits.speed))
+
+
+@pytest.mark.parametrize("ends", [[5.999, 6], [6, 16, 15.7, 16, 15.97, 26], [6, 5.8, 16]])
+def test_a_plan_keeps_its_shortest_legs(tmp_path, ends):
+    legs = [np.linspace(a, b, 3 + int(10 * abs(b - a))) for a, b in pairwise(ends)]
+    x, gears = np.concatenate(legs), np.concatenate([np.sign(leg[1] - leg[0]) + 0 * leg for leg in legs])
+    text = csv_text(x=x, y=24 + 0 * x, theta=0 * x, beta_1=0 * x, kappa_0=0 * x, direction=gears)
+    assert [leg.direction * leg.length for leg in prepared(tmp_path, text).drivable().legs] == pytest.approx(
+        np.diff(ends)
+    )
+
+
+def test_a_vehicle_that_never_reverses_cannot_drive_a_leg_in_reverse(tmp_path):
+    vehicle = parse_vehicle(SEMITRAILER.source | {"limits": {"reverse_speed": 0}}, "test")
+    (problem,) = prepared(tmp_path, csv_text(x=[0, 10, 20, 10], y=[0] * 4), vehicle).problems
+    assert str(problem).startswith("at s = 20.0 m") and "reverses for 10.0 m, but reverse_speed = 0" in str(problem)
 
 
 def test_the_sample_with_a_frame_and_speeds_opens_whole():
