@@ -232,3 +232,11 @@ def test_a_command_takes_the_flags_and_prints_the_notes():
     assert "runs into obstacle" in drawbar(*flags, "--obstacle", "highway", status=1).stdout
     assert "clearance = 9" in drawbar(*flags, "--site-clearance", "9", status=1).stdout
     assert "need --site" in drawbar(*flags[:-2], "--ignore", "1", status=2).stderr
+
+
+def test_a_written_site_takes_only_the_choices_that_fit_it(read):
+    assert read(f"Clearance = 1\nboundary = {json.dumps(YARD)}", site_clearance=0.1).clearance == 0.1
+    with pytest.raises(InputError, match="--ignore is for surveys and drawings"):
+        read("format = 1", ignore=1)
+    with pytest.raises(InputError, match="look like latitude and longitude"):
+        read(f"boundary = {degrees(YARD)}")
