@@ -40,6 +40,8 @@ def of_service(status: Status | None, ending: str, last_halt: str, sim_time: boo
         return Finding("service", Level.WARN, "the service does not answer; it may be starting, or compiling a solver")
     message = f"{status['state']} ({status['reason']}) {status['detail']}".strip()
     level = Level.OK if status["link"]["state"] == "connected" and status["speed"] is not None else Level.WARN
+    if status["blocked"]:
+        level, message = Level.WARN, f"{message}; {status['blocked']}"
     if status["state"] == State.FAULT:
         level, message = Level.ERROR, message + (f"; the node braked first: {last_halt}" if last_halt else "")
     misses = "no deadline on simulated time" if sim_time else status["timing"]["deadline_misses"]
