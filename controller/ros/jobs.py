@@ -62,7 +62,7 @@ class Jobs:
         self.status: Status | None = None
         self._working: tuple[Job, Future[Status]] | None = None
         self._arming: tuple[Job, Future[Status]] | None = None
-        # After a fault or a person's stop, no job arms: Nav2 would otherwise drive on at its next retry.
+        # After a fault, or any stop but a cancel, no job arms: Nav2 would otherwise drive on at its next retry.
         self._held = self._cancelled = False
 
     def begin(self, job: Job, make_task: Callable[[], Task]) -> Job:
@@ -94,7 +94,8 @@ class Jobs:
     def cancel(self, job: Job) -> None:
         if job is self.job and not job.over:
             self._end(Stage.ENDED, "it was cancelled")
-            self._stop_without_holding()
+            self._cancelled = True
+            self._requests.submit(self._client.stop)
 
     def abandon(self, why: str) -> None:
         self._end(Stage.ENDED, why)
@@ -104,31 +105,46 @@ class Jobs:
         if status and (self.status is None or status["timing"]["cycles"] > self.status["timing"]["cycles"]):
             self._learn(status)
         if self._working and self._working[1].done():
-            if loaded := self._reply(*self._working):
-                self._working[0].stage, self._working[0].path = Stage.LOADED, loaded["path"]
-            self._working = None
+            (worked, future), self._working = self._working, None
+            self._on_loaded(worked, self._failure(future), future)
         if self._arming and self._arming[1].done():
-            if self._reply(*self._arming):
-                self._arming[0].stage, self._arming[0].detail = Stage.DRIVING, ""
-            self._arming = None
+            (armed, future), self._arming = self._arming, None
+            self._on_armed(armed, self._failure(future))
         job = self.job
         if job is None or job.over or self.status is None:
             return
         if job.stage is not Stage.PREPARING:
             self._follow(job, self.status)
-        elif job.task and may_prepare and not self._working:
+        elif job.task and may_prepare and not self._working and not self._takes_no_path():
             self._working = job, self._worker.submit(job.task)
 
-    def _reply(self, job: Job, future: Future[Status]) -> Status | None:
-        """None if the request failed, or its job is over."""
-        if (error := future.exception()) is None:
-            status = future.result()
-            if self.status is None or status["timing"]["cycles"] >= self.status["timing"]["cycles"]:
-                self._learn(status)
-            return None if job.over else status
-        if not job.over:
-            self._refuse(str(error) or type(error).__name__)
-        return None
+    def _takes_no_path(self) -> bool:
+        return self.status is not None and self.status["state"] in (State.STOPPING, State.PLANNING)
+
+    def _failure(self, future: Future[Status]) -> str:
+        """Why a request failed. If it did not, the status in its reply is taken."""
+        if error := future.exception():
+            return str(error) or type(error).__name__
+        status = future.result()
+        if self.status is None or status["timing"]["cycles"] >= self.status["timing"]["cycles"]:
+            self._learn(status)
+        return ""
+
+    def _on_loaded(self, job: Job, failure: str, future: Future[Status]) -> None:
+        if job.over:
+            return
+        if not failure:
+            job.stage, job.path = Stage.LOADED, future.result()["path"]
+        elif not self._takes_no_path():  # otherwise it is tried again, once the vehicle stands or drives on
+            self._refuse(failure)
+
+    def _on_armed(self, job: Job, failure: str) -> None:
+        if job.over:
+            return
+        if failure:
+            self._end(Stage.ENDED, f"it could not be armed: {failure}")
+        else:
+            job.stage, job.detail = Stage.DRIVING, ""
 
     def _learn(self, status: Status) -> None:
         if _is_under_way(status) and not (self.status and _is_under_way(self.status)):
@@ -160,8 +176,4 @@ class Jobs:
     def _refuse(self, why: str) -> None:
         self._end(Stage.REFUSED, why)
         if self.job and self.job.watched:
-            self._stop_without_holding()
-
-    def _stop_without_holding(self) -> None:
-        self._cancelled = True
-        self._requests.submit(self._client.stop)
+            self._requests.submit(self._client.stop)

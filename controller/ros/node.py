@@ -130,16 +130,12 @@ class DrawbarNode:
         settings, topics = self._settings, self._topics
         for source in self._ecu.sensors.inputs:
             topics.feed(source)
+        grid_qos = LATCHED if settings.map.latched else RELIABLE
         for topic, kind, callback, qos in (
             (settings.goal_topic, "geometry_msgs/msg/PoseStamped", self._on_goal, RELIABLE),
             (settings.place_topic, "std_msgs/msg/String", self._on_place, RELIABLE),
             (settings.path_topic, "nav_msgs/msg/Path", self._on_path, RELIABLE),
-            (
-                settings.map.topic,
-                "nav_msgs/msg/OccupancyGrid",
-                self._grid.receive,
-                LATCHED if settings.map.latched else RELIABLE,
-            ),
+            (settings.map.topic, "nav_msgs/msg/OccupancyGrid", self._grid.receive, grid_qos),
         ):
             if topic:
                 topics.subscribe(topic, kind, callback, qos)

@@ -131,6 +131,34 @@ def test_a_refused_job_stops_a_drive_whose_action_it_has_replaced():
     assert (first.stage, second.stage, desk.service.asked) == (Stage.ENDED, Stage.REFUSED, ["arm", "stop"])
 
 
+def test_a_job_that_meets_a_change_of_gear_is_loaded_after_it():
+    def load():
+        if desk.service.now["state"] == "stopping":
+            raise InputError("the vehicle is stopping")
+        return desk.service.status(path="b")
+
+    desk = Desk(at_once=False)
+    job = desk.send("b", action=True, task=load)
+    desk.settle(state="stopping", reason="cusp")
+    desk.worker.finish()
+    desk.settle()
+    desk.settle(state="tracking", reason="armed")
+    desk.worker.finish()
+    desk.settle()
+    assert (job.stage, desk.service.asked) == (Stage.DRIVING, [])
+
+
+def test_a_job_that_could_not_arm_itself_may_be_armed_by_hand(monkeypatch):
+    def refuse():
+        raise InputError("the pose is degraded")
+
+    desk = Desk()
+    with monkeypatch.context() as patch:
+        patch.setattr(desk.service, "arm", refuse)
+        assert str(desk.send(action=True)) == "a: ended: it could not be armed: the pose is degraded"
+    assert desk.jobs.arm().result()["state"] == "aligning"
+
+
 def path_of(poses, frame="map"):
     fields = message({"header": outputs.header(0.0, frame)})
     fields.poses = [pose_stamped(0.0, *pose, frame="") for pose in poses]
