@@ -19,7 +19,7 @@ from controller.paths.nominal import Array, NominalPath
 from controller.paths.option_names import naming_arguments
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
-from controller.recording.stepped import stepped_record
+from controller.recording.step_record import step_record
 from controller.safety.reasons import Reason
 from controller.service.corrections import BlockingCorrector, Corrections
 from controller.service.next_vehicle import law_for
@@ -170,7 +170,7 @@ class Controller:
         outcome = cycle.step(now, measurement)
         if self._recorder:
             requests = self._requests.take()
-            record = stepped_record(self._steps, now, measurement, requests, cycle, outcome, self._law.period)
+            record = step_record(self._steps, now, measurement, requests, cycle, outcome, self._law.period)
             self._recorder.cycle(record)
         self._steps += 1
         self._arm_if_due(now)

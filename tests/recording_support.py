@@ -26,7 +26,7 @@ def drive(setup, seconds, *injections, prepare=lambda bench: None):
 
 
 def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(), sites=(), **entries):
-    """`loads` and `sites` are the paths and site sources of the records' requests, in order; `entries` go into the header."""
+    """`loads` and `sites` go with the records' requests, in order; `entries` go into the header."""
     writer, loads = RecordingWriter(file, limit, heading(vehicle) | entries), iter(loads)
     sites = iter(sites)
     writer.set_path((path or path_of("straight-reverse")).to_bytes())

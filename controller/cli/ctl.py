@@ -31,6 +31,14 @@ def _number(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
+def _measured(status: dict[str, Any]) -> str:
+    if not status.get("pose"):
+        return "-"
+    x, y, theta = status["pose"]
+    joints = (f"beta_{number} {angle:+.3f}" for number, angle in enumerate(status["joints"], 1))
+    return "  ".join([f"x {x:.2f}", f"y {y:.2f}", f"theta {theta:+.3f}", *joints])
+
+
 def status_table(status: dict[str, Any]) -> TextTable:
     link, timing = status["link"], status["timing"]
     troubles = ", ".join(
@@ -49,6 +57,7 @@ def status_table(status: dict[str, Any]) -> TextTable:
             f"{_number(status.get('remaining'), '.2f')} m, "
             f"{_number(status.get('leg_remaining'), '.2f')} m of it before the next stop",
         ],
+        ["measured", _measured(status)],
         ["errors", "  ".join(f"{name} {value:+.3f}" for name, value in status["errors"].items()) or "-"],
         *(
             [name, f"commanded {values['command']:+.4f}, measured {_number(values['measured'], '+.4f')}"]

@@ -8,8 +8,7 @@ from time import perf_counter, thread_time
 
 from controller.cycle.control_cycle import Cycle
 from controller.recording.recorder_pipe import Sink
-from controller.recording.schema import CycleRecord, StageTimes
-from controller.recording.step_cpu import step_cpu
+from controller.recording.step_record import step_cpu, step_record
 from controller.service.clock import Clock, Slots
 from controller.service.ecu_link import EcuLink
 from controller.service.request_handler import RequestHandler
@@ -51,14 +50,13 @@ class Loop:
 
         margin = slots.start + slots.period - sent
         skipped = slots.advance(sent, link.arrived if measurement else None)
-        stages = StageTimes(
+        record = step_record(
+            self.count, now, measurement, self.handler.take_requests(), self.cycle, outcome, slots.period
+        )
+        stages = record.stages._replace(
             wake=overslept,
             receive=link.receive_seconds if measurement else 0.0,
             decode=link.decode_seconds if measurement else 0.0,
-            project=outcome.seconds.project,
-            prepare=outcome.seconds.prepare,
-            solve=outcome.seconds.solve,
-            gate=outcome.seconds.gate,
             send=recording - decided,
             record=self._recording_took,
         )
@@ -69,29 +67,16 @@ class Loop:
             send=self._cpu_when_sent - decided_cpu,
             record=self._recording_cpu,
         )
-        record = CycleRecord(
-            cycle=self.count,
-            time=now,
-            measurement=measurement,
+        record = record._replace(
             link_fault=link_fault,
-            requests=self.handler.take_requests(),
-            command=outcome.command,
-            state=outcome.state,
-            reason=outcome.reason,
-            station=outcome.station,
-            error=outcome.error,
-            solve=outcome.solve,
-            iterations=outcome.iterations,
             stages=stages,
+            cpu=cpu,
             sent=sent,
             margin=margin,
             skipped=skipped,
             latency=sent - link.arrived,
             round_trip=link.round_trip,
             wire_busy=link.transport.traffic.busy,
-            remaining=progress.path_remaining if (progress := self.cycle.progress) else None,
-            detail=self.cycle.supervisor.detail,
-            cpu=cpu,
         )
         self.sink.cycle(record)
         self.count, self._recording_took = self.count + 1, perf_counter() - recording

@@ -1,6 +1,8 @@
 import pytest
 from support import drawbar
 
+from controller.service.config import read_config
+
 
 @pytest.mark.parametrize(
     ("flags", "message"),
@@ -14,3 +16,15 @@ from support import drawbar
 def test_a_bad_port_is_one_line(flags, message):
     (line,) = drawbar("run", "--vehicle=ms2t", "--path=straight-reverse", *flags, status=2).stderr.splitlines()
     assert message in line
+
+
+def test_the_service_file_takes_the_choices_of_a_site(tmp_path):
+    (file := tmp_path / "service.toml").write_text('boundary = 3\nignore = ["kerb", 7]\nsite_clearance = 0.4')
+    assert read_config(file) == {"boundary": ["3"], "ignore": ["kerb", "7"], "site_clearance": 0.4}
+    file.write_text("ignore = [true]")
+    assert "ignore must be" in drawbar("run", "--config", file, status=2).stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-path", "--arm"], ["--no-path", "--path=dock"]])
+def test_it_starts_without_a_path_only_to_wait_for_one(flags):
+    assert "--path" in drawbar("run", "--vehicle=ms2t", "--link=/dev/null", *flags, status=2).stderr

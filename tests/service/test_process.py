@@ -53,7 +53,8 @@ def test_a_day_in_the_life(short_folder, scheme):
             ctl("arm")
             eventually(lambda: ctl("status")["ready"])
             assert ctl("load", short_folder / "short.csv")["length"] == pytest.approx(3)
-            eventually(lambda: ctl("status")["state"] == "arrived")
+            eventually(lambda: ctl("status")["state"] in ("arrived", "fault"))
+            assert ctl("status")["state"] == "arrived", ctl("status")["detail"]
             service.send_signal(signal.SIGTERM if scheme == "serial://" else signal.SIGKILL)
             assert "arrived (end_of_path)" in service.stderr.read()
             assert service.wait() == (0 if scheme == "serial://" else -signal.SIGKILL)

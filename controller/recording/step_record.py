@@ -1,4 +1,4 @@
-"""The record of a cycle that a program stepped by itself, with neither link nor deadline."""
+"""The record of one step of the cycle. The service's loop adds what its link and its clock know."""
 
 from __future__ import annotations
 
@@ -6,11 +6,17 @@ from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome
 from controller.recording.schema import CycleRecord, StageTimes
-from controller.recording.step_cpu import step_cpu
 from controller.vehicle.measurement import Measurement
 
 
-def stepped_record(
+def step_cpu(outcome: Outcome, solver_thread: float = 0.0) -> StageTimes:
+    """One native call does part of `prepare` and all of `solve`, so their CPU time is shared as their wall time is."""
+    wall, steering = outcome.seconds, outcome.cpu.steer + solver_thread
+    solving = steering * wall.solve / (wall.prepare + wall.solve) if wall.solve else 0.0
+    return StageTimes(project=outcome.cpu.project, prepare=steering - solving, solve=solving, gate=outcome.cpu.gate)
+
+
+def step_record(
     number: int,
     now: float,
     measurement: Measurement | None,
