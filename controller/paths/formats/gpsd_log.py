@@ -8,13 +8,21 @@ from controller.errors import InputError
 from controller.paths.formats.fixes import NO_FIX, NOT_RTK, RTK
 from controller.paths.formats.table import Table, cell_of
 
-CLASSES = ("VERSION", "DEVICES", "DEVICE", "WATCH", "TPV", "SKY", "GST", "PPS", "TOFF", "ATT")
+CLASSES = ("VERSION", "DEVICES", "DEVICE", "WATCH", "TPV", "SKY", "GST", "PPS", "TOFF", "ATT", "AIS")
 LEAST_MODE = 2  # a 2D fix
 RTK_FIXED = 3  # of `status`
 
 
 def is_gpsd(documents: list[Any]) -> bool:
-    return isinstance(documents[0], dict) and documents[0].get("class") in CLASSES
+    return _class_of(_members(documents[0])) in CLASSES
+
+
+def _members(document: Any) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
+
+
+def _class_of(report: dict[str, Any]) -> str:
+    return cell_of(report.get("class")).upper()
 
 
 def _fix(report: dict[str, Any]) -> str:
@@ -27,9 +35,11 @@ def _fix(report: dict[str, Any]) -> str:
 def read_gpsd(documents: list[Any], source: str) -> list[Table]:
     """Each receiver gives a path of its own. A report's number is its line's."""
     by_device: dict[str, dict[int, dict[str, Any]]] = {}
-    for number, report in enumerate(documents, 1):
-        if isinstance(report, dict) and report.get("class") == "TPV":
+    for number, report in enumerate(map(_members, documents), 1):
+        if _class_of(report) == "TPV":
             by_device.setdefault(cell_of(report.get("device")), {})[number] = report
+        elif "lat" in report and _class_of(report) not in CLASSES:  # the `lat` of a GST or AIS report is not ours
+            raise InputError(f"{source}: line {number} has a position, but its class is not TPV")
     if not by_device:
         raise InputError(f"{source}: this gpsd log holds no TPV report, and so no position")
     tables = []

@@ -89,9 +89,10 @@ def test_rtklib_has_two_values_for_its_time(tmp_path, time, columns):
         (case("mission.plan"), "a QGroundControl plan"),
         (json.dumps({"zone": {"polygon": [[0, 0], [50, 0], [50, 50]]}}), "looks like an outline"),
         (case("solution.pos").replace("latitude(deg)", "latitude(d'\")"), "RTKLIB solution.*decimal degrees"),
+        (case("gpspipe.json").replace("TPV", "TVP", 1), "line 3 has a position, but its class is not TPV"),
         ("lat,lon,fix\n52,9,none\n52.1,9,no fix\n", "has no fix, and nor has any other"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_what_is_no_path_is_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
