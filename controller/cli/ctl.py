@@ -78,6 +78,9 @@ def status_table(status: dict[str, Any]) -> TextTable:
 class _Service(Client):
     _names_arguments = False
 
+    def load_with_notes(self, source: str, options: PathOptions) -> Status:
+        return self._load(lambda vehicle: shared.prepared_path(source, vehicle, options).drivable())
+
 
 def _show(request: Callable[[], Status], as_json: bool) -> None:
     try:
@@ -137,9 +140,7 @@ def goto(place: str, socket: Path | None, as_json: bool, time_limit: float) -> N
 @shared.path_file_options
 def load(source: str, socket: Path | None, as_json: bool, **options: Any) -> None:
     """Prepare a path here, then hand it to the service."""
-    service = _Service(socket)
-    path = shared.prepared_path(source, service.vehicle(), shared.take_path_options(options)).drivable()
-    _show(lambda: service.load(path), as_json)
+    _show(lambda: _Service(socket).load_with_notes(source, shared.take_path_options(options)), as_json)
 
 
 @ctl.command()

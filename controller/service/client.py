@@ -72,13 +72,16 @@ class Client:
 
     def load(self, path: NominalPath | File) -> Status:
         """Takes a path, or the name of a file or of a built-in path."""
+        if isinstance(path, str | os.PathLike):
+            from controller.paths.prepare import load_path
+
+            return self._load(lambda vehicle: load_path(os.fspath(path), vehicle))
+        return self._load(lambda vehicle: path)
+
+    def _load(self, make_path: Callable[[Vehicle], NominalPath]) -> Status:
         setup = self._setup()
         with _saying_what_stays(setup):
-            if isinstance(path, str | os.PathLike):
-                from controller.paths.prepare import load_path
-
-                path = load_path(os.fspath(path), _vehicle_of(setup))
-            return self._ask({"do": "load"}, path.to_bytes())
+            return self._ask({"do": "load"}, make_path(_vehicle_of(setup)).to_bytes())
 
     def goto(
         self,

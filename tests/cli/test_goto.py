@@ -53,6 +53,7 @@ def test_what_cannot_be_planned_leaves_the_path_alone(monkeypatch):
     assert (refusal["reason"], refusal["error"].endswith("'straight-reverse' stays loaded")) == ("goal", True)
     misspelt = drawbar("ctl", "goto", "bay 8", status=2).stderr
     assert "bay 7" in misspelt and "'straight-reverse' stays loaded" in misspelt
+    assert "'straight-reverse' stays loaded" in drawbar("ctl", "load", "missing.csv", status=2).stderr
     moved = bench.loop.handler.handle({"do": "load", "from": [3, 0, 0, 0]}, memoryview(SETUP.path.to_bytes()))
     assert ("has moved" in moved["error"], bench.status()["path"]) == (True, "straight-reverse")
 
