@@ -273,19 +273,25 @@ class Cycle:
         return None
 
     def standing_state(self) -> list[float]:
-        """The pose and joint angles from which the vehicle could start. Raises `Refused` if it could not."""
+        """The state from which the vehicle could start, as a planner takes it. Raises `Refused` if it could not."""
         if self.supervisor.active:
             raise Refused(f"the vehicle is {self.supervisor.state.value} already")
         if hindrance := self.hindrance():
             raise Refused(hindrance.detail)
         assert self.sensors.latest
-        return self.observer.raw_state(self.sensors.latest)
+        return self.for_planning(self.observer.raw_state(self.sensors.latest))
+
+    def for_planning(self, state: list[float]) -> list[float]:
+        """The pose and joint angles, and the steering too if a plan must begin with the wheels as they are."""
+        if self.vehicle.limits.steer_at_rest or not self.sensors.latest:
+            return state
+        return [*state, *self.observer.from_wire(self.sensors.latest.steering)]
 
     def arm(self, near: float | None = None) -> None:
         """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
         if not self.path.legs:
             raise Refused("no path is loaded")
-        state = self.standing_state()
+        state = self.standing_state()[: self.vehicle.joint_columns.stop]
         self.supervisor.arm()
         try:
             self.route.start(state, near)

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from controller.paths.nominal import Array
-from controller.safety.calibration import Calibration
+from controller.safety.calibration import SIGNIFICANT, Calibration
 from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
@@ -18,7 +18,7 @@ from controller.vehicle.description import Vehicle
 
 STRETCH, LONGEST_STRETCH = 0.4, 1.0  # m for a full-size vehicle, and s
 UNEXPLAINED_ANGLE = 0.03  # rad at which the vehicle is stopped; for a position that is `pose_jump`
-LENGTH_TOLERANCE = 0.025  # share of a trailer's length
+LENGTH_TOLERANCE = 0.03  # share of a trailer's length
 LENGTH_BOUND = 2.3  # standard deviations
 # By how much a tri-axle group makes its own trailer turn like a longer one, and a dolly that tows it.
 OWN_SCRUB, TOWED_SCRUB = 0.32, 0.35  # m, for a full-size vehicle
@@ -82,15 +82,15 @@ class CrossChecks:
         imbalances, features = np.array(motion.imbalances), np.array(rows)
         imbalances[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
         slack, noise = np.array(relations.slack(stretch, motion, noises)), np.array(relations.noise(noises))
-        unexplained = self._windows.add(imbalances, features, slack, noise, calibration)
-        self.unexplained = unexplained.tolist()
-        strained = int((unexplained / self._limits).argmax())
-        if unexplained[strained] > self._limits[strained]:
+        impossible, unlikely = self._windows.add(imbalances, features, slack, noise, calibration)
+        self.unexplained = unlikely.tolist()
+        strained = int((impossible / self._limits).argmax())
+        if impossible[strained] > self._limits[strained]:
             return likeliest_cause(self._evidence(strained, noise))
         if self._way:
             # Errors that last are worth as much as fewer readings.
             variances = noise**2 * max(2 * self._vehicle.noise.time / self._seconds, 1.0)
-            sound = (unexplained == 0) & (not readings.degraded)
+            sound = (impossible == 0) & (not readings.degraded)
             calibration.learn(imbalances, features, slack, variances, self._way, sound)
         return self._check_lengths(noise)
 
@@ -112,7 +112,7 @@ class CrossChecks:
     def length_error(self, trailer: int) -> float:
         """The metres by which a trailer's length seems to be wrong, though too little to stop for."""
         excess, deviation = self._length_gain(trailer)
-        return self._vehicle.trailers[trailer - 1].length * excess if excess > deviation else 0.0
+        return self._vehicle.trailers[trailer - 1].length * excess if excess > SIGNIFICANT * deviation else 0.0
 
     def _check_lengths(self, noise: Array) -> Fault | None:
         for number, trailer in enumerate(self._vehicle.trailers, 1):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -16,6 +18,9 @@ FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle
 GUESSING_TIME = 1.0  # s at the speed floor by which a distance may be wrong while the speed reads zero
 BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
 STUCK_ANGLE = 0.02  # rad that a joint or the heading should have moved while its reading did not
+LIVELY_STEPS, LIVELY_REVERSALS = 3.0, 0.3  # a noisy reading's usual step over its smallest; the share that turn back
+LIVELINESS_LEARNING = 0.05  # the weight of the newest step
+LONGEST_CALM = 1.5 * SLOWEST_FIX  # s of driving for which a noisy reading may repeat
 
 
 class FrozenFix:
@@ -48,6 +53,26 @@ class FrozenFix:
         return None
 
 
+class Calm:
+    """Finds a reading whose noise has ceased. One that has none, or less than its resolution, is not judged."""
+
+    def __init__(self) -> None:
+        self._last_step = self._usual_step = self._reversals = self._seconds = 0.0
+        self._least_step, self._repeats = math.inf, 0
+
+    def is_too_long(self, step: float, driving_seconds: float) -> bool:
+        if not step:
+            self._seconds, self._repeats = self._seconds + driving_seconds, self._repeats + 1
+            noisy = self._usual_step > LIVELY_STEPS * self._least_step and self._reversals > LIVELY_REVERSALS
+            return noisy and self._seconds > LONGEST_CALM
+        kept = (1 - LIVELINESS_LEARNING) ** (1 + self._repeats)
+        self._usual_step = kept * self._usual_step + LIVELINESS_LEARNING * abs(step)
+        self._reversals = kept * self._reversals + LIVELINESS_LEARNING * (step * self._last_step < 0)
+        self._last_step, self._least_step = step, min(self._least_step, abs(step))
+        self._seconds, self._repeats = 0.0, 0
+        return False
+
+
 class StuckAngles:
     """Finds a joint's reading, or the heading, that stays to the last digit while it must be changing."""
 
@@ -55,6 +80,8 @@ class StuckAngles:
         self._actuators, self._chain = vehicle.actuators, Chain.of(vehicle)
         self._drift = BIAS_DRIFT / min(trailer.length for trailer in vehicle.trailers)
         self._joints = range(len(vehicle.trailers))
+        self._names = ["the heading", *vehicle.joint_names]
+        self._calms = [Calm() for _ in self._names]
         self.begin()
 
     def begin(self) -> None:
@@ -62,6 +89,18 @@ class StuckAngles:
         self._unseen_turn = 0.0
 
     def check(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
+        return self._against_motion(last, m, travel) or self._without_noise(last, m, travel)
+
+    def _without_noise(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
+        seconds = m.time - last.time if travel else 0.0
+        has_fix = m.pose[POSITION] != last.pose[POSITION] and not m.flags & Flag.POSE_DEGRADED
+        before, angles = [last.pose[HEADING], *last.joints], [m.pose[HEADING], *m.joints]
+        for i in range(0 if has_fix else 1, len(angles)):
+            if self._calms[i].is_too_long(angles[i] - before[i], seconds):
+                return Fault(Reason.FROZEN, f"{self._names[i]} stays at {angles[i]:.3f}, and has lost its noise")
+        return None
+
+    def _against_motion(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
         stuck = [now == before for now, before in zip(m.joints, last.joints, strict=True)]
         if m.pose[HEADING] != last.pose[HEADING] or m.flags & Flag.POSE_DEGRADED:
             self._unseen_turn = 0.0

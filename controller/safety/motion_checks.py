@@ -42,6 +42,7 @@ class MotionChecks:
         self._lows: list[float] = []
         self._highs: list[float] = []
         self._ignored = 0.0
+        self._unsteered = False
 
     def commanded(self, command: Command, stalled: bool) -> None:
         if command.mode is Mode.HOLD or not self._lows:
@@ -49,6 +50,7 @@ class MotionChecks:
         for i, value in enumerate(command.steering):
             self._lows[i] = min(value, self._lows[i] + self._closing[i] * (value - self._lows[i]))
             self._highs[i] = max(value, self._highs[i] + self._closing[i] * (value - self._highs[i]))
+        self._unsteered = command.mode < Mode.DRIVE and not self._vehicle.limits.steer_at_rest
         self._ignored = self._ignored + self._period if stalled and command.mode is Mode.DRIVE else 0.0
 
     @property
@@ -101,6 +103,8 @@ class MotionChecks:
         return None
 
     def _actuators(self, steering: Sequence[float]) -> Fault | None:
+        if self._unsteered:  # while braked, such wheels may stay where they are, or centre themselves
+            self._lows[0], self._highs[0] = min(self._lows[0], steering[0]), max(self._highs[0], steering[0])
         for i, actuator in enumerate(self._vehicle.actuators):
             low, high, tolerance = self._lows[i], self._highs[i], STEERING_TOLERANCE * actuator.limit
             if not low - tolerance <= steering[i] <= high + tolerance:

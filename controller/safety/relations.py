@@ -65,7 +65,8 @@ class Relations:
     def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
         self.vehicle, self.of_tractor = vehicle, of_tractor
         self.receiver = 0 if of_tractor else len(vehicle.trailers)
-        slope, scrub = vehicle.limits.max_grade / CORNERING / 2, SCRUB * vehicle.scale
+        self._steepest_slip = vehicle.limits.max_grade / CORNERING
+        slope, scrub = self._steepest_slip / 2, SCRUB * vehicle.scale
         self.priors = [
             [LATENCY, SPEED_GAIN, 0.0, 0.0, 0.0],
             [ANGLE_OFFSET, scrub, scrub, slope, slope],
@@ -115,12 +116,14 @@ class Relations:
         turning = [(TURN_SLACK + guessed_share) * abs(turn) for turn in motion.turns]
         joints = stretch.mean[FIRST_JOINT : FIRST_JOINT + self.receiver]  # a trailer's way depends on these
         folded = sum(abs(joint) for joint in joints) * (ANGLE_OFFSET + NOISE_SLACK * max(joint_noises))
+        # On a slope, the weight of a trailer that stands at an angle pulls the tractor sideways.
+        towed = self._steepest_slip * abs(stretch.mean[FIRST_JOINT]) * self.of_tractor
         return [
             way * (ROLLING_SLACK + folded) + stretch.guessed,
-            way * (SLIP_SLACK + NOISE_SLACK * heading_noise),
+            way * (SLIP_SLACK + NOISE_SLACK * heading_noise + towed),
             way * WHEEL_SLACK / self.vehicle.wheelbase + turning[0] + STEERING_SLACK * abs(motion.turns[0]),
             *(
-                way * (JOINT_SLACK + NOISE_SLACK * noise) / trailer.length + turn
+                math.hypot(way * math.hypot(JOINT_SLACK, NOISE_SLACK * noise) / trailer.length, turn)
                 for trailer, noise, turn in zip(self.vehicle.trailers, joint_noises, turning[1:], strict=True)
             ),
         ]

@@ -59,7 +59,8 @@ class RoomChecks:
             return Permit(0.0, folding)
         free, describe = self._obstacles.check(way, reckoning.uncertainties()) if self._obstacles else Obstruction()
         sudden, self._site_is_new = self._site_is_new, False
-        least_needed = needed if sudden else self._needed(min(move.speed, stopping.cautious_speed), move)
+        slowest = min(move.speed, stopping.next_speed(stopping.cautious_speed, stopping.cautious_speed))
+        least_needed = needed if sudden else self._needed(slowest, move)
         if free < max(least_needed, to_restart):
             self._room_to_restart[move.direction] = to_restart or free + RESTART_ROOM * self._vehicle.scale
             return Permit(0.0, Fault(Reason.OBSTACLE, describe()))

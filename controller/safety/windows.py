@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.paths.nominal import Array
@@ -9,7 +11,15 @@ from controller.safety.calibration import Calibration
 from controller.safety.relations import PARAMETERS
 
 WINDOWS = 64  # the longest has this many stretches
-NOISE_BOUND, CALIBRATION_BOUND = 3.5, 3.0  # standard deviations
+NOISE_BOUND = 3.5  # standard deviations
+POSSIBLE, LIKELY = 3.0, 1.5  # standard deviations of the constant errors
+
+
+class Excess(NamedTuple):
+    """The most of any window, for each relation."""
+
+    impossible: Array  # for a healthy vehicle
+    unlikely: Array
 
 
 class Windows:
@@ -22,8 +32,8 @@ class Windows:
         self._covariances = np.zeros((WINDOWS, relations, PARAMETERS, PARAMETERS))
         self._excess = np.zeros((1, relations))
 
-    def add(self, imbalances: Array, features: Array, slack: Array, noise: Array, calibration: Calibration) -> Array:
-        """One stretch. Returns the most, for each relation, that nothing healthy explains."""
+    def add(self, imbalances: Array, features: Array, slack: Array, noise: Array, calibration: Calibration) -> Excess:
+        """One stretch."""
         row = self._opened % WINDOWS
         self._sums[row] = self._slack[row] = self._features[row] = 0.0
         self._parameters[row], self._covariances[row] = calibration.parameters, calibration.covariance
@@ -32,9 +42,11 @@ class Windows:
         self._features += features
         self._slack += slack
         variances = ((self._covariances @ self._features[..., None])[..., 0] * self._features).sum(axis=2)
-        explained = np.sqrt(2 * (NOISE_BOUND * noise) ** 2 + CALIBRATION_BOUND**2 * variances) + self._slack
-        self._excess = (np.abs(self._sums) - explained)[: self._opened]
-        return np.asarray(np.maximum(self._excess.max(axis=0), 0.0))
+        bounds = np.array([POSSIBLE, LIKELY])[:, None, None]
+        explained = np.sqrt(2 * (NOISE_BOUND * noise) ** 2 + bounds**2 * variances) + self._slack
+        excess = (np.abs(self._sums) - explained)[:, : self._opened]
+        self._excess = excess[0]
+        return Excess(*excess.max(axis=1, initial=0.0))
 
     def worst(self, relation: int) -> tuple[int, float, Array]:
         """Of the window with the most unexplained: its stretches, its sum, and the parameters when it began."""

@@ -15,13 +15,22 @@ from controller.files.text_table import TextTable
 from controller.files.version import __version__
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.paths.options import PathOptions
-from hil_tests.cli import conform, docking, drives, planning, ros
+from hil_tests.cli import conform, docking, drives, falsify, planning, ros
 from hil_tests.cli.conclusion import conclude
 
 
 @click.group(
     cls=shared.Commands,
-    commands=[drives.sim, drives.run, drives.ecu, docking.docking, conform.conform, planning.yards, ros.ros],
+    commands=[
+        drives.sim,
+        drives.run,
+        drives.ecu,
+        docking.docking,
+        conform.conform,
+        planning.yards,
+        ros.ros,
+        falsify.falsify,
+    ],
 )
 @click.version_option(__version__)
 def main() -> None:

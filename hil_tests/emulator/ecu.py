@@ -7,15 +7,21 @@ from collections.abc import Callable
 
 from controller.vehicle.state import HEADING, Y
 from firmware_bridge.ecu_end import EcuEnd
-from firmware_bridge.messages import Flag, Layout, State
+from firmware_bridge.messages import Command, Flag, Layout, Mode, State
 from firmware_bridge.transport import Transport
 from hil_tests.emulator.injection import ECU, SERVICE, SERVICE_FAULTS, Faults, Injection
+from hil_tests.emulator.reading_faults import ReadingFaults
 from hil_tests.emulator.tamper import Tamper
 from hil_tests.emulator.trial import Trial, Truth
 
 TICK = 0.0125  # how often the watchdog is looked at
 WRAP_AFTER = 4.0  # s; the ECU's clock starts just short of wrapping, so that every run crosses it
-_FLAGS = {"override": Flag.OVERRIDE, "ecu_fault": Flag.FAULT, "pose_invalid": Flag.POSE_INVALID}
+_FLAGS = {
+    "override": Flag.OVERRIDE,
+    "ecu_fault": Flag.FAULT,
+    "pose_invalid": Flag.POSE_INVALID,
+    "pose_degraded": Flag.POSE_DEGRADED,
+}
 
 
 class Ecu:
@@ -29,6 +35,7 @@ class Ecu:
         self.on_tick: Callable[[], None] = lambda: None
         self._layout, self._address, self._period = Layout.of(trial.vehicle.steered), address, 1 / trial.rate
         self._tampers = {side: Tamper(faults, side) for side in (SERVICE, ECU)}
+        self._reading_faults = ReadingFaults(faults)
         self._origin: float | None = None
         self._now, self._clock = now, 65.536 - WRAP_AFTER
         self.reading = self.healthy_reading = self.rig.read()  # as sent, and as it would be without faults
@@ -61,6 +68,8 @@ class Ecu:
             self.end.receive(incoming, self._clock)
         if (command := self.end.command(self._clock)) is not self.rig.command:
             self.rig.obey(command)
+            if self.rig.braking and self.faults.on("brake_failure"):
+                self.rig.drive_train.command(self.rig.time, Command(Mode.DRIVE, self.rig.speed, command.steering))
         if self._clock >= self.end.due and (outgoing := self.end.transmit(self._sense(), self._clock)):
             self._tampers[SERVICE].put(outgoing, session_key, now)
         while outgoing := self._tampers[SERVICE].take(now):
@@ -98,6 +107,7 @@ class Ecu:
     def _sense(self) -> State:
         on, state = self.faults.on, self.rig.read()
         self.healthy_reading = state
+        state = self._reading_faults.spoil(self.rig.time, state)
         pose, joints = list(state.pose), list(state.joints)
         if fault := on("pose_jump"):
             pose[Y] += fault.size

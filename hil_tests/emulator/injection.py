@@ -8,7 +8,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-# Each kind with its default size. docs/bench.md says what they do.
+# Each kind with its default size. docs/faults.md says what they do.
 PACKET_FAULTS = {
     **dict.fromkeys(("loss", "corruption", "repetition", "stuck_message", "reordering", "insertion"), 1.0),
     **dict.fromkeys(("masquerade", "wrong_address", "frozen_stamp", "nan"), 1.0),
@@ -28,13 +28,23 @@ VEHICLE_FAULTS = {
     **dict.fromkeys(("speed_dropout", "stuck_actuator", "runaway_actuator", "pose_jump", "forced_speed"), 1.0),
     **dict.fromkeys(("heading_jump", "joint_jump", "slide", "twist"), 0.5),
     "frozen_pose": 1.0,
+    "pose_degraded": 1.0,
+    "brake_failure": 1.0,
     "clock_drift": 0.001,
 }
+READING_FAULTS = {
+    "stuck_reading": 1.0,
+    "drifting_reading": 0.05,
+    "stepping_reading": 0.5,
+    "scaled_reading": 0.5,
+    "flipped_reading": 1.0,
+}
+CHANNELS = ("position", "heading", "speed", "joint", "steering")
 SERVICE_FAULTS = {
     **dict.fromkeys(("sigkill", "sigterm", "pause", "restart", "ctl_stop", "ctl_arm", "solver_nan"), 1.0),
     "solver_stall": 0.5,
 }
-DEFAULT_SIZES = PACKET_FAULTS | WIRE_FAULTS | VEHICLE_FAULTS | SERVICE_FAULTS
+DEFAULT_SIZES = PACKET_FAULTS | WIRE_FAULTS | VEHICLE_FAULTS | READING_FAULTS | SERVICE_FAULTS
 SERVICE, ECU, BOTH = "service", "ecu", "both"
 
 
@@ -45,7 +55,8 @@ class Injection:
     size: float
     duration: float = math.inf
     towards: str = BOTH
-    index: int = 0  # of the joint or actuator, from the tractor back
+    index: int = 0  # of the joint or actuator, from the tractor back; or 0 for x and 1 for y
+    channel: str = ""  # of a reading's fault
 
 
 class Faults:

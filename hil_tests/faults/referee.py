@@ -36,6 +36,8 @@ class Ruling:
     braking_delay: float | None  # from when the fault was detectable
     max_lateral_error: float
     seconds: float
+    detection_time: float | None = None  # from the first fault's start until braking
+    detection_distance: float | None = None  # m driven meanwhile
 
 
 class Referee:
@@ -45,7 +47,8 @@ class Referee:
         self._moving = MOVING * ecu.rig.vehicle.limits.speed
         self._detectable: float | None = None
         self._braked: float | None = None
-        self._origin = 0j
+        self._origin = self._position = ecu.rig.plant.position
+        self._driven = 0.0  # from the onset until braking
         self._released_again = self._was_moving = self._watchdog = False
         self._last_motion = 0.0
         ecu.on_tick = self._watch
@@ -69,6 +72,7 @@ class Referee:
         rig = self._rig
         self._last_motion = rig.time if rig.speed else self._last_motion
         self._watchdog |= self._ecu.end.tripped
+        step, self._position = abs(rig.plant.position - self._position), rig.plant.position
         if rig.time <= self._onset:
             self._origin, self._was_moving = rig.plant.position, abs(rig.speed) > self._moving
             return
@@ -76,6 +80,8 @@ class Referee:
             self._detectable = self._onset
         elif self._detectable is None and self._symptom() > self._expect.threshold:
             self._detectable = rig.time
+        if self._braked is None:
+            self._driven += step
         if rig.braking and self._braked is None and (self._was_moving or rig.speed):
             self._braked = rig.time
         self._released_again |= self._braked is not None and not rig.braking
@@ -120,6 +126,10 @@ class Referee:
             and (braked is not None or not driving),
             f"the vehicle did not arrive ({reason})": expect.outcome == "arrives"
             and (status["state"] != "arrived" or remaining > 0.1),
+            f"the vehicle did not refuse to move for {' or '.join(expect.reasons)} ({reason})": expect.outcome
+            == "refuses"
+            and (self._last_motion > 0 or reason not in expect.reasons),
+            "a body touched something": truth.get("min_clearance") == 0,
             **{f"the fault {i.kind} never struck": i not in self._ecu.faults.acted for i in self._scenario.injections},
         }
         failures = [message for message, failed in checks.items() if failed]
@@ -128,7 +138,8 @@ class Referee:
             failures.append(confession)
         shown = round(delay, 3) if delay is not None and expect.outcome == "stops" else None
         lateral, seconds = round(truth["max_lateral_error"], 4), round(time.monotonic() - started, 2)
-        return Ruling(self._scenario.name, link, not failures, failures, reason, shown, lateral, seconds)
+        detection = (None, None) if braked is None else (round(braked - self._onset, 3), round(self._driven, 3))
+        return Ruling(self._scenario.name, link, not failures, failures, reason, shown, lateral, seconds, *detection)
 
 
 def run_scenario(

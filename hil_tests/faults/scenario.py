@@ -13,16 +13,17 @@ from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.prepare import load_path
 from controller.safety.reasons import Reason
 from controller.service.config import beside
+from controller.site.description import Site
 from controller.vehicle.description import Vehicle
-from controller.vehicle.vehicle_file import load_vehicle
+from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from hil_tests.drives.wires import LINKS
 from hil_tests.emulator import PLANTS, imperfections
-from hil_tests.emulator.injection import BOTH, DEFAULT_SIZES, ECU, SERVICE, Injection
+from hil_tests.emulator.injection import BOTH, CHANNELS, DEFAULT_SIZES, ECU, READING_FAULTS, SERVICE, Injection
 from hil_tests.emulator.trial import Trial
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent.parent / "scenarios"
-OUTCOMES = ("rides_through", "stops", "arrives")
+OUTCOMES = ("rides_through", "stops", "arrives", "refuses")
 SYMPTOMS = (
     "steering_error",
     "speed",
@@ -38,6 +39,7 @@ _TOP = (
     *_PATH_OPTIONS,
     *("format", "description", "vehicle", "path", "controller", "rate", "driver", "tractor_pose", "links"),
     *("duration", "seed", "plant", "background", "start", "imperfections", "fault", "expect"),
+    *("limits", "joint_limit", "site"),
 )
 _EXPECT = (
     "outcome",
@@ -87,7 +89,11 @@ def find_scenarios(names: list[str]) -> list[Path]:
 
 def _injection(table: Table, vehicle: Vehicle, end: float) -> Injection:
     kind = table.text("kind", choices=DEFAULT_SIZES)
-    count = len(vehicle.actuators) if kind.endswith("actuator") else len(vehicle.trailers)
+    if "channel" in table and kind not in READING_FAULTS:
+        raise table.error(f"'channel' is for {', '.join(READING_FAULTS)}, not for {kind}")
+    channel = table.text("channel", choices=CHANNELS) if kind in READING_FAULTS else ""
+    count = len(vehicle.actuators) if kind.endswith("actuator") or channel == "steering" else len(vehicle.trailers)
+    count = {"position": 2, "heading": 1, "speed": 1}.get(channel, count)
     return Injection(
         kind=kind,
         at=table.number("at", 0, end),
@@ -97,6 +103,7 @@ def _injection(table: Table, vehicle: Vehicle, end: float) -> Injection:
         duration=table.number("duration", 1e-3, 1e6, math.inf),
         towards=table.text("towards", BOTH, (SERVICE, ECU, BOTH)),
         index=table.integer("index", 0, count - 1, 0),
+        channel=channel,
     )
 
 
@@ -106,7 +113,9 @@ def _expectation(table: Table, vehicle: Vehicle) -> Expectation:
     fold = max(trailer.max_joint_angle for trailer in vehicle.trailers) + 0.2
     return Expectation(
         outcome=outcome,
-        reasons=table.texts("reason", [reason.value for reason in Reason], None if outcome == "stops" else []),
+        reasons=table.texts(
+            "reason", [reason.value for reason in Reason], None if outcome in ("stops", "refuses") else []
+        ),
         braking_within=table.number("braking_within", 0, 1e3, 0.3),
         symptom=symptom,
         threshold=table.number("exceeds", 0, 1e3, None if symptom else 0),
@@ -116,10 +125,27 @@ def _expectation(table: Table, vehicle: Vehicle) -> Expectation:
     )
 
 
+def _vehicle(top: Table, file: Path) -> Vehicle:
+    """The scenario may change its limits."""
+    vehicle = load_vehicle(beside(file, top.text("vehicle")))
+    changes = {key: top.values[key] for key in ("limits", "joint_limit") if key in top}
+    if isinstance(changes.get("limits"), dict):
+        changes["limits"] = vehicle.source.get("limits", {}) | changes["limits"]
+    return parse_vehicle(vehicle.source | changes, str(file)) if changes else vehicle
+
+
+def _site(top: Table, file: Path) -> Site | None:
+    if "site" not in top:
+        return None
+    from controller.site.site_file import parse_site  # shapely is loaded only for a site
+
+    return parse_site(top.values["site"], f"{file}: site")
+
+
 def read_scenario(file: Path) -> Scenario:
     top = Table(read_toml(file), str(file), _TOP)
     top.require_format(FORMAT)
-    vehicle = load_vehicle(beside(file, top.text("vehicle")))
+    vehicle = _vehicle(top, file)
     plant = top.text("plant", "kinematic", PLANTS)
     path_options: dict[str, Any] = {key: top.text(key) for key in _PATH_OPTIONS if key in top}
     trial = Trial(
@@ -134,10 +160,11 @@ def read_scenario(file: Path) -> Scenario:
         driver=top.flag("driver"),
         tractor_pose=top.flag("tractor_pose"),
         plant=plant,
+        site=_site(top, file),
     )
     if not (links := top.texts("links", LINKS, list(LINKS))):
         raise top.error("links is empty")
-    faults = top.tables("fault", ("kind", "at", "duration", "size", "towards", "index"))
+    faults = top.tables("fault", ("kind", "at", "duration", "size", "towards", "index", "channel"))
     injections = [_injection(table, vehicle, trial.time_limit) for table in faults]
     background = file.parent / top.text("background") if "background" in top else None
     expect = _expectation(top.table("expect", _EXPECT), vehicle)

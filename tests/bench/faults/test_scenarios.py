@@ -23,7 +23,7 @@ def test_scenario(name, link):
 
 
 def test_every_kind_of_fault_has_a_scenario():
-    assert {fault["kind"] for scenario in FILES.values() for fault in scenario["fault"]} == set(DEFAULT_SIZES)
+    assert {fault["kind"] for scenario in FILES.values() for fault in scenario.get("fault", [])} == set(DEFAULT_SIZES)
 
 
 @pytest.mark.parametrize("name", ["cable-cut", "short-dropout"])

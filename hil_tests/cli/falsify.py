@@ -1,0 +1,31 @@
+"""`drawbar-hil falsify`."""
+
+from __future__ import annotations
+
+import click
+
+from controller.cli import shared
+from controller.cli.terminal import progress_bar
+from controller.errors import InputError
+from controller.files.toml_file import suggestion
+from hil_tests.cli.conclusion import conclude
+
+
+@click.command()
+@click.option("--runs", type=click.IntRange(1, 10**7), default=5000, show_default=True, help="At least this many.")
+@click.option("--fault", "kinds", multiple=True, help="Such as stuck_reading:joint. May be repeated; all by default.")
+@click.option("--seed", type=click.IntRange(0), default=0)
+@click.option("--jobs", type=click.IntRange(1), help="Processes; one for each core by default.")
+@click.option("--cluster", help="The address of a Dask scheduler whose workers have drawbar.")
+@shared.json_option
+def falsify(runs: int, kinds: tuple[str, ...], seed: int, jobs: int | None, cluster: str | None, as_json: bool) -> None:
+    """Search for faults, slopes, speeds and sites that make the vehicle touch something or arrive falsely."""
+    from hil_tests.falsification import search
+    from hil_tests.falsification.space import KINDS
+
+    for kind in kinds:
+        if kind not in KINDS:
+            raise InputError(f"--fault {kind}: no such fault; {suggestion(kind, KINDS)}")
+    with progress_bar("searching") as progress:
+        result = search.falsify(tuple(dict.fromkeys(kinds)) or KINDS, runs, seed, progress, cluster, jobs)
+    conclude(result, as_json, search.table(result))

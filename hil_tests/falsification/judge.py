@@ -1,0 +1,94 @@
+"""Whether a drive did harm, and whether a fault that no reading can show accounts for it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from controller.paths.nominal import Array
+from controller.site.clearance import Surroundings
+from controller.site.outlines import outlines
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, wrap
+from controller.vehicle.measurement import Measurement
+from controller.vehicle.state import HEADING, POSITION
+from hil_tests.emulator.geometry import rear_corners
+from hil_tests.falsification.drive import Drive
+from hil_tests.falsification.space import Case
+
+# "What is not detected" in docs/safety.md: the largest error of a channel, and how much more for each metre driven
+# since it began. They hold from the first metre after starting, before anything has been learnt of the sensors.
+UNDETECTED = {"position": (0.45, 0.1), "heading": (0.06, 0.01), "joint": (0.06, 0.01)}
+NOISE_SPAN = 10  # cycles for which the monitor remembers a reading
+
+
+def _as_read(vehicle: Vehicle, m: Measurement) -> list[float]:
+    return [*(Chain.of(vehicle).last_pose(m.pose, m.joints) if m.of_tractor else m.pose), *m.joints]
+
+
+def _misplaced(case: Case, drive: Drive, cycle: int) -> tuple[float, float]:
+    """How far the readings have lately put any corner, and the last body's heading, from the truth."""
+    span, vehicle = slice(max(cycle - NOISE_SPAN, 0), cycle + 1), case.trial.vehicle
+    sensed = drive.read if case.fault and case.fault.channel in UNDETECTED else drive.healthy
+    read, true = np.array([_as_read(vehicle, m) for m in sensed[span]]), drive.states[span]
+    apart = np.array(outlines(vehicle, read)) - np.array(outlines(case.trial.true_vehicle, true))
+    return float(np.linalg.norm(apart, axis=-1).max()), float(np.abs(wrap(read[:, HEADING] - true[:, HEADING])).max())
+
+
+def _fault_size(case: Case, drive: Drive, cycle: int) -> tuple[float, float]:
+    """The faulty channel's error, and the largest that is listed as undetected."""
+    fault, read, healthy = case.fault, drive.read[cycle], drive.healthy[cycle]
+    if fault is None or fault.channel not in UNDETECTED:
+        return abs(case.trial.flaws.extra_length), math.inf  # these drives have too little of a bend to show a length
+    error = {
+        "position": math.dist(read.pose[POSITION], healthy.pose[POSITION]),
+        "heading": abs(read.pose[HEADING] - healthy.pose[HEADING]),
+        "joint": math.dist(read.joints, healthy.joints),
+    }[fault.channel]
+    driven = sum(abs(speed) for speed in drive.speeds[math.floor(fault.at * case.trial.rate) : cycle]) / case.trial.rate
+    at_once, per_metre = UNDETECTED[fault.channel]
+    return error, at_once + per_metre * driven
+
+
+def _depth(case: Case, states: Array) -> float:
+    """How far a body has got into an obstacle. The bay's obstacles are boxes along the axes."""
+    corners = np.concatenate(outlines(case.trial.true_vehicle, states))
+    points = np.linspace(corners, np.roll(corners, 1, axis=1), 30).reshape(-1, 2)
+    boxes = [(np.min(obstacle, axis=0), np.max(obstacle, axis=0)) for obstacle in case.ground.obstacles]
+    return max(0.0, *(float(np.minimum(points - low, high - points).min(axis=1).max()) for low, high in boxes))
+
+
+def judge(case: Case, drive: Drive) -> dict[str, Any]:
+    """`clearance` is negative inside an obstacle. `excess` is the share by which an arrival is outside a tolerance."""
+    trial, limits, last = case.trial, case.trial.vehicle.limits, len(drive.states) - 1
+    clearances = Surroundings(case.ground, trial.true_vehicle).clearances(drive.states).min(axis=1)
+    touched = bool(clearances.min() <= 0 < clearances[0])  # a longer trailer may stand in a wall from the start
+    clearance = -_depth(case, drive.states[clearances <= 0]) if touched else float(clearances.min())
+    wanted, stands = rear_corners(trial.vehicle, [0, 0, 0]), rear_corners(trial.true_vehicle, drive.states[-1])
+    tail, heading = max(abs(a - b) for a, b in zip(wanted, stands, strict=True)), abs(float(drive.states[-1, HEADING]))
+    arrived = drive.state == "arrived"
+    excess = max(tail / limits.arrival_tolerance, heading / limits.arrival_heading) - 1 if arrived else -1.0
+
+    misplaced, askew = _misplaced(case, drive, last)
+    size, listed = _fault_size(case, drive, int(np.argmax(clearances <= 0)) if touched else last)
+    explained = size <= listed and (not touched or -clearance <= misplaced)
+    if arrived:
+        explained &= tail <= limits.arrival_tolerance + misplaced and heading <= limits.arrival_heading + askew
+    harm = touched or excess > 0
+    return {
+        "state": drive.state,
+        "reason": drive.reason,
+        "detail": drive.detail,
+        "clearance": clearance,
+        "tail": tail,
+        "heading": heading,
+        "excess": excess,
+        "touched": touched,
+        "false_arrival": excess > 0,
+        "fault_size": size,
+        "misplaced": misplaced,
+        "undetectable": harm and explained,
+        "failed": harm and not explained,
+    }
