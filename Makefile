@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003
 
-.PHONY: demo test test-arm test-install test-kernel test-ros install lint benchmark docking events mutation sweep yards clean
+.PHONY: demo test test-arm test-install test-kernel test-ros install lint benchmark docking events falsify mutation sweep yards clean
 
 demo: install
 	@mkdir -p out
@@ -43,6 +43,9 @@ benchmark: .venv/test.stamp
 
 events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
+
+falsify: .venv/test.stamp
+	$(BIN)/drawbar-hil falsify
 
 docking: .venv/test.stamp
 	$(BIN)/drawbar-hil docking
