@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
-NOISE := position_noise=0.02,angle_noise=0.003
+NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
 
 .PHONY: demo test test-arm test-install test-kernel test-ros install lint benchmark docking events falsify mutation sweep yards clean
 
@@ -11,7 +11,7 @@ demo: install
 	$(BIN)/drawbar plan $(YARD) --from gate --to "bay 7" --out out/demo.csv
 	$(BIN)/drawbar-hil run $(YARD) --path out/demo.csv --imperfections $(NOISE) --record out/demo.mcap
 	@# Status 1 only says that this machine is over the timing budget; the report is still written.
-	@$(BIN)/drawbar report out/demo.mcap --out out/demo.html || [ $$? -eq 1 ]
+	@$(BIN)/drawbar report out/demo.mcap --out out/demo.html --brief || [ $$? -eq 1 ]
 	@echo "The report is out/demo.html"
 
 test: lint
@@ -54,6 +54,7 @@ docking: .venv/test.stamp
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"
 	$(BIN)/drawbar-hil yards drive
+	$(BIN)/drawbar-hil yards drive --tight
 	$(BIN)/drawbar-hil yards ompl
 	$(BIN)/drawbar-hil yards large
 

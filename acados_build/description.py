@@ -16,8 +16,8 @@ class OcpDescription:
     """A discrete OCP whose stages are read off a table at increasing stations.
 
     `x` is the state, `u` the control, `row` the table interpolated at a stage's station, `settings`
-    a vector of run-time values and `place` the pair (stage, horizon). The stage cost is
-    `[x; u]' W [x; u]` and the terminal cost `x' W_end x`.
+    a vector of run-time values and `place` holds the stage, the horizon and the distance to the table's end.
+    The stage cost is `[x; u]' W [x; u]` and the terminal cost `x' W_end x`.
     """
 
     start: Function  # (what is given for the first x, row, settings) -> the first x
@@ -29,6 +29,12 @@ class OcpDescription:
     soft: list[int]  # those among them whose bounds may be broken, at a price
     soft_rows: int  # rows of C, all soft
     helpers: list[Function] = field(default_factory=list)  # compiled alongside, callable by name
+    # Further soft rows of C, which differ from stage to stage. `margins` is a row of a second table.
+    varying_rows: Function | None = None  # (x, row, margins, settings) -> the rows, their low and their high
+
+    @property
+    def varying_row_count(self) -> int:
+        return self.varying_rows.size1_out(0) if self.varying_rows is not None else 0
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def acados_ocp(description: OcpDescription, horizon: int) -> Any:
     cost.W_e, cost.Vx_e, cost.yref_e = np.eye(nx), np.eye(nx), np.zeros(nx)
     limits.x0 = np.zeros(nx)
     limits.idxbu, limits.lbu, limits.ubu = np.arange(nu), -np.ones(nu), np.ones(nu)
-    bounded, rows = len(description.bounded), description.soft_rows
+    bounded, rows = len(description.bounded), description.soft_rows + description.varying_row_count
     fields = {
         "idxbx": np.array(description.bounded),
         "lbx": -np.ones(bounded),
@@ -108,6 +108,8 @@ def main(factory: str, arguments: str) -> None:
     sources += [Path(f"code/ocp_model/ocp_dyn_disc_phi_{kind}.c") for kind in ("fun", "fun_jac")]
     functions = {name: getattr(description, name) for name in ("start", "stage", "stride", "output")}
     functions |= {helper.name(): helper for helper in description.helpers}
+    if description.varying_row_count:
+        functions["varying_rows"] = description.varying_rows
     for name, original in functions.items():
         inputs = original.sx_in()
         outputs = casadi.cse([casadi.densify(out) for out in original.call(inputs)])
@@ -123,12 +125,14 @@ def main(factory: str, arguments: str) -> None:
         "BOUNDED": len(description.bounded),
         "SOFT": len(description.soft),
         "SOFT_ROWS": description.soft_rows,
+        "VARYING_ROWS": description.varying_row_count,
+        "MARGINS": description.varying_rows.size1_in(2) if description.varying_rows is not None else 0,
     }
     _compile(sources, sizes)
     helpers = {
         helper.name(): {
-            "inputs": [helper.numel_in(i) for i in range(helper.n_in())],
-            "outputs": [helper.size_out(i) for i in range(helper.n_out())],
+            "inputs": {name: helper.numel_in(name) for name in helper.name_in()},
+            "outputs": {name: helper.size_out(name) for name in helper.name_out()},
             "work": helper.sz_w(),
         }
         for helper in description.helpers

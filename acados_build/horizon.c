@@ -8,6 +8,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "acados/ocp_nlp/ocp_nlp_constraints_bgh.h"
 #include "acados/ocp_nlp/ocp_nlp_sqp_rti.h"
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_ocp.h"
@@ -15,24 +16,35 @@
 #include "condensed_qp.h"
 
 #define RESIDUAL_TOLERANCE 1e-5
+#define ALL_ROWS (SOFT_ROWS + VARYING_ROWS)
+#define SLACKS (SOFT + ALL_ROWS)
 
 typedef int casadi_function(const double **in, double **out, int *iw, double *w, int memory);
-casadi_function model_start, model_stage, model_stride, model_output;
+casadi_function model_start, model_stage, model_stride, model_output, model_varying_rows;
 
 enum { SOLVED, ITERATION_LIMIT, NO_PROGRESS, NON_FINITE_RESULT, NON_FINITE_INPUT };
 
 typedef struct {
-    double iterations, seconds_preparing, seconds_solving;
+    double iterations, seconds_preparing, seconds_solving, first_violation, worst_violation;
 } Figures;
+
+typedef struct {
+    const double *values;
+    int rows, columns;
+    double spacing;
+} Table;
+
+typedef struct {
+    double station, place[3], row[COLUMNS];
+    double varying[VARYING_ROWS * STATES + 1], low[ALL_ROWS + 1], high[ALL_ROWS + 1];
+} Stage;
 
 typedef struct {
     ocp_solver_capsule *capsule;
     int stages;
     CondensedQp qp;
-    const double *table;
-    int table_rows;
-    double spacing;
-    double *rows; /* the table at each stage's station */
+    Table table, margins;
+    Stage *stage;
     const double *given, *settings, *trust;
     double *states, *controls, *outputs, *peaks;
     Figures *figures;
@@ -66,12 +78,13 @@ Horizon *horizon_create(int stages, int blocks, int max_iterations, double toler
                         const double *settings, const double *trust, double *states, double *controls,
                         double *outputs, double *peaks, Figures *figures) {
     Horizon *h = malloc(sizeof *h);
-    double *rows = malloc(sizeof(double) * (size_t)(stages + 1) * COLUMNS);
-    if (!h || !rows) return NULL;
-    *h = (Horizon){ocp_acados_create_capsule(), stages, {0}, NULL, 0, 1.0, rows,
+    Stage *stage = malloc(sizeof *stage * (size_t)(stages + 1));
+    if (!h || !stage) return NULL;
+    *h = (Horizon){ocp_acados_create_capsule(), stages, {0}, {0}, {0}, stage,
                    given, settings, trust, states, controls, outputs, peaks, figures, {0}};
-    for (int k = 0; k < stages; k++) rows[k] = 1.0; /* borrowed for the unit time steps */
-    if (ocp_acados_create_with_discretization(h->capsule, stages, rows)) return NULL;
+    double unit_steps[stages];
+    for (int k = 0; k < stages; k++) unit_steps[k] = 1.0;
+    if (ocp_acados_create_with_discretization(h->capsule, stages, unit_steps)) return NULL;
     struct d_ocp_qp_ipm_arg *ipm = ((ocp_qp_hpipm_opts *)options(h)->qp_solver_opts->qp_solver_opts)->hpipm_opts;
     ipm->iter_max = ipm->stat_max = max_iterations;
     ipm->mu0 = 1, ipm->warm_start = 0;
@@ -88,29 +101,40 @@ void horizon_free(Horizon *h) {
     ocp_acados_free(h->capsule);
     ocp_acados_free_capsule(h->capsule);
     free(h->qp.pairs.index);
-    free(h->rows);
+    free(h->stage);
     free(h);
 }
 
 void horizon_set_table(Horizon *h, const double *table, int rows, double spacing) {
-    h->table = table;
-    h->table_rows = rows;
-    h->spacing = spacing;
+    h->table = (Table){table, rows, COLUMNS, spacing};
+}
+
+void horizon_set_margins(Horizon *h, const double *table, int rows, double spacing) {
+    h->margins = (Table){table, rows, MARGINS, spacing};
+}
+
+/* acados keeps the rows of C as columns, below those of D. */
+static void set_rows(struct blasfeo_dmat *DCt, int controls, int first, int count, double *rows) {
+    blasfeo_pack_tran_dmat(count, STATES, rows, count, DCt, controls, first);
+}
+
+static struct blasfeo_dmat *rows_of_stage(Horizon *h, int k) {
+    return &((ocp_nlp_constraints_bgh_model *)h->capsule->nlp_in->constraints[k])->DCt;
 }
 
 void horizon_set_costs(Horizon *h, const double *stage, const double *terminal, double *soft_rows,
-                       double slack_linear, double slack_quadratic) {
+                       const double *slack_prices) {
     /* acados halves every quadratic term. */
     double W[(STATES + CONTROLS) * (STATES + CONTROLS)], W_end[STATES * STATES];
-    double z[SOFT + SOFT_ROWS], Z[SOFT + SOFT_ROWS];
+    double z[SLACKS], Z[SLACKS];
     for (size_t i = 0; i < sizeof W / sizeof *W; i++) W[i] = 2 * stage[i];
     for (size_t i = 0; i < sizeof W_end / sizeof *W_end; i++) W_end[i] = 2 * terminal[i];
-    for (int i = 0; i < SOFT + SOFT_ROWS; i++) z[i] = slack_linear, Z[i] = 2 * slack_quadratic;
+    for (int i = 0; i < SLACKS; i++) z[i] = slack_prices[i], Z[i] = 2 * slack_prices[SLACKS + i];
     for (int k = 0; k <= h->stages; k++) {
         ocp_nlp_cost_model_set(NLP(h), k, "W", k < h->stages ? W : W_end);
         ocp_nlp_cost_model_set(NLP(h), k, "z", z);
         ocp_nlp_cost_model_set(NLP(h), k, "Z", Z);
-        if (SOFT_ROWS) ocp_nlp_constraints_model_set(NLP(h), k, "C", soft_rows);
+        if (SOFT_ROWS) set_rows(rows_of_stage(h, k), k < h->stages ? CONTROLS : 0, 0, SOFT_ROWS, soft_rows);
     }
     initialise_modules(h);
 }
@@ -130,31 +154,65 @@ static void shift_rows(double *rows, int count, int width, double by) {
     for (int i = 0; i < (count - 1) * width; i++) rows[i] += by * (rows[i + width] - rows[i]);
 }
 
-static void sample_row(const Horizon *h, double station, double *row) {
-    double position = fmin(fmax(station / h->spacing, 0), h->table_rows - 1);
-    int before = (int)fmin(position, h->table_rows - 2);
-    const double *a = h->table + (size_t)before * COLUMNS, *b = a + COLUMNS;
-    for (int i = 0; i < COLUMNS; i++) row[i] = a[i] + (position - before) * (b[i] - a[i]);
+static void sample_row(const Table *table, double station, double *row) {
+    double position = fmin(fmax(station / table->spacing, 0), table->rows - 1);
+    int before = (int)fmin(position, table->rows - 2);
+    const double *a = table->values + (size_t)before * (size_t)table->columns, *b = a + table->columns;
+    for (int i = 0; i < table->columns; i++) row[i] = a[i] + (position - before) * (b[i] - a[i]);
 }
 
-static void sample_later_rows(Horizon *h, double station) {
+static void place_stage(Horizon *h, int k, double station) {
+    Stage *stage = h->stage + k;
+    stage->station = station;
+    stage->place[0] = k, stage->place[1] = h->stages;
+    stage->place[2] = (h->table.rows - 1) * h->table.spacing - station;
+    sample_row(&h->table, station, stage->row);
+}
+
+static void place_later_stages(Horizon *h) {
     for (int k = 0; k < h->stages; k++) {
-        double *row = h->rows + k * COLUMNS, place[] = {k, h->stages}, stride;
-        model_stride((const double *[]){h->states + k * STATES, row, h->settings, place}, (double *[]){&stride},
-                     NULL, NULL, 0);
-        station += stride;
-        sample_row(h, station, row + COLUMNS);
+        const Stage *stage = h->stage + k;
+        double stride;
+        model_stride((const double *[]){h->states + k * STATES, stage->row, h->settings, stage->place},
+                     (double *[]){&stride}, NULL, NULL, 0);
+        place_stage(h, k + 1, stage->station + stride);
     }
+}
+
+#if VARYING_ROWS
+static void load_varying_rows(Horizon *h, int k, int controls) {
+    Stage *stage = h->stage + k;
+    double margins[MARGINS];
+    sample_row(&h->margins, stage->station, margins);
+    model_varying_rows((const double *[]){h->states + k * STATES, stage->row, margins, h->settings},
+                       (double *[]){stage->varying, stage->low + SOFT_ROWS, stage->high + SOFT_ROWS}, NULL, NULL, 0);
+    /* acados copies these into the QP only when it initialises its modules. */
+    set_rows(rows_of_stage(h, k), controls, SOFT_ROWS, VARYING_ROWS, stage->varying);
+    set_rows(memory(h)->qp_in->DCt + k, controls, SOFT_ROWS, VARYING_ROWS, stage->varying);
+}
+#endif
+
+/* How far the iterate is outside the varying rows of a stage. */
+static double violation(const Horizon *h, int k) {
+    const Stage *stage = h->stage + k;
+    double worst = 0;
+    for (int row = 0; row < VARYING_ROWS; row++) {
+        double value = 0;
+        for (int i = 0; i < STATES; i++) value += stage->varying[row + i * VARYING_ROWS] * h->states[k * STATES + i];
+        worst = fmax(worst, fmax(value - stage->high[SOFT_ROWS + row], stage->low[SOFT_ROWS + row] - value));
+    }
+    return worst;
 }
 
 static void load_stage(Horizon *h, int k) {
     double p[PARAMETERS], lbu[CONTROLS], ubu[CONTROLS], lbx[BOUNDED], ubx[BOUNDED];
-    double lg[SOFT_ROWS + 1], ug[SOFT_ROWS + 1], place[] = {k, h->stages};
-    const double *row = h->rows + k * COLUMNS;
-    const double *before = k ? row - COLUMNS : row, *after = k < h->stages ? row + COLUMNS : row;
-    model_stage((const double *[]){before, row, after, h->settings, place},
-                (double *[]){p, lbu, ubu, lbx, ubx, lg, ug}, NULL, NULL, 0);
+    Stage *stage = h->stage + k, *before = k ? stage - 1 : stage, *after = k < h->stages ? stage + 1 : stage;
+    model_stage((const double *[]){before->row, stage->row, after->row, h->settings, stage->place},
+                (double *[]){p, lbu, ubu, lbx, ubx, stage->low, stage->high}, NULL, NULL, 0);
     int controls = k < h->stages ? CONTROLS : 0;
+#if VARYING_ROWS
+    load_varying_rows(h, k, controls);
+#endif
     blasfeo_pack_dvec(controls, h->controls + k * CONTROLS, 1, h->capsule->nlp_out->ux + k, 0);
     blasfeo_pack_dvec(STATES, h->states + k * STATES, 1, h->capsule->nlp_out->ux + k, controls);
     if (controls) {
@@ -164,9 +222,9 @@ static void load_stage(Horizon *h, int k) {
     }
     ocp_nlp_constraints_model_set(NLP(h), k, "lbx", k ? lbx : h->initial);
     ocp_nlp_constraints_model_set(NLP(h), k, "ubx", k ? ubx : h->initial);
-    if (SOFT_ROWS) {
-        ocp_nlp_constraints_model_set(NLP(h), k, "lg", lg);
-        ocp_nlp_constraints_model_set(NLP(h), k, "ug", ug);
+    if (ALL_ROWS) {
+        ocp_nlp_constraints_model_set(NLP(h), k, "lg", stage->low);
+        ocp_nlp_constraints_model_set(NLP(h), k, "ug", stage->high);
     }
 }
 
@@ -191,9 +249,9 @@ static void take_step(Horizon *h) {
 static void write_outputs(Horizon *h) {
     memset(h->peaks, 0, sizeof(double) * OUTPUTS);
     for (int k = 0; k <= h->stages; k++) {
-        double *out = h->outputs + k * OUTPUTS, place[] = {k, h->stages};
-        const double *in[] = {h->states + k * STATES, h->controls + k * CONTROLS, h->rows + k * COLUMNS,
-                              h->settings, place};
+        double *out = h->outputs + k * OUTPUTS;
+        const double *in[] = {h->states + k * STATES, h->controls + k * CONTROLS, h->stage[k].row,
+                              h->settings, h->stage[k].place};
         model_output(in, &out, NULL, NULL, 0);
         for (int i = 0; i < OUTPUTS; i++)
             if (fabs(out[i]) > h->peaks[i]) h->peaks[i] = fabs(out[i]);
@@ -204,11 +262,11 @@ static void write_outputs(Horizon *h) {
  * to standard output, calls the iteration limit a success, and can neither warm-start nor shorten a step. */
 int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     double start = seconds();
-    if (!h->table || !isfinite(station + shift) || !all_finite(h->given, STATES) ||
-        !all_finite(h->settings, SETTINGS))
+    if (!h->table.values || (VARYING_ROWS && !h->margins.values) || !isfinite(station + shift) ||
+        !all_finite(h->given, STATES) || !all_finite(h->settings, SETTINGS))
         return NON_FINITE_INPUT;
-    sample_row(h, station, h->rows);
-    model_start((const double *[]){h->given, h->rows, h->settings}, (double *[]){h->initial}, NULL, NULL, 0);
+    place_stage(h, 0, station);
+    model_start((const double *[]){h->given, h->stage->row, h->settings}, (double *[]){h->initial}, NULL, NULL, 0);
     shift = fmin(fmax(shift, 0), 1);
     if (fresh) {
         clear_iterate(h);
@@ -217,7 +275,7 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
         shift_rows(h->controls, h->stages, CONTROLS, shift);
         memcpy(h->states, h->initial, sizeof(double) * STATES);
     }
-    sample_later_rows(h, station);
+    place_later_stages(h);
     for (int k = 0; k <= h->stages; k++) load_stage(h, k);
     ocp_nlp_approximate_qp_matrices(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
     ocp_nlp_approximate_qp_vectors_sqp(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
@@ -232,6 +290,8 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
         if (!all_finite(h->outputs, (h->stages + 1) * OUTPUTS)) status = NON_FINITE_RESULT;
     }
     if (status != SOLVED) horizon_reset(h);
-    *h->figures = (Figures){h->qp.iterations, prepared - start, seconds() - prepared};
+    double worst = 0;
+    for (int k = 0; VARYING_ROWS && k <= h->stages; k++) worst = fmax(worst, violation(h, k));
+    *h->figures = (Figures){h->qp.iterations, prepared - start, seconds() - prepared, violation(h, 0), worst};
     return status;
 }

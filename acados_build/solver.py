@@ -7,6 +7,7 @@ import json
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,22 +30,36 @@ class Statistics(NamedTuple):
     iterations: int = 0
     preparing: float = 0.0  # s of loading and linearising
     solving: float = 0.0  # s
+    first_violation: float = 0.0  # how far the first state is outside the varying rows
+    worst_violation: float = 0.0  # and the furthest of any
 
 
 class Helper:
-    """A compiled CasADi function. Each call overwrites the arrays that the last one returned."""
+    """A compiled CasADi function, whose inputs and outputs have names. A call overwrites the last one's outputs."""
 
-    def __init__(self, library: ctypes.CDLL, name: str, inputs: list[int], outputs: list[list[int]], work: int):
-        self._function = library[f"model_{name}"]
-        self._inputs = [np.zeros(size) for size in inputs]
-        self._outputs = [np.zeros((rows, cols) if cols > 1 else rows, order="F") for rows, cols in outputs]
-        self._work = np.zeros(work + 1)
-        pointers = [(ctypes.c_void_p * len(s))(*map(_address, s)) for s in (self._inputs, self._outputs)]
+    def __init__(
+        self, library: ctypes.CDLL, name: str, inputs: dict[str, int], outputs: dict[str, list[int]], work: int
+    ) -> None:
+        self._name, self._function = name, library[f"model_{name}"]
+        self._inputs = {key: np.zeros(size) for key, size in inputs.items()}
+        self._unbound = set(inputs)
+        results = {key: np.zeros((n, m) if m > 1 else n, order="F") for key, (n, m) in outputs.items()}
+        self._outputs, self._work = SimpleNamespace(**results), np.zeros(work + 1)
+        pointers = [(ctypes.c_void_p * len(s))(*map(_address, s.values())) for s in (self._inputs, results)]
         self._arguments = (*pointers, None, _address(self._work), 0)
 
-    def __call__(self, *values: ArrayLike) -> list[Array]:
-        for buffer, value in zip(self._inputs, values, strict=True):
-            buffer[:] = value
+    def bind(self, **constants: ArrayLike) -> Helper:
+        """Gives inputs that never change."""
+        for key, value in constants.items():
+            self._inputs[key][:] = value
+        self._unbound -= constants.keys()
+        return self
+
+    def __call__(self, **values: ArrayLike) -> SimpleNamespace:
+        if values.keys() != self._unbound:
+            raise TypeError(f"{self._name} takes {sorted(self._unbound)}, not {sorted(values)}")
+        for key, value in values.items():
+            self._inputs[key][:] = value
         self._function(*self._arguments)
         return self._outputs
 
@@ -88,7 +103,7 @@ class Solver:
         self.outputs = np.zeros((horizon + 1, width))
         self.peaks = np.zeros(width)  # largest magnitudes
         self._statistics = np.zeros(len(Statistics._fields))
-        self._table: Array = np.zeros(0)
+        self._table = self._margins = np.zeros(0)
         results = (self.states, self.controls, self.outputs, self.peaks, self._statistics)
         buffers = (self.start, self.settings, self.trust, *results)
         self._native.horizon_create.restype = ctypes.c_void_p
@@ -109,8 +124,8 @@ class Solver:
 
     @property
     def statistics(self) -> Statistics:
-        iterations, preparing, solving = self._statistics.tolist()
-        return Statistics(int(iterations), preparing, solving)
+        iterations, *others = self._statistics.tolist()
+        return Statistics(int(iterations), *others)
 
     def set_table(self, table: ArrayLike, spacing: float) -> None:
         """Row `i` holds at station `i * spacing`; the last row holds beyond the end."""
@@ -120,16 +135,23 @@ class Solver:
         self._table = rows  # the native side keeps a pointer to it
         self._native.horizon_set_table(self._handle, _address(rows), len(rows), ctypes.c_double(spacing))
 
-    def set_costs(
-        self, stage: ArrayLike, terminal: ArrayLike, soft_rows: ArrayLike, slack: tuple[float, float]
-    ) -> None:
-        """`slack` is the linear and the quadratic price of breaking a soft limit."""
-        nx, nu = self._sizes["STATES"], self._sizes["CONTROLS"]
-        shapes = ((nx + nu, nx + nu), (nx, nx), (self._sizes["SOFT_ROWS"], nx))
-        matrices = [np.asfortranarray(matrix, dtype=np.float64) for matrix in (stage, terminal, soft_rows)]
+    def set_margins(self, table: Array, spacing: float) -> None:
+        """The second table. It is not copied, so rows may be filled in later."""
+        fits = table.ndim == 2 and len(table) >= 2 and table.shape[1] == self._sizes["MARGINS"]
+        if not (fits and table.dtype == np.float64 and table.flags.c_contiguous and spacing > 0):
+            raise ValueError(f"need two or more contiguous rows of {self._sizes['MARGINS']} floats, and a spacing")
+        self._margins = table
+        self._native.horizon_set_margins(self._handle, _address(table), len(table), ctypes.c_double(spacing))
+
+    def set_costs(self, stage: ArrayLike, terminal: ArrayLike, soft_rows: ArrayLike, slack_prices: ArrayLike) -> None:
+        """`slack_prices` has the linear and the quadratic price of each soft bound, soft row and varying row."""
+        nx, nu, rows = self._sizes["STATES"], self._sizes["CONTROLS"], self._sizes["SOFT_ROWS"]
+        slacks = self._sizes["SOFT"] + rows + self._sizes["VARYING_ROWS"]
+        shapes = ((nx + nu, nx + nu), (nx, nx), (rows, nx), (slacks, 2))
+        matrices = [np.asfortranarray(m, dtype=np.float64) for m in (stage, terminal, soft_rows, slack_prices)]
         if tuple(matrix.shape for matrix in matrices) != shapes:
             raise ValueError(f"need matrices of shapes {shapes}")
-        self._native.horizon_set_costs(self._handle, *map(_address, matrices), *map(ctypes.c_double, slack))
+        self._native.horizon_set_costs(self._handle, *map(_address, matrices))
 
     def solve(self, station: float, shift: float = 0.0, fresh: bool = False) -> int:
         """One real-time iteration. Returns an index into `STATUS_NAMES`; 0 is success.

@@ -9,12 +9,11 @@ from controller.laws.base import Plan
 from controller.odometry.odometer import Odometer
 from controller.paths.progress import Progress
 from controller.vehicle.clamp import clamp
-from controller.vehicle.description import Vehicle
+from controller.vehicle.description import GRAVITY, Vehicle
 
 CREEP = 0.04  # m/s, for a full-size vehicle
 APPROACH_TIME = 0.8  # s; the last stretch is driven as a decay, which forgives a sluggish drive train
 BRAKING_SHARE = 0.8  # of the acceleration limit, for the approach to an end
-GRAVITY = 9.81  # m/s²
 SLOPE_SHARE = 0.6  # of the braking that a slope is believed to add or take
 TIMING_RESERVE = 1.15  # times the lowest speed, to time the stop with
 TIMING_SLACK = 0.25  # cycles by which braking may begin late, so that noise does not upset the timing
@@ -33,15 +32,23 @@ class Approach(NamedTuple):
 class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
+        self._docking_length = vehicle.trailers[-1].length
         self._creep = clamp(CREEP * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
 
-    def cruise(self, progress: Progress, plan: Plan | None, limit: float) -> float:
-        """What the path, the last plan and `limit` allow, as a magnitude; but never less than the drive train holds."""
-        speed = min(progress.projection.point.speed, limit)
+    def cruise(self, progress: Progress, plan: Plan | None) -> float:
+        """What the path, the gear, the dock and the last plan allow; but never less than the drive train holds."""
+        top_speed = self._limits.cruising_speed(progress.leg.direction)
+        speed = min(progress.projection.point.speed, top_speed, self._docking_limit(progress))
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
-            speed = min(speed, self._limits.speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
+            speed = min(speed, top_speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
         return max(speed, self._limits.min_speed)
+
+    def _docking_limit(self, progress: Progress) -> float:
+        """`docking_speed` for the last trailer's length, and before that as much more as can be shed in time."""
+        limits = self._limits
+        before_docking = progress.path_remaining - self._docking_length - limits.speed * limits.brake_delay
+        return math.sqrt(limits.docking_speed**2 + 2 * BRAKING_SHARE * limits.acceleration * max(before_docking, 0.0))
 
     def approach(self, progress: Progress, odometer: Odometer, age: float, grade: float) -> Approach:
         """`age` is that of the state from which `progress` was found. `grade` rises towards the vehicle's front."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from controller.estimation.observer import Observer
 from controller.laws.base import SOLVED, Law, Plan, SolverInput
 from controller.safety.reasons import Fault, Reason
+from controller.site.room import Room
 from controller.vehicle.clamp import clamp
 
 LATE = "late"
@@ -57,17 +58,14 @@ class SteeringControl:
     def _settled(self) -> bool:
         return self._solves >= self._law.settling_solves
 
-    @property
-    def forecast(self) -> Plan | None:
-        """The last plan, if it is true enough to stop for."""
-        return self.plan if self._law.foresees and self._settled else None
-
     def aligned(self, measured: Sequence[float]) -> bool:
         """Whether the wheels have reached the plan's start. Call once a cycle while they are being turned."""
         self._aligning_time += self._law.period
         if self._aligning_time > self._aligning_time_limit:
             detail = f"the wheels did not reach their angle in {self._aligning_time_limit:.0f} s"
             self.fault = Fault(Reason.ACTUATOR, detail)
+        if not self._vehicle.limits.steer_at_rest:
+            return self._settled
         return self._settled and all(
             abs(reading - clamp(demand, -actuator.limit, actuator.limit)) <= ALIGNED_SHARE * actuator.limit
             for actuator, reading, demand in zip(self._vehicle.actuators, measured, self.demand, strict=True)
@@ -82,12 +80,12 @@ class SteeringControl:
         if self.plan:
             self.demand = self._observer.to_wire(self.plan.steering_after(self.driven))
 
-    def solve(self, solver_input: SolverInput) -> SolveReport:
+    def solve(self, solver_input: SolverInput, at_rest: bool) -> SolveReport:
         """Updates `demand` and `fault`."""
         started = perf_counter()
         plan = self._runner(self._plan_afresh if self._needs_reset else self._law.plan, solver_input)
         if plan and plan.status == SOLVED:
-            self._adopt(plan, solver_input.standing)
+            self._adopt(plan, solver_input.room, at_rest)
         else:
             self._fall_back(plan.status if plan else LATE)
         seconds = perf_counter() - started
@@ -107,17 +105,17 @@ class SteeringControl:
         if self._failures >= FAILURES_TO_STOP and self._failures * self._law.period >= FAILURE_TIME:
             self.fault = Fault(Reason.SOLVER, f"{self._failures} solves in a row: {status}")
 
-    def _adopt(self, plan: Plan, standing: bool) -> None:
+    def _adopt(self, plan: Plan, room: Room | None, at_rest: bool) -> None:
         self.plan = plan
         self.demand = self._observer.to_wire(plan.steering)
         self.driven = 0.0
         self._needs_reset = False
         self._failures = 0
         self._solves += 1
-        if self.forecast:
-            trouble = self._trouble_ahead(plan)
+        if self._law.foresees and self._settled:
+            trouble = self._trouble_ahead(plan) or self._lack_of_room(plan, room)
             self._warning_time = self._warning_time + self._law.period if trouble else 0.0
-            if trouble and (standing or self._warning_time > WARNING_TIME):
+            if trouble and (at_rest or self._warning_time > WARNING_TIME):
                 self.fault = trouble
 
     def _trouble_ahead(self, plan: Plan) -> Fault | None:
@@ -128,3 +126,14 @@ class SteeringControl:
             detail = f"the best plan takes the last axle {peaks.lateral:.1f} m from the path"
             return Fault(Reason.CORRIDOR_PREDICTED, detail)
         return None
+
+    def _lack_of_room(self, plan: Plan, room: Room | None) -> Fault | None:
+        """Only a plan that surely goes too near counts, and only if the vehicle is not nearer already."""
+        worst = plan.statistics.worst_violation
+        if room is None or worst <= plan.statistics.first_violation + self._vehicle.noise.position:
+            return None
+        if worst <= room.site.site.clearance / 2 + self._observer.uncertainty().across:
+            return None
+        return Fault(
+            Reason.CORRIDOR_PREDICTED, f"the best plan takes a body {worst:.2f} m out of the room round the path"
+        )

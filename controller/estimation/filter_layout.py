@@ -14,6 +14,7 @@ def estimate_sizes(steered: Sequence[bool]) -> dict[str, int]:
     joints, inputs = len(steered), 1 + sum(steered)
     return {
         "state": FIRST_JOINT + joints,  # the pose of the segment that carries the receiver, and the joint angles
+        "reading_error": FIRST_JOINT + joints,  # the lasting error of each reading of that state
         "steering_bias": inputs,
         "steering_gain": inputs,
         "joint_bias": joints,
@@ -22,8 +23,6 @@ def estimate_sizes(steered: Sequence[bool]) -> dict[str, int]:
         "heading_bias": 1,
         "latency": 1,  # s, beyond what is declared
         "slope": 2,  # m by x and y that every axle slides downhill, per metre that it rolls
-        "slide": 1 + joints,  # m that each axle slides to its left besides, per metre that it rolls
-        "pivot": 1 + joints,  # m behind each axle at which its segment does not slide in a turn
+        "pivot": 1 + joints,  # m behind each axle at which its segment does not slide in a turn: the learnt length
         "scrub": joints,  # m: the same, for the side force of the next trailer's axle group in its turn
-        "tow": joints,  # the weight that each segment tows or holds back on a slope, over the load on its axle
     }

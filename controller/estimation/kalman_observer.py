@@ -1,4 +1,4 @@
-"""The extended Kalman filter behind `nmpc`.
+"""The extended Kalman filter behind `nmpc`. docs/method.md gives x, f, h, Q and R.
 
 It holds the pose of the segment that carries the receiver. Were the tractor's fix read through the whole train, each
 change of the estimated joints would pass for news of the slope, and the filter would grow sure of a wrong one.
@@ -6,7 +6,6 @@ change of the estimated joints would pass for news of the slope, and the filter 
 
 from __future__ import annotations
 
-import cmath
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -16,29 +15,21 @@ from scipy.linalg.lapack import dposv
 
 from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
-from controller.estimation.filter_priors import Priors
+from controller.estimation.filter_priors import CORNERING, Priors
 from controller.estimation.observer import Observer, Uncertainty
 from controller.estimation.reading_noise import ReadingNoise
 from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
-from controller.vehicle.measurement import STANDSTILL, Measurement, travel_between
-from controller.vehicle.state import HEADING, JOINTS, POSE, X, Y
+from controller.vehicle.measurement import Measurement, travel_between
+from controller.vehicle.state import HEADING, JOINTS, POSITION, X, Y
+from firmware_bridge.messages import Flag
 
 # Standard deviations of the error in the distance after one second, in m for a full-size vehicle.
 MEASURED_TRAVEL, HIDDEN_TRAVEL = 0.004, 0.025  # the second holds while the speed reads zero
-AGE_SPREAD = 0.3  # of the time between two measurements: a slow fix may have come at any moment of it
-CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns the slide into a slope
+# A fix that is this many standard deviations from the estimate is taken to be floating, for this many seconds more.
+FLOATING_DEVIATIONS, FLOATING_TIME = 3.0, 3.0
 COMMAND_MEMORY = 1.0  # s, beyond the longest delay
-
-
-def model_constants(vehicle: Vehicle) -> Array:
-    """What the compiled models are told of the vehicle."""
-    trailers, actuators = vehicle.trailers, vehicle.actuators
-    geometry = (
-        [vehicle.wheelbase] + [trailer.hitch_offset for trailer in trailers] + [trailer.length for trailer in trailers]
-    )
-    return np.array(geometry + [actuator.rate for actuator in actuators] + [actuator.lag for actuator in actuators])
 
 
 class KalmanObserver(Observer):
@@ -46,108 +37,127 @@ class KalmanObserver(Observer):
 
     def __init__(self, vehicle: Vehicle, library: Library) -> None:
         super().__init__(vehicle)
-        self._step, self._prediction = library.helper("filter_step"), library.helper("prediction")
-        self._constants, self._priors = model_constants(vehicle), Priors(vehicle)
+        geometry = {
+            "wheelbase": vehicle.wheelbase,
+            "hitch_offsets": self._chain.hitch_offsets,
+            "lengths": self._chain.lengths,
+        }
+        self._motion_model, self._sensor_model, self._last_axle, self._prediction = (
+            library.helper(name).bind(**geometry)
+            for name in ("motion_model", "sensor_model", "last_axle", "prediction")
+        )
+        self._prediction.bind(rates=[a.rate for a in vehicle.actuators], lags=[a.lag for a in vehicle.actuators])
+        self._priors = Priors(vehicle)
         self._delays = [actuator.delay for actuator in vehicle.actuators]
-        self._estimate = self._priors.mean.copy()
+        self._x, self._P = self._priors.mean.copy(), self._priors.covariance.copy()
         self._state = self._priors.parts["state"]
         self._steering_scale = [1.0] * len(vehicle.actuators)
         self._times: list[float] = []
         self._commands: list[Sequence[float]] = []
-        self.restart()
-
-    def restart(self) -> None:
-        """What has been learnt is kept, but doubted again."""
-        super().restart()
-        self._doubt_afresh()
-        self._noise = ReadingNoise(self._vehicle)
-
-    def _doubt_afresh(self) -> None:
-        self._covariance = self._priors.covariance.copy()
-        self._moved_off = False
+        self._noise = ReadingNoise(vehicle)
+        self._of_tractor: bool | None = None  # whose pose the estimate holds; None before the first
+        self._floating_until = -math.inf
+        self._steering_slip = np.zeros(len(vehicle.actuators))
+        self._uncertainty = Uncertainty(0.0, 0.0)
 
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
-        return list(self._estimate[self._priors.parts[part]].tolist())
+        return list(self._x[self._priors.parts[part]].tolist())
 
     def update(self, m: Measurement) -> list[float]:
-        if self._last and self._last.of_tractor != m.of_tractor:
-            self._change_receiver(m.of_tractor)
-        last, self._last = self._last or m, m
-        if last is m:
-            heading = m.pose[HEADING] - self._vehicle.sensors.heading_offset
-            self._estimate[self._state] = [m.pose[X], m.pose[Y], heading, *m.joints]
-        trail, priors = self._trail, self._priors
-        trail.add(m.time, m.speed)
+        last = self._last
+        if last is None or last.of_tractor != m.of_tractor:
+            self._initialise(m)
+        since_fix = self._follow_fix(m)
+        self._predict(last or m, m)
+        self._correct(m, since_fix)
+        return self._read_out(m)
+
+    def _initialise(self, m: Measurement) -> None:
+        """What has been learnt is kept. It is uncertain again if the vehicle has been moved or the receiver changed."""
+        state, priors = self._state, self._priors
+        same_receiver, self._of_tractor = self._of_tractor == m.of_tractor, m.of_tractor
+        self.failure = ""
+        if same_receiver and m.flags & Flag.POSE_DEGRADED:
+            return
+        if not (same_receiver and math.dist(m.pose[POSITION], self._x[POSITION]) < self._vehicle.limits.pose_jump):
+            self._P = priors.covariance.copy()
+        self._x[state] = [*self._pose_read(m), *m.joints]
+        self._P[state, :], self._P[:, state] = priors.covariance[state, :], priors.covariance[:, state]
+
+    def _predict(self, last: Measurement, m: Measurement) -> None:
+        vehicle = self._vehicle
         distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
-        if not self._moved_off and abs(m.speed) > STANDSTILL * self._vehicle.scale:
-            self._covariance += priors.slope_doubt(self._estimate[HEADING], math.copysign(1, m.speed))
-            self._moved_off = True
-        given = [distance, trail.travel, trail.old_speed, math.copysign(1, distance), m.of_tractor]
-        estimate, transition, per_metre, expected, sensitivity, readings_per_metre, steering_slip = self._step(
-            self._estimate, [*given, *last.steering, *m.steering], self._constants
+        error_decay = math.exp(-seconds / vehicle.noise.time) if vehicle.noise.time else 0.0
+        model = self._motion_model(
+            x=self._x,
+            distance=distance,
+            error_decay=error_decay,
+            of_tractor=m.of_tractor,
+            steering_before=last.steering,
+            steering_after=m.steering,
         )
+        drift = abs(distance) * self._priors.drift_per_metre
+        drift[self._priors.parts["reading_error"]] = (1 - error_decay**2) * self._noise.lasting
+        # A speed reading errs along the track, and does so with time, even when it says zero.
+        hidden = vehicle.sensors.speed_floor > 0 and abs(m.speed) <= vehicle.sensors.speed_floor
+        travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * vehicle.scale * model.f_per_metre
+        Q = np.diag(drift) + seconds * travel_error[:, None] * travel_error
+        self._x, self._P = model.f.copy(), model.F @ self._P @ model.F.T + Q
 
-        # Advance. A speed reading errs along the track, and does so with time, even when it says zero.
-        kept = np.exp(-abs(distance) * priors.fading_per_metre)
-        estimate, transition = kept * estimate, kept[:, None] * transition
-        hidden = abs(m.speed) <= self._vehicle.sensors.speed_floor
-        travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * self._vehicle.scale * per_metre
-        covariance = transition @ self._covariance @ transition.T + abs(distance) * priors.drift_per_metre
-        covariance += seconds * travel_error[:, None] * travel_error
-
-        # Weigh the readings.
-        readings = [*m.pose, *m.joints]
-        innovation = readings - expected
+    def _correct(self, m: Measurement, since_fix: float | None) -> None:
+        """Without a fresh fix, only the joint angles are used."""
+        model = self._sensor_model(
+            x=self._x,
+            since_fix=since_fix or 0.0,
+            speed_at_fix=self._trail.old_speed,
+            direction=math.copysign(1, m.speed),
+            of_tractor=m.of_tractor,
+            steering=m.steering,
+        )
+        self._steering_slip = model.steering_slip
+        innovation = [*m.pose, *m.joints] - model.h
         innovation[HEADING] = wrap(innovation[HEADING])
-        after_repeat = self._noise.fresh and not self._noise.fresh[X]
-        noise = np.diag(self._noise.variances(m.time, readings, innovation.tolist()))
-        self.joint_noise = self._noise.of_joints
-        if after_repeat:
-            age_error = AGE_SPREAD * distance * readings_per_metre
-            noise += age_error[:, None] * age_error
-        if self._noise.fresh[X]:
-            self.innovation = math.hypot(innovation[X], innovation[Y])
+        used = JOINTS
+        if since_fix is not None:
+            used = slice(None)
+            self._noise.learn(innovation)
+            self._allow_for_floating(m.time, innovation[POSITION])
+        H, R = model.H[used], np.diag(self._noise.white[used])
+        HP = H @ self._P
+        _, K_transposed, not_positive_definite = dposv(HP @ H.T + R, HP)
+        x = self._x + innovation[used] @ K_transposed
+        if not_positive_definite or not math.isfinite(x.sum()):
+            self.failure = "the filter's covariance is no longer positive definite"
+            self._P = self._priors.covariance.copy()
+            return
+        P = self._P - HP.T @ K_transposed
+        self._x, self._P = np.minimum(np.maximum(x, self._priors.low), self._priors.high), (P + P.T) / 2
 
-        # Correct.
-        cross = sensitivity @ covariance
-        gain = dposv(cross @ sensitivity.T + noise, cross)[1]
-        covariance -= cross.T @ gain
-        self._covariance = (covariance + covariance.T) / 2
-        self._estimate = np.minimum(np.maximum(estimate + innovation @ gain, priors.low), priors.high)
-        self.steering_bias = (self._estimate[priors.parts["steering_bias"]] - steering_slip).tolist()
+    def _allow_for_floating(self, time: float, innovation: Array) -> None:
+        """The position goes with a fix that drifts or steps, so that no slope or bias is learnt from it."""
+        miss = innovation + self._x[self._priors.parts["reading_error"]][POSITION]
+        variance = self._noise.lasting[X] + min(*self._noise.scatter[POSITION], self._noise.white[X])
+        if miss @ miss > FLOATING_DEVIATIONS**2 * variance:
+            self._floating_until = time + FLOATING_TIME
+        if time <= self._floating_until:
+            self._P[POSITION, POSITION] += miss[:, None] * miss
+
+    def _read_out(self, m: Measurement) -> list[float]:
+        state = self._state
+        found = self._last_axle(state=self._x[state], covariance=self._P[state, state].ravel(), of_tractor=m.of_tractor)
+        last_axle: list[float] = found.last_axle.tolist()
+        along, across = (math.sqrt(max(variance, 0.0)) for variance in found.variances.tolist())
+        self._uncertainty = Uncertainty(along, across)
+        self.steering_bias = (self._x[self._priors.parts["steering_bias"]] - self._steering_slip).tolist()
         self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
-        state, (east, north) = self._last_axle_state(), self.learnt("slope")
-        self.grade = -CORNERING * (east * math.cos(state[HEADING]) + north * math.sin(state[HEADING]))
-        self.doubt = self.uncertainty().across
-        return state
-
-    def _change_receiver(self, to_tractor: bool) -> None:
-        """The estimate is carried over, so that a pose which does not fit it still shows as a jump."""
-        state = self._last_axle_state()
-        self._estimate[POSE] = self._chain.poses(state)[0] if to_tractor else state[POSE]
-        self._doubt_afresh()  # the other receiver has errors of its own
-
-    def _last_axle_state(self) -> list[float]:
-        state = self.learnt("state")
-        if self._last and self._last.of_tractor:
-            state[POSE] = self._chain.last_pose(state, state[JOINTS])
-        return state
+        slope, heading = self.learnt("slope"), last_axle[HEADING]
+        self.grade = -CORNERING * (slope[X] * math.cos(heading) + slope[Y] * math.sin(heading))
+        return last_axle
 
     def uncertainty(self) -> Uncertainty:
         """Of the last update, with what the sensors' biases and the tyres' slip may add."""
-        state = self._last_axle_state()
-        moves = [1, 1j, *[0j] * len(state[HEADING:])]  # of the last axle, as x + iy, by each part of the state
-        if self._last and self._last.of_tractor:
-            # The heading swings the train about the tractor's axle, and each joint what is behind it the other way.
-            *ahead, last = [(complex(x, y), cmath.rect(1.0, heading)) for x, y, heading in self._chain.poses(state)]
-            hitches = [
-                axle - offset * axis for (axle, axis), offset in zip(ahead, self._chain.hitch_offsets, strict=True)
-            ]
-            moves[HEADING:] = [1j * (last[0] - ahead[0][0]), *(-1j * (last[0] - hitch) for hitch in hitches)]
-        turned = np.array(moves) * cmath.rect(1.0, -state[HEADING])
-        covariance = self._covariance[self._state, self._state]
-        return Uncertainty(*(math.sqrt(row @ covariance @ row) for row in (turned.real, turned.imag)))
+        return self._uncertainty
 
     def from_wire(self, steering: Sequence[float]) -> list[float]:
         return [value / scale for value, scale in zip(super().from_wire(steering), self._steering_scale, strict=True)]
@@ -166,15 +176,22 @@ class KalmanObserver(Observer):
     ) -> tuple[list[float], list[float]]:
         """Each heading is turned by its axle's crab angle, so that a law which knows no slip steers true."""
         seconds = now - m.time + max(self._delays)
-        on_path = progress.leg.row(progress.projection.station)[: len(self._vehicle.state_names)]
-        given = [seconds, m.speed, progress.leg.direction, *on_path, *self.from_wire(m.steering)]
-        times, commands = self._times, self._commands or [m.steering]
-        for step in range(PREDICTION_STEPS):
-            at = m.time + (step + 0.5) * seconds / PREDICTION_STEPS
-            given += self.from_wire(
-                [commands[max(bisect_right(times, at - delay) - 1, 0)][i] for i, delay in enumerate(self._delays)]
-            )
-        estimate = self._estimate.copy()
-        estimate[self._state] = state
-        predicted: list[float] = self._prediction(estimate, given, self._constants)[0].tolist()
-        return predicted[self._state], predicted[self._state.stop :]
+        times, sent = self._times, self._commands or [m.steering]
+        moments = (m.time + (step + 0.5) * seconds / PREDICTION_STEPS for step in range(PREDICTION_STEPS))
+        in_effect = [
+            sent[max(bisect_right(times, at - delay) - 1, 0)][i]
+            for at in moments
+            for i, delay in enumerate(self._delays)
+        ]
+        ahead = self._prediction(
+            x=self._x,
+            seconds=seconds,
+            speed=m.speed,
+            direction=progress.leg.direction,
+            last_axle=state,
+            on_path=progress.leg.row(progress.projection.station)[: len(self._vehicle.state_names)],
+            steering_reading=m.steering,
+            commands=in_effect,
+            steering_slip=self._steering_slip,
+        )
+        return ahead.state.tolist(), ahead.steering.tolist()

@@ -11,7 +11,8 @@ from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement, travel_between
-from controller.vehicle.state import X, Y
+from controller.vehicle.state import HEADING, X, Y
+from firmware_bridge.messages import Flag
 
 
 class Uncertainty(NamedTuple):
@@ -22,7 +23,7 @@ class Uncertainty(NamedTuple):
 
 
 class Observer:
-    """Takes the readings as they are, less the vehicle file's offsets, and brings a late pose up to date.
+    """Takes the readings as they are, less the vehicle file's offsets, and carries on a late or degraded pose.
 
     The speed in a measurement must have its sign, as the odometer gives it.
     """
@@ -30,51 +31,61 @@ class Observer:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle, self._chain = vehicle, Chain.of(vehicle)
         self.steering_bias = [actuator.offset for actuator in vehicle.actuators]
-        self.innovation = 0.0  # how far the last position was from where the model expected it
+        self.failure = ""  # why the estimate can no longer be used
         self.grade = 0.0  # m per m that the ground rises towards the vehicle's front, as far as is known
-        self.joint_noise = 0.0  # rad, of the joint whose readings have been seen to scatter most
-        self.doubt = 0.0  # m: a filter's standard deviation of the last axle's place, across its heading
         self._last: Measurement | None = None
         self._trail = Trail(vehicle.sensors.latency)
-        self._since_fix = 0.0  # the tractor's signed travel
         self._repeated = False
+        self._pose: Sequence[float] = ()  # the receiver's, brought up to date
 
     def restart(self) -> None:
         """The vehicle may have been moved."""
         self._last = None
         self._trail = Trail(self._vehicle.sensors.latency)
 
-    def raw_state(self, m: Measurement, since_fix: float = 0.0) -> list[float]:
-        """`since_fix` is how far the tractor has driven since the pose was true."""
-        x, y, heading = m.pose
-        heading -= self._vehicle.sensors.heading_offset
-        if since_fix:
-            steering = self.from_wire(m.steering)
-            advance, turn, wheels = 1.0, steering[0], 0.0
-            if not m.of_tractor:
-                motion = self._chain.motion(m.joints, steering)
-                advance, turn, wheels = motion.advance, motion.turn, self._chain.last_wheel_angle(steering)
-            course = heading + wheels + since_fix * turn / 2
-            x += since_fix * advance * math.cos(course)
-            y += since_fix * advance * math.sin(course)
-            heading += since_fix * turn
-        if m.of_tractor:
-            x, y, heading = self._chain.last_pose((x, y, heading), m.joints)
-        return [x, y, heading, *m.joints]
+    def raw_state(self, m: Measurement) -> list[float]:
+        return self._state_from(self._pose_read(m), m)
+
+    def _pose_read(self, m: Measurement) -> list[float]:
+        return [m.pose[X], m.pose[Y], m.pose[HEADING] - self._vehicle.sensors.heading_offset]
+
+    def _state_from(self, pose: Sequence[float], m: Measurement) -> list[float]:
+        return [*(self._chain.last_pose(pose, m.joints) if m.of_tractor else pose), *m.joints]
+
+    def _carried(self, pose: Sequence[float], m: Measurement, distance: float) -> Sequence[float]:
+        """The receiver's pose after the tractor has driven a short way, steered and folded as in `m`."""
+        if not distance:
+            return pose
+        steering = self.from_wire(m.steering)
+        advance, turn, wheels = 1.0, steering[0], 0.0
+        if not m.of_tractor:
+            motion = self._chain.motion(m.joints, steering)
+            advance, turn, wheels = motion.advance, motion.turn, self._chain.last_wheel_angle(steering)
+        x, y, heading = pose
+        course, way = heading + wheels + distance * turn / 2, distance * advance
+        return [x + way * math.cos(course), y + way * math.sin(course), heading + distance * turn]
+
+    def _follow_fix(self, m: Measurement) -> float | None:
+        """How far the tractor has driven since the pose in `m` was true. None if that pose is a repeat, or degraded."""
+        last, self._last = self._last, m
+        self._trail.add(m.time, m.speed)
+        if last is None or last.of_tractor != m.of_tractor:
+            self._repeated = False
+            return None if last is None and m.flags & Flag.POSE_DEGRADED else self._trail.travel
+        after_repeat, self._repeated = self._repeated, list(m.pose) == list(last.pose)
+        if self._repeated or m.flags & Flag.POSE_DEGRADED:
+            return None
+        # A slow fix came at some moment since the last measurement.
+        return self._trail.travel + (travel_between(last, m) / 2 if after_repeat else 0.0)
 
     def update(self, m: Measurement) -> list[float]:
         """The last axle's pose and the joint angles when `m` was sampled."""
-        last, self._last = self._last, m
-        self._trail.add(m.time, m.speed)
-        after_repeat = self._repeated
-        self._repeated = last is not None and m.pose[X] == last.pose[X] and m.pose[Y] == last.pose[Y]
-        if last and self._repeated:
-            self._since_fix += travel_between(last, m)
-        elif last and after_repeat:  # a slow fix came at some moment since the last measurement
-            self._since_fix = self._trail.travel + travel_between(last, m) / 2
+        last, since_fix = self._last or m, self._follow_fix(m)
+        if since_fix is None:
+            self._pose = self._carried(self._pose or self._pose_read(m), m, travel_between(last, m))
         else:
-            self._since_fix = self._trail.travel
-        return self.raw_state(m, self._since_fix)
+            self._pose = self._carried(self._pose_read(m), m, since_fix)
+        return self._state_from(self._pose, m)
 
     def uncertainty(self) -> Uncertainty:
         """Of the last update. Only the declared noise counts, since the readings are taken to have no bias."""

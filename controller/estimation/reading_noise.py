@@ -1,59 +1,45 @@
-"""How much each reading is worth: nothing if it only repeats the last one, and less the more it scatters."""
+"""Splits each reading's declared noise into what is new in every reading and what lasts."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from acados_build.solver import Array
 from controller.vehicle.description import Vehicle
-from controller.vehicle.measurement import SLOWEST_FIX
-from controller.vehicle.state import HEADING, JOINTS, POSITION, X, Y
+from controller.vehicle.state import HEADING
 
-FIRST_ANGLE_NOISE = 0.02  # rad; a camera's, until the readings have shown their own
-SCATTER_SAMPLES = 40
-LONGEST_REPEAT = 2 * SLOWEST_FIX  # s; by then a frozen fix has stopped the vehicle
-WORTHLESS = 1e6  # a variance
+SCATTER_SAMPLES = 200
+LEAST_LASTING_SHARE = 0.05  # of an angle's declared variance
+ANGLES = slice(HEADING, None)
+
+
+def declared_variances(vehicle: Vehicle) -> Array:
+    """Of the readings: the pose, then the joint angles."""
+    noise = vehicle.noise
+    return np.square([noise.position, noise.position, noise.angle, *[noise.joint] * len(vehicle.trailers)])
 
 
 class ReadingNoise:
-    """The readings are the pose and the joint angles."""
+    """`white`, `lasting` and `scatter` are variances, one for each reading.
+
+    What an angle scatters from one reading to the next does not last, and the rest of its declared variance does. A
+    position keeps all of its own as lasting, because a fix that scatters may drift as well.
+    """
 
     def __init__(self, vehicle: Vehicle) -> None:
-        noise, angles = vehicle.noise, 1 + len(vehicle.trailers)
-        self._declared = [noise.position**2] * 2 + [noise.angle**2] * angles
-        self._scatter = [0.0] * 2 + [FIRST_ANGLE_NOISE**2] * angles
-        self._samples = [1] * len(self._declared)
-        self._readings: list[float] = []
-        self._changed_at = [0.0] * len(self._declared)
-        self._innovations = [0.0] * len(self._declared)
-        self.fresh: list[bool] = []
+        self._declared = declared_variances(vehicle)
+        self.white, self.lasting = self._declared.copy(), self._declared.copy()
+        self.scatter = np.zeros_like(self._declared)
+        self._samples = 0
+        self._previous: Array | None = None
 
-    @property
-    def of_joints(self) -> float:
-        """The largest standard deviation that has been seen, once enough readings have come."""
-        return math.sqrt(max(self._scatter[JOINTS])) if self._samples[-1] == SCATTER_SAMPLES else 0.0
-
-    def variances(self, time: float, readings: list[float], innovations: list[float]) -> Array:
-        """Call once for each measurement. Sets `fresh`."""
-        before, self._readings = self._readings, readings
-        changed = [not before or reading != before[i] for i, reading in enumerate(readings)]
-        changed[POSITION] = [changed[X] or changed[Y]] * 2
-        self.fresh, variances = [], []
-        for i, declared in enumerate(self._declared):
-            if changed[i]:
-                self._changed_at[i] = time
-            # What lasts longer is no repeat, but a sensor without noise.
-            self.fresh.append(changed[i] or time - self._changed_at[i] > LONGEST_REPEAT)
-            if self.fresh[i] and i >= HEADING and before:
-                self._learn(i, innovations[i])
-            variances.append(max(declared, self._scatter[i]) if self.fresh[i] else WORTHLESS)
-        return np.array(variances)
-
-    def _learn(self, i: int, innovation: float) -> None:
+    def learn(self, innovation: Array) -> None:
         """An error of the model changes slowly, so the step from one innovation to the next is the noise of two."""
-        variance = (innovation - self._innovations[i]) ** 2 / 2
-        self._innovations[i] = innovation
-        self._samples[i] = min(self._samples[i] + 1, SCATTER_SAMPLES)
-        self._scatter[i] += (variance - self._scatter[i]) / self._samples[i]
+        previous, self._previous = self._previous, innovation
+        if previous is None:
+            return
+        self._samples = min(self._samples + 1, SCATTER_SAMPLES)
+        self.scatter += ((innovation - previous) ** 2 / 2 - self.scatter) / self._samples
+        declared, scatter = self._declared[ANGLES], self.scatter[ANGLES]
+        self.white[ANGLES] = np.maximum(declared, scatter)
+        self.lasting[ANGLES] = np.maximum(declared - scatter, LEAST_LASTING_SHARE * self.white[ANGLES])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,17 @@ from controller.laws.costs import SLACK_PRICE, soft_limits
 from controller.laws.layout import EFFORT, FOLD, LATERAL, STEERING, TRAVEL
 from controller.laws.solvers import layout_of, settings
 from controller.paths.nominal import Leg, NominalPath, Projection
+from controller.site.room import Room
 from controller.vehicle.description import Vehicle
 
 SOLVED = STATUS_NAMES[0]
+
+
+class Ending(Enum):
+    """What comes at the end of the leg."""
+
+    CUSP = auto()
+    GOAL = auto()
 
 
 @dataclass(slots=True)
@@ -29,7 +38,8 @@ class SolverInput:
     speed: float  # a magnitude, to plan for
     standing: bool  # the wheels can be turned before the vehicle moves
     driven: float  # m since the last plan
-    doubt: float = 0.0  # m by which the lateral error may be wrong
+    ending: Ending = Ending.GOAL
+    room: Room | None = None  # round this leg
 
 
 class Peaks(NamedTuple):
@@ -47,7 +57,6 @@ class Plan:
     stages: Array  # a row each, with columns as in `layout`
     peaks: Peaks
     statistics: Statistics
-    errors: Array = field(default_factory=lambda: np.empty((0, 0)))  # the error vector at each stage
 
     @property
     def travel(self) -> Array:
@@ -70,14 +79,15 @@ class Law(ABC):
         self._setting = self.layout.settings()
         rows = soft_limits(vehicle).errors
         self._soft_rows = np.pad(rows, ((0, 0), (0, library.sizes["STATES"] - rows.shape[1])))
+        self._slack_prices = [SLACK_PRICE] * (self.layout.joints + len(rows))
         self._settings = {direction: settings(vehicle, period, step, direction) for direction in (1, -1)}
         self._costs = {direction: self.costs(*self.straight_model(direction)) for direction in (1, -1)}
         self._leg: Leg | None = None
 
     def straight_model(self, direction: int) -> tuple[Array, Array]:
         """One stage of the OCP's dynamics, linearised on a straight path."""
-        a, b = self.library.helper("straight_model")(self._settings[direction])
-        return a, b.reshape(len(a), -1)
+        model = self.library.helper("straight_model")(settings=self._settings[direction])
+        return model.a, model.b.reshape(len(model.a), -1)
 
     @abstractmethod
     def costs(self, a: Array, b: Array) -> tuple[Array, Array] | None:
@@ -104,14 +114,11 @@ class Law(ABC):
         self._leg = leg
         self.solver.settings[:] = self._settings[leg.direction]
         self.solver.set_table(leg.table, leg.spacing)
-        self._set_costs(self._costs_of(leg.direction))
-
-    def _costs_of(self, direction: int) -> tuple[Array, Array] | None:
-        return self._costs[direction]
+        self._set_costs(self._costs[leg.direction])
 
     def _set_costs(self, costs: tuple[Array, Array] | None) -> None:
         assert costs is not None
-        self.solver.set_costs(*costs, self._soft_rows, SLACK_PRICE)
+        self.solver.set_costs(*costs, self._soft_rows, self._slack_prices)
 
     def _load(self, solver_input: SolverInput, start: list[float]) -> None:
         if solver_input.leg is not self._leg:
@@ -128,5 +135,4 @@ class Law(ABC):
             stages=self.solver.outputs.copy(),
             peaks=Peaks(fold=worst[FOLD], lateral=worst[LATERAL], effort=worst[EFFORT]),
             statistics=self.solver.statistics,
-            errors=self.solver.states[:, : self.layout.errors].copy(),
         )

@@ -5,6 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import accumulate
 
+from controller.site.room import POINTS_PER_BODY
+
+ROOM_ROWS = 2  # of a stage's points, the tightest this many are constraints
+
 # Columns of a plan.
 TRAVEL = 0  # of the tractor, during the stage
 FOLD = 1  # how far the worst joint is past its limit
@@ -41,6 +45,7 @@ class Layout:
             **dict.fromkeys(("speed", "standing", "direction", "period", "step"), 1),
             **dict.fromkeys(("hitch_offsets", "lengths", "joint_limits"), self.joints),
             **dict.fromkeys(("limits", "rates", "lags"), self.inputs),
+            "room_points": POINTS_PER_BODY * (1 + self.joints),
             "row_limits": self.soft_rows,
             "row_joints": self.soft_rows * self.joints,
         }

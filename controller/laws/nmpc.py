@@ -1,16 +1,21 @@
-"""The nonlinear MPC: one real-time iteration a cycle, with each actuator's lag in the model."""
+"""The nonlinear MPC: one real-time iteration a cycle, with each actuator's lag in the model.
+
+docs/method.md gives its cost and constraints.
+"""
 
 from __future__ import annotations
 
+import numpy as np
 from scipy.linalg import block_diag
 
 from acados_build.solver import Array, Library, Tuning
 from controller.estimation.kalman_observer import KalmanObserver
 from controller.estimation.observer import Observer
-from controller.laws.base import Law, Plan, SolverInput
-from controller.laws.costs import error_cost, riccati, steering_cost
-from controller.laws.grip import GRIP_WEIGHTS, Grip
-from controller.laws.layout import HEADING_ERROR, LATERAL_ERROR, STEERING
+from controller.laws.base import Ending, Law, Plan, SolverInput
+from controller.laws.costs import error_cost, goal_cost, riccati, steering_cost
+from controller.laws.gain_schedule import GAINS, GainSchedule
+from controller.laws.layout import HEADING_ERROR, LATERAL_ERROR, ROOM_ROWS, STEERING
+from controller.site.room import Room, open_ground
 from controller.vehicle.description import Vehicle
 
 TUNING = Tuning(block=6, tolerance=1e-6)
@@ -19,6 +24,9 @@ STEP_FACTOR = 2.0  # times its step: fourth-order integration affords longer sta
 TRUST = 0.4  # rad that one iteration may move an angle; the linearisation is poor beyond
 COMMAND_WEIGHT = 0.01  # of the steering's weight, on its command; the real, lagging steering bears the rest
 CHANGE_WEIGHT = 0.3  # of the steering's weight, on its change per stage
+# In multiples of the vehicle file's `lateral_weight`.
+GOAL_WEIGHT = 300.0  # times one more than the gain
+ROOM_WEIGHT = 300.0
 
 
 class NonlinearMpc(Law):
@@ -29,35 +37,66 @@ class NonlinearMpc(Law):
         horizon, step = round(STAGE_SHARE * vehicle.weights.horizon), STEP_FACTOR * vehicle.weights.step
         super().__init__(vehicle, library, period, horizon, step, tuning)
         self.solver.trust[HEADING_ERROR : self.layout.errors] = TRUST
+        self._slack_prices += [(0.0, ROOM_WEIGHT * vehicle.weights.lateral)] * ROOM_ROWS
+        self._reach = horizon * step
         self._was_standing = False
-        self._grip = Grip(vehicle)
-        self._costs_by_grip = {
-            direction: [self.costs(*self.straight_model(direction), weight) for weight in GRIP_WEIGHTS]
-            for direction in (1, -1)
+        self._schedule = GainSchedule(vehicle)
+        self._in_use: tuple[int, Ending | None] | None = None
+        self._costs_by_gain = {
+            direction: [self.costs(*self.straight_model(direction), gain) for gain in GAINS] for direction in (1, -1)
         }
+        at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
+        self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) * at_goal) for gain in GAINS]
+        self._use_room(None)
 
     def observer(self) -> Observer:
         return KalmanObserver(self.vehicle, self.library)
 
-    def costs(self, a: Array, b: Array, grip: float = 0.0) -> tuple[Array, Array] | None:
+    def _state_cost(self, on_error: Array) -> Array:
         r = steering_cost(self.vehicle)
-        q = block_diag(error_cost(self.vehicle), COMMAND_WEIGHT * r, r)
-        q[LATERAL_ERROR, LATERAL_ERROR] += grip * self.vehicle.weights.lateral
-        to_go = riccati(a, b, q, CHANGE_WEIGHT * r)
-        return None if to_go is None else (block_diag(q, CHANGE_WEIGHT * r), to_go)
+        return np.asarray(block_diag(on_error, COMMAND_WEIGHT * r, r))
 
-    def _costs_of(self, direction: int) -> tuple[Array, Array] | None:
-        return self._costs_by_grip[direction][self._grip.level] or self._costs[direction]
+    def costs(self, a: Array, b: Array, gain: float = 0.0) -> tuple[Array, Array] | None:
+        q, r = self._state_cost(error_cost(self.vehicle)), CHANGE_WEIGHT * steering_cost(self.vehicle)
+        q[LATERAL_ERROR, LATERAL_ERROR] += gain * self.vehicle.weights.lateral
+        to_go = riccati(a, b, q, r)
+        return None if to_go is None else (block_diag(q, r), to_go)
+
+    def _use_costs(self, direction: int, level: int, ending: Ending | None) -> None:
+        """The terminal cost is that of driving on, of driving back from a cusp, or of standing at the goal."""
+        if (level, ending) == self._in_use:
+            return
+        self._in_use = level, ending
+        costs = self._costs_by_gain[direction][level] or self._costs[direction]
+        assert costs
+        stage, terminal = costs
+        if ending is Ending.GOAL:
+            terminal = self._goal_costs[level]
+        elif ending is Ending.CUSP:
+            _, terminal = self._costs_by_gain[-direction][level] or costs
+        self._set_costs((stage, terminal))
+
+    def _use_room(self, room: Room | None) -> None:
+        self._room = room
+        self.solver.set_margins(room.table if room else open_ground(self.vehicle), room.spacing if room else 1.0)
 
     def reset(self) -> None:
         super().reset()
-        self._grip = Grip(self.vehicle)
+        self._schedule = GainSchedule(self.vehicle)
 
     def plan(self, solver_input: SolverInput) -> Plan:
-        solver, projection = self.solver, solver_input.projection
+        solver, leg, projection = self.solver, solver_input.leg, solver_input.projection
         # Linearised about the path, the QP is the paper's and always has a solution: the start and the fallback.
-        fresh = solver_input.leg is not self._leg
+        fresh = leg is not self._leg
         self._load(solver_input, projection.error + solver_input.command + solver_input.steering)
+        if fresh:
+            self._in_use = None
+        if solver_input.room is not self._room:
+            self._use_room(solver_input.room)
+        if self._room:
+            self._room.cover(projection.station, projection.station + self._reach)
+        end_in_sight = leg.length - projection.station < self._reach * projection.point.advance
+        self._use_costs(leg.direction, self._schedule.level, solver_input.ending if end_in_sight else None)
         moving_off = self._was_standing and not solver_input.standing  # the stage that turned the wheels is over
         self._was_standing = solver_input.standing
         status = solver.solve(projection.station, 1.0 if moving_off else solver_input.driven / self.step, fresh)
@@ -66,6 +105,6 @@ class NonlinearMpc(Law):
         share = 1.0 if solver_input.standing else min(self.period * solver_input.speed / self.step, 1.0)
         start, end = solver.outputs[:2, STEERING:]
         plan = self._result(status, start + share * (end - start))
-        if not status and self._grip.adapt(plan.peaks, solver_input.speed, solver_input.doubt):
-            self._set_costs(self._costs_of(solver_input.leg.direction))
+        if not status:
+            self._schedule.adapt(plan.peaks, solver_input.speed)
         return plan

@@ -2,7 +2,8 @@
 
 Both steerings are deviations from the nominal one, and the control is the first one's change. A stage
 is a fixed distance of the tractor, not of the path: the model then stays regular at any heading error
-or joint angle, and the rate limits are exact.
+or joint angle, and the rate limits are exact. At the end of the leg the stages shrink to nothing, so the terminal
+cost is that of the state in which the vehicle stops.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from acados_build.description import OcpDescription
 from acados_build.symbols import named_symbols
 from controller.estimation import observer_model
 from controller.laws.layout import Layout
+from controller.laws.room_rows import room_rows
 from controller.laws.symbolic import Symbols, error_rates
 from controller.vehicle.kinematics import Chain, Value, runge_kutta
 
@@ -41,7 +43,8 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
     following = ca.vertcat(runge_kutta(rates, error, p.travel), command + s.u, steering(2))
 
     moving = 1 - s.first * s.set.standing  # a standing vehicle spends its first stage turning the wheels
-    travel, seconds = moving * s.set.step, s.set.step / s.speed
+    travel = moving * ca.fmin(ca.fmax(s.to_end / s.row.advance, 0), s.set.step)
+    seconds = s.set.step / s.speed
     lag, ramp = moving * s.set.lags / seconds, s.after.steering - s.row.steering
     progress = error_rates(s.chain, error, actual, s.row.nominal)[1]
     return s.describe(
@@ -61,5 +64,6 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
         stride=travel * ca.fmin(ca.fmax(progress, 0), FASTEST_PROGRESS),
         travel=travel,
         deviation=command,
-        helpers=[observer_model.filter_step(steered), observer_model.prediction(steered)],
+        helpers=observer_model.functions(steered),
+        varying_rows=room_rows(s),
     )

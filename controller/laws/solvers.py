@@ -14,11 +14,12 @@ from acados_build.solver import Array, Library
 from controller.files.version import __version__
 from controller.laws.costs import soft_limits
 from controller.laws.layout import Layout
+from controller.site.room import room_points
 from controller.vehicle.description import Vehicle
 
 _SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "layout.py", "symbolic.py")
 _FILTER_SOURCES = ("../estimation/observer_model.py", "../estimation/filter_layout.py")
-_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", *_FILTER_SOURCES)}
+_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "room_rows.py", *_FILTER_SOURCES)}
 
 
 def layout_of(vehicle: Vehicle) -> Layout:
@@ -60,6 +61,7 @@ def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Ar
         "limits": [actuator.limit for actuator in actuators],
         "rates": [actuator.rate for actuator in actuators],
         "lags": [actuator.lag for actuator in actuators],
+        "room_points": room_points(vehicle).ravel(),
         "row_limits": soft.limits,
         "row_joints": soft.nominal_joints.ravel(),
     }

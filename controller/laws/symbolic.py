@@ -62,8 +62,9 @@ class Symbols:
         self.chain = Chain(self.set.hitch_offsets, self.set.lengths, layout.steered)
         self.speed = ca.fmax(self.set.speed, SLOWEST)
         self.before, self.row, self.after = Row(layout), Row(layout), Row(layout)
-        self.place = ca.SX.sym("place", 2)
+        self.place = ca.SX.sym("place", 3)
         self.first, self.last = self.place[0] == 0, self.place[0] == self.place[1]
+        self.to_end = self.place[2]
         self.x, self.u = ca.SX.sym("x", states), ca.SX.sym("u", layout.inputs)
 
     def allowed_change(self, seconds: Value) -> Value:
@@ -90,6 +91,7 @@ class Symbols:
         travel: Value,
         deviation: Value,
         helpers: list[Function],
+        varying_rows: Function | None = None,
     ) -> OcpDescription:
         """The state starts with the error and the steering deviation that the limits bound.
 
@@ -111,7 +113,8 @@ class Symbols:
 
         straight = ca.DM.zeros(row.all.numel())
         straight[ADVANCE] = 1
-        following = dynamics(self.x, self.u, stage(straight, straight, straight, self.settings, [1, 2])[0])
+        midway = [1, 2, ca.inf]
+        following = dynamics(self.x, self.u, stage(straight, straight, straight, self.settings, midway)[0])
         slopes = [ca.jacobian(following, part) for part in (self.x, self.u)]
         variables = ca.vertcat(self.x, self.u)
         slopes = [ca.substitute(slope, variables, ca.SX.zeros(variables.shape)) for slope in slopes]
@@ -124,5 +127,6 @@ class Symbols:
             bounded=list(range(FIRST_JOINT_ERROR, layout.errors + layout.inputs)),
             soft=list(range(FIRST_JOINT_ERROR, layout.errors)),
             soft_rows=layout.soft_rows,
-            helpers=[ca.Function("straight_model", [self.settings], slopes), *helpers],
+            helpers=[ca.Function("straight_model", [self.settings], slopes, ["settings"], ["a", "b"]), *helpers],
+            varying_rows=varying_rows,
         )

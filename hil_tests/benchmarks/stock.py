@@ -70,7 +70,7 @@ class Stock:
         n, projection = self._horizon, solver_input.projection
         rows = np.array([solver_input.leg.row(projection.station + k * self._law.step) for k in range(n + 1)]).T
         self._settings[:2] = solver_input.speed, solver_input.standing
-        places = np.array([np.arange(n + 1), np.full(n + 1, n)])
+        places = np.array([np.arange(n + 1), np.full(n + 1, n), np.zeros(n + 1)])
         neighbours = rows[:, [0, *range(n)]], rows, rows[:, [*range(1, n + 1), n]]
         parts = [part.full().T.copy() for part in self._stage(*neighbours, self._settings, places)[:5]]
         nominal = rows[self._law.vehicle.steering_columns, 0]

@@ -13,9 +13,8 @@ from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
-from controller.service.corrections import Corrections
+from controller.service.corrections import BlockingCorrector, Corrections
 from controller.vehicle.clamp import clamp
-from hil_tests.drives.inline_corrector import InlineCorrector
 from hil_tests.emulator.plant import JACKKNIFE
 from hil_tests.emulator.trial import Trial, Truth, verdict
 
@@ -37,7 +36,7 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
         site=trial.site,
         recover=trial.recover,
     )
-    corrections = Corrections(cycle, InlineCorrector(trial))
+    corrections = Corrections(cycle, BlockingCorrector())
     truth, supervisor = Truth(trial, rig.plant.state()), cycle.supervisor
     for tick in itertools.count():
         rig.advance(tick * period)

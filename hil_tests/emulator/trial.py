@@ -55,7 +55,11 @@ class Trial:
     @functools.cached_property
     def time_limit(self) -> float:
         """Twelve times what the path's own speeds take, and a minute for each leg."""
-        driving = sum(leg.length * float(np.mean(1 / leg.table[:, SPEED])) for leg in self.path.legs)
+        limits = self.vehicle.limits
+        driving = self.vehicle.trailers[-1].length / limits.docking_speed
+        for leg in self.path.legs:
+            speeds = np.minimum(leg.table[:, SPEED], limits.cruising_speed(leg.direction) or math.inf)
+            driving += leg.length * float(np.mean(1 / speeds))
         correcting = CORRECTING * self.vehicle.length / self.vehicle.limits.speed if self.recover else 0.0
         return self.duration or 60 * len(self.path.legs) + 12 * driving + correcting
 

@@ -11,11 +11,11 @@ from controller.laws.choice import make_law
 from controller.odometry.odometer import Odometer
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
-from firmware_bridge.messages import Command, Mode
-from hil_tests.emulator.imperfections import Imperfections
+from firmware_bridge.messages import Command, Flag, Mode
+from hil_tests.emulator.imperfections import Imperfections, noise_time_of
 from hil_tests.emulator.rig import Rig
 
-LATE = parse_vehicle(MS2T.source | {"sensors": {"latency": 0.2, "speed_floor": 0.2}}, "late")
+LATE = parse_vehicle(MS2T.source | {"sensors": {"latency": 0.2, "speed_floor": 0.2, "joint_noise": 0.015}}, "late")
 RUNS = 16
 
 
@@ -40,7 +40,7 @@ def weave(law, flaws, seed, of_tractor):
 
 @pytest.mark.parametrize("of_tractor", [False, True])
 def test_the_normalised_error_squared_is_about_one(of_tractor):
-    """With biases as large as the filter expects, a 5 Hz fix, and camera noise that is not declared."""
+    """With errors that last from 0.5 to 20 s, biases as large as the filter expects, a 5 Hz fix and a camera."""
     law, squares = make_law("nmpc", LATE, 0.1), []
     for seed in range(RUNS):
         size = random.Random(seed).gauss
@@ -49,6 +49,7 @@ def test_the_normalised_error_squared_is_about_one(of_tractor):
             angle_noise=0.003,
             joint_noise=0.015,
             fix_rate=5.0,
+            noise_time=noise_time_of(seed),
             heading_bias=size(0, 0.02),
             joint_bias=size(0, 0.02),
             steering_bias=size(0, 0.01),
@@ -70,7 +71,7 @@ def test_it_learns_a_latency_that_is_not_declared():
 def test_it_knows_that_the_tractors_pose_cannot_place_a_steered_trailer():
     law, flaws = make_law("nmpc", MS2T, 0.1), Imperfections(0.02, 0.003)
     direct, indirect = ([*weave(law, flaws, 0, of_tractor)][-1][0].uncertainty() for of_tractor in (False, True))
-    assert direct.across < 0.01
+    assert direct.across < 0.02  # no more than the fix's own error, which lasts
     assert indirect.across > 0.06
 
 
@@ -90,21 +91,58 @@ def test_a_straight_drive_tells_it_nothing_of_the_slope(seed):
     flaws = Imperfections(0.02, 0.003, heading_bias=0.017, joint_bias=0.017, joint_noise=0.012, fix_rate=5.0)
     *_, (observer, _) = straight_on(make_law("nmpc", load_vehicle("a-double"), 0.1), flaws, seed, 30)
     assert abs(observer.learnt("slope")[1]) < 0.001
-    assert observer.doubt > 0.15  # the prior's 0.007 over the train's 22 m
+    assert observer.uncertainty().across > 0.09  # the prior's 0.0044 over the train's 22 m
 
 
 def test_the_pose_may_change_from_one_receiver_to_the_other():
     flaws = Imperfections(0.02, 0.003)
     drive = straight_on(make_law("nmpc", MS2T, 0.1), flaws, 0, 15, of_tractor=lambda driven: 5 < driven < 10)
-    errors, innovations = np.array([(error, observer.innovation) for observer, error in drive]).T
-    assert innovations.max() < MS2T.limits.pose_jump
-    assert errors.max() < 0.5
+    errors = [error for _, error in drive]
+    assert max(errors) < 0.5
     assert errors[-1] < 0.03
 
 
-@pytest.mark.parametrize("of_tractor", [False, True])
-def test_a_flag_that_changes_without_the_pose_shows_as_a_jump(of_tractor):
+@pytest.mark.parametrize("law", ["nmpc", "ltv"])
+def test_a_degraded_pose_is_not_believed(law):
+    law = make_law(law, MS2T, 0.1)
+    rig, observer = Rig(MS2T, [0.0] * 5, Imperfections(), 0), law.observer()
+    rig.obey(Command(Mode.DRIVE, 1.0, [0.05, 0.0]))
+    uncertainties = []
+    for tick in range(1, 200):
+        rig.advance(tick / 10)
+        reading = rig.measure()
+        if tick > 150:
+            reading = reading._replace(pose=[tick, 40.0, 2.0], flags=Flag.POSE_DEGRADED)
+        state = observer.update(reading)
+        uncertainties.append(observer.uncertainty().across)
+    assert state == pytest.approx(rig.plant.state(), abs=0.01)
+    assert uncertainties[-1] >= uncertainties[149]
+
+
+def test_a_fix_that_steps_moves_the_estimate_and_teaches_it_nothing():
     observer = make_law("nmpc", MS2T, 0.1).observer()
-    for tick in range(21):
-        observer.update(Measurement(tick / 10, [tick / 10, 0, 0], [0, 0], [0, 0], 1.0, of_tractor != (tick == 20)))
-    assert observer.innovation == pytest.approx(MS2T.length - MS2T.wheelbase, abs=0.01)
+    for tick in range(250):
+        state = observer.update(Measurement(tick / 10, [tick / 10, 0.28 * (tick > 200), 0], [0, 0], [0, 0], 1.0))
+    assert state[1:] == pytest.approx([0.28, 0, 0, 0], abs=0.002)
+    assert observer.learnt("heading_bias") + observer.learnt("slope") == pytest.approx([0, 0, 0], abs=2e-4)
+
+
+@pytest.mark.parametrize(("moved", "is_sure"), [(0.0, True), (5.0, False)])
+def test_armed_again_it_stays_sure_of_what_it_has_learnt_unless_it_was_moved(moved, is_sure):
+    observer = make_law("nmpc", load_vehicle("semitrailer"), 0.1).observer()
+    for tick in range(301):
+        observer.update(Measurement(tick / 10, [tick / 10, 0, 0], [0], [0], 1.0, True))
+    observer.restart()
+    observer.update(Measurement(60.0, [30.0 + moved, 0, 0], [0], [0], 0.0, True))
+    assert (observer.uncertainty().across < 0.1) == is_sure
+
+
+def test_a_factorisation_that_fails_is_reported_and_the_next_arm_starts_afresh():
+    observer = make_law("nmpc", MS2T, 0.1).observer()
+    observer.update(Measurement(0.0, [0, 0, 0], [0, 0], [0, 0], 0.0))
+    observer._P = -np.eye(len(observer._P))
+    observer.update(Measurement(0.1, [0.01, 0, 0], [0, 0], [0, 0], 0.0))
+    assert "positive definite" in observer.failure
+    observer.restart()
+    assert observer.update(Measurement(0.2, [1, 2, 0], [0, 0], [0, 0], 0.0)) == pytest.approx([1, 2, 0, 0, 0])
+    assert not observer.failure

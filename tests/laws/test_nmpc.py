@@ -63,13 +63,11 @@ def test_the_tractors_pose_does_as_well_as_the_trailers(controller):
 
 def test_the_learnt_bias_is_bounded():
     observer = make_law("nmpc", MS2T, 0.1).observer()
-    biases, innovations = [], []
+    biases = []
     for tick in range(1000):
         observer.update(Measurement(tick / 10, [-tick / 10, 0, 0], [0, 0], [0, 0.3], -1.0))
         biases.append(abs(observer.steering_bias[1]))
-        innovations.append(observer.innovation)
     assert max(biases) == pytest.approx(0.07)
-    assert max(innovations) > MS2T.limits.pose_jump  # the fault still shows
 
 
 def test_it_slows_down_only_while_the_steering_is_strained():
