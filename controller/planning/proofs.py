@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from controller.paths.nominal import Array
 from controller.planning.outcome import Blame, NoPlan
@@ -17,8 +18,8 @@ from controller.site.outlines import bodies_of, outlines
 
 TOO_NARROW = "no way between the start and the goal is wide enough for the vehicle and the clearance"
 CELLS_PER_WIDTH = 12
-MOST_CELLS = 60_000
-NEIGHBOURS = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+MOST_CELLS = 100_000
+NEIGHBOURS = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])  # with the cell itself
 
 
 def require_wide_way(task: Task) -> None:
@@ -30,15 +31,26 @@ def require_wide_way(task: Task) -> None:
         raise NoPlan(Blame.NO_WAY, TOO_NARROW)
 
 
-def is_boxed_in(task: Task, end: End, other: End) -> bool:
-    """Whether the longest body could not leave this end even if it were unhitched, and could slide in any direction.
+def require_room_to_turn(task: Task) -> None:
+    """Raises `NoPlan` if the longest body alone cannot get from the start to the goal."""
+    from_start, from_goal = _reach(task, task.start, task.goal), _reach(task, task.goal, task.start)
+    if from_start < task.margins.length:
+        raise NoPlan(Blame.START, "the vehicle has no room to get away from the start")
+    if from_goal < task.margins.length:
+        raise NoPlan(Blame.GOAL, "the vehicle has no room to get into the goal")
+    if min(from_start, from_goal) < math.inf:
+        raise NoPlan(Blame.NO_WAY, "the room between the start and the goal is too tight for the longest body")
 
-    Poses are cut into cells. The body is shrunk by as much as it can move within one, so a cell is shut only if the
-    true body fits nowhere in it. If the open cells round this end run out near it, and none is the other end's, the
-    body is boxed in.
+
+def _reach(task: Task, end: End, other: End) -> float:
+    """How far the longest body can get from an end, unhitched and free to slide in any direction.
+
+    It is infinite if the body can get to the other end, or if there is too much room to tell. Poses are cut into
+    cells. The body is shrunk by as much as it can move within one, so a cell is shut only if the true body fits
+    nowhere in it.
     """
     if end.area or end.numbers or other.area:  # the optimiser or the path has other states than those listed
-        return False
+        return math.inf
     bodies, unit = bodies_of(task.vehicle), task.units.unit
     index = max(range(len(bodies)), key=lambda i: bodies[i].front + bodies[i].rear)
     length, width = (bodies[index].front + bodies[index].rear) / unit, bodies[index].width / unit
@@ -47,19 +59,25 @@ def is_boxed_in(task: Task, end: End, other: End) -> bool:
     slack = side * (math.sqrt(0.5) + 0.5)
     shrunk = task.ground.with_model(single_body(length - 2 * slack, width - 2 * slack))
     origin, sizes = _centres(task, end, index)[0], np.array([side, side, math.tau / headings])
-    ends = np.round((_centres(task, other, index) - origin) / sizes).astype(int)
-    targets = {(x, y, heading % headings) for x, y, heading in ends.tolist()}
-    seen, frontier = {(0, 0, 0)}, np.zeros((1, 3), dtype=int)
-    while len(frontier):
-        if len(seen) > MOST_CELLS or np.abs(frontier[:, :2]).max() * side > task.margins.length:
-            return False
-        near = (frontier[:, None] + NEIGHBOURS).reshape(-1, 3)
-        fresh = {(x, y, heading % headings) for x, y, heading in near.tolist()} - seen
-        seen |= fresh
-        cells = np.array(list(fresh), dtype=int).reshape(-1, 3)
-        states = np.column_stack([origin + cells * sizes, np.zeros(len(cells))])
-        frontier = cells[shrunk.clearances(states, 2 * task.least_clearance) >= task.least_clearance]
-    return not seen & targets
+    counts = (2 * MOST_CELLS, 2 * MOST_CELLS, headings)  # cells are numbered, and their indices wrap round
+
+    def numbers(cells: Array) -> NDArray[np.intp]:
+        return np.unique(np.ravel_multi_index(tuple(np.round(cells).astype(int).T), counts, mode="wrap"))
+
+    first = np.array([[MOST_CELLS, MOST_CELLS, 0.0]])
+    targets = numbers(first + (_centres(task, other, index) - origin) / sizes)
+    # Breadth first. A layer's neighbours are in that layer, the one before it or the next.
+    layer, before, count, reach = first, np.empty((0, 3)), 0, 0.0
+    while len(layer):
+        count, reach = count + len(layer), max(reach, side * float(np.hypot(*(layer - first)[:, :2].T).max()))
+        near = numbers((layer[:, None] + NEIGHBOURS).reshape(-1, 3))
+        if count > MOST_CELLS or np.isin(targets, near).any():
+            return math.inf
+        fresh = np.setdiff1d(near, numbers(np.concatenate([before, layer])), assume_unique=True)
+        cells = np.column_stack(np.unravel_index(fresh, counts))
+        states = np.column_stack([origin + (cells - first) * sizes, np.zeros(len(cells))])
+        before, layer = layer, cells[shrunk.clearances(states, 2 * task.least_clearance) >= task.least_clearance]
+    return reach
 
 
 def _centres(task: Task, end: End, body: int) -> Array:

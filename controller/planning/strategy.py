@@ -13,23 +13,25 @@ from controller.planning.optimiser.sqp import Optimised, optimise
 from controller.planning.outcome import Blame, NoPlan, OutOfMemory
 from controller.planning.problem.goals import Goal, Rejoin
 from controller.planning.problem.margins import TIGHT, USUAL, Shares
-from controller.planning.problem.penalties import CUSP_PENALTY
 from controller.planning.problem.task import Task
 from controller.planning.problem.trajectory import Trajectory
-from controller.planning.proofs import is_boxed_in, require_wide_way
+from controller.planning.proofs import require_room_to_turn, require_wide_way
 from controller.planning.search.primitives import longest_step
 from controller.planning.search.trees import FROM_GOAL, FROM_START, Search, Style
 from controller.planning.verify import verified_path
 
 log = logging.getLogger(__name__)
 
+TOO_TIGHT = "the room between the start and the goal is too tight for any manoeuvre that was tried"
+
 EASY = Style(USUAL, length=0.5, driver=False, slack=0.0, crowding=0.4)
 FORWARDS = EASY._replace(crowding=1.5, gap=3.5, forwards_only=True)
-# Each joins in when those before it have grown so many nodes each, or can grow no more.
+# Each joins in when the one before it has made this effort, or can grow no more.
 HARDER = (
     (20_000, Style(USUAL, length=0.5, driver=True, slack=0.3, crowding=1.5)),
     (10_000, Style(TIGHT, length=0.25, driver=True, slack=0.1, crowding=0.4)),
-    (20_000, Style(TIGHT, length=0.125, driver=True, slack=0.03, crowding=0.1)),
+    (10_000, Style(TIGHT, length=0.25, driver=True, slack=0.03, crowding=1.5, cusp_penalty=0.5)),
+    (30_000, Style(TIGHT, length=0.125, driver=True, slack=0.03, crowding=0.4, cusp_penalty=0.5)),
 )
 
 BATCH = 250  # nodes for each tree between looks at the clock; the counts below are of both trees
@@ -37,9 +39,11 @@ FEWEST_NODES = 2000
 PATIENCE = 15_000  # after the first connection the trees grow by half, or this at most, which finds better ones
 NODES_PER_GAP, WIDEST_GAP = 15_000, 3.5  # the longer the trees take to connect, the less well they need to
 MOST_IMPROVING = 50_000  # for each of its cusps, as many nodes as a plan took are spent on a better one, up to this
+FEW_CUSPS = 6  # after a plan with more, the other searches go on for as long again
 FORWARD_NODES = 20_000
 SHUT_IN_NODES = 60_000  # that one tree may still grow when the other can grow no more
-MAX_NODES = 500_000  # bounds the memory
+MAX_NODES = 250_000  # of each search; bounds the memory
+FAILURE_NODES = 8000  # take as long as a trajectory that fails
 TRIES_PER_ROUND, ROUND_GROWTH = 2, 1.3
 GAP_PENALTY = 1.5  # in lengths of way; doubles when a trajectory fails
 FULL_LOCK_COST = 8.0  # that a plan with tight margins must save, where there is one with the usual
@@ -64,7 +68,13 @@ class Attempt:
         self.style, self.search = style, stack.enter_context(Search(self._task, style))
         self._due, self._last_node, self._gap_penalty = math.inf, MAX_NODES, GAP_PENALTY
         self._interval = INTERVAL * longest_step(task.vehicle)
+        self._failures = 0
         self.nodes, self.spent, self.shut_in = 0, False, False
+
+    @property
+    def effort(self) -> int:
+        """In nodes."""
+        return self.nodes + FAILURE_NODES * self._failures
 
     def advance(self) -> Found | None:
         """Does a little more. Returns a path once it has one."""
@@ -86,7 +96,7 @@ class Attempt:
 
     def search_on(self, found: Found) -> Found | None:
         """For a trajectory that costs clearly less, which as a rule has fewer cusps."""
-        self.search.require_below(found.search_cost - CUSP_PENALTY / 2)
+        self.search.require_below(found.search_cost - self.style.cusp_penalty / 2)
         for _ in range(min(self.nodes * found.path.cusps, MOST_IMPROVING) // (2 * BATCH)):
             self._tick()
             self._grow()
@@ -101,6 +111,7 @@ class Attempt:
                 break
             if found := self._finished(self.search.take_trajectory(self._gap_penalty, self._interval)):
                 return found
+            self._failures += 1
             self._gap_penalty = min(2 * self._gap_penalty, 100 * GAP_PENALTY)
         return None
 
@@ -127,25 +138,34 @@ class Attempt:
 class Strategy:
     def __init__(self, task: Task, goal: Goal, stack: contextlib.ExitStack, tick: Callable[[], None]) -> None:
         self._task, self._goal, self._stack, self._tick = task, goal, stack, tick
+        self._attempts: list[Attempt] = []
 
     def first_path(self) -> tuple[Found, Attempt]:
-        attempts = [self._attempt(EASY)]
-        for nodes, style in HARDER:
-            while attempts[-1].nodes < nodes and not attempts[-1].spent and not attempts[-1].shut_in:
+        attempts = self._attempts
+        attempts.append(self._attempt(EASY))
+        for effort, style in HARDER:
+            while attempts[-1].effort < effort and not attempts[-1].spent and not attempts[-1].shut_in:
                 if result := self._take_turns(attempts):
                     return result
             if len(attempts) == 1:
                 require_wide_way(self._task)
             attempts.append(self._attempt(style))
-        while not all(attempt.spent for attempt in attempts):
+        require_room_to_turn(self._task)
+        while self._has_more(attempts):
             if result := self._take_turns(attempts):
                 return result
-        raise self._explained(attempts[-1].search)
+        forwards = "" if self._task.penalties.may_reverse else ", forwards only since reverse_speed = 0"
+        raise NoPlan(Blame.NO_WAY, TOO_TIGHT + forwards)
 
     def improved(self, found: Found, attempt: Attempt) -> Found:
         """If the time or the memory runs out, the best so far stands."""
         try:
             found = self._cheaper(found, self._forwards(found))
+            others = [other for other in self._attempts if other is not attempt]
+            enough = 2 * sum(other.effort for other in others)
+            while found.path.cusps > FEW_CUSPS and self._has_more(others, enough):
+                if (result := self._take_turns(others)) and result[0].cost < found.cost:
+                    found, attempt = result
             while found.path.cusps and (better := self._cheaper(found, attempt.search_on(found))) is not found:
                 found = better
         except OutOfMemory:
@@ -158,13 +178,15 @@ class Strategy:
         return Attempt(self._task, self._goal, style, self._stack, self._tick)
 
     @staticmethod
+    def _has_more(attempts: list[Attempt], effort: float = math.inf) -> bool:
+        return not all(each.spent for each in attempts) and sum(each.effort for each in attempts) < effort
+
+    @staticmethod
     def _take_turns(attempts: list[Attempt]) -> tuple[Found, Attempt] | None:
-        """One that is shut in waits until the others are spent."""
-        unspent = [attempt for attempt in attempts if not attempt.spent]
-        for attempt in [attempt for attempt in unspent if not attempt.shut_in] or unspent:
-            if found := attempt.advance():
-                return found, attempt
-        return None
+        """It is the turn of the one that has made the least effort. One that is shut in waits for the others."""
+        attempt = min((each for each in attempts if not each.spent), key=lambda each: (each.shut_in, each.effort))
+        found = attempt.advance()
+        return (found, attempt) if found else None
 
     @staticmethod
     def _cheaper(found: Found, other: Found | None) -> Found:
@@ -177,22 +199,11 @@ class Strategy:
         if task.goal.gear < 0 or not (found.path.cusps or backs_far):
             return None
         attempt = self._attempt(FORWARDS)
-        attempt.search.require_below(found.search_cost + CUSP_PENALTY)
+        attempt.search.require_below(found.cost)
         while attempt.nodes < FORWARD_NODES and not attempt.spent and not attempt.shut_in:
             if other := attempt.advance():
                 return other
         return attempt.try_connections()
-
-    def _explained(self, search: Search) -> NoPlan:
-        task = self._task
-        if is_boxed_in(task, task.start, task.goal):
-            return NoPlan(Blame.START, "the vehicle has no room to get away from the start")
-        if is_boxed_in(task, task.goal, task.start):
-            return NoPlan(Blame.GOAL, "the vehicle has no room to get into the goal")
-        detail = "the room between the start and the goal is too tight for any manoeuvre that was tried"
-        if not task.penalties.may_reverse:
-            detail += ", forwards only since reverse_speed = 0"
-        return NoPlan(Blame.NO_WAY, detail)
 
 
 def find_path(task: Task, goal: Goal, tick: Callable[[], None]) -> Found:

@@ -39,7 +39,7 @@ def optimise(task: Task, trajectory: Trajectory, interval: float, tick: Callable
         lengths[-1] += np.inf if task.goal.gear else better.run_in
         if len(lengths) == 1 or lengths.min() > SHORT_LEG:
             break
-        trajectory = better.without(int(np.argmin(lengths)), task.goal.states[better.root], interval)
+        trajectory = better.without(int(np.argmin(lengths)), interval)
     return sorted(results, key=lambda result: result.cost)
 
 

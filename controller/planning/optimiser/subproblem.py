@@ -104,8 +104,7 @@ class Subproblem:
         low[:, self._steering], high[:, self._steering] = -lock - steering, lock - steering
         self._fixed = np.zeros(trajectory.states.shape, dtype=bool)
         self._fixed[0] = True
-        if task.vehicle.limits.steer_at_rest and not task.start.from_dock:
-            self._fixed[0, self._steering] = False  # the follower turns the wheels before it sets off
+        self._fixed[0, self._steering] = not task.steers_first
         self._fixed[-1] = task.goal.area is None
         self._states = program.variables(np.where(self._fixed, -np.inf, low), np.where(self._fixed, np.inf, high))
         program.add_squares(self._states.reshape(-1, 1), 1.0, 0.0, DAMPING * self._spans.mean() * self._damped())
@@ -121,14 +120,15 @@ class Subproblem:
         self._steps = self._program.variables(
             np.maximum(shortest - trajectory.steps, -stretch), stretch, counts * marginal
         )
+        self.cost += penalties.total(trajectory.gears, lengths)
         missing, worth = self._longest_run_in - trajectory.run_in, RUN_IN_WORTH + penalties.reverse
-        low, high = -min(trajectory.run_in, self._radius), min(missing, self._radius)
-        if not self._longest_run_in:  # bounds that meet would trouble the solver
-            low, high = -np.inf, np.inf
-        self._run_in = self._program.variables([low], high, marginal[-1] - worth)
-        if not self._longest_run_in:
+        if self._longest_run_in:
+            low, high = -min(trajectory.run_in, self._radius), min(missing, self._radius)
+            self._run_in = self._program.variables([low], high, marginal[-1] - worth)
+            self.cost += worth * missing
+        else:  # an interior-point solver stalls on bounds that meet
+            self._run_in = self._program.variables([-np.inf], np.inf)
             self._program.require_equal(self._run_in[:, None], 1.0, 0.0)
-        self.cost += penalties.total(trajectory.gears, lengths) + worth * missing
 
     def _hold_the_ends(self) -> None:
         slide = np.zeros(self._fixed.shape)

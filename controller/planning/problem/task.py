@@ -52,6 +52,11 @@ class Task:
         return [diameter / 2 / self.units.unit + self.least_clearance for diameter in diameters]
 
     @property
+    def steers_first(self) -> bool:
+        """Whether the follower may turn the wheels before it sets off."""
+        return self.vehicle.limits.steer_at_rest and not self.start.from_dock
+
+    @property
     def least_clearance(self) -> float:
         return min(self.clearance, self.start.clearance, self.goal.clearance)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.paths.nominal import Array
+from controller.vehicle.state import HEADING, POSITION
 
 FEWEST_INTERVALS = 3
 
@@ -55,10 +56,11 @@ class Trajectory:
     def resampled(self, step: float) -> Trajectory:
         return Trajectory.through(self.states, self.travels, self.root, self.run_in, step)
 
-    def without(self, leg: int, end: Array, step: float) -> Trajectory:
-        """Leaves a gap where the leg was, for the optimiser to close. `end` is the state of the root."""
+    def without(self, leg: int, step: float) -> Trajectory:
+        """Leaves a gap where the leg was, for the optimiser to close. The run-in goes with the last leg."""
         kept = self.leg_of_interval != leg
         states = np.concatenate([self.states[:1], self.states[1:][kept]])
-        travels = self.travels[kept]
-        states[-1], run_in = (self.states[-1], self.run_in) if kept[-1] or not self.run_in else (end, 0.0)
-        return Trajectory.through(states, travels, self.root, run_in, step)
+        run_in, heading = self.run_in if kept[-1] else 0.0, self.states[-1, HEADING]
+        states[-1] = self.states[-1]
+        states[-1, POSITION] += (run_in - self.run_in) * np.array([np.cos(heading), np.sin(heading)])
+        return Trajectory.through(states, self.travels[kept], self.root, run_in, step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Style(NamedTuple):
     slack: float  # m taken off all round the bodies, to pass gaps that only the optimiser can aim for
     crowding: float  # the higher, the further the search ranges before it looks closer
     gap: float = 1.0  # how far apart two nodes may be to connect at first; see search.c
+    cusp_penalty: float = CUSP_PENALTY
     forwards_only: bool = False
 
 
@@ -46,7 +48,8 @@ class Search:
         self._primitives = primitives_of(task.vehicle, style.shares, style.length, style.driver)
         self._slack = style.slack * task.vehicle.scale / task.units.unit
         self._rules = self._make_rules(style)
-        self._roots = self._make_roots(task.start), self._make_roots(task.goal)
+        start = self._with_wheels_turned(task.start) if style.driver and task.steers_first else task.start
+        self._roots = self._make_roots(start), self._make_roots(task.goal)
         self.sizes = np.zeros(2, dtype=np.intc)  # of the two trees
         self.connections = 0
         self._taken_cost = np.zeros(1)
@@ -113,6 +116,13 @@ class Search:
         columns, rows = np.ceil((high - low) / side).astype(int).tolist()
         return struct("Grid", corner=tuple(low), cell_side=side, columns=columns, rows=rows)
 
+    def _with_wheels_turned(self, start: End) -> End:
+        """The start with straight wheels, and with full lock either way."""
+        margins, states = self._task.margins, start.states.repeat(3, axis=0)
+        lock = margins.search_share * margins.steering[0]
+        states[:, self._task.vehicle.steering_columns.start] = 0.0, -lock, lock
+        return replace(start, states=states, costs=start.costs.repeat(3))
+
     def _make_roots(self, end: End) -> Struct:
         facing = np.exp(1j * end.states[:, HEADING]).mean()
         return struct(
@@ -149,7 +159,7 @@ class Search:
             reverse_penalty=penalties.reverse,
             long_reverse=penalties.long_leg,
             long_reverse_penalty=penalties.long_reverse,
-            cusp_penalty=CUSP_PENALTY,
+            cusp_penalty=style.cusp_penalty,
             crowding_penalty=style.crowding,
             cell_scale=style.length / USUAL_LENGTH,
         )
