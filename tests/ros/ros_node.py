@@ -183,12 +183,14 @@ def test_a_twist_docks_a_vehicle_that_cannot_steer_at_rest(world):
 
     vehicle = world.folder / "truck.toml"
     vehicle.write_text(tomli_w.dumps(load_vehicle("semitrailer").source | {"limits": {"steer_at_rest": False}}))
-    parameters = {"drive.type": "twist", "drive.topic": "cmd_vel", "arm_on_goal": True}
+    parameters = {"drive.type": "twist_stamped", "drive.topic": "cmd_vel", "arm_on_goal": True}
     world.start_drawbar(f"--site={YARD}", start=GATE, speed_up=FAST, vehicle=vehicle, parameters=parameters)
     world.until_ready()
     world.publish("goal_pose", stamped(*BAY_7))
     assert world.until_said("job", "arrived", "ended", "refused", patience=200) == "the goal pose: arrived"
-    assert math.dist(world.truth["axle"][:2], BAY_7[:2]) < 0.05
+    error = math.dist(world.truth["axle"][:2], BAY_7[:2])
+    print(f"\ndocked {error:.3f} m from the goal")
+    assert error < 0.05
 
 
 def test_ctrl_c_stops_a_drive_before_the_node_ends(world):

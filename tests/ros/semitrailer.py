@@ -12,7 +12,7 @@ import time
 
 import rclpy
 from ackermann_msgs.msg import AckermannDriveStamped
-from geometry_msgs.msg import TransformStamped, Twist
+from geometry_msgs.msg import TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
@@ -46,7 +46,7 @@ class Semitrailer:
         self.out = {name: node.create_publisher(kind, name, qos_profile_sensor_data) for name, kind in sensors.items()}
         self.truth = node.create_publisher(String, "truth", 1)
         node.create_subscription(AckermannDriveStamped, "drive", self.on_drive, 1)
-        node.create_subscription(Twist, "cmd_vel", self.on_twist, 1)
+        node.create_subscription(TwistStamped, "cmd_vel", self.on_twist, 1)
         node.create_subscription(String, "direction", lambda text: self.direction.update(json.loads(text.data)), 5)
         transform = TransformStamped(child_frame_id="odom")
         transform.header.frame_id = "map"
@@ -55,20 +55,19 @@ class Semitrailer:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_publisher(TFMessage, "tf_static", latched).publish(TFMessage(transforms=[transform]))
 
-    def command(self, speed, angle):
+    def command(self, header, speed, angle):
+        self.commanded_at = Time.from_msg(header.stamp).nanoseconds / 1e9
         if self.speed and not speed:
             self.braked = time.monotonic()
         self.speed, self.angle = speed, angle
 
     def on_drive(self, message):
-        self.command(message.drive.speed, message.drive.steering_angle)
-        self.commanded_at = Time.from_msg(message.header.stamp).nanoseconds / 1e9
+        self.command(message.header, message.drive.speed, message.drive.steering_angle)
 
-    def on_twist(self, twist):
+    def on_twist(self, message):
         """As ros2_control's Ackermann controller, it centres the wheels at rest."""
-        speed = twist.linear.x
-        self.command(speed, math.atan(twist.angular.z * WHEELBASE / speed) if speed else 0.0)
-        self.commanded_at = self.time
+        speed, turn_rate = message.twist.linear.x, message.twist.angular.z
+        self.command(message.header, speed, math.atan(turn_rate * WHEELBASE / speed) if speed else 0.0)
 
     def advance(self, until):
         while (step := min(SUBSTEP, until - self.time)) > 1e-6:

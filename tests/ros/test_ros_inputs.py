@@ -173,6 +173,8 @@ def test_setpoints_go_out_in_the_conventions_of_ros():
         "header": {"stamp": {"sec": 1, "nanosec": 500_000_000}, "frame_id": ""},
         "drive": {"speed": -2.0, "steering_angle": pytest.approx(math.atan(0.462))},
     }
-    assert outputs.drive(setpoint, MS2T, "twist_stamped", 0)["twist"] == {"linear": {"x": -2.0}, "angular": {"z": -0.2}}
+    twist = outputs.drive(setpoint, MS2T, "twist", 0)
+    assert twist == {"linear": {"x": -2.0}, "angular": {"z": -0.2}}
+    assert outputs.drive(setpoint, MS2T, "twist_stamped", 0)["twist"] == twist
     settings = read_settings({"gamma_2.sign": -1, "gamma_2.zero": 0.5}, MS2T)
     assert outputs.trailer_steering(setpoint, settings) == {"data": [pytest.approx(0.3)]}
