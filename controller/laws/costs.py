@@ -13,7 +13,7 @@ from controller.vehicle.description import Vehicle
 
 SLACK_PRICE = (100.0, 0.5)  # linear and quadratic; the paper gives none, and these reproduce its plots
 CORRIDOR_SHARE = 0.9  # the MPC aims inside the corridor at which the supervisor stops
-CROOKED_LAST, CROOKED_AHEAD = 0.2, 0.02  # weights at the goal, against the tail's 1
+CROOKED_LAST, CROOKED_AHEAD = 0.3, 0.01  # weights at the goal, against the tail's 1
 
 
 def segment_errors(vehicle: Vehicle) -> tuple[Array, Array]:
@@ -36,7 +36,7 @@ def error_cost(vehicle: Vehicle) -> Array:
 def goal_cost(vehicle: Vehicle) -> Array:
     """In m²: the tail's distance from its place, and how crooked the last trailer and those ahead of it stand."""
     last, (lateral, heading) = vehicle.trailers[-1], segment_errors(vehicle)
-    tail, swing = lateral[0] - last.body.rear * heading[0], last.length * heading
+    tail, swing = lateral[0] - last.body.rear * heading[0], vehicle.length * heading
     crooked_ahead = swing[1:].T @ swing[1:] / len(vehicle.trailers)
     return np.outer(tail, tail) + CROOKED_LAST * np.outer(swing[0], swing[0]) + CROOKED_AHEAD * crooked_ahead
 
