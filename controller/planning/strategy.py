@@ -29,7 +29,7 @@ FORWARDS = EASY._replace(crowding=1.5, gap=3.5, forwards_only=True)
 # Each joins in when the one before it has made this effort, or can grow no more.
 HARDER = (
     (20_000, Style(USUAL, length=0.5, driver=True, slack=0.3, crowding=1.5)),
-    (10_000, Style(TIGHT, length=0.25, driver=True, slack=0.1, crowding=0.4)),
+    (10_000, Style(TIGHT, length=0.25, driver=True, slack=0.15, crowding=0.4)),
     (10_000, Style(TIGHT, length=0.25, driver=True, slack=0.03, crowding=1.5, cusp_penalty=0.5)),
     (30_000, Style(TIGHT, length=0.125, driver=True, slack=0.03, crowding=0.4, cusp_penalty=0.5)),
 )
@@ -46,15 +46,19 @@ MAX_NODES = 250_000  # of each search; bounds the memory
 FAILURE_NODES = 8000  # take as long as a trajectory that fails
 TRIES_PER_ROUND, ROUND_GROWTH = 2, 1.3
 GAP_PENALTY = 1.5  # in lengths of way; doubles when a trajectory fails
-FULL_LOCK_COST = 8.0  # that a plan with tight margins must save, where there is one with the usual
 INTERVAL = 1.5  # of the optimiser, in longest steps of the search
+
+# Finished plans are ranked by the optimiser's cost, plus these.
+CUSP_COST, CUSP_POWER = 8.0, 1.5  # a plan with fewer cusps is worth a long way round, and the more so the more it has
+FULL_LOCK_COST = 4.0  # for the tight margins
+NO_ROOM_COST = 16.0  # for keeping none of the least margin from the walls, anywhere
 
 
 class Found(NamedTuple):
     path: NominalPath  # verified
     clearance: float  # the least, in metres
     root: int  # the number of the goal's state on which it ends
-    cost: float  # the optimiser's
+    cost: float  # by which plans are ranked
     search_cost: float
 
 
@@ -116,23 +120,29 @@ class Attempt:
         return None
 
     def _finished(self, trajectory: Trajectory) -> Found | None:
-        """The last of the lock is used only to close a gap, or to win back much of the least margin from the walls."""
-        results = self._optimised(trajectory, USUAL) if self.style.shares is USUAL else []
-        if results and results[0].breaches:
-            tighter = self._optimised(results[0].trajectory, TIGHT)
-            results += [result._replace(cost=result.cost + FULL_LOCK_COST) for result in tighter]
-        elif not results and self.style.driver:
-            results = self._optimised(trajectory, TIGHT)
-        return self._first_verified(sorted(results, key=lambda result: result.cost))
+        """The last of the lock is used only where the usual margins cannot be kept."""
+        usual = self._optimised(trajectory, USUAL) if self.style.shares is USUAL else []
+        found = self._best(usual, None, 0.0)
+        if usual and usual[-1].breaches:
+            return self._best(self._optimised(usual[-1].trajectory, TIGHT), found, FULL_LOCK_COST)
+        if not usual and self.style.driver:
+            return self._best(self._optimised(trajectory, TIGHT), None, FULL_LOCK_COST)
+        return found
 
     def _optimised(self, trajectory: Trajectory, shares: Shares) -> list[Optimised]:
         return optimise(self._task.using(shares), trajectory, self._interval, self._tick)
 
-    def _first_verified(self, results: list[Optimised]) -> Found | None:
-        for cost, trajectory, _ in results:
-            if verified := verified_path(self._task, trajectory, self._goal):
-                return Found(*verified, trajectory.root, cost, self.search.taken_cost)
-        return None
+    def _best(self, results: list[Optimised], best: Found | None, surcharge: float) -> Found | None:
+        task = self._task
+        for cost, trajectory, _ in reversed(results):
+            cost += surcharge + CUSP_COST * (len(trajectory.gears) - 1) ** CUSP_POWER
+            if (best is None or cost < best.cost) and (verified := verified_path(task, trajectory, self._goal)):
+                path, clearance = verified
+                kept = (clearance / task.units.unit - task.clearance) / task.margins.margin
+                cost += NO_ROOM_COST * max(1 - kept, 0.0)
+                if best is None or cost < best.cost:
+                    best = Found(path, clearance, trajectory.root, cost, self.search.taken_cost)
+        return best
 
 
 class Strategy:
@@ -199,7 +209,7 @@ class Strategy:
         if task.goal.gear < 0 or not (found.path.cusps or backs_far):
             return None
         attempt = self._attempt(FORWARDS)
-        attempt.search.require_below(found.cost)
+        attempt.search.require_below(found.cost + CUSP_COST)
         while attempt.nodes < FORWARD_NODES and not attempt.spent and not attempt.shut_in:
             if other := attempt.advance():
                 return other

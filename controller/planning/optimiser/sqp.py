@@ -18,18 +18,17 @@ WORTHWHILE = 0.01  # the share of the cost that a step must save for the next to
 BOLD_STEPS, MAX_STEPS = 14, 30
 CLOSED = 1e-4  # the largest gap between two intervals of a result
 SHUT, STUCK = 0.01, 0.9  # the share of a gap that a full step leaves open, and a hopeless one
-SHORT_LEG = 1.0  # the trajectory is also tried without it
-LEG_COST = 8.0  # twice the search's penalty for a cusp: a finished plan with fewer is worth a long way round
+SHORT_LEG = 1.5  # the trajectory is also tried without it
 
 
 class Optimised(NamedTuple):
-    cost: float
+    cost: float  # without that of its breaches
     trajectory: Trajectory  # without a gap, but not yet verified
     breaches: bool  # whether it gives up some of a least margin
 
 
 def optimise(task: Task, trajectory: Trajectory, interval: float, tick: Callable[[], None]) -> list[Optimised]:
-    """The best first. `tick` is called between steps."""
+    """The trajectory as it is, and with ever fewer short legs. `tick` is called between steps."""
     results: list[Optimised] = []
     while result := _converge(task, trajectory, interval, tick):
         results.append(result)
@@ -40,7 +39,7 @@ def optimise(task: Task, trajectory: Trajectory, interval: float, tick: Callable
         if len(lengths) == 1 or lengths.min() > SHORT_LEG:
             break
         trajectory = better.without(int(np.argmin(lengths)), interval)
-    return sorted(results, key=lambda result: result.cost)
+    return results
 
 
 def _converge(task: Task, trajectory: Trajectory, interval: float, tick: Callable[[], None]) -> Optimised | None:
@@ -49,12 +48,13 @@ def _converge(task: Task, trajectory: Trajectory, interval: float, tick: Callabl
         tick()
         subproblem = Subproblem(task, trajectory, radius)
         if subproblem.gap < CLOSED and radius < FIRST_RADIUS:
-            return Optimised(subproblem.cost + LEG_COST * len(trajectory.gears), trajectory, subproblem.breaches)
+            return Optimised(subproblem.cost, trajectory, subproblem.breaches)
         improved = subproblem.solve()
         if improved is None or (min(improved.open_share, open_share) > STUCK and count):
             return None
-        settled = count >= BOLD_STEPS or subproblem.cost > (1 - WORTHWHILE) * last_cost
-        last_cost = subproblem.cost if open_share < SHUT else np.inf
+        objective = subproblem.cost + subproblem.breach_cost
+        settled = count >= BOLD_STEPS or objective > (1 - WORTHWHILE) * last_cost
+        last_cost = objective if open_share < SHUT else np.inf
         trajectory, open_share = improved.trajectory, improved.open_share
         if settled and open_share < SHUT:
             radius *= SHRINK

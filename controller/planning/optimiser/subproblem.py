@@ -6,7 +6,8 @@ of the intervals of each leg l, which has n_l of them and the gear g_l; and the 
 minimise    Σ_l c_l n_l h_l + c_reverse r_max + RUN_IN_WORTH (r_max - r)                  the time that it takes
           + Σ_k h w_k (STEERING_COST (u_k / u_easy)² + RATE_COST ((u_k - u_k-1) / (h u'_easy))²)        gentle steering
           + Σ_k h e_k² RUN_IN_JOINT_COST |β_k - β_goal|²                                  straight near the goal
-          + Σ_j h (EASE_COST min(1, (easy_j - m_j)₊ / (easy_j - least_j))² + BREACH_COST (least_j - m_j)₊)   margins
+          + Σ_j h EASE_COST min(1, (easy_j - m_j)₊ / (easy_j - least_j))²                 easy margins
+          + Σ_j h BREACH_COST b_j (1 + BREACH_GROWTH b_j / (easy_j - least_j)),  b_j = (least_j - m_j)₊
 
 subject to  q_k+1 = F(x_k, u_k+1, g_l h_l)              the kinematics, by one Runge-Kutta step
             |u_k| ≤ u_max,  |u_k+1 - u_k| ≤ u'_max h_l
@@ -15,7 +16,8 @@ subject to  q_k+1 = F(x_k, u_k+1, g_l h_l)              the kinematics, by one R
 
 c_l is the gear's penalty, e_k = exp(-way to the goal / (NEAR_GOAL vehicle lengths)), and w_k = 1 + NEAR_GOAL_CARE e_k,
 times REVERSE_CARE in reverse. Each margin m_j is a body's distance from a wall beyond the clearance, a joint's or a
-wheel's distance from its limit, or the last axle's advance. Their values are in margins.py.
+wheel's distance from its limit, or the last axle's advance. Their values are in margins.py. A wheel's costs
+REVERSE_LOCK_COST in reverse.
 
 The search leaves a gap d in the kinematics. The linearisation may leave a share s of it open, q_k+1 = F + s d, at a
 cost of GAP_COST s, so it always has a solution within the trust region.
@@ -46,7 +48,9 @@ RUN_IN_JOINT_COST = 20.0  # per square radian at the goal
 NEAR_GOAL = 0.6  # vehicle lengths over which both fade to a third
 RUN_IN_WORTH = 4.0  # of the straight line into a bay, beyond the cost of backing along it
 EASE_COST = 5.0  # for giving up the whole of an easy margin
-BREACH_COST = 3000.0  # per length or radian beyond a margin
+REVERSE_LOCK_COST = 25.0  # the same for the steering's, in reverse
+BREACH_COST = 3000.0  # per length or radian beyond a least margin
+BREACH_GROWTH = 20.0
 GAP_COST = 10000.0  # for leaving the whole gap open
 DAMPING = 0.3  # stands in for the curvature of the kinematics, which a linearisation drops
 POSITION_DAMPING = 0.01  # of that; the kinematics are linear in the position
@@ -69,7 +73,7 @@ class Subproblem:
         self._task, self._trajectory, self._radius, self._program = task, trajectory, radius, Quadratic()
         self._steering = task.vehicle.steering_columns
         self._spans = np.abs(trajectory.travels)
-        self.cost = 0.0  # of the trajectory as it is
+        self.cost = self.breach_cost = 0.0  # of the trajectory as it is; the objective is their sum
         self.breaches = False
         self._longest_run_in = task.goal.longest_run_in if trajectory.gears[-1] < 0 else 0.0
         self._ahead = np.array([np.cos(trajectory.states[-1, HEADING]), np.sin(trajectory.states[-1, HEADING])])
@@ -188,27 +192,38 @@ class Subproblem:
             self._add_cost(self._states[1:, column, None], 1.0, off, RUN_IN_JOINT_COST * spans * near_goal**2)
 
     def _keep_above(self, indices: Indices, gradients: Array, values: Array, least: float, easy: float) -> None:
-        """Values below `easy` cost their square, and those below `least` a high price besides."""
-        program, span, count = self._program, self._spans.mean(), len(values)
+        """The square of a breach shares it between the two sides of a gap, where its sum would be the same anyhow."""
+        program, span, count, width = self._program, self._spans.mean(), len(values), easy - least
         if not count:
             return
-        ease_cost, breach_cost = EASE_COST * span / (easy - least) ** 2, BREACH_COST * span
-        eased = program.variables(np.full(count, -np.inf), easy - least)
+        ease_cost, breach_cost = EASE_COST * span / width**2, BREACH_COST * span
+        eased = program.variables(np.full(count, -np.inf), width)
         breached = program.variables(np.zeros(count), np.inf, breach_cost)
         program.add_squares(eased[:, None], 1.0, 0.0, ease_cost)
+        program.add_squares(breached[:, None], 1.0, 0.0, breach_cost * BREACH_GROWTH / width)
         weights = np.column_stack([gradients, np.ones((count, 2))])
         program.require_between(np.column_stack([indices, eased, breached]), weights, easy - values, np.inf)
+        breaches = np.maximum(least - values, 0)
         self.cost += ease_cost * float(np.sum((easy - np.clip(values, least, easy)) ** 2))
-        self.cost += breach_cost * float(np.maximum(least - values, 0).sum())
-        self.breaches |= bool(values.min() < least - SLIGHT_BREACH * (easy - least))
+        self.breach_cost += breach_cost * float(breaches @ (1 + BREACH_GROWTH / width * breaches))
+        self.breaches |= bool(breaches.max() > SLIGHT_BREACH * width)
 
     def _spare_the_lock(self) -> None:
-        margins, steering = self._task.margins, self._trajectory.states[:, self._steering]
+        """In reverse the follower needs what is left of it to hold the joints."""
+        margins, trajectory, program = self._task.margins, self._trajectory, self._program
+        backing = np.append(trajectory.travels < 0, False) | np.append(False, trajectory.travels < 0)
         for i, (most, easy) in enumerate(zip(margins.steering, margins.easy_steering, strict=True)):
-            if most > easy:
-                near = np.abs(steering[:, i]) > easy / 2
-                values, indices = steering[near, i], self._states[near, self._steering.start + i, None]
-                self._keep_above(indices, -np.sign(values[:, None]), -np.abs(values), -most, -easy)
+            steering = trajectory.states[:, self._steering.start + i]
+            near = np.abs(steering) > easy / 2
+            if most > easy and near.any():
+                costs = np.where(backing[near], REVERSE_LOCK_COST, EASE_COST) * self._spans.mean() / (most - easy) ** 2
+                over = np.abs(steering[near]) - easy
+                allowed = program.variables(np.full(len(over), -np.inf), np.inf)
+                program.add_squares(allowed[:, None], 1.0, 0.0, costs)
+                indices = np.column_stack([allowed, self._states[near, self._steering.start + i]])
+                weights = np.column_stack([np.ones(len(over)), -np.sign(steering[near])])
+                program.require_between(indices, weights, over, np.inf)
+                self.cost += float(costs @ over.clip(0) ** 2)
 
     def _limit_joints(self) -> None:
         margins, columns = self._task.margins, self._task.vehicle.joint_columns
