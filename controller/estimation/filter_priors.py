@@ -27,15 +27,16 @@ class Prior(NamedTuple):
 UNKNOWN = 1.0  # m or rad: wide enough that the first reading sets the state
 POSITION = Prior(UNKNOWN, 0.002)  # m
 ANGLE = Prior(UNKNOWN, 3e-4)  # rad, as is the next
-BIAS = Prior(0.02, 5e-5, 0.07)
-# No drive tells this from the bias of the joint ahead. A camera on a joint is the likelier to be wrong.
-WHEEL_ANGLE_BIAS = BIAS._replace(deviation=0.01)
-GAIN = Prior(0.03, bound=0.12)
+# The rest are those of a commissioned vehicle. A larger error is learnt too, only later; wider priors would let the
+# sensors' lasting errors pass for biases in the first metres, and swing the tractor by decimetres.
+STEERING_BIAS = Prior(0.01, 5e-5, 0.07)
+BIAS_PER_NOISE = 2.0  # an angle's bias, over its declared noise
+GAIN = Prior(0.01, bound=0.12)
 LATENCY = Prior(0.05, bound=0.3)  # s
 SLOPE = Prior(0.3, 0.014, 1.0)  # in units of the slide on the vehicle file's `max_grade`
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load: the grade that slides it by a radian
-PIVOT = Prior(0.1, bound=1.5)  # m; a tri-axle group gives 0.15
-LAST_PIVOT = PIVOT._replace(deviation=0.3)  # the last trailer is the one that is swapped, or has its axles slid
+PIVOT = Prior(0.008, bound=0.2)  # in lengths of its segment; a tri-axle group gives 0.02
+LAST_PIVOT = PIVOT._replace(deviation=0.016)  # the last trailer is the one that is swapped, or has its axles slid
 
 
 class Priors:
@@ -43,19 +44,26 @@ class Priors:
 
     def __init__(self, vehicle: Vehicle) -> None:
         scale, joints, steered_trailers = vehicle.scale, len(vehicle.trailers), sum(vehicle.steered)
+        *ahead, last = vehicle.wheelbase, *(trailer.length for trailer in vehicle.trailers)
+        heading_bias, joint_bias = (
+            STEERING_BIAS._replace(deviation=BIAS_PER_NOISE * noise)
+            for noise in (vehicle.noise.angle, vehicle.noise.joint)
+        )
+        # No drive tells a trailer's steering bias from that of the joint ahead, which is the likelier to be wrong.
+        wheel_angle_bias = STEERING_BIAS._replace(deviation=vehicle.noise.angle)
         priors = {
             "state": [POSITION.times(scale)] * 2 + [ANGLE] * (1 + joints),
             "reading_error": [Prior(math.sqrt(variance)) for variance in declared_variances(vehicle)],
-            "steering_bias": [BIAS.times(1 / vehicle.wheelbase)] + [WHEEL_ANGLE_BIAS] * steered_trailers,
+            "steering_bias": [STEERING_BIAS.times(1 / vehicle.wheelbase)] + [wheel_angle_bias] * steered_trailers,
             "steering_gain": [GAIN] * (1 + steered_trailers),
-            "joint_bias": [BIAS] * joints,
+            "joint_bias": [joint_bias] * joints,
             "joint_gain": [GAIN] * joints,
             "speed_gain": [GAIN],
-            "heading_bias": [BIAS],
+            "heading_bias": [heading_bias],
             "latency": [LATENCY],
             "slope": [SLOPE.times(vehicle.limits.max_grade / CORNERING)] * 2,
-            "pivot": [PIVOT.times(scale)] * joints + [LAST_PIVOT.times(scale)],
-            "scrub": [PIVOT.times(scale)] * joints,
+            "pivot": [*map(PIVOT.times, ahead), LAST_PIVOT.times(last)],
+            "scrub": [*map(PIVOT.times, ahead)],
         }
         self.parts: dict[str, slice] = {}
         rows: list[Prior] = []

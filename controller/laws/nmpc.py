@@ -42,9 +42,7 @@ class NonlinearMpc(Law):
         self._was_standing = False
         self._schedule = GainSchedule(vehicle)
         self._in_use: tuple[int, Ending | None] | None = None
-        self._costs_by_gain = {
-            direction: [self.costs(*self.straight_model(direction), gain) for gain in GAINS] for direction in (1, -1)
-        }
+        self._reverse_costs = [self.costs(*self.straight_model(-1), gain) for gain in GAINS]
         at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
         self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) * at_goal) for gain in GAINS]
         self._use_room(None)
@@ -67,13 +65,13 @@ class NonlinearMpc(Law):
         if (level, ending) == self._in_use:
             return
         self._in_use = level, ending
-        costs = self._costs_by_gain[direction][level] or self._costs[direction]
+        costs = (direction < 0 and self._reverse_costs[level]) or self._costs[direction]
         assert costs
         stage, terminal = costs
         if ending is Ending.GOAL:
             terminal = self._goal_costs[level]
         elif ending is Ending.CUSP:
-            _, terminal = self._costs_by_gain[-direction][level] or costs
+            _, terminal = self._costs[-direction] or costs
         self._set_costs((stage, terminal))
 
     def _use_room(self, room: Room | None) -> None:
@@ -96,7 +94,9 @@ class NonlinearMpc(Law):
         if self._room:
             self._room.cover(projection.station, projection.station + self._reach)
         end_in_sight = leg.length - projection.station < self._reach * projection.point.advance
-        self._use_costs(leg.direction, self._schedule.level, solver_input.ending if end_in_sight else None)
+        # Forwards the trailers follow by themselves, and a higher gain on the last would only swing the tractor.
+        level = self._schedule.level if leg.direction < 0 else 0
+        self._use_costs(leg.direction, level, solver_input.ending if end_in_sight else None)
         moving_off = self._was_standing and not solver_input.standing  # the stage that turned the wheels is over
         self._was_standing = solver_input.standing
         status = solver.solve(projection.station, 1.0 if moving_off else solver_input.driven / self.step, fresh)
