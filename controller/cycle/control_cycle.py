@@ -24,11 +24,11 @@ from controller.safety import arrival
 from controller.safety.gate import Gate
 from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
-from controller.safety.reckoning import Deviation
 from controller.safety.room import Permit
 from controller.safety.sensor_checks import SensorChecks
 from controller.safety.stop_timer import StopTimer
 from controller.safety.supervisor import State, Supervisor
+from controller.safety.uncertainty import Deviation
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
 from controller.vehicle.clamp import clamp
@@ -162,9 +162,9 @@ class Cycle:
         approach = self.follower.approach(progress, now - latest.time)
         aligned = aligning and believed is not None and self.follower.aligned(believed)
         at_end = self.follower.at_end(approach) or self._held_by_bumpers(progress)
-        permit = Permit(0.0)
+        wanted, permit = self.follower.speed(progress, self.gate.last, approach), Permit(0.0)
         if aligned or (before is State.TRACKING and not at_end):
-            permit, at_end = self._permit(progress, now - latest.time, at_end)
+            permit, at_end = self._permit(progress, wanted, now - latest.time, at_end)
         never_stops = self._stop_timer.check(now, before is State.STOPPING, latest)
         missed = self._missed_goal() if ending else arrival.overrun(self.vehicle, progress)
         self._report(fault, permit.fault, self._blocked_by_new_site(), self.follower.fault, missed, never_stops)
@@ -172,7 +172,7 @@ class Cycle:
 
         # Gate.
         mode = self._moving_mode if self.supervisor.state is State.TRACKING and permit.speed else Mode.BRAKE
-        speed = clamp(self.follower.speed(progress, self.gate.last, approach), -permit.speed, permit.speed)
+        speed = clamp(wanted, -permit.speed, permit.speed)
         command = self.gate.admit(mode, speed, self.follower.steering.demand)
         self._note_command(now, command, self.odometer.stalled)
 
@@ -197,9 +197,10 @@ class Cycle:
         near_the_end = progress.on_last_leg and progress.remaining <= self.vehicle.limits.arrival_tolerance
         return near_the_end and self.monitor.motion.held_up
 
-    def _permit(self, progress: Progress, age: float, at_end: bool) -> tuple[Permit, bool]:
+    def _permit(self, progress: Progress, wanted: float, age: float, at_end: bool) -> tuple[Permit, bool]:
         """With whether the leg ends here: a stop for lack of room is no fault if it is as good as the planned one."""
-        permit = self.monitor.permit(progress, self.odometer.speed, abs(self.gate.last.speed), age)
+        speed = self.monitor.stopping.next_speed(self.odometer.speed, abs(self.gate.last.speed), abs(wanted))
+        permit = self.monitor.permit(progress, speed, unseen=self.odometer.speed * age)
         lacks_room = permit.fault and permit.fault.reason in (Reason.OBSTACLE, Reason.POSE_DEGRADED)
         if lacks_room and self.monitor.ends_leg(progress, self.odometer.speed):
             self._held_back = permit.fault
@@ -223,7 +224,8 @@ class Cycle:
     def _report(self, *faults: Fault | None) -> None:
         """The first is the one that is kept, unless it was to be corrected and a later one cannot be."""
         supervisor = self.supervisor
-        for reason, detail in filter(None, faults):
+        for fault in filter(None, faults):
+            reason, detail = fault if supervisor.destination is State.FAULT else self.monitor.blame(fault)
             if reason is Reason.ACTUATOR and supervisor.state is State.ALIGNING and self.vehicle.limits.steer_at_rest:
                 detail += "; if the wheels cannot turn while the vehicle stands, set steer_at_rest = false"
             if self.recovery.will_correct(Fault(reason, detail), self._site_is_newer):

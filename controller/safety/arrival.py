@@ -10,7 +10,7 @@ from typing import NamedTuple
 from controller.paths.nominal import NominalPath
 from controller.paths.progress import Progress
 from controller.safety.reasons import Fault, Reason
-from controller.safety.reckoning import Deviation
+from controller.safety.uncertainty import Deviation
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.state import HEADING, X, Y

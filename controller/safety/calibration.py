@@ -11,10 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from controller.paths.nominal import Array, Mask
-from controller.safety.relations import PARAMETERS
+from controller.safety.relations import PARAMETERS, SLACK_LENGTH
 
-MEMORY = 2000.0  # m in which a parameter may change by as much as its prior, for a full-size vehicle
-SLACK_LENGTH = 3.0  # m for which what the slack bounds stays alike, for a full-size vehicle
+MEMORY = 20_000.0  # m in which a parameter may change by as much as its prior, for a full-size vehicle
 SIGNIFICANT = 2.0  # standard deviations
 
 
@@ -39,6 +38,11 @@ class Calibration:
     def interrupt(self) -> None:
         """The sums start afresh."""
         self._unanchored[:] = True
+
+    def doubt_again(self) -> None:
+        """It may be another trailer now."""
+        self._covariance = self._prior.copy()
+        self._publish()
 
     def learn(
         self, imbalances: Array, features: Array, slack: Array, variances: Array, way: float, sound: Mask

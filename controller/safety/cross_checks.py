@@ -7,7 +7,6 @@ from collections import deque
 
 import numpy as np
 
-from controller.paths.nominal import Array
 from controller.safety.calibration import SIGNIFICANT, Calibration
 from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.readings import Readings
@@ -29,6 +28,7 @@ class CrossChecks:
         self._vehicle, self.relations = vehicle, Relations(vehicle, of_tractor)
         self.calibration = Calibration(self.relations.priors, vehicle.scale)
         self._limits = np.array([vehicle.limits.pose_jump] * TURN + [UNEXPLAINED_ANGLE] * (1 + len(vehicle.trailers)))
+        self._noise = np.ones(len(self._limits))  # by relation, as of the last stretch
         self._wrong_length: Fault | None = None
         self.restart()
 
@@ -81,25 +81,30 @@ class CrossChecks:
         self._history.append((stretch, rows))
         imbalances, features = np.array(motion.imbalances), np.array(rows)
         imbalances[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
-        slack, noise = np.array(relations.slack(stretch, motion, noises)), np.array(relations.noise(noises))
-        impossible, unlikely = self._windows.add(imbalances, features, slack, noise, calibration)
+        slack, self._noise = np.array(relations.slack(stretch, motion, noises)), np.array(relations.noise(noises))
+        impossible, unlikely = self._windows.add(imbalances, features, slack, self._noise, calibration)
         self.unexplained = unlikely.tolist()
         strained = int((impossible / self._limits).argmax())
         if impossible[strained] > self._limits[strained]:
-            return likeliest_cause(self._evidence(strained, noise))
+            return likeliest_cause(self._evidence(strained))
         if self._way:
             # Errors that last are worth as much as fewer readings.
-            variances = noise**2 * max(2 * self._vehicle.noise.time / self._seconds, 1.0)
+            variances = self._noise**2 * max(2 * self._vehicle.noise.time / self._seconds, 1.0)
             sound = (impossible == 0) & (not readings.degraded)
             calibration.learn(imbalances, features, slack, variances, self._way, sound)
-        return self._check_lengths(noise)
+        return self._check_lengths()
 
-    def _evidence(self, relation: int, noise: Array) -> Evidence:
+    def suspected_sign(self) -> Fault | None:
+        """For a vehicle that is stopped anyway: a wrong sign misplaces it before that is proved."""
+        angles = self.unexplained[TURN:]
+        return wrong_sign(self._evidence(TURN + angles.index(max(angles)))) if any(angles) else None
+
+    def _evidence(self, relation: int) -> Evidence:
         count, imbalance, parameters = self._windows.worst(relation)
         history = list(self._history)
         learnt = [(parameters * rows).sum(axis=1) for _, rows in history[-count:]]
         stretches = [stretch for stretch, _ in history]
-        return Evidence(self.relations, stretches, np.array(learnt).T, noise, relation, imbalance)
+        return Evidence(self.relations, stretches, np.array(learnt).T, self._noise, relation, imbalance)
 
     def _length_gain(self, trailer: int) -> tuple[float, float]:
         """By what share a trailer, counted from 1, turns otherwise than scrub explains; and the standard deviation."""
@@ -114,12 +119,12 @@ class CrossChecks:
         excess, deviation = self._length_gain(trailer)
         return self._vehicle.trailers[trailer - 1].length * excess if excess > SIGNIFICANT * deviation else 0.0
 
-    def _check_lengths(self, noise: Array) -> Fault | None:
+    def _check_lengths(self) -> Fault | None:
         for number, trailer in enumerate(self._vehicle.trailers, 1):
             excess, deviation = self._length_gain(number)
             if self._wrong_length or excess <= math.hypot(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
                 continue
-            if fault := wrong_sign(self._evidence(TURN + number, noise)):
+            if fault := wrong_sign(self._evidence(TURN + number)):
                 return fault
             length = trailer.length / max(1 + self.calibration.values[TURN + number][GAIN], 0.1)
             self._wrong_length = Fault(

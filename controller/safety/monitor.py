@@ -18,23 +18,29 @@ from controller.safety.cross_checks import CrossChecks
 from controller.safety.motion_checks import MotionChecks
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
-from controller.safety.reckoning import Deviation, Reckoning
+from controller.safety.reckoning import Reckoning
 from controller.safety.room import Move, Permit, RoomChecks
 from controller.safety.stopping import Stopping
+from controller.safety.uncertainty import Deviation, Uncertainties
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
-from controller.vehicle.state import FIRST_JOINT, POSE, POSITION
+from controller.vehicle.state import FIRST_JOINT, POSITION
 
 ARRIVING_BOUND = 1.0  # standard deviations that count against the tolerances
 LEAVING_BOUND = 4.0  # standard deviations by which a vehicle whose wheels have not turned may seem to be outside them
 LEAVING_TIME = 0.25  # s, so that one wild fix does not end an arrival
 ROLLED = 0.02  # m, for a full-size vehicle
 MOVED_BY_OTHERS = 0.5  # m between two arms, for a full-size vehicle
+BADLY_PLACED = (
+    *(Reason.OBSTACLE, Reason.LEFT_CORRIDOR, Reason.CORRIDOR_PREDICTED),
+    *(Reason.NEAR_FOLDING, Reason.FOLD_PREDICTED, Reason.MISSED_GOAL),
+)
 
 
 class Monitor:
-    _readings: Readings  # these three from the first measurement on
+    _readings: Readings  # these four from the first measurement on
     _cross_checks: CrossChecks
+    _uncertainties: Uncertainties
     reckoning: Reckoning
 
     def __init__(self, vehicle: Vehicle, period: float) -> None:
@@ -50,34 +56,44 @@ class Monitor:
     def observe(self, m: Measurement) -> None:
         if m.of_tractor == self._of_tractor:
             self._readings.add(m)
+            self._uncertainties.note_flag(self._readings.degraded)
             self._pose_fault = self.reckoning.advance()
             self._rolled += self._readings.travel
             return
         self._of_tractor = m.of_tractor  # another receiver has errors of its own
         self._readings, self._cross_checks = Readings(self._vehicle, m), CrossChecks(self._vehicle, m.of_tractor)
         self.reckoning = Reckoning(self._vehicle, self._readings, self._cross_checks)
+        self._uncertainties = Uncertainties(self._vehicle, self.reckoning, self._cross_checks)
 
     def restart(self) -> None:
         """On arming, which accepts the pose as it is read."""
         moved = math.dist(self.reckoning.state[POSITION], self._last_checked)
+        by_others = moved > MOVED_BY_OTHERS * self._vehicle.scale
         self._cross_checks.restart()
-        self.room.restart(moved_by_others=moved > MOVED_BY_OTHERS * self._vehicle.scale)
+        self.room.restart(by_others)
+        if by_others:
+            self._cross_checks.calibration.doubt_again()
 
     def check(self, progress: Progress, tracking: bool, conclude: bool) -> Fault | None:
         """Of the last measurement. With `conclude`, the cross-checks wait for no more driving."""
         readings, reckoning = self._readings, self.reckoning
         self._last_checked, self._rolled = reckoning.state[POSITION], 0.0
         self._inside_at = readings.measurement.time
-        values = [*reckoning.values[POSE], *readings.values[FIRST_JOINT:]] if readings.degraded else readings.values
+        values = [*reckoning.pose_as_read(), *readings.values[FIRST_JOINT:]] if readings.degraded else readings.values
         mismatch = self._cross_checks.check(readings, values, conclude or reckoning.surprised)
         motion = self.motion.check(readings.measurement, progress.leg, progress.peek(reckoning.state), tracking)
         return self._pose_fault or motion or mismatch
 
-    def permit(self, progress: Progress, measured: float, commanded: float, age: float) -> Permit:
-        """For driving on. The speeds are magnitudes, and `age` is that of the last believed measurement."""
-        reckoning, limits, speed = self.reckoning, self._vehicle.limits, self.stopping.next_speed(measured, commanded)
-        to_go = progress.remaining / progress.projection.point.advance
-        permit = self.room.check(reckoning, Move(progress.leg.direction, speed, measured * age, to_go))
+    def blame(self, fault: Fault) -> Fault:
+        """The cause of a vehicle that seems badly placed may be a sensor."""
+        return (fault.reason in BADLY_PLACED and self._cross_checks.suspected_sign()) or fault
+
+    def permit(self, progress: Progress, speed: float, unseen: float) -> Permit:
+        """For driving on at `speed`, a magnitude. `unseen` m were driven since the last believed measurement."""
+        reckoning, limits, advance = self.reckoning, self._vehicle.limits, progress.projection.point.advance
+        to_go = progress.remaining / advance
+        may_end = to_go - arrival.end_tolerance(self._vehicle, progress) / advance
+        permit = self.room.check(reckoning, self._uncertainties, Move(progress.leg.direction, speed, unseen, may_end))
         if not self._readings.degraded:
             return permit
         coasted = f"the pose has been degraded for {reckoning.coasted:.1f} m"
@@ -96,9 +112,9 @@ class Monitor:
     def missed_goal(self, path: NominalPath) -> Fault | None:
         """For a vehicle at rest at the end."""
         vehicle, reckoning = self._vehicle, self.reckoning
-        fault = Miss.of(vehicle, path, reckoning.state, reckoning.uncertainties()[-1].bound(ARRIVING_BOUND)).fault(
-            vehicle
-        )
+        fault = Miss.of(
+            vehicle, path, reckoning.state, self._uncertainties.of_bodies()[-1].bound(ARRIVING_BOUND)
+        ).fault(vehicle)
         if fault and self._readings.degraded:
             return Fault(Reason.POSE_DEGRADED, f"the pose is degraded, and so {fault.detail}")
         return fault
@@ -118,7 +134,7 @@ class Monitor:
         vehicle, reckoning = self._vehicle, self.reckoning
         if abs(self._rolled) > ROLLED * vehicle.scale:
             return self.missed_goal(path) is not None
-        miss, noise = Miss.of(vehicle, path, reckoning.state, Deviation()), reckoning.uncertainties()[-1].noise
+        miss, noise = Miss.of(vehicle, path, reckoning.state, Deviation()), self._uncertainties.of_bodies()[-1].noise
         least = Miss(
             miss.corner - LEAVING_BOUND * max(noise.along, noise.across), miss.heading - LEAVING_BOUND * noise.heading
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.paths.nominal import Array
-from controller.safety.reckoning import Uncertainty
+from controller.safety.uncertainty import Uncertainty
 from controller.safety.way_ahead import WayAhead
 from controller.site.description import Site
 from controller.site.edges import PreparedSite

@@ -1,171 +1,215 @@
 """Where the monitor takes each body to be, and how far that may be wrong.
 
-The readings are lightly smoothed by dead reckoning, and freed of the offsets that the cross-checks have proved. While
-the pose is degraded, the dead reckoning is all there is.
+Far from the receiver, one set of readings places a body only roughly, so they are averaged along the plain kinematics
+by least squares. The unknowns are the tractor's position, each segment's heading, one slip angle for all the axles,
+and the lasting error of each reading. The result never strays far from a reading: if it would, the readings are taken
+as they are. While the pose is degraded, dead reckoning and the joints are all there is.
 """
 
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
-from typing import NamedTuple
 
+import numpy as np
+
+from controller.paths.nominal import Array
 from controller.safety.cross_checks import CrossChecks
-from controller.safety.readings import Readings, rolled
+from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
-from controller.safety.relations import ACROSS, ALONG, GAIN, OFFSET, ROLLING_SLACK, SLIP_SLACK, STEERING_SLACK, TURN
-from controller.site.outlines import bodies_of
+from controller.safety.relations import (
+    ACROSS,
+    ALONG,
+    CORNERING,
+    GAIN,
+    JOINT_SLACK,
+    OFFSET,
+    RECEIVER_NOISE,
+    ROLLING_SLACK,
+    SLACK_LENGTH,
+    STEERING_SLACK,
+    TURN,
+    WHEEL_SLACK,
+)
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSE, POSITION, X, Y
 
-SMOOTHING_TIME, SMOOTHING_LENGTH = 1.0, 0.5  # s, and m for a full-size vehicle: whichever passes sooner
-COASTING_BOUND, SURPRISE = 2.0, 5.0  # standard deviations
+SURPRISE, RETURN_BOUND = 5.0, 2.0  # standard deviations
+SLIP_LENGTH = 20.0  # m after which the slope has changed, for a full-size vehicle
+STEEPEST = 3.0  # standard deviations of the slope that `max_grade` is
+LEAST_SCATTER = 0.3  # of an angle's declared noise
 
 
-class Deviation(NamedTuple):
-    """Of the worse end of a body: in m along and across that body, and of its heading in rad."""
-
-    along: float = 0.0
-    across: float = 0.0
-    heading: float = 0.0
-
-
-class Uncertainty(NamedTuple):
-    noise: Deviation  # a standard deviation
-    drift: Deviation  # a bound: of coasting, of what the cross-checks cannot explain, and of a wrong length
-
-    def bound(self, deviations: float) -> Deviation:
-        return Deviation(*(deviations * noise + drift for noise, drift in zip(self.noise, self.drift, strict=True)))
+def levers_of(vehicle: Vehicle) -> Array:
+    """A row for each axle: how far it is ahead of the tractor's, along each segment's axis."""
+    levers = np.zeros((1 + len(vehicle.trailers),) * 2)
+    for i, trailer in enumerate(vehicle.trailers):
+        levers[i + 1 :, i] -= trailer.hitch_offset
+        levers[i + 1 :, i + 1] -= trailer.length
+    return levers
 
 
 class Reckoning:
-    """`values` are ordered as those of the readings, and have the sensors' offsets still in them."""
-
     def __init__(self, vehicle: Vehicle, readings: Readings, checks: CrossChecks) -> None:
         self._vehicle, self._chain, self._readings, self._checks = vehicle, Chain.of(vehicle), readings, checks
-        self._of_tractor, self._receiver = checks.relations.of_tractor, checks.relations.receiver
-        self.values = list(readings.values)
+        self._receiver, joints, noise = checks.relations.receiver, len(vehicle.trailers), vehicle.noise
+        self._levers = levers_of(vehicle)[self._receiver]
+        self._count = count = FIRST_JOINT + joints  # of readings; the position and the headings are as many
+        self._headings, self._slip, self._errors = slice(HEADING, count), count, slice(count + 1, None)
+        self._declared = np.array([noise.position, noise.position, noise.angle, *[noise.joint] * joints])
+        self._lasting = self._declared**2 * bool(noise.time)  # variances
+        self._slip_variance = (vehicle.limits.max_grade / CORNERING / STEEPEST) ** 2
+        self._sensitivity = np.hstack([np.zeros((count, count + 1)), np.eye(count)])  # of the readings
+        self._sensitivity[X, X] = self._sensitivity[Y, Y] = self._sensitivity[HEADING, HEADING + self._receiver] = 1.0
+        for joint in range(joints):
+            self._sensitivity[FIRST_JOINT + joint, HEADING + joint : HEADING + joint + 2] = 1.0, -1.0
         self.coasted = 0.0  # m since the pose was last believed
-        self._coasting = Deviation()  # standard deviations of the receiver's pose
-        self._has_fix = not readings.degraded
-        self.surprised = False  # a reading is far from where the wheels should have taken it
-        self._gain = 1.0  # the weight of the last reading
+        self.surprised = False  # a reading was far from where the wheels should have taken it
+        self._steering = readings.values[vehicle.steering_columns]
+        self._begin_with(self._unbiased())
         self._publish()
+
+    @property
+    def headings(self) -> Array:
+        return self._estimate[self._headings]
+
+    @property
+    def covariance(self) -> Array:
+        """Of the tractor's position and the headings."""
+        return self._covariance[: self._count, : self._count]
+
+    def pose_as_read(self) -> list[float]:
+        """What a sound receiver would say."""
+        pose: list[float] = (self._expected() + self._estimate[self._errors])[POSE].tolist()
+        pose[HEADING] += self._checks.calibration.significant(ACROSS, OFFSET)
+        return pose
 
     def advance(self) -> Fault | None:
         """Takes the newest readings. The fault is that of a fix which has come back too far away."""
-        readings, vehicle = self._readings, self._vehicle
-        expected, read, fault = self._expected(), list(readings.values), None
-        expected[HEADING] = read[HEADING] + wrap(expected[HEADING] - read[HEADING])
-        step = math.dist(read[POSITION], expected[POSITION])
-        self._gain = -math.expm1(
-            -readings.seconds / SMOOTHING_TIME - abs(readings.travel) / (SMOOTHING_LENGTH * vehicle.scale)
-        )
+        readings, fault = self._readings, None
+        self._roll(readings.travel, readings.seconds)
+        read, expected = self._unbiased(), self._expected()
+        misfit = read - expected
+        misfit[HEADING] = wrap(misfit[HEADING])
         if readings.degraded:
-            read[POSE] = expected[POSE]
-            self._coast(abs(readings.travel))
-        elif self.coasted or step > vehicle.limits.pose_jump or not self._has_fix:
-            allowed = vehicle.limits.pose_jump + COASTING_BOUND * math.hypot(
-                *self._coasting[:2], vehicle.noise.position
-            )
-            if self.coasted and step > allowed:
-                detail = f"after {self.coasted:.1f} m of coasting the pose is {step:.2f} m from where it should be"
-                fault = Fault(Reason.POSE_JUMP, detail)
-            expected[POSE] = read[POSE]
-            self.coasted, self._coasting, self._has_fix = 0.0, Deviation(), True
-        angles = zip(read[HEADING:], expected[HEADING:], readings.scatters, strict=False)
-        self.surprised = (step > SURPRISE * vehicle.noise.position and not readings.degraded) or any(
-            abs(new - old) > SURPRISE * scatter.whole for new, old, scatter in angles
-        )
-        smoothed = [old + self._gain * (new - old) for old, new in zip(expected, read, strict=False)]
-        self.values = smoothed + read[vehicle.steering_columns]
+            self.coasted += abs(readings.travel)
+            misfit[POSE] = 0.0
+        elif self.coasted:
+            fault, self.coasted = self._judge_return(math.hypot(*misfit[POSITION])), 0.0
+        noises = [max(self._vehicle.noise.position, RECEIVER_NOISE)] * 2 + [each.whole for each in readings.scatters]
+        self.surprised = any(abs(off) > SURPRISE * noise for off, noise in zip(misfit.tolist(), noises, strict=True))
+        if self.surprised and not readings.degraded:
+            self._begin_with(read)
+        else:
+            self._weigh(misfit, slice(FIRST_JOINT if readings.degraded else 0, None))
         self._publish()
         return fault
 
-    def _expected(self) -> list[float]:
-        """The last pose and joint angles, moved by what the wheels have rolled."""
-        vehicle, learnt = self._vehicle, self._checks.calibration.values
-        travel = self._readings.travel * (1 + learnt[ALONG][GAIN])
-        if not travel:
-            return self.values[: vehicle.joint_columns.stop]
-        true = list(self.values)
-        true[HEADING] -= learnt[ACROSS][OFFSET]
-        for i in range(len(vehicle.trailers)):
-            true[FIRST_JOINT + i] -= learnt[TURN + 1 + i][OFFSET]
-        columns = vehicle.steering_columns
-        true[columns] = [(a + b) / 2 for a, b in zip(true[columns], self._readings.values[columns], strict=True)]
-        true[columns.start] = true[columns.start] * (1 + learnt[TURN][GAIN]) - learnt[TURN][OFFSET] / vehicle.wheelbase
-        x, y, heading = rolled(vehicle, self._chain, true, self._of_tractor, travel)
-        rates = self._chain.motion(true[vehicle.joint_columns], true[columns]).joints
-        joints = (joint + travel * rate for joint, rate in zip(self.values[vehicle.joint_columns], rates, strict=True))
-        return [x, y, heading + learnt[ACROSS][OFFSET], *joints]
+    def _judge_return(self, step: float) -> Fault | None:
+        by_place = self._sensitivity[POSITION, : self._count]
+        deviation = math.sqrt(np.trace(by_place @ self.covariance @ by_place.T))
+        if step <= self._vehicle.limits.pose_jump + RETURN_BOUND * deviation:
+            return None
+        detail = f"after {self.coasted:.1f} m of coasting the pose is {step:.2f} m from where it should be"
+        return Fault(Reason.POSE_JUMP, detail)
 
-    def _coast(self, way: float) -> None:
-        vehicle, deviations, before = self._vehicle, self._checks.calibration.deviations, self._coasting
-        offset, gain, *_ = deviations[TURN + self._receiver]
-        length = vehicle.wheelbase if self._of_tractor else vehicle.trailers[-1].length
-        turn = self.steering[0] if self._of_tractor else self._chain.motion(self.joints, self.steering).turn
-        self.coasted += way
-        self._coasting = Deviation(
-            along=before.along + way * math.hypot(deviations[ALONG][GAIN], ROLLING_SLACK),
-            across=before.across + way * math.hypot(deviations[ACROSS][OFFSET], SLIP_SLACK, before.heading),
-            heading=before.heading + way * math.hypot(offset / length, gain * turn, STEERING_SLACK * turn),
+    def _unbiased(self) -> Array:
+        """The pose and joint readings, less the offsets that the cross-checks have proved."""
+        significant = self._checks.calibration.significant
+        offsets = [
+            0.0,
+            0.0,
+            significant(ACROSS, OFFSET),
+            *(significant(i, OFFSET) for i in range(TURN + 1, self._count)),
+        ]
+        return np.array([value - offset for value, offset in zip(self._readings.values, offsets, strict=False)])
+
+    def _expected(self) -> Array:
+        """What sensors without error would read. Brings their sensitivity to the headings up to date."""
+        expected = self._sensitivity[:, : self._count] @ self._estimate[: self._count]
+        if self._receiver:
+            arms = self._levers * np.exp(1j * self.headings)
+            offset = arms.sum()
+            expected[POSITION] = self._estimate[X] + offset.real, self._estimate[Y] + offset.imag
+            self._sensitivity[X, self._headings], self._sensitivity[Y, self._headings] = -arms.imag, arms.real
+        return expected
+
+    def _scatter(self) -> Array:
+        """The variance of each reading's white noise. That of a position is not measured, and is taken as declared."""
+        least = self._declared * (LEAST_SCATTER if self._vehicle.noise.time else 1.0)
+        return (
+            np.maximum([*self._declared[POSITION], *(each.deviation for each in self._readings.scatters)], least) ** 2
         )
 
+    def _begin_with(self, read: Array) -> None:
+        count, joints = self._count, read[FIRST_JOINT:]
+        headings = read[HEADING] + joints[: self._receiver].sum() - np.cumsum([0.0, *joints])
+        tractor = complex(*read[POSITION]) - self._levers @ np.exp(1j * headings)
+        self._estimate = np.array([tractor.real, tractor.imag, *headings, *[0.0] * (1 + count)])
+        self._expected()
+        # Each reading's error misplaces the vehicle, and its lasting part is also an unknown of its own.
+        white = np.vstack([-np.linalg.inv(self._sensitivity[:, :count]), np.zeros((1 + count, count))])
+        lasting = white + np.eye(len(white), count, -1 - count)
+        self._covariance = (white * self._scatter()) @ white.T + (lasting * self._lasting) @ lasting.T
+        self._covariance[self._slip, self._slip] = self._slip_variance
+
+    def _roll(self, travel: float, seconds: float) -> None:
+        vehicle, errors, count = self._vehicle, self._errors, self._count
+        before, self._steering = self._steering, self._readings.values[vehicle.steering_columns]
+        transition, added = np.eye(len(self._estimate)), np.zeros(len(self._estimate))
+        if travel:
+            steering = [(a + b) / 2 for a, b in zip(before, self._steering, strict=True)]
+            added[:count] = self._drive(travel, steering, transition)
+        kept_slip = math.exp(-abs(travel) / (SLIP_LENGTH * vehicle.scale))
+        kept = math.exp(-seconds / vehicle.noise.time) if vehicle.noise.time else 0.0
+        transition[self._slip, self._slip] = kept_slip
+        transition[errors] *= kept
+        self._estimate[self._slip] *= kept_slip
+        self._estimate[errors] *= kept
+        added[self._slip], added[errors] = (1 - kept_slip**2) * self._slip_variance, (1 - kept**2) * self._lasting
+        self._covariance = transition @ self._covariance @ transition.T + np.diag(added)
+
+    def _drive(self, travel: float, steering: list[float], transition: Array) -> list[float]:
+        """Moves the position and the headings, fills in their rows of `transition`, and returns the variances added."""
+        vehicle, learnt, doubts = self._vehicle, self._checks.calibration.values, self._checks.calibration.deviations
+        x, y, *headings, slip = self._estimate[: self._slip + 1].tolist()
+        joints = [ahead - own for ahead, own in itertools.pairwise(headings)]
+        travel *= 1 + learnt[ALONG][GAIN]
+        turn = steering[0] = steering[0] * (1 + learnt[TURN][GAIN]) - learnt[TURN][OFFSET] / vehicle.wheelbase
+        rates = self._chain.motion(joints, steering).joints
+        halfway = [joint + travel / 2 * rate for joint, rate in zip(joints, rates, strict=True)]
+        downhill = math.copysign(1.0, travel)  # an axle slides the same way in either gear
+        step = cmath.rect(travel, headings[0] + downhill * slip + travel * turn / 2)
+        transition[POSITION, HEADING] = -step.imag, step.real
+        transition[POSITION, self._slip] = downhill * transition[POSITION, HEADING]
+        rolling = math.hypot(ROLLING_SLACK, doubts[ALONG][GAIN])
+        wheels = math.hypot(WHEEL_SLACK, doubts[TURN][OFFSET]) / vehicle.wheelbase
+        spreads = [rolling, rolling, math.hypot(wheels, STEERING_SLACK * turn, doubts[TURN][GAIN] * turn)]
+        headings[0] += travel * turn
+        for i, rate in enumerate(self._chain.motion(halfway, steering).joints, 1):
+            trailer, row, turn = vehicle.trailers[i - 1], HEADING + i, turn - rate
+            headings[i] += travel * turn * (1 + learnt[TURN + i][GAIN])
+            pull = travel * math.cos(joints[i - 1]) / trailer.length
+            transition[row, row - 1 : row + 1] = pull, 1 - pull
+            swing = spreads[-1] * trailer.hitch_offset / trailer.length
+            spreads.append(math.hypot(JOINT_SLACK / trailer.length, doubts[TURN + i][GAIN] * turn, swing))
+        self._estimate[: self._count] = x + step.real, y + step.imag, *headings
+        return [spread**2 * abs(travel) * SLACK_LENGTH * vehicle.scale for spread in spreads]
+
+    def _weigh(self, misfit: Array, used: slice) -> None:
+        sensitivity = self._sensitivity[used]
+        shared = sensitivity @ self._covariance
+        gain = np.linalg.solve(shared @ sensitivity.T + np.diag(self._scatter()[used]), shared)
+        self._estimate += (misfit - self._estimate[self._errors])[used] @ gain
+        covariance = self._covariance - shared.T @ gain
+        self._covariance = (covariance + covariance.T) / 2
+
     def _publish(self) -> None:
-        vehicle, significant, values = self._vehicle, self._checks.calibration.significant, self.values
-        pose = [values[X], values[Y], values[HEADING] - significant(ACROSS, OFFSET)]
-        self.joints = [
-            joint - significant(TURN + i, OFFSET) for i, joint in enumerate(values[vehicle.joint_columns], 1)
-        ]
-        self.steering = values[vehicle.steering_columns]
-        self.steering[0] -= significant(TURN, OFFSET) / vehicle.wheelbase
-        # The last axle's pose and the joint angles.
-        self.state = [*(self._chain.last_pose(pose, self.joints) if self._of_tractor else pose), *self.joints]
-
-    def _angle_noises(self) -> list[float]:
-        """Of the smoothed heading and joints. Smoothing removes scatter, but little of an error that lasts."""
-        noise, gain = self._vehicle.noise, self._gain or 1.0
-        kept = math.exp(-self._readings.seconds / noise.time) * (1 - gain) if noise.time else 0.0
-        white = gain / (2 - gain)  # the share of a variance that is left
-        lasting = white * (1 + kept) / (1 - kept)
-        declared = [noise.angle, *[noise.joint] * len(self.joints)]
-        return [
-            math.sqrt(max(lasting * angle**2, white * scatter.deviation**2))
-            for angle, scatter in zip(declared, self._readings.scatters, strict=True)
-        ]
-
-    def uncertainties(self) -> list[Uncertainty]:
-        """For each body, the tractor first."""
-        vehicle, checks, receiver = self._vehicle, self._checks, self._receiver
-        poses = self._chain.poses(self.state)
-        axles, axes = [complex(x, y) for x, y, _ in poses], [cmath.rect(1.0, heading) for *_, heading in poses]
-        hitches = [axles[i] - trailer.hitch_offset * axes[i] for i, trailer in enumerate(vehicle.trailers)]
-        heading_noise, *joint_noises = self._angle_noises()
-        along = checks.unexplained[ALONG] + COASTING_BOUND * self._coasting.along
-        across = checks.unexplained[ACROSS] + COASTING_BOUND * self._coasting.across
-        angle = max(checks.unexplained[TURN + 1 :]) + COASTING_BOUND * self._coasting.heading
-        found = []
-        for number, body in enumerate(bodies_of(vehicle)):
-            # Each angle between the receiver and the body swings it about a pivot.
-            between, to_body = range(*sorted((receiver, number))), axes[number].conjugate()
-            ends = (axles[number] + axes[number] * reach for reach in (body.front, -body.rear))
-            lever = max((end - axles[receiver] for end in ends), key=abs)
-            far_end = axles[receiver] + lever
-            lever *= to_body
-            swings = [lever * heading_noise, *((far_end - hitches[i]) * to_body * joint_noises[i] for i in between)]
-            noise = Deviation(
-                along=math.hypot(vehicle.noise.position, *(swing.imag for swing in swings)),
-                across=math.hypot(vehicle.noise.position, *(swing.real for swing in swings)),
-                heading=math.hypot(heading_noise, *(joint_noises[i] for i in between)),
-            )
-            turned = axes[receiver] * to_body
-            lengths = sum(checks.length_error(i + 1) for i in between)
-            drift = Deviation(
-                along=math.hypot(along * turned.real, across * turned.imag) + angle * abs(lever.imag) + lengths,
-                across=math.hypot(along * turned.imag, across * turned.real) + angle * abs(lever.real),
-                heading=angle,
-            )
-            found.append(Uncertainty(noise, drift))
-        return found
+        """`state` is the last axle's pose and the joint angles."""
+        x, y, *headings = self._estimate[: self._count].tolist()
+        joints = [ahead - own for ahead, own in itertools.pairwise(headings)]
+        self.state = [*self._chain.last_pose((x, y, headings[0]), joints), *joints]
+        offset = self._checks.calibration.significant(TURN, OFFSET) / self._vehicle.wheelbase
+        self.steering = [self._steering[0] - offset, *self._steering[1:]]

@@ -40,6 +40,7 @@ RECEIVER_NOISE = 0.02  # m; a small vehicle's default noise shrinks with it, but
 ROLLING_SLACK, SLIP_SLACK = 0.005, 0.004
 WHEEL_SLACK, JOINT_SLACK = 0.01, 0.002  # rad
 STEERING_SLACK, TURN_SLACK = 0.04, 0.01  # of the tractor's turn, and of a trailer's
+SLACK_LENGTH = 3.0  # m for which each of them stays alike
 NOISE_SLACK = 1.5  # standard deviations of an angle, whose lasting error adds up with the distance
 
 

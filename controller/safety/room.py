@@ -10,11 +10,13 @@ from controller.safety.obstacle_checks import ObstacleChecks, Obstruction
 from controller.safety.reasons import Fault, Reason
 from controller.safety.reckoning import Reckoning
 from controller.safety.stopping import Stopping
+from controller.safety.uncertainty import Uncertainties
 from controller.safety.way_ahead import WayAhead
 from controller.site.edges import PreparedSite
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 
+CAUTIOUS_RESERVE = 1.25  # times the cautious speed, below which braking is for good
 RESTART_ROOM = 0.25  # m more than it had when it was stopped, that a full-size vehicle needs to move off
 
 
@@ -24,7 +26,7 @@ class Move(NamedTuple):
     direction: int
     speed: float
     unseen: float  # m driven since the last believed measurement
-    to_go: float  # m from that measurement to the end of the leg
+    to_go: float  # m from that measurement to where the leg may be ended
 
 
 class Permit(NamedTuple):
@@ -49,31 +51,29 @@ class RoomChecks:
             if moved_by_others:
                 self._obstacles.moved_by_others()
 
-    def check(self, reckoning: Reckoning, move: Move) -> Permit:
+    def check(self, reckoning: Reckoning, uncertainties: Uncertainties, move: Move) -> Permit:
         stopping, to_restart = self._stopping, self._room_to_restart[move.direction]
-        needed = self._needed(move.speed, move)
-        horizon = max(needed, to_restart, min(move.unseen + stopping.gentle_distance(move.speed), move.to_go))
+        horizon = max(to_restart, move.unseen + stopping.gentle_distance(move.speed))
         way = WayAhead(self._vehicle, self._chain, reckoning.state, reckoning.steering, move.direction * horizon)
         to_fold, folding = self._folding(way)
-        if to_fold < needed:
+        if to_fold < self._needed(move.speed, to_fold, move):
             return Permit(0.0, folding)
-        free, describe = self._obstacles.check(way, reckoning.uncertainties()) if self._obstacles else Obstruction()
+        free, describe = self._obstacles.check(way, uncertainties.of_bodies()) if self._obstacles else Obstruction()
         sudden, self._site_is_new = self._site_is_new, False
-        slowest = min(move.speed, stopping.next_speed(stopping.cautious_speed, stopping.cautious_speed))
-        least_needed = needed if sudden else self._needed(slowest, move)
-        if free < max(least_needed, to_restart):
+        slowest = move.speed if sudden else min(move.speed, CAUTIOUS_RESERVE * stopping.cautious_speed)
+        if free < max(self._needed(slowest, free, move), to_restart):
             self._room_to_restart[move.direction] = to_restart or free + RESTART_ROOM * self._vehicle.scale
             return Permit(0.0, Fault(Reason.OBSTACLE, describe()))
         self._room_to_restart = {1: 0.0, -1: 0.0}
-        if free < needed:  # the wheels may point at something for a moment only, so this is no fault yet
-            return Permit(0.0)
+        if free < self._needed(move.speed, free, move):
+            return Permit(0.0)  # the wheels may point at something for a moment only, so this is no fault yet
         free = min(free, to_fold)
         return Permit(max(stopping.gentle_speed(max(free - move.unseen, 0.0)), stopping.cautious_speed))
 
-    def _needed(self, speed: float, move: Move) -> float:
+    def _needed(self, speed: float, free: float, move: Move) -> float:
         """A leg may end close to a wall, and the stop at its end is planned."""
-        planned = max(move.to_go, move.unseen + self._stopping.planned_distance(speed))
-        return min(move.unseen + self._stopping.distance(speed), planned)
+        stopping = self._stopping
+        return move.unseen + (stopping.planned_distance(speed) if free >= move.to_go else stopping.distance(speed))
 
     def _folding(self, way: WayAhead) -> tuple[float, Fault | None]:
         spares = [[fold - abs(joint) for fold, joint in zip(self._folds, row, strict=True)] for row in way.joints]

@@ -29,10 +29,11 @@ class Stopping:
         self._delay = max(period + REACTION, WATCHDOG) + limits.brake_delay
         self.cautious_speed = max(CAUTIOUS_SPEED * vehicle.scale, limits.min_speed)
 
-    def next_speed(self, measured: float, commanded: float) -> float:
+    def next_speed(self, measured: float, commanded: float, wanted: float) -> float:
         """The most that the vehicle may be doing once it has been told to drive for another cycle."""
         limits = self._limits
-        return max(measured, min(commanded + limits.acceleration * self._period, limits.speed), limits.min_speed)
+        passed_by_gate = min(wanted, commanded + limits.acceleration * self._period)
+        return max(measured, commanded, passed_by_gate, limits.min_speed)
 
     def distance(self, speed: float) -> float:
         return self._distance(speed, self._delay, self._braking)
