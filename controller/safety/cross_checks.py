@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from controller.safety.calibration import SIGNIFICANT, Calibration
+from controller.safety.calibration import Calibration
 from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
@@ -117,7 +117,8 @@ class CrossChecks:
     def length_error(self, trailer: int) -> float:
         """The metres by which a trailer's length seems to be wrong, though too little to stop for."""
         excess, deviation = self._length_gain(trailer)
-        return self._vehicle.trailers[trailer - 1].length * excess if excess > SIGNIFICANT * deviation else 0.0
+        share = excess - deviation**2 / excess if excess > deviation else 0.0
+        return share * self._vehicle.trailers[trailer - 1].length
 
     def _check_lengths(self) -> Fault | None:
         for number, trailer in enumerate(self._vehicle.trailers, 1):

@@ -101,8 +101,7 @@ def likeliest_cause(evidence: Evidence) -> Fault:
         return fault
     stretches = _stacked(evidence.stretches[-evidence.learnt.shape[1] :])
     symptom = _symptom(evidence, float(np.abs(stretches.travel).sum()))
-    if evidence.broken >= TURN and not stretches.change[HEADING].any():
+    suspects = _suspects(evidence, stretches)
+    if _name(evidence, HEADING) in suspects and evidence.broken >= TURN and not stretches.change[HEADING].any():
         return Fault(Reason.FROZEN, f"{symptom}; the heading has not changed")
-    return Fault(
-        Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(_suspects(evidence, stretches))}"
-    )
+    return Fault(Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(suspects)}")

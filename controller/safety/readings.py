@@ -59,7 +59,8 @@ class Readings:
         self.travel, self.seconds = travel_between(last, m), max(m.time - last.time, 0.0)
         self.degraded = bool(m.flags & Flag.POSE_DEGRADED)
         self._trail.add(m.time, m.speed)
-        after_repeat, self._repeated = self._repeated, m is not last and m.pose[POSITION] == last.pose[POSITION]
+        after_repeat = self._repeated
+        self._repeated = m is not last and not self.degraded and m.pose[POSITION] == last.pose[POSITION]
         if self._repeated:
             self._since_fix += self.travel
         else:  # a slow fix came at some moment since the last measurement

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.safety.cross_checks import CrossChecks
 from controller.safety.reckoning import Reckoning, levers_of
-from controller.safety.relations import ACROSS, ALONG, TURN
+from controller.safety.relations import ACROSS, ALONG, OFFSET, TURN
 from controller.site.outlines import bodies_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import HEADING, X, Y
@@ -48,10 +48,10 @@ class Uncertainties:
         self._at_last_fix = (self._at_last_fix or self._noises()) if degraded else []
 
     def _noises(self) -> list[Deviation]:
-        axes, covariance = np.exp(1j * self._reckoning.headings), self._reckoning.covariance
+        axes = np.exp(1j * self._reckoning.headings)
         self._moves[..., HEADING:] = self._ends * (1j * axes)
         in_body = self._moves * axes.conj()[:, None, None]
-        moves = np.array([in_body.real, in_body.imag])
+        moves, covariance = np.array([in_body.real, in_body.imag]), self._reckoning.covariance
         along, across = np.sqrt(((moves @ covariance) * moves).sum(axis=3).max(axis=2)).tolist()
         return list(map(Deviation, along, across, map(math.sqrt, covariance.diagonal()[HEADING:].tolist())))
 
@@ -62,7 +62,15 @@ class Uncertainties:
         for body, before in enumerate(self._at_last_fix):
             parts = zip(drifts[body], noises[body], before, strict=True)
             drifts[body] = Deviation(*(drift + COASTING_BOUND * max(now - then, 0.0) for drift, now, then in parts))
-        return list(map(Uncertainty, noises, drifts))
+        return [Uncertainty(self._with_offsets(body, noises[body]), drift) for body, drift in enumerate(drifts)]
+
+    def _with_offsets(self, body: int, noise: Deviation) -> Deviation:
+        """An offset that is taken off a reading is itself known only so well."""
+        calibration, joints = self._checks.calibration, range(*sorted((self._receiver, body)))
+        used = (i for i in (ACROSS, *(TURN + 1 + joint for joint in joints)) if calibration.significant(i, OFFSET))
+        angle = math.hypot(*(calibration.deviations[relation][OFFSET] for relation in used))
+        swing = angle * self._from_receiver[body]
+        return Deviation(noise.along, math.hypot(noise.across, swing), math.hypot(noise.heading, angle))
 
     def _unexplained(self, body: int) -> Deviation:
         checks, receiver = self._checks, self._receiver

@@ -78,3 +78,9 @@ def test_no_input_gets_past_the_limits(requests):
         for actuator, old, new in zip(MS2T.actuators, before.steering, after.steering, strict=True):
             assert abs(new) <= actuator.limit
             assert abs(new - old) <= actuator.rate * 0.1 + 1e-12
+
+
+@pytest.mark.parametrize("reverse_speed", [0, 0.4])
+def test_reversing_has_a_limit_of_its_own(reverse_speed):
+    gate = Gate(make_vehicle((0, 8, False), limits={"reverse_speed": reverse_speed}), 0.1)
+    assert [settle(gate, Mode.DRIVE, speed, [0.0]).speed for speed in (-9, 9)] == [-reverse_speed, 1]

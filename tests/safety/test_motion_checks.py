@@ -185,3 +185,26 @@ def test_holding_takes_the_wheels_as_they_are():
     checks.commanded(Command(Mode.HOLD, 0.0, [0.1, 0.0]), stalled=True)
     assert fault_of(checks=checks, steering=(0.1, 0.0)) is None
     assert fault_of(checks=checks).reason == "actuator_not_following"
+
+
+@pytest.mark.parametrize(
+    ("mode", "at_rest", "caught"), [(Mode.BRAKE, False, False), (Mode.DRIVE, False, True), (Mode.BRAKE, True, True)]
+)
+@SIGNS
+def test_wheels_that_do_not_steer_at_rest_are_not_judged_while_braked(sign, mode, at_rest, caught):
+    checks = started(limited(steer_at_rest=at_rest))
+    checks.commanded(Command(mode, 0.0, [0.0, 0.0]), stalled=True)
+    expect(fault_of(checks=checks, steering=(0.1 * sign, 0.0)), caught, "actuator_not_following", "kappa_0")
+
+
+def test_it_is_held_up_after_06_s_and_the_drive_trains_delay():
+    checks, held = started(limited(brake_delay=0.25)), []
+    for _ in range(9):
+        checks.commanded(Command(Mode.DRIVE, 1.0, [0.0, 0.0]), stalled=True)
+        held.append(checks.held_up)
+    assert held == [False] * 8 + [True]
+
+
+@BOTH_SIDES
+def test_overspeed_in_reverse_is_judged_by_reverse_speed(share, caught):
+    expect(fault_of(limited(reverse_speed=0.4), direction=-1, speed=-0.6 * share), caught, "overspeed", "0.61 m/s")

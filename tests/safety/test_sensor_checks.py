@@ -298,3 +298,52 @@ def test_the_last_joint_is_watched_while_the_first_moves():
 
 def test_a_joint_may_stay_while_biases_explain_it():
     assert Feed(speed=1.0).until_fault(steering=[0.014, 0.0]) is None
+
+
+@pytest.mark.parametrize("flag", [Flag.OVERRIDE, Flag.FAULT, Flag.WATCHDOG])
+def test_an_alarm_stands_until_a_measurement_says_otherwise(flag):
+    feed = Feed()
+    reason = feed.send(flags=flag)
+    feed.checks.check(feed.time + 1, None)
+    assert (feed.checks.fault.reason, feed.send()) == (reason, None)
+
+
+def test_a_degraded_pose_is_not_judged_but_the_joints_are():
+    feed = Feed(speed=1.0)
+    feed.run(9, step=0.0, left=30.0, turn=1.0, flags=Flag.POSE_DEGRADED).run(1, step=5.0).run(2)
+    assert feed.send(left=1.0) == "pose_jump"
+    assert Feed(speed=1.0).send(joints=[0.0, 0.25], flags=Flag.POSE_DEGRADED) == "implausible_measurement"
+
+
+@pytest.mark.parametrize(("of_tractor", "samples"), [(True, 3), (False, None)])
+def test_a_heading_that_stays_while_its_segment_must_be_turning(of_tractor, samples):
+    feed = Feed(speed=1.0)
+    sent = (feed.send(joints=[1e-4 * i] * 2, steering=[-0.1, 0.0], of_tractor=of_tractor) for i in range(1, 20))
+    assert next((count for count, reason in enumerate(sent, 1) if reason), None) == samples
+    assert not samples or feed.checks.fault.detail == "the heading stays at 0.600 while the vehicle must be turning"
+
+
+def noisy_then_calm(angle, values, speed=1.0):
+    """After how many repeats it is frozen."""
+    feed = Feed(speed=speed)
+    for count, value in enumerate([*values, *[values[-1]] * 20], 1 - len(values)):
+        if feed.send(turn=value * (angle == 0), joints=[value * (angle == 1), value * (angle == 2)]):
+            return count, feed.checks.fault.detail
+    return None
+
+
+NOISE = [0.003 * math.sin(i * i) for i in range(40)]
+
+
+@pytest.mark.parametrize(("angle", "said"), [(0, "the heading stays at 0.601"), (2, "beta_2 stays at 0.001")])
+def test_a_reading_that_loses_its_noise(angle, said):
+    assert noisy_then_calm(angle, NOISE) == (8, f"{said}, and has lost its noise")
+
+
+@pytest.mark.parametrize(
+    ("values", "speed"),
+    [(NOISE, 0.0), ([0.001 * (i % 2) for i in range(40)], 1.0), ([0.01 * 0.9**i for i in range(40)], 1.0)],
+    ids=["standing", "an encoder between two counts", "settling"],
+)
+def test_a_reading_may_come_to_rest(values, speed):
+    assert noisy_then_calm(1, values, speed) is None

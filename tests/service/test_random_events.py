@@ -37,7 +37,16 @@ VEHICLE = parse_vehicle(
 )
 NOISE = Imperfections(position_noise=0.02, angle_noise=0.003)
 ACTIVE = ("aligning", "tracking", "stopping")
-FAULTS = ("frozen_sensors", "pose_jump", "speed_dropout", "pose_invalid", "override", "cut", "ecu_restart")
+FAULTS = (
+    "frozen_sensors",
+    "pose_jump",
+    "speed_dropout",
+    "pose_invalid",
+    "override",
+    "cut",
+    "ecu_restart",
+    "pose_degraded",
+)
 CUSP_REACH = 1.5  # m from a cusp within which the gear may change
 LONGEST_STATE = 25.0  # s
 IN_FLIGHT = 0.35  # s for which the ECU may still obey a command
@@ -113,8 +122,9 @@ class Events(RuleBasedStateMachine):
             self.state, self.since = state, rig.time
             seen[status["reason"] if state == "fault" else state] += 1
             if state == "arrived":
-                miss = max(abs(truth.remaining), abs(truth.projection.lateral))
+                miss = math.hypot(truth.remaining, truth.projection.lateral)
                 assert truth.on_last_leg and miss <= VEHICLE.limits.arrival_tolerance, "arrived elsewhere"
+                assert abs(truth.projection.heading_error) <= VEHICLE.limits.arrival_heading, "arrived crooked"
             if state not in ACTIVE:
                 self.disarmed()
         if state == "tracking" and (rig.speed or self.driver):

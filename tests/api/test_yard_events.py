@@ -1,0 +1,267 @@
+"""A day in the yard: events that once ended in a touch, in a false `arrived` or in a needless stop.
+
+The dock's wall is y = 0 and the bay's middle is x = 40. The sensors are exact but for the event.
+"""
+
+import functools
+import math
+import re
+
+import numpy as np
+import pytest
+from support import MS2T, make_vehicle, path_of, trial
+
+from controller import Controller, InputError, load_vehicle, make_path
+from controller.paths.nominal import NominalPath, make_leg
+from controller.site.site_file import parse_site
+from controller.vehicle.kinematics import Chain
+from controller.vehicle.vehicle_file import parse_vehicle
+from firmware_bridge.messages import Command, Flag, Mode
+from hil_tests.drives.simulation import simulate
+from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.rig import Rig
+
+NORTH, DEGRADED = math.pi / 2, 32
+PRESET = load_vehicle("semitrailer").with_actuators(delay=0.3, lag=0.2)
+TAIL = PRESET.trailers[0].body.rear
+BOUNDARY = [[-20, 0], [84, 0], [84, 70], [-20, 70]]
+YARD = parse_site({"boundary": BOUNDARY}, "yard")
+
+
+def semitrailer(trailer=(), **limits):
+    trailers = [PRESET.source["trailer"][0] | dict(trailer)]
+    return parse_vehicle(PRESET.source | {"trailer": trailers, "limits": {"acceleration": 1.0} | limits}, "test")
+
+
+TRUCK, BRISK = semitrailer(), semitrailer(speed=2.0, docking_speed=2.0)
+
+
+@functools.cache
+def into_the_bay(straight=8, bend=25, beyond=22):
+    """In reverse to (40, 2). It is found by driving out."""
+    chain, state, rows = Chain.of(TRUCK), np.array([40, 2, NORTH, 0.0]), []
+    for driven in np.arange(0, straight + bend + beyond, 0.02):
+        curvature = 0.1 * math.sin(math.pi * (driven - straight) / bend) ** 2 if 0 < driven - straight < bend else 0.0
+        rows.append([*state, curvature])
+        state = state + 0.02 * np.array(chain.rates(state, [curvature]))
+    return NominalPath("into the bay", (make_leg(BRISK, np.array(rows[::-10]), -1),))
+
+
+def backing(start, end=2.0, vehicle=TRUCK):
+    return make_path(vehicle, [40, 40], [start, end], direction=-1)
+
+
+class Job:
+    def __init__(self, path, vehicle=TRUCK, built_as=None, start=None, site=YARD, of_tractor=True, **options):
+        self.rig = Rig(built_as or vehicle, start or path.legs[0].row(0)[:4], Imperfections(), 0)
+        self.rig.reports_tractor, self.spoil = of_tractor, lambda m: m
+        self.controller = Controller(vehicle, path, site=site, **options)
+        self.controller.arm()
+
+    @property
+    def axle(self):
+        return self.rig.plant.state()
+
+    def tick(self):
+        self.step = step = self.controller.step(self.rig.time, self.spoil(self.rig.measure()))
+        self.rig.obey(Command(Mode.DRIVE if step.speed else Mode.BRAKE, step.speed, step.steering))
+        self.rig.advance(self.rig.time + 0.1)
+        return step
+
+    def run(self, until=lambda step: False, seconds=200):
+        for _ in range(round(10 * seconds)):
+            if self.tick().state in ("arrived", "fault") or until(self.step):
+                break
+        return self.step
+
+    def until_remaining(self, metres):
+        self.run(lambda step: step.remaining is not None and step.remaining < metres)
+        return self
+
+    def float_by(self, x=0.0, y=0.0, seconds=1.0, lasts=math.inf, flags=0):
+        began = self.rig.time
+
+        def spoil(m):
+            share = min((m.time - began) / seconds, 1.0)
+            pose = [m.pose[0] + share * x, m.pose[1] + share * y, m.pose[2]]
+            return m._replace(pose=pose, flags=flags) if m.time - began < lasts else m
+
+        self.spoil = spoil
+        return self
+
+    def shift(self, by, seconds=1.0):
+        self.rig.plant.position += by
+        return [self.tick() for _ in range(round(10 * seconds))][-1]
+
+
+def test_driven_away():
+    job = Job(backing(3))
+    assert job.run().state == "arrived"
+    assert job.shift(0.05).state == "arrived"
+    assert job.shift(5, seconds=0.1).state == job.shift(-5).state == "arrived"  # one wild fix
+    job.spoil = lambda m: m._replace(flags=Flag.OVERRIDE)
+    assert job.shift(24j).state == "idle"
+    job.spoil = lambda m: m
+    job.controller.load(backing(26))
+    assert (job.run(seconds=1).state, job.step.speed) == ("idle", 0)
+
+
+@pytest.mark.parametrize(
+    ("built_as", "said"),
+    [
+        ({"length": 8.99, "rear_overhang": TAIL}, "length were 8.[789]"),
+        ({"length": 9.3, "rear_overhang": TAIL - 1.2}, "length were (8.9|9.)"),
+        ({"length": 7.2}, "length were 7."),
+    ],
+    ids=["another trailer", "slid axles", "a shorter trailer"],
+)
+def test_a_trailer_that_does_not_fit_the_file(built_as, said):
+    job = Job(into_the_bay(), BRISK, semitrailer(built_as, speed=2.0))
+    assert (job.run().reason, job.axle[1] > 8) == ("wrong_vehicle", True)
+    assert re.search(said, job.step.detail)
+    job.controller.arm()
+    job.tick()
+    assert (job.run().reason, job.rig.speed) == ("wrong_vehicle", 0)
+
+
+def test_a_hitch_sensor_with_the_wrong_sign():
+    job = Job(make_path(TRUCK, [20, 25, 30, 35, 40], [20, 20, 20.5, 22, 24], tolerance=1), start=[20, 20, 0, 0])
+    job.spoil = lambda m: m._replace(joints=[-m.joints[0]])
+    assert (job.run().reason, job.step.detail[:25]) == ("wrong_vehicle", "beta_1 has the wrong sign")
+
+
+def test_a_fix_that_floats_sideways():
+    job = Job(backing(45), BRISK).until_remaining(22).float_by(x=0.8, seconds=8)
+    assert (job.run().reason, abs(job.axle[0] - 40) < 0.8) == ("model_mismatch", True)
+    assert "likeliest cause is the position" in job.step.detail
+
+
+def test_a_fix_that_floats_lengthways():
+    job = Job(backing(36, vehicle=BRISK), BRISK).until_remaining(16).float_by(y=0.9, seconds=6)
+    assert (job.run().reason, job.axle[1] > 4) == ("model_mismatch", True)
+    assert "the position or the speed" in job.step.detail
+
+
+def test_armed_again_at_a_wall():
+    vehicle = semitrailer(min_speed=0.5, brake_delay=0.2)
+    job = Job(backing(5, -1), vehicle, of_tractor=False)
+    assert job.run().reason == "obstacle"
+    stood = job.axle[1]
+    for _ in range(3):
+        job.controller.arm()
+        job.tick()
+        assert (job.run().reason, job.axle[1]) == ("obstacle", stood)
+    assert stood - TAIL > 0.125
+    job.controller.load(make_path(vehicle, [40, 40], [stood, 3]))
+    job.controller.arm()
+    job.tick()
+    assert job.run().state == "arrived"
+
+
+@pytest.mark.parametrize(("recover", "reason"), [(False, "missed_goal"), (True, "end_of_path")])
+def test_crooked(recover, reason):
+    start, options = [39.75, 4.5, NORTH + math.radians(6), 0.0], {"recover": True} if recover else {}
+    job = Job(backing(4.5), BRISK, start=start, site=None, of_tractor=False, **options)
+    assert (job.run().reason, abs(job.axle[2] - NORTH) < 0.035) == (reason, recover)
+
+
+def test_play_in_the_joints_sensor():
+    job, reading, half = Job(into_the_bay(beyond=0), BRISK), [None], math.radians(1.5) / 2
+
+    def with_play(m):
+        reading[0] = np.clip(reading[0] or m.joints[0], m.joints[0] - half, m.joints[0] + half)
+        return m._replace(joints=reading)
+
+    job.spoil = with_play
+    job.run()
+    straight = abs(job.axle[2] - NORTH) < 0.035 and abs(job.axle[0] - TAIL * math.cos(job.axle[2]) - 40) < 0.25
+    assert job.step.reason == "missed_goal" or (job.step.state == "arrived" and straight)
+
+
+@pytest.mark.parametrize("law", ["nmpc", "ltv"])
+@pytest.mark.parametrize("of_tractor", [False, True])
+def test_a_stuck_heading(of_tractor, law):
+    job = Job(into_the_bay(beyond=0), BRISK, site=None, of_tractor=of_tractor, law=law).until_remaining(25)
+    heading = job.rig.measure().pose[2]
+    job.spoil = lambda m: m._replace(pose=[*m.pose[:2], heading])
+    assert (job.run().reason, "the heading" in job.step.detail) == ("frozen_measurement", True)
+    assert job.step.remaining > 21
+
+
+def test_downhill_to_a_wall():
+    vehicle = make_vehicle(trailer=MS2T.source["trailer"], limits={"speed": 1.5})
+    wall = parse_site({"obstacle": [{"points": [[-16, -5], [-15, -5], [-15, 5], [-16, 5]]}]}, "wall")
+    summary = simulate(trial(vehicle=vehicle, site=wall, plant="dynamic", flaws=Imperfections(grade=-0.08))).summary
+    assert (summary["reason"], summary["min_clearance"] >= 0.125) == ("obstacle", True)
+
+
+def test_another_vehicles_path():
+    with pytest.raises(InputError, match=r"'a-double'.*'ms2t'"):
+        Controller(load_vehicle("a-double"), path_of("straight-reverse"))
+
+
+def test_an_override_outlasts_a_lost_message():
+    job = Job(backing(8))
+    job.controller.stop()
+    job.spoil = lambda m: m._replace(flags=Flag.OVERRIDE)
+    job.tick()
+    job.controller.arm()
+    job.spoil = lambda m: None
+    assert (job.tick().state, "driver has taken over" in job.step.detail) == ("idle", True)
+
+
+@pytest.mark.parametrize(("short", "reason", "seconds"), [(0.08, "end_of_path", 1.1), (0.4, "not_moving", 5.5)])
+def test_bumpers(short, reason, seconds):
+    job = Job(backing(4))
+    job.run(lambda _: job.axle[1] < 2 + short)
+    held_from, job.rig.forced_speed = job.rig.time, 0.0
+    assert (job.run().reason, job.rig.time - held_from < seconds + 0.4) == (reason, True)
+
+
+def test_wheels_that_cannot_turn_at_rest_name_the_key():
+    job = Job(backing(30), start=[40.6, 30, NORTH, 0.2], site=None)
+    job.rig.servos[0].stuck_at = 0.0
+    assert (job.run().reason, "steer_at_rest = false" in job.step.detail) == ("actuator_not_following", True)
+
+
+@pytest.mark.parametrize(("axis", "law"), [("x", "ltv"), ("y", "nmpc")])
+def test_the_fix_comes_back(axis, law):
+    job = (
+        Job(backing(38, vehicle=BRISK), BRISK, law=law).until_remaining(26).float_by(**{axis: 0.28}, seconds=3, lasts=6)
+    )
+    assert (job.run().state, job.axle[:2]) == ("arrived", pytest.approx([40, 2], abs=0.1))
+
+
+@pytest.mark.parametrize(("off", "reason"), [(0.25, "end_of_path"), (0.8, "pose_jump")])
+def test_it_coasts_through_a_degraded_pose_and_judges_the_fix_that_comes_back(off, reason):
+    job = Job(backing(20, vehicle=BRISK), BRISK).until_remaining(15).float_by(x=9, lasts=0.8, flags=DEGRADED)
+    assert job.run(seconds=0.8).state == "tracking"
+    job.spoil = lambda m: m._replace(pose=[m.pose[0], m.pose[1] + off, m.pose[2]])
+    assert (job.run().reason, job.axle[0]) == (reason, pytest.approx(40, abs=0.05))
+
+
+def test_it_stands_by_max_coast_and_cannot_be_armed_until_the_fix_is_back():
+    job = Job(backing(20)).until_remaining(16).float_by(x=9, flags=DEGRADED)
+    lost_at = job.axle[1]
+    assert (job.run().reason, 3.5 < lost_at - job.axle[1] < 5) == ("pose_degraded", True)
+    job.controller.arm()
+    assert "degraded" in [job.tick() for _ in range(8)][-1].detail
+
+
+def test_coasting_ends_sooner_where_there_is_little_room():
+    lane = parse_site({"boundary": [[38.45, 0], [41.55, 0], [41.55, 50], [38.45, 50]]}, "lane")
+    job = Job(backing(30), semitrailer(max_coast=50), site=lane).until_remaining(24).float_by(flags=DEGRADED)
+    assert (job.run().reason, "the boundary" in job.step.detail) == ("pose_degraded", True)
+    assert 10 < job.step.remaining < 23.5
+
+
+@pytest.mark.parametrize("limits", [{}, {"min_speed": 0.3, "brake_delay": 0.3}])
+def test_it_backs_up_to_a_door_and_leaves_it(limits):
+    vehicle, end = semitrailer(**limits), TAIL + 0.05
+    site = parse_site({"boundary": BOUNDARY, "place": [{"name": "door", "dock": [40, 0, 1.5708]}]}, "yard")
+    job = Job(backing(4, end), vehicle, site=site)
+    assert (job.run().state, 0.02 < job.axle[1] - TAIL < 0.15) == ("arrived", True)
+    job.controller.load(make_path(vehicle, [40, 40], [end, 3]))
+    job.controller.arm()
+    job.tick()
+    assert (job.run().state, job.axle[1]) == ("arrived", pytest.approx(3, abs=0.05))

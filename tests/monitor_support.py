@@ -1,0 +1,71 @@
+"""Feeds the monitor with the readings of an emulated vehicle that is driven without a controller."""
+
+import functools
+
+from support import make_vehicle
+
+from controller.safety.cross_checks import CrossChecks
+from controller.safety.readings import Readings
+from controller.safety.reckoning import Reckoning
+from controller.safety.uncertainty import Uncertainties
+from controller.vehicle.measurement import Measurement
+from hil_tests.emulator.plant import Plant
+
+SEMI = make_vehicle((0, 8, False))
+TRAIN = make_vehicle((1.5, 4, True), (-0.5, 8, True))
+START = 100.0  # s; no clock starts at zero
+STRIDE = 0.5  # m and s between two readings
+
+
+@functools.cache
+def track(vehicle, curvatures, of_tractor=True, direction=1, wheels=0.0):
+    """Exact measurements at 1 m/s, from a pose that is nothing special. The steering changes evenly."""
+    plant, found = Plant(vehicle, [5.0, -3.0, 0.6, *[0.0] * len(vehicle.trailers)]), []
+    others = [wheels * (-0.5) ** i for i in range(len(vehicle.actuators) - 1)]
+    for i, curvature in enumerate(curvatures):
+        for share in (0.125, 0.375, 0.625, 0.875) if i else ():
+            plant.drive(direction * STRIDE / 4, [curvatures[i - 1] + share * (curvature - curvatures[i - 1]), *others])
+        pose = plant.tractor_pose() if of_tractor else plant.state()[:3]
+        found.append(Measurement(START + STRIDE * i, pose, plant.joints(), [curvature, *others], direction, of_tractor))
+    return found
+
+
+def straight(metres):
+    return (0.0,) * round(metres / STRIDE)
+
+
+def bend(metres, curvature=0.08):
+    return tuple(min(curvature, 0.02 * i) for i in range(round(metres / STRIDE)))
+
+
+def changed(m, channel, change):
+    """`channel` counts through the pose, the joints and the steering."""
+    values, joints = [*m.pose, *m.joints, *m.steering], len(m.joints)
+    values[channel] = change(values[channel])
+    return m._replace(pose=values[:3], joints=values[3 : 3 + joints], steering=values[3 + joints :])
+
+
+class Watch:
+    """The parts of the monitor, wired as it wires them."""
+
+    def __init__(self, vehicle, measurements, reckon=True):
+        first, *rest = measurements
+        self.readings, self.checks = Readings(vehicle, first), CrossChecks(vehicle, first.of_tractor)
+        self.reckoning = Reckoning(vehicle, self.readings, self.checks) if reckon else None
+        self.uncertainties = reckon and Uncertainties(vehicle, self.reckoning, self.checks)
+        self.fault, self.taken = self.checks.check(self.readings, self.readings.values), 0
+        self.feed(rest)
+
+    def feed(self, measurements):
+        """Until the first fault."""
+        for m in measurements:
+            if self.fault:
+                break
+            self.readings.add(m)
+            self.taken += 1
+            if self.reckoning:
+                self.uncertainties.note_flag(self.readings.degraded)
+                self.fault = self.reckoning.advance()
+            if not self.readings.degraded:
+                self.fault = self.fault or self.checks.check(self.readings, self.readings.values)
+        return self

@@ -1,0 +1,129 @@
+"""Where the monitor places the bodies, and how sure it is."""
+
+import math
+
+import numpy as np
+import pytest
+from monitor_support import SEMI, TRAIN, Watch, bend, changed, straight, track
+from support import make_vehicle
+
+from controller.safety.uncertainty import Deviation, Uncertainty
+from firmware_bridge.messages import Flag
+
+RECEIVERS = pytest.mark.parametrize("of_tractor", [True, False])
+DRIVE = straight(1) + bend(7)
+
+
+def true_state(vehicle, drive, direction=1, wheels=0.0):
+    m = track(vehicle, drive, False, direction, wheels)[-1]
+    return [*m.pose, *m.joints]
+
+
+def degraded(measurements):
+    return [m._replace(pose=[0, 0, 0], flags=Flag.POSE_DEGRADED) for m in measurements]
+
+
+@RECEIVERS
+@pytest.mark.parametrize("direction", [1, -1])
+def test_it_follows_the_readings_and_coasts_without_the_pose(of_tractor, direction):
+    measurements = track(TRAIN, DRIVE[:12], of_tractor, direction, 0.1)
+    watch = Watch(TRAIN, measurements[:5]).feed(degraded(measurements[5:]))
+    assert watch.reckoning.state == pytest.approx(true_state(TRAIN, DRIVE[:12], direction, 0.1), abs=0.003)
+    assert watch.reckoning.pose_as_read() == pytest.approx(measurements[-1].pose, abs=0.003)
+    assert (watch.reckoning.coasted, watch.reckoning.steering) == (3.5, pytest.approx(measurements[-1].steering))
+
+
+@pytest.mark.parametrize(("noise_time", "angle", "position"), [(0, 0.003, 0.02), (3, 0.003 * 1.09**0.5, 0.02 * 2**0.5)])
+def test_at_first_each_angle_swings_the_tail_about_its_pivot(noise_time, angle, position):
+    vehicle = make_vehicle((1, 8, False), sensors={"noise_time": noise_time})
+    tractor, trailer = Watch(vehicle, track(vehicle, straight(0.5))).uncertainties.of_bodies()
+    assert tractor.noise == pytest.approx((position, math.hypot(position, 5.82 * angle), angle))
+    assert trailer.noise == pytest.approx((position, math.hypot(position, 10.2 * angle, 9.2 * angle), angle * 2**0.5))
+    assert trailer.drift == tractor.drift == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("of_tractor", "direction", "with_fix", "coasting"),
+    [
+        (True, -1, (0.028525, 0.094064, 0.0077329), (0.075162, 0.16337, 0.011366)),
+        (False, 1, (0.025969, 0.033604, 0.0028961), (0.067843, 0.08275, 0.0044961)),
+    ],
+)
+def test_the_uncertainty_after_a_bend_and_after_coasting_on(of_tractor, direction, with_fix, coasting):
+    """The figures are this model's own, to show a change of it. The next test holds them to the truth."""
+    measurements = track(TRAIN, DRIVE, of_tractor, direction, 0.1)
+    watch = Watch(TRAIN, measurements[:10])
+    before = watch.uncertainties.of_bodies()[-1]
+    after = watch.feed(degraded(measurements[10:])).uncertainties.of_bodies()[-1]
+    assert (*before.noise, *after.noise) == pytest.approx((*with_fix, *coasting), rel=2e-4)
+    assert after.drift == pytest.approx(1.5 * (np.array(after.noise) - before.noise).clip(0))
+
+
+def test_the_errors_are_as_large_as_it_says():
+    rng, drive, squares = np.random.default_rng(0), straight(6), []
+    for _ in range(25):
+        error, noisy = rng.normal(size=4), []
+        for m in track(SEMI, drive):
+            error = error * math.exp(-0.5 / 3) + rng.normal(size=4) * math.sqrt(1 - math.exp(-1 / 3))
+            noisy.append(m._replace(pose=list(m.pose + error[:3] * [0.02, 0.02, 0.003]), joints=[0.003 * error[3]]))
+        watch = Watch(SEMI, noisy)
+        squares.append(((watch.reckoning.state[2] - 0.6) / watch.uncertainties.of_bodies()[-1].noise.heading) ** 2)
+    assert 0.5 < np.mean(squares) < 1.6
+
+
+@pytest.mark.parametrize(("channel", "size"), [(0, 0.1), (1, -0.1), (2, 0.015), (3, -0.015)])
+@pytest.mark.parametrize(("share", "surprised"), [(0.95, False), (1.9, True)])
+def test_a_surprising_reading_is_taken_as_it_is(channel, size, share, surprised):
+    *measurements, last = track(SEMI, straight(5), False)
+    last = changed(last, channel, lambda value: value + share * size)
+    reckoning = Watch(SEMI, [*measurements, last]).reckoning
+    taken = reckoning.state == pytest.approx([*last.pose, *last.joints], abs=1e-9)
+    assert (reckoning.surprised, taken) == (surprised, surprised)
+
+
+@pytest.mark.parametrize(("step", "fault"), [(0.4, None), (0.55, "pose_jump")])
+def test_a_fix_may_come_back_by_pose_jump_and_what_coasting_explains(step, fault):
+    *measurements, last = track(SEMI, straight(6))
+    watch = Watch(SEMI, measurements[:7]).feed(degraded(measurements[7:]))
+    watch.readings.add(changed(last, 1, lambda y: y + step))
+    said = "after 2.0 m of coasting the pose is 0.55 m from where it should be"
+    assert (watch.reckoning.advance(), watch.reckoning.coasted) == (fault and (fault, said), 0)
+
+
+def test_proved_offsets_are_taken_off():
+    def biased(m):
+        return changed(changed(changed(m, 2, lambda v: v + 0.05), 3, lambda v: v - 0.05), 4, lambda v: v + 0.01)
+
+    measurements = [biased(m) for m in track(SEMI, straight(20))]
+    watch = Watch(SEMI, measurements[:-2]).feed(degraded(measurements[-2:]))
+    assert watch.reckoning.state[2:] == pytest.approx([0.6, 0], abs=0.04)  # as read, it is 0.1 rad off
+    assert watch.reckoning.steering == pytest.approx([0], abs=0.002)
+    assert watch.reckoning.pose_as_read() == pytest.approx(measurements[-1].pose, abs=0.02)
+
+
+@pytest.mark.parametrize(("of_tractor", "body", "lever"), [(True, 1, 9.2), (False, 0, 13.82)])
+def test_what_is_unexplained_counts_for_each_body_in_its_own_directions(of_tractor, body, lever):
+    watch = Watch(SEMI, [changed(track(SEMI, straight(0.5), of_tractor)[0], 3, lambda _: -0.5)])
+    watch.checks.unexplained, watch.checks.calibration.values[3][1] = [0.1, 0.2, 0.5, 0.01], 0.25
+    cos, sin, swing = math.cos(0.5), math.sin(0.5), 0.01 * lever
+    found = watch.uncertainties.of_bodies()
+    assert found[body].drift == pytest.approx(
+        (0.1 * cos + (0.2 + swing) * sin + 1.68, 0.1 * sin + 0.2 * cos + swing, 0.01)
+    )
+    assert found[1 - body].drift.along == pytest.approx(0.1)
+    watch.checks.unexplained = [0.0] * 4
+    assert watch.uncertainties.of_bodies()[body].drift == pytest.approx((1.68, 0, 0))
+
+
+@pytest.mark.parametrize(("of_tractor", "body", "lever"), [(True, 1, 9.2), (False, 0, 13.82)])
+def test_an_offset_that_is_taken_off_brings_its_own_uncertainty(of_tractor, body, lever):
+    watch = Watch(SEMI, track(SEMI, straight(0.5), of_tractor))
+    along, across, heading = watch.uncertainties.of_bodies()[body].noise
+    watch.checks.calibration.values[1][0] = watch.checks.calibration.values[3][0] = 0.1
+    angle = 0.02 * math.sqrt(2)
+    expected = (along, math.hypot(across, lever * angle), math.hypot(heading, angle))
+    assert watch.uncertainties.of_bodies()[body].noise == pytest.approx(expected)
+
+
+def test_a_bound():
+    assert Uncertainty(Deviation(1, 2, 3), Deviation(10, 20, 30)).bound(2) == (12, 24, 36)
