@@ -16,6 +16,7 @@ from scipy.linalg.lapack import dposv
 from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
 from controller.estimation.filter_priors import CORNERING, Priors
+from controller.estimation.floating_fix import FloatingFix
 from controller.estimation.observer import Observer, Uncertainty
 from controller.estimation.reading_noise import ReadingNoise
 from controller.paths.progress import Progress
@@ -27,8 +28,6 @@ from firmware_bridge.messages import Flag
 
 # Standard deviations of the error in the distance after one second, in m for a full-size vehicle.
 MEASURED_TRAVEL, HIDDEN_TRAVEL = 0.004, 0.025  # the second holds while the speed reads zero
-# A fix that is this many standard deviations from the estimate is taken to be floating, for this many seconds more.
-FLOATING_DEVIATIONS, FLOATING_TIME = 3.0, 3.0
 COMMAND_MEMORY = 1.0  # s, beyond the longest delay
 
 
@@ -56,7 +55,7 @@ class KalmanObserver(Observer):
         self._commands: list[Sequence[float]] = []
         self._noise = ReadingNoise(vehicle)
         self._of_tractor: bool | None = None  # whose pose the estimate holds; None before the first
-        self._floating_until = -math.inf
+        self._floating = FloatingFix(vehicle.trailers[-1].length)
         self._steering_slip = np.zeros(len(vehicle.actuators))
         self._uncertainty = Uncertainty(0.0, 0.0)
 
@@ -81,13 +80,14 @@ class KalmanObserver(Observer):
         if same_receiver and m.flags & Flag.POSE_DEGRADED:
             return
         if not (same_receiver and math.dist(m.pose[POSITION], self._x[POSITION]) < self._vehicle.limits.pose_jump):
-            self._P = priors.covariance.copy()
+            self._P, self._floating = priors.covariance.copy(), FloatingFix(self._vehicle.trailers[-1].length)
         self._x[state] = [*self._pose_read(m), *m.joints]
         self._P[state, :], self._P[:, state] = priors.covariance[state, :], priors.covariance[:, state]
 
     def _predict(self, last: Measurement, m: Measurement) -> None:
         vehicle = self._vehicle
         distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
+        self._floating.drive(seconds, distance)
         error_decay = math.exp(-seconds / vehicle.noise.time) if vehicle.noise.time else 0.0
         model = self._motion_model(
             x=self._x,
@@ -132,15 +132,14 @@ class KalmanObserver(Observer):
             self._P = self._priors.covariance.copy()
             return
         P = self._P - HP.T @ K_transposed
+        if since_fix is not None:
+            self._floating.corrected(H[POSITION] @ (x - self._x))
         self._x, self._P = np.minimum(np.maximum(x, self._priors.low), self._priors.high), (P + P.T) / 2
 
     def _allow_for_floating(self, time: float, innovation: Array) -> None:
         """The position goes with a fix that drifts or steps, so that no slope or bias is learnt from it."""
-        miss = innovation + self._x[self._priors.parts["reading_error"]][POSITION]
         variance = self._noise.lasting[X] + min(*self._noise.scatter[POSITION], self._noise.white[X])
-        if miss @ miss > FLOATING_DEVIATIONS**2 * variance:
-            self._floating_until = time + FLOATING_TIME
-        if time <= self._floating_until:
+        if (miss := self._floating.miss(time, innovation, variance)) is not None:
             self._P[POSITION, POSITION] += miss[:, None] * miss
 
     def _read_out(self, m: Measurement) -> list[float]:

@@ -151,7 +151,7 @@ def _noise(table: Table, scale: float) -> Noise:
         position=table.number("position_noise", 1e-4, 1, 0.02 * scale),
         angle=angle,
         joint=table.number("joint_noise", 1e-4, 0.2, angle),
-        time=table.number("noise_time", 0, 600, 8),
+        time=table.number("noise_time", 0, 600, 10),
     )
 
 
