@@ -131,6 +131,6 @@ class CrossChecks:
             self._wrong_length = Fault(
                 Reason.WRONG_VEHICLE,
                 f"trailer {number} turns as if its length were {length:.2f} m, not the vehicle file's "
-                f"{trailer.length:g} m: it is another trailer, its axles are slid, or beta_{number} is scaled",
+                f"{trailer.length:g} m: it is another trailer, its axles are slid, or beta_{number} is scaled or has play",
             )
         return None

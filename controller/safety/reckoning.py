@@ -28,6 +28,7 @@ from controller.safety.relations import (
     RECEIVER_NOISE,
     ROLLING_SLACK,
     SLACK_LENGTH,
+    STEEPEST,
     STEERING_SLACK,
     TURN,
     WHEEL_SLACK,
@@ -38,7 +39,6 @@ from controller.vehicle.state import FIRST_JOINT, HEADING, POSE, POSITION, X, Y
 
 SURPRISE, RETURN_BOUND = 5.0, 2.0  # standard deviations
 SLIP_LENGTH = 20.0  # m after which the slope has changed, for a full-size vehicle
-STEEPEST = 3.0  # standard deviations of the slope that `max_grade` is
 LEAST_SCATTER = 0.3  # of an angle's declared noise
 
 

@@ -15,6 +15,7 @@ which add `features` times `parameters` and are learnt; and what varies with the
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -32,6 +33,8 @@ SPEED_GAIN, STEERING_GAIN, LENGTH_GAIN = 0.03, 0.06, 0.1
 LATENCY = 0.08  # s, beyond the declared
 SCRUB = 0.1  # m by which a group of axles, or the trailer behind it, moves the point that a segment turns about
 UNDERSTEER = 0.05  # of the first trailer's turn, that its scrubbing takes from the tractor's
+TOWED_WEIGHT = 1.5  # of the trailers, over the load on the tractor's rear axle
+STEEPEST = 3.0  # standard deviations of the slope that `max_grade` is
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
 
 RECEIVER_NOISE = 0.02  # m; a small vehicle's default noise shrinks with it, but its receiver's wandering does not
@@ -67,7 +70,7 @@ class Relations:
         self.vehicle, self.of_tractor = vehicle, of_tractor
         self.receiver = 0 if of_tractor else len(vehicle.trailers)
         self._steepest_slip = vehicle.limits.max_grade / CORNERING
-        slope, scrub = self._steepest_slip / 2, SCRUB * vehicle.scale
+        slope, scrub = self._steepest_slip / STEEPEST, SCRUB * vehicle.scale
         self.priors = [
             [LATENCY, SPEED_GAIN, 0.0, 0.0, 0.0],
             [ANGLE_OFFSET, scrub, scrub, slope, slope],
@@ -99,10 +102,14 @@ class Relations:
         """What one unit of each parameter adds to each imbalance. An offset is what a sensor reads too much."""
         rolled, turns, receiver, heading = motion.rolled, [*motion.turns, 0.0], self.receiver, stretch.mean[HEADING]
         way = rolled[receiver]
-        downhill = [abs(way) * math.cos(heading), abs(way) * math.sin(heading)]
+        # An axle slides downhill in either gear. The weight of a trailer at an angle pulls the tractor's aside too.
+        joint = stretch.mean[FIRST_JOINT] * self.of_tractor
+        downhill = abs(way) * (
+            cmath.rect(1.0, heading) + 1j * cmath.rect(TOWED_WEIGHT * math.sin(joint), heading - joint)
+        )
         rows = [
             [stretch.speed_change, way, 0.0, 0.0, 0.0],
-            [-way, turns[receiver], turns[receiver + 1], *downhill],
+            [-way, turns[receiver], turns[receiver + 1], downhill.real, downhill.imag],
             [-stretch.travel / self.vehicle.wheelbase, turns[0], turns[1], 0.0, 0.0],
         ]
         for i, trailer in enumerate(self.vehicle.trailers, 1):
@@ -117,11 +124,10 @@ class Relations:
         turning = [(TURN_SLACK + guessed_share) * abs(turn) for turn in motion.turns]
         joints = stretch.mean[FIRST_JOINT : FIRST_JOINT + self.receiver]  # a trailer's way depends on these
         folded = sum(abs(joint) for joint in joints) * (ANGLE_OFFSET + NOISE_SLACK * max(joint_noises))
-        # On a slope, the weight of a trailer that stands at an angle pulls the tractor sideways.
-        towed = self._steepest_slip * abs(stretch.mean[FIRST_JOINT]) * self.of_tractor
+        towed = self._steepest_slip * abs(stretch.mean[FIRST_JOINT]) * self.of_tractor  # the load varies
         return [
             way * (ROLLING_SLACK + folded) + stretch.guessed,
-            way * (SLIP_SLACK + NOISE_SLACK * heading_noise + towed),
+            way * math.hypot(SLIP_SLACK, NOISE_SLACK * heading_noise, towed),
             way * WHEEL_SLACK / self.vehicle.wheelbase + turning[0] + STEERING_SLACK * abs(motion.turns[0]),
             *(
                 math.hypot(way * math.hypot(JOINT_SLACK, NOISE_SLACK * noise) / trailer.length, turn)

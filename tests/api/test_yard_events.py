@@ -166,7 +166,7 @@ def test_crooked(recover, reason):
 
 
 def test_play_in_the_joints_sensor():
-    job, reading, half = Job(into_the_bay(beyond=0), BRISK), [None], math.radians(1.5) / 2
+    job, reading, half = Job(into_the_bay(), BRISK), [None], math.radians(1.5) / 2
 
     def with_play(m):
         reading[0] = np.clip(reading[0] or m.joints[0], m.joints[0] - half, m.joints[0] + half)

@@ -165,7 +165,9 @@ def test_a_trailers_length(length, error, stops):
         watch.checks.restart()
         assert watch.checks.check(watch.readings, watch.readings.values) == watch.fault
         assert watch.fault.reason == "wrong_vehicle"
-        assert watch.fault.detail.endswith("file's 8 m: it is another trailer, its axles are slid, or beta_1 is scaled")
+        assert watch.fault.detail.endswith(
+            "8 m: it is another trailer, its axles are slid, or beta_1 is scaled or has play"
+        )
         assert float(watch.fault.detail.split()[8]) == pytest.approx(length, abs=0.1)
     else:
         assert watch.checks.length_error(1) == pytest.approx(error, abs=0.01)

@@ -30,13 +30,20 @@ def test_a_sound_vehicle_balances(of_tractor, direction):
 
 @pytest.mark.parametrize(("of_tractor", "way", "own", "behind"), [(True, -0.5, 0.04, 0.03), (False, -0.4, 0.01, 0)])
 def test_the_features(of_tractor, way, own, behind):
-    stretch = Stretch(-0.5, [], [0, 0, 0.6], speed_change=0.2)
+    stretch = Stretch(-0.5, [], [0, 0, 0.6, 0.2], speed_change=0.2)
+    pull = 1.5 * math.sin(0.2) * of_tractor
     features = Relations(TRAIN, of_tractor).features(stretch, Motion([], [-0.5, -0.45, -0.4], [0.04, 0.03, 0.01]))
     assert np.array(features) == pytest.approx(
         np.array(
             [
                 [0.2, way, 0, 0, 0],
-                [-way, own, behind, -way * math.cos(0.6), -way * math.sin(0.6)],
+                [
+                    -way,
+                    own,
+                    behind,
+                    way * (pull * math.sin(0.4) - math.cos(0.6)),
+                    -way * (pull * math.cos(0.4) + math.sin(0.6)),
+                ],
                 [0.5 / 4.62, 0.04, 0.03, 0, 0],
                 [0.45 / 4, 0.03, 0.01 / 4, 0.01 / 4, 0],
                 [0.4 / 8, 0.01, 0.02 / 8, 0, 0],
@@ -46,7 +53,7 @@ def test_the_features(of_tractor, way, own, behind):
 
 
 def test_a_models_priors_shrink_with_it():
-    slope = 0.08 / 5.5 / 2
+    slope = 0.08 / 5.5 / 3
     expected = [
         [0.08, 0.03, 0, 0, 0],
         [0.02, 0.05, 0.05, slope, slope],
@@ -64,7 +71,7 @@ def test_the_slack(of_tractor, folded, towed, guessed, share):
     assert slack == pytest.approx(
         [
             0.5 * (0.005 + folded) + guessed,
-            0.5 * (0.004 + 0.006 + towed),
+            0.5 * math.hypot(0.004, 0.006, towed),
             0.5 * 0.01 / 4.62 + 0.04 * (0.05 + share),
             math.hypot(0.5 * 0.002 / 4, 0.5 * 0.003 / 4, 0.03 * (0.01 + share)),
             math.hypot(0.5 * 0.002 / 8, 0.5 * 0.015 / 8, 0.01 * (0.01 + share)),
