@@ -131,6 +131,7 @@ class CrossChecks:
             self._wrong_length = Fault(
                 Reason.WRONG_VEHICLE,
                 f"trailer {number} turns as if its length were {length:.2f} m, not the vehicle file's "
-                f"{trailer.length:g} m: it is another trailer, its axles are slid, or beta_{number} is scaled or has play",
+                f"{trailer.length:g} m: it is another trailer, its axles are slid, "
+                f"or beta_{number} is scaled or has play",
             )
         return None

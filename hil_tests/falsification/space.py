@@ -26,6 +26,7 @@ OTHER_KINDS = ("none", "silence", "pose_degraded", "stuck_actuator", "runaway_ac
 KINDS = (*(f"{kind}:{channel}" for channel in CHANNELS for kind in READING_FAULTS), *OTHER_KINDS)
 LARGEST_STEP = {"position": 1.0, "heading": 0.15, "speed": 0.6, "joint": 0.15, "steering": 0.06}  # m, rad, m/s, 1/m
 LARGEST_DRIFT = {"position": 0.25, "heading": 0.04, "speed": 0.3, "joint": 0.04, "steering": 0.03}  # the same, per s
+ARMED_BY = 0.25  # s
 LARGEST_SCALING, LARGEST_EXTRA_LENGTH = 0.6, 1.5
 
 
@@ -113,6 +114,8 @@ def _fault(kind: str, point: Point, trial: Trial) -> Injection | None:
         return None
     vehicle, signed = trial.vehicle, _between(point.size, -1.0, 1.0)
     at = max(_between(point.onset, -0.1, 1.0), 0.0) * (3.0 + trial.path.length / min(vehicle.limits.speed, 1.5))
+    if kind == "stepping_reading":
+        at += ARMED_BY  # before that it would be a fixed offset, which nothing can show
     counts = {"position": 2, "heading": 1, "speed": 1, "joint": len(vehicle.trailers)}
     index = _choice(point.which, counts.get(channel, len(vehicle.actuators)))
     if kind == "scaled_reading":
