@@ -11,9 +11,9 @@ from controller.paths.progress import Progress
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import GRAVITY, Vehicle
 
-CREEP = 0.04  # m/s, for a full-size vehicle
+CREEP, CUSP_CREEP = 0.04, 0.25  # m/s, for a full-size vehicle; a centimetre matters at the goal, but not at a cusp
 APPROACH_TIME = 0.8  # s; the last stretch is driven as a decay, which forgives a sluggish drive train
-BRAKING_SHARE = 0.8  # of the acceleration limit, for the approach to an end
+BRAKING_SHARE = 0.9  # of the acceleration limit, for the approach to an end
 SLOPE_SHARE = 0.6  # of the braking that a slope is believed to add or take
 TIMING_RESERVE = 1.15  # times the lowest speed, to time the stop with
 TIMING_SLACK = 0.25  # cycles by which braking may begin late, so that noise does not upset the timing
@@ -27,13 +27,17 @@ class Approach(NamedTuple):
     to_go: float  # the tractor's way to the end of the leg
     speed: float  # a magnitude
     braking: float  # m/s², on this slope
+    creep: float  # the speed for the last centimetres
 
 
 class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
         self._docking_length = vehicle.trailers[-1].length
-        self._creep = clamp(CREEP * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
+        self._creep, self._cusp_creep = (
+            clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
+            for creep in (CREEP, CUSP_CREEP)
+        )
 
     def cruise(self, progress: Progress, plan: Plan | None) -> float:
         """What the path, the gear, the dock and the last plan allow; but never less than the drive train holds."""
@@ -57,7 +61,8 @@ class SpeedProfile:
         on_the_flat = self._limits.braking
         most = SLOPE_SHARE * on_the_flat
         braking = on_the_flat + clamp(GRAVITY * grade * progress.leg.direction, -most, most)
-        return Approach(to_end - odometer.speed * age - travel - speed * self._period / 2, speed, braking)
+        to_go = to_end - odometer.speed * age - travel - speed * self._period / 2
+        return Approach(to_go, speed, braking, self._creep if progress.on_last_leg else self._cusp_creep)
 
     def request(self, cruise: float, last: float, approach: Approach) -> float:
         """A magnitude. `last` is the speed last commanded."""
@@ -66,10 +71,10 @@ class SpeedProfile:
         slowing = min(to_go / APPROACH_TIME, math.sqrt(2 * BRAKING_SHARE * acceleration * to_go))
         if slowing < self._limits.min_speed:
             return max(self._timed_speed(approach), self._creep)
-        return max(min(eased, slowing), self._creep)
+        return max(min(eased, max(slowing, approach.creep)), self._creep)
 
     def _timed_speed(self, approach: Approach) -> float:
-        """Braking can begin only at a cycle. This is the speed, just over the lowest, at which one falls right."""
+        """A speed just above `min_speed`, chosen so that the braking point coincides with a control cycle."""
         lowest, braking, period = self._limits.min_speed, approach.braking, self._period
         room = max(approach.to_go + approach.speed * period / 2, 0.0)
         cycles = math.floor((room - lowest**2 / (2 * braking)) / (lowest * period) + TIMING_SLACK)

@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from controller.api import plan_path
 from controller.files.text_table import TextTable
 from controller.laws.base import SolverInput
 from controller.laws.layout import STEERING
@@ -28,8 +30,9 @@ from hil_tests.benchmarks.paper_qp import PaperQp, Stages
 from hil_tests.benchmarks.peers import Daqp, Osqp, Piqp
 from hil_tests.benchmarks.stock import Stock
 from hil_tests.benchmarks.workload import Drives
-from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.imperfections import Imperfections, lasting_noise
 from hil_tests.emulator.trial import Trial
+from hil_tests.studies.yards import make_yard
 
 Calls = Iterator[Callable[[], Any]]
 Times = dict[str, list[list[float]]]  # seconds, by contender, pass and cycle
@@ -42,9 +45,11 @@ DRIVES = (  # path and start error: z, theta, beta_1, beta_2
     ("eight-reverse", [0.0, 0.0, 0.6, -0.4]),
 )
 # The warm start gains most when one QP resembles the last, so drives without noise would flatter it.
+# So would errors that last: white noise changes the QP the most.
 NOISE = Imperfections(position_noise=0.02, angle_noise=0.003)
 CYCLES_PER_DRIVE, PASSES = 170, 6
 TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 100
+YARDS, YARD_CYCLES = range(3), 2000  # seeds of the cluttered yards, whose plans are driven whole
 TURN = (25, 75)  # cycles in a row: few enough to share the machine's changes of speed, enough to warm the caches
 PERIOD = 0.1
 MAX_ERROR = 1e-4
@@ -173,6 +178,25 @@ def _scaling(vehicles: dict[int, Vehicle]) -> dict[str, Any]:
     return {size: _figures(times[size]) for size in drives}
 
 
+def site_cost() -> dict[str, Any]:
+    """The whole `nmpc` step on the same planned drives, with their sites and without."""
+    trials = []
+    for yard in map(make_yard, YARDS):
+        path = plan_path(yard.vehicle, yard.site, yard.start, "goal")
+        trials.append(Trial(yard.vehicle, path, flaws=lasting_noise(yard.seed), seed=yard.seed, site=yard.site))
+    drives = {
+        "with": [Drives([trial], YARD_CYCLES) for trial in trials],
+        "without": [Drives([replace(trial, site=None)], YARD_CYCLES) for trial in trials],
+    }
+    times: Times = defaultdict(list)
+    for done in range(PASSES):
+        heats: list[dict[str, Calls]] = [
+            {name: chain.from_iterable(drive.steps() for drive in each)} for name, each in drives.items()
+        ]
+        _race(heats, times, random.Random(done))
+    return {name: _figures(times[name]) for name in drives}
+
+
 def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
     trains = {count: _train(count, 40) for count in TRAILERS}
     longest_first = [("nmpc", load_vehicle("ms2t")), *(("ltv", train) for train in reversed(trains.values()))]
@@ -181,6 +205,7 @@ def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
     return compare_solvers(lambda share: progress(0.2 + 0.7 * share)) | {
         "trailers": _scaling(trains),
         "horizon": _scaling({horizon: _train(2, horizon) for horizon in HORIZONS}),
+        "site": site_cost(),
         "machine": describe_machine([]),
     }
 
@@ -202,6 +227,7 @@ def tables(result: dict[str, Any]) -> list[TextTable]:
     )
     return [
         TextTable(title, ["", "p50 (ms)", "p99 (ms)", "p99 / drawbar's", "first-input error"], main),
+        TextTable("The nmpc step in cluttered yards", ["site", "p50 (ms)", "p99 (ms)"], rows(result["site"])),
         *(
             TextTable(f"The ltv step by {key}", [key, "p50 (ms)", "p99 (ms)"], rows(result[key]))
             for key in ("trailers", "horizon")

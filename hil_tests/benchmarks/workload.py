@@ -29,7 +29,7 @@ def _record(trial: Trial, solves: int) -> list[Sample]:
         return genuine(solver_input)
 
     law.plan = plan  # type: ignore[method-assign]
-    cycle, samples = Cycle(law, trial.path), list[Sample]()
+    cycle, samples = Cycle(law, trial.path, site=trial.site), list[Sample]()
     while len(asked) < solves and (not samples or cycle.supervisor.active):
         rig.advance(len(samples) * period)
         measurement = rig.measure()
@@ -45,7 +45,7 @@ class Drives:
     """Drives of one vehicle and controller. One solver serves them all, as one serves a vehicle's every drive."""
 
     def __init__(self, trials: list[Trial], solves: int) -> None:
-        self._drives = [(trial.path, _record(trial, solves)) for trial in trials]
+        self._drives = [(trial, _record(trial, solves)) for trial in trials]
         self._law = make_law(trials[0].controller, trials[0].vehicle, 1 / trials[0].rate)
         self.solver_inputs = [
             sample.solver_input for _, samples in self._drives for sample in samples if sample.solver_input
@@ -53,8 +53,8 @@ class Drives:
 
     def steps(self) -> Iterator[Callable[[], Outcome]]:
         """Yields each whole step that solves, for the caller to time; the others are run here."""
-        for path, samples in self._drives:
-            cycle = Cycle(self._law, path)
+        for trial, samples in self._drives:
+            cycle = Cycle(self._law, trial.path, site=trial.site)
             for index, (measurement, solver_input) in enumerate(samples):
                 step = partial(cycle.step, measurement.time, measurement)
                 if solver_input:

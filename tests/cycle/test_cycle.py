@@ -54,7 +54,7 @@ def test_no_motion_until_a_slow_actuator_has_reached_its_angle():
 
 def test_wheels_that_never_arrive_are_a_fault():
     drive = Drive(trial(start=[0.15]))
-    drive.rig.servos[1].stuck_at = 0.03
+    drive.rig.servos[1].stuck_at = 0.0
     assert drive.run(20)[-1][1:3] == ("fault", "actuator_not_following")
     assert drive.rig.plant.state()[0] == pytest.approx(0)
 

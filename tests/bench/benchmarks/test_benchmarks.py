@@ -7,11 +7,13 @@ from hil_tests.benchmarks.soak import memory_is_steady, unexplained_misses
 
 
 def test_the_benchmark_compares_equal_answers(monkeypatch):
-    for name, value in {"CYCLES_PER_DRIVE": 8, "PASSES": 1, "TRAILERS": [2], "SCALING_CYCLES": 3}.items():
+    small = {"CYCLES_PER_DRIVE": 8, "PASSES": 1, "TRAILERS": [2], "SCALING_CYCLES": 3, "YARDS": [0], "YARD_CYCLES": 3}
+    for name, value in small.items():
         monkeypatch.setattr(f"hil_tests.benchmarks.run.{name}", value)
     result = hil("benchmark", "--json")
     assert list(result["ltv"]) == ["drawbar", "hpipm_call", "acados_stock", "osqp", "piqp", "daqp"]
     assert all(0 < figures["max_error"] < 1e-4 for figures in result["ltv"].values())
+    assert list(result["site"]) == ["with", "without"]
     assert result["noise"] == {"position": 0.02, "angle": 0.003}
 
 

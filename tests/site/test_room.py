@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from controller.paths.prepare import make_path
+from controller.site.edges import prepare_site
+from controller.site.room import Room
+from controller.site.site_file import parse_site
+from controller.vehicle.vehicle_file import load_vehicle
+
+SEMITRAILER = load_vehicle("semitrailer")
+SIDE, REAR = SEMITRAILER.body.width / 2, SEMITRAILER.trailers[0].body.rear
+PLENTY = 3.0
+
+
+def room_at(station, *outlines, heading=0.0):
+    """By body, point from the rear, and side. The path and the outlines are turned by `heading`."""
+    turn = np.exp(1j * heading)
+    ends = np.array([0, 60]) * turn
+    turned = [np.array([complex(*corner) for corner in outline]) * turn for outline in outlines]
+    site = parse_site({"clearance": 0.25, "obstacle": [{"points": [[c.real, c.imag] for c in o]} for o in turned]}, "t")
+    room = Room(prepare_site(site), SEMITRAILER, make_path(SEMITRAILER, ends.real, ends.imag).legs[0])
+    room.cover(station, station)
+    return np.minimum(room.table[round(station / room.spacing)].reshape(2, 3, 2), PLENTY)
+
+
+def box(west, east, south, north):
+    return [(west, south), (east, south), (east, north), (west, north)]
+
+
+@pytest.mark.parametrize("heading", [0.0, 2.0])
+def test_the_room_is_the_gap_less_the_clearance(heading):
+    room = room_at(20, box(-20, 90, SIDE + 0.6, 9), box(-20, 90, -9, -SIDE - 1.0), heading=heading)
+    assert room == pytest.approx(np.full((2, 3, 2), [0.35, 0.75]), abs=1e-3)
+
+
+def test_a_post_narrows_only_the_points_either_side_of_it():
+    room = room_at(20, box(20.5, 20.6, SIDE + 0.5, SIDE + 0.6))
+    assert room[1, :, 0] == pytest.approx([0.25, 0.25, PLENTY], abs=1e-3)
+    assert (room[0] == PLENTY).all() and (room[1, :, 1] == PLENTY).all()
+
+
+def test_a_wall_behind_the_tail_takes_no_room_sideways():
+    assert (room_at(0, box(-9, -REAR - 0.05, -9, 9)) == PLENTY).all()
+
+
+def test_a_path_that_is_too_close_itself_has_no_room_on_that_side():
+    assert room_at(20, box(-20, 90, SIDE + 0.1, 9))[1, 0] == pytest.approx([0, PLENTY])
