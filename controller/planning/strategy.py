@@ -109,6 +109,10 @@ class Attempt:
     def _grow(self) -> None:
         self.search.grow(BATCH, min(max(self.style.gap, self.nodes / NODES_PER_GAP), WIDEST_GAP))
 
+    def try_direct(self) -> Found | None:
+        trajectory = self._task.direct_trajectory(self._interval)
+        return self._finished(trajectory) if trajectory else None
+
     def try_connections(self) -> Found | None:
         for _ in range(TRIES_PER_ROUND):
             if not self.search.connections:
@@ -153,6 +157,8 @@ class Strategy:
     def first_path(self) -> tuple[Found, Attempt]:
         attempts = self._attempts
         attempts.append(self._attempt(EASY))
+        if found := attempts[0].try_direct():
+            return found, attempts[0]
         for effort, style in HARDER:
             while attempts[-1].effort < effort and not attempts[-1].spent and not attempts[-1].shut_in:
                 if result := self._take_turns(attempts):

@@ -53,6 +53,13 @@ def test_a_door_is_left_forwards(off, lenient):
     assert plain_clearances(site, ARTIC, states_of(path)[6:]).min() > site.clearance
 
 
+@pytest.mark.parametrize(("aside", "short"), [(0, 1), (0, 7), (0.1, 12)])
+def test_a_vehicle_just_short_of_its_door_only_backs_up(aside, short):
+    site = dock_site()
+    path = planned(ARTIC, site, np.add(state_at(site.places[0], ARTIC), (aside, short, 0, 0)), site.places[0]).path
+    assert (gears(path), path.length) == ([-1], pytest.approx(short, abs=0.01))
+
+
 def test_a_door_keeps_the_clearance_from_a_neighbour():
     site = dock_site()
     site = parse_site(site.source | {"obstacle": [{"points": box(1.4, 0, 4, 13)}]}, "")

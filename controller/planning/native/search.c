@@ -40,7 +40,8 @@ static Connection connection_of(const Search *search, int start_node, int goal_n
     const Node *a = &from_start->nodes[start_node], *b = &from_goal->nodes[goal_node];
     Connection connection = {{start_node, goal_node}, INFINITY, INFINITY};
     bool cusp = a->gear * b->gear < 0;
-    if (b->parent < 0 && (cusp || a->parent < 0)) return connection;
+    bool a_is_root = a->parent < 0, b_is_root = b->parent < 0;
+    if ((a_is_root && b_is_root) || (cusp && (a_is_root || b_is_root))) return connection;
     const double *here = node_state(from_start, start_node), *there = node_state(from_goal, goal_node);
     double gap = gap_between(from_start->rules->model, here, there, search->widest_gap);
     double shortness = greater(1, WAY_TO_CLOSE / (a->driven + b->driven));

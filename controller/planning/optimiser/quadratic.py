@@ -46,15 +46,15 @@ class Quadratic:
         self._count = 0
         self._lows: list[Array] = []
         self._highs: list[Array] = []
-        self._prices: list[Array] = []
+        self._costs: list[Array] = []
         self._squares, self._equations, self._inequalities = Rows(), Rows(), Rows()
 
-    def variables(self, low: ArrayLike, high: ArrayLike, price: ArrayLike = 0.0) -> Indices:
-        """As many as the three broadcast to, and in that shape. The price is a linear cost."""
-        lows, highs, prices = np.broadcast_arrays(low, high, price)
+    def variables(self, low: ArrayLike, high: ArrayLike, cost: ArrayLike = 0.0) -> Indices:
+        """As many as the three broadcast to, and in that shape. The cost is linear."""
+        lows, highs, costs = np.broadcast_arrays(low, high, cost)
         self._lows.append(lows.ravel())
         self._highs.append(highs.ravel())
-        self._prices.append(prices.ravel())
+        self._costs.append(costs.ravel())
         self._count += lows.size
         return np.arange(self._count - lows.size, self._count).reshape(lows.shape)
 
@@ -77,7 +77,7 @@ class Quadratic:
         solver.settings.max_iter = MAX_ITERATIONS
         solver.setup(
             csc_matrix(2 * squares.T @ squares),
-            np.concatenate(self._prices) - 2 * squares.T @ np.concatenate(self._squares.lows),
+            np.concatenate(self._costs) - 2 * squares.T @ np.concatenate(self._squares.lows),
             self._equations.matrix(self._count),
             np.concatenate(self._equations.lows),
             self._inequalities.matrix(self._count),

@@ -47,11 +47,12 @@ def _converge(task: Task, trajectory: Trajectory, interval: float, tick: Callabl
     for count in range(MAX_STEPS):
         tick()
         subproblem = Subproblem(task, trajectory, radius)
-        if subproblem.gap < CLOSED and radius < FIRST_RADIUS:
-            return Optimised(subproblem.cost, trajectory, subproblem.breaches)
+        closed = Optimised(subproblem.cost, trajectory, subproblem.breaches) if subproblem.gap < CLOSED else None
+        if closed and radius < FIRST_RADIUS:
+            return closed
         improved = subproblem.solve()
         if improved is None or (min(improved.open_share, open_share) > STUCK and count):
-            return None
+            return closed
         objective = subproblem.cost + subproblem.breach_cost
         settled = count >= BOLD_STEPS or objective > (1 - WORTHWHILE) * last_cost
         last_cost = objective if open_share < SHUT else np.inf

@@ -75,7 +75,10 @@ class Subproblem:
         self._spans = np.abs(trajectory.travels)
         self.cost = self.breach_cost = 0.0  # of the trajectory as it is; the objective is their sum
         self.breaches = False
-        self._longest_run_in = task.goal.longest_run_in if trajectory.gears[-1] < 0 else 0.0
+        whole = float(trajectory.lengths.sum()) + trajectory.run_in
+        self._longest_run_in = (
+            max(task.goal.run_in_within(whole), trajectory.run_in) if trajectory.gears[-1] < 0 else 0.0
+        )
         self._ahead = np.array([np.cos(trajectory.states[-1, HEADING]), np.sin(trajectory.states[-1, HEADING])])
         self._make_states()
         self._make_lengths()

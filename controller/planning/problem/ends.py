@@ -28,6 +28,7 @@ REJOIN_CREDIT = 0.8  # of the way along the path that a later state saves
 MAX_STANDS = 400
 SNUG_COST = 3.0  # of a stand in an area that has no margin
 BENDS = (-1.0, -0.4, 0.0, 0.4, 1.0)  # shares of the sharpest turn, in which a vehicle is tried in an area
+LINING_UP = 1.5
 SAMPLES = 41  # of a straight line
 
 
@@ -44,6 +45,10 @@ class End:
     area: Ground | None = None  # then the optimiser may end anywhere inside it
     from_dock: float = 0.0  # how far the state is ahead of the true end, whose rear is at a dock's face
     longest_run_in: float = 0.0  # the free straight line ahead of a goal, along which it is best backed into
+
+    def run_in_within(self, length: float) -> float:
+        """The longest that leaves a plan of this length some way in which to line up."""
+        return max(min(self.longest_run_in, length - LINING_UP), 0.0)
 
 
 class EndFinder:

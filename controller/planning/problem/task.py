@@ -13,13 +13,16 @@ from controller.planning.problem.goals import Goal, Rejoin
 from controller.planning.problem.ground import Ground, free_ground, model_of
 from controller.planning.problem.margins import Shares, margins_of
 from controller.planning.problem.penalties import gear_penalties_of
+from controller.planning.problem.trajectory import Trajectory
 from controller.planning.problem.units import Units
 from controller.site.clearance import Surroundings
 from controller.site.outlines import bodies_of
 from controller.site.places import state_at
-from controller.vehicle.state import POSITION
+from controller.vehicle.kinematics import wrap
+from controller.vehicle.state import HEADING, POSITION
 
 OPEN_ROOM = 4.0  # vehicle lengths round everything, on a site without a boundary
+DIRECT_REACH = 1.0
 
 
 class Task:
@@ -45,6 +48,17 @@ class Task:
         other = copy.copy(self)
         other.margins = margins_of(self.vehicle, shares)
         return other
+
+    def direct_trajectory(self, step: float) -> Trajectory | None:
+        """One leg with a gap, to a goal that is nearer than the search's primitives can aim for."""
+        states = np.array([self.start.states[0], self.goal.states[0]])
+        states[1, HEADING] = states[0, HEADING] + wrap(states[1, HEADING] - states[0, HEADING])
+        offset = complex(*(states[1] - states[0])[POSITION]) * np.exp(-1j * states[0, HEADING])
+        gear = np.sign(offset.real)
+        allowed = -gear not in (self.start.gear, self.goal.gear) and (gear > 0 or self.penalties.may_reverse)
+        if len(self.goal.states) > 1 or not allowed or not gear or abs(offset) > DIRECT_REACH:
+            return None
+        return Trajectory.through(states, np.array([gear * abs(offset)]), 0, 0.0, step)
 
     def disc_radii(self) -> list[float]:
         """The room that each body's centre needs round it, clearance included."""

@@ -57,16 +57,15 @@ def primitives_of(vehicle: Vehicle, shares: Shares, length: float, driver: bool)
     steps = math.ceil(length / longest_step(vehicle))
     step, lock = length / steps, margins.search_share * margins.steering
     choices = [(turn, 0.0) for turn in TURNS] + list(CRABS if driver and any(vehicle.steered) else ())
+    only_steering = np.eye(len(lock), joints + len(lock), joints)
     primitives = []
     for turn, crab in choices:
         steering = lock * [turn, *[crab] * (len(lock) - 1)]
         penalty = STEERING_PENALTY * turn**2 + CRAB_PENALTY * crab**2
-        held = Primitive(
-            1.0, np.append(np.zeros(joints), steering), np.eye(len(lock), joints + len(lock), joints), penalty
-        )
+        held = Primitive(1.0, np.append(np.zeros(joints), steering), only_steering, penalty)
         steady = sharpest_steady_turn(chain, margins, steering)
         made = [held, Primitive(-1.0, steady, _regulator(chain, margins, steady, step), penalty)]
-        if driver and turn != TURNS[1]:
+        if driver and turn in (0, 1):
             made.append(held._replace(gear=-1.0))
         primitives += made + [each._replace(target=-each.target) for each in made if turn or crab]
     gears, targets, gains, penalties = map(np.array, zip(*primitives, strict=True))

@@ -81,7 +81,7 @@ class Search:
         first, first_gears, _ = self._branch(FROM_START, int(nodes[FROM_START]))
         second, second_gears, root = self._branch(FROM_GOAL, int(nodes[FROM_GOAL]))
         second[:, HEADING] += math.tau * round((first[-1, HEADING] - second[-1, HEADING]) / math.tau)
-        straight = self._steps_of_run_in(second, second_gears)
+        straight = self._steps_of_run_in(second, second_gears, len(first_gears))
         second, second_gears = second[straight:], second_gears[straight:]
         states = np.concatenate([first, second[-2::-1]] if len(second) > 1 else [first[:-1], second])
         travels = self._primitives.step * np.append(first_gears, second_gears[::-1])
@@ -100,10 +100,12 @@ class Search:
         states, gears = np.empty((steps + 1, len(self._task.vehicle.state_names))), np.empty(steps)
         return states, gears, self._native.search_branch(self._handle, side, node, states, gears)
 
-    def _steps_of_run_in(self, states: Array, gears: Array) -> int:
+    def _steps_of_run_in(self, states: Array, gears: Array, steps_before: int) -> int:
         """Of a branch from the goal: its first steps, where they are straight. The last leg keeps one of them."""
         straight = np.logical_and.accumulate((gears < 0) & ~states[1:, FIRST_JOINT:].any(axis=1))
-        return max(0, min(int(straight.sum()) - 1, int(self._task.goal.longest_run_in / self._primitives.step)))
+        step = self._primitives.step
+        longest = self._task.goal.run_in_within(step * (steps_before + len(gears)))
+        return max(0, min(int(straight.sum()) - 1, int(longest / step)))
 
     def _make_grid(self, radius: float) -> Struct:
         task = self._task
