@@ -8,8 +8,8 @@ NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
 
 demo: install
 	@mkdir -p out
-	$(BIN)/drawbar plan $(YARD) --from gate --to "bay 7" --out out/demo.csv
-	$(BIN)/drawbar-hil run $(YARD) --path out/demo.csv --imperfections $(NOISE) --record out/demo.mcap
+	@$(BIN)/drawbar plan $(YARD) --from gate --to "bay 7" --out out/demo.csv
+	@$(BIN)/drawbar-hil run $(YARD) --path out/demo.csv --imperfections $(NOISE) --record out/demo.mcap
 	@# Status 1 only says that this machine is over the timing budget; the report is still written.
 	@$(BIN)/drawbar report out/demo.mcap --out out/demo.html --brief || [ $$? -eq 1 ]
 	@echo "The report is out/demo.html"
@@ -48,8 +48,9 @@ falsify: .venv/test.stamp
 	$(BIN)/drawbar-hil falsify
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking
-	$(BIN)/drawbar-hil docking --runs 1000
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 10000 --repeats 1000
+	$(BIN)/drawbar-hil docking --seed 20000 --repeats 4
+	$(BIN)/drawbar-hil docking --seed 20000 --repeats 4 --controller ltv
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"
@@ -74,7 +75,7 @@ $(BIN)/python:
 
 .venv/install.stamp: setup.cfg constraints.txt | $(BIN)/python
 	@echo "Installing into .venv"
-	$(INSTALL) -e .
+	$(INSTALL) -e ".[dynamic]"
 	@touch $@
 
 .venv/test.stamp: .venv/install.stamp
