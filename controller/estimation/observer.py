@@ -72,7 +72,7 @@ class Observer:
         if last is None or last.of_tractor != m.of_tractor:
             self._repeated = False
             return None if last is None and m.flags & Flag.POSE_DEGRADED else self._trail.travel
-        after_repeat, self._repeated = self._repeated, list(m.pose) == list(last.pose)
+        after_repeat, self._repeated = self._repeated, m.pose[X] == last.pose[X] and m.pose[Y] == last.pose[Y]
         if self._repeated or m.flags & Flag.POSE_DEGRADED:
             return None
         # A slow fix came at some moment since the last measurement.
@@ -88,15 +88,8 @@ class Observer:
         return self._state_from(self._pose, m)
 
     def uncertainty(self) -> Uncertainty:
-        """Of the last update. Only the declared noise counts, since the readings are taken to have no bias."""
-        noise, lever, squared_levers = self._vehicle.noise, 0.0, 0.0
-        if self._last and self._last.of_tractor:
-            for trailer in reversed(self._vehicle.trailers):
-                squared_levers += (lever + trailer.length) ** 2
-                lever += trailer.length + trailer.hitch_offset
-        return Uncertainty(
-            noise.position, math.hypot(noise.position, noise.angle * math.sqrt(squared_levers + lever**2))
-        )
+        """Of the last update. Only a filter knows one."""
+        return Uncertainty(0.0, 0.0)
 
     def commanded(self, now: float, steering: Sequence[float]) -> None:
         """Notes a command that was sent."""

@@ -41,10 +41,11 @@ class ErrorLog:
 
 def read_error_log(file: Path) -> ErrorLog:
     """A CSV file with the columns `t`, `east` and `north`, and optionally `quality`."""
-    reader = csv.reader(read_text(file, MAX_BYTES).splitlines())
+    lines = read_text(file, MAX_BYTES).splitlines() or [""]
+    reader = csv.reader((line if line.strip() else "" for line in lines), delimiter=max(",;\t", key=lines[0].count))
     titles = [title.strip().lower() for title in next(reader, [])]
     if missing := [name for name in COLUMNS if name not in titles]:
-        raise InputError(f"{file}: line 1: no column '{missing[0]}'; it needs {', '.join(COLUMNS)}, between commas")
+        raise InputError(f"{file}: line 1: no column '{missing[0]}'; it needs {', '.join(COLUMNS)}")
     times: list[float] = []
     errors, fixed = [], []
     for cells in filter(any, reader):

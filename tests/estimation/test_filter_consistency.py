@@ -119,6 +119,14 @@ def test_a_degraded_pose_is_not_believed(law):
     assert uncertainties[-1] >= uncertainties[149]
 
 
+@pytest.mark.parametrize("law", ["nmpc", "ltv"])
+def test_a_position_that_repeats_is_carried_on_although_the_heading_is_fresh(law):
+    observer = make_law(law, MS2T, 0.1).observer()
+    for tick in range(50):
+        x, *_ = observer.update(Measurement(tick / 10, [tick // 5 / 2, 0, 1e-4 * (tick % 2)], [0, 0], [0, 0], 1.0))
+    assert x == pytest.approx(4.9, abs=0.06)
+
+
 def test_a_fix_that_steps_moves_the_estimate_and_teaches_it_nothing():
     observer = make_law("nmpc", MS2T, 0.1).observer()
     for tick in range(250):

@@ -120,14 +120,14 @@ def test_errors_are_replayed_from_a_row_with_a_fix_and_a_gap_is_none(tmp_path):
     file.write_text("t,east,north,quality\n0,9,9,float\n1,0.1,0.2,fix\n2,3,4,float\n3,5,6,float\n")
     found = errors(rig_with(read_error_log(file), flags_float=True), [0.5, 1.5])
     assert found == [(pytest.approx(0.1 + 0.2j), 0), (pytest.approx(3 + 4j), Flag.POSE_DEGRADED)]
-    file.write_text("t,east,north\n0,0,0\n1,0,0\n2,0,0\n9,0,0\n")
+    file.write_text("t;east;north\n0;0;0\n1;0;0\n \n2;0;0\n9;0;0\n")
     assert [read_error_log(file).at(time)[1] for time in (2.5, 6)] == [True, False]
 
 
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("t;east;north\n", "line 1: no column 't'"),
+        ("time,east,north\n", "line 1: no column 't'"),
         ("t,east,north\n0,0,0\n1,nan,0\n", "line 3: east = 'nan'"),
         ("t,east,north\n1,0,0\n1,0,0\n", "line 3: t = 1 is not later"),
         ("t,east,north\n0,0,0\n1,0,5,0\n", "line 3: 4 values under 3 titles"),
