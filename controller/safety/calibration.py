@@ -8,10 +8,13 @@ The sum of a relation's imbalances is a level that its parameters move, read wit
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from controller.paths.nominal import Array, Mask
 from controller.safety.relations import PARAMETERS, SLACK_LENGTH
+from controller.vehicle.clamp import clamp
 
 MEMORY = 20_000.0  # m in which a parameter may change by as much as its prior, for a full-size vehicle
 SIGNIFICANT = 2.0  # standard deviations
@@ -71,6 +74,6 @@ class Calibration:
         self.deviations: list[list[float]] = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2)).tolist()
 
     def significant(self, relation: int, parameter: int) -> float:
-        """The parameter, shrunk to zero unless it stands out from what noise could have made of it."""
+        """Zero while noise could have made the parameter, and all of it once it is twice as large as that."""
         value, doubt = self.values[relation][parameter], SIGNIFICANT * self.deviations[relation][parameter]
-        return value - doubt**2 / value if abs(value) > doubt else 0.0
+        return math.copysign(clamp(2 * (abs(value) - doubt), 0.0, abs(value)), value)

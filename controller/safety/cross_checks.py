@@ -77,11 +77,12 @@ class CrossChecks:
         speed_error = calibration.values[ALONG][GAIN]
         stretch = stretch._replace(travel=stretch.travel * (1 + speed_error))
         motion, noises = relations.motion(stretch), [scatter.whole for scatter in readings.scatters]
+        lasting = [scatter.lasting for scatter in readings.scatters]
         rows = relations.features(stretch, motion)
         self._history.append((stretch, rows))
         imbalances, features = np.array(motion.imbalances), np.array(rows)
         imbalances[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
-        slack, self._noise = np.array(relations.slack(stretch, motion, noises)), np.array(relations.noise(noises))
+        slack, self._noise = np.array(relations.slack(stretch, motion, lasting)), np.array(relations.noise(noises))
         impossible, unlikely = self._windows.add(imbalances, features, slack, self._noise, calibration)
         self.unexplained = unlikely.tolist()
         strained = int((impossible / self._limits).argmax())
@@ -89,7 +90,9 @@ class CrossChecks:
             return likeliest_cause(self._evidence(strained))
         if self._way:
             # Errors that last are worth as much as fewer readings.
-            variances = self._noise**2 * max(2 * self._vehicle.noise.time / self._seconds, 1.0)
+            variances = (
+                self._noise**2 + np.square(relations.noise(lasting)) * 2 * self._vehicle.noise.time / self._seconds
+            )
             sound = (impossible == 0) & (not readings.degraded)
             calibration.learn(imbalances, features, slack, variances, self._way, sound)
         return self._check_lengths()

@@ -15,6 +15,8 @@ from firmware_bridge.messages import Flag
 SCATTER_SAMPLES = 40
 SCATTER_OUTLIER = 3.0  # standard deviations, beyond which a bend in the readings is a step and not noise
 FIRST_SCATTER = 0.02  # rad; a camera's, which bounds the first samples
+SCATTER_RESERVE = 1.4  # times a measured variance, which may be that much too low
+LEAST_LASTING = 0.25  # of the declared noise
 
 
 class Scatter:
@@ -38,6 +40,13 @@ class Scatter:
     def whole(self) -> float:
         """The standard deviation of one reading."""
         return max(self.deviation, self._declared)
+
+    @property
+    def lasting(self) -> float:
+        """The part of the declared noise that is not scatter, and so does not average out."""
+        return math.sqrt(
+            max(self._declared**2 - SCATTER_RESERVE * self.deviation**2, (LEAST_LASTING * self._declared) ** 2)
+        )
 
 
 class Readings:

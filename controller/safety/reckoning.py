@@ -59,7 +59,6 @@ class Reckoning:
         self._count = count = FIRST_JOINT + joints  # of readings; the position and the headings are as many
         self._headings, self._slip, self._errors = slice(HEADING, count), count, slice(count + 1, None)
         self._declared = np.array([noise.position, noise.position, noise.angle, *[noise.joint] * joints])
-        self._lasting = self._declared**2 * bool(noise.time)  # variances
         self._slip_variance = (vehicle.limits.max_grade / CORNERING / STEEPEST) ** 2
         self._sensitivity = np.hstack([np.zeros((count, count + 1)), np.eye(count)])  # of the readings
         self._sensitivity[X, X] = self._sensitivity[Y, Y] = self._sensitivity[HEADING, HEADING + self._receiver] = 1.0
@@ -143,6 +142,12 @@ class Reckoning:
             np.maximum([*self._declared[POSITION], *(each.deviation for each in self._readings.scatters)], least) ** 2
         )
 
+    def _lasting(self) -> Array:
+        """The variance of each reading's lasting error."""
+        noise = self._vehicle.noise
+        deviations = [noise.position, noise.position, *(each.lasting for each in self._readings.scatters)]
+        return np.square(deviations) * bool(noise.time)
+
     def _begin_with(self, read: Array) -> None:
         count, joints = self._count, read[FIRST_JOINT:]
         headings = read[HEADING] + joints[: self._receiver].sum() - np.cumsum([0.0, *joints])
@@ -152,7 +157,7 @@ class Reckoning:
         # Each reading's error misplaces the vehicle, and its lasting part is also an unknown of its own.
         white = np.vstack([-np.linalg.inv(self._sensitivity[:, :count]), np.zeros((1 + count, count))])
         lasting = white + np.eye(len(white), count, -1 - count)
-        self._covariance = (white * self._scatter()) @ white.T + (lasting * self._lasting) @ lasting.T
+        self._covariance = (white * self._scatter()) @ white.T + (lasting * self._lasting()) @ lasting.T
         self._covariance[self._slip, self._slip] = self._slip_variance
 
     def _roll(self, travel: float, seconds: float) -> None:
@@ -168,7 +173,7 @@ class Reckoning:
         transition[errors] *= kept
         self._estimate[self._slip] *= kept_slip
         self._estimate[errors] *= kept
-        added[self._slip], added[errors] = (1 - kept_slip**2) * self._slip_variance, (1 - kept**2) * self._lasting
+        added[self._slip], added[errors] = (1 - kept_slip**2) * self._slip_variance, (1 - kept**2) * self._lasting()
         self._covariance = transition @ self._covariance @ transition.T + np.diag(added)
 
     def _drive(self, travel: float, steering: list[float], transition: Array) -> list[float]:

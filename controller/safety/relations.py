@@ -118,7 +118,7 @@ class Relations:
         return rows
 
     def slack(self, stretch: Stretch, motion: Motion, noises: list[float]) -> list[float]:
-        """`noises` are the standard deviations of the heading and of each joint."""
+        """`noises` are the standard deviations of the lasting errors of the heading and of each joint."""
         way, (heading_noise, *joint_noises) = abs(stretch.travel), noises
         guessed_share = min(stretch.guessed / way, 1.0) if way else 0.0
         turning = [(TURN_SLACK + guessed_share) * abs(turn) for turn in motion.turns]

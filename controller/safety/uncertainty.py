@@ -38,7 +38,11 @@ class Uncertainties:
         self._reckoning, self._checks, self._receiver = reckoning, checks, checks.relations.receiver
         levers, reaches = levers_of(vehicle), np.array([[body.front, -body.rear] for body in bodies_of(vehicle)])
         self._ends = levers[:, None] + reaches[..., None] * np.eye(len(levers))[:, None]  # by body, end and segment
-        self._from_receiver = np.abs(self._ends - levers[self._receiver]).sum(axis=2).max(axis=1).tolist()
+        # By body: how far its further end is from the receiver, along each segment and in all.
+        self._arms = np.abs(self._ends - levers[self._receiver]).max(axis=1)
+        self._from_receiver = self._arms.sum(axis=1).tolist()
+        hitches = levers[1:] + np.eye(len(levers))[1:] * [0.0, *(trailer.length for trailer in vehicle.trailers)]
+        self._to_hitches = np.abs(hitches - levers[self._receiver]).sum(axis=1).tolist()
         self._moves = np.zeros((len(levers), 2, HEADING + len(levers)), complex)  # of each end, by each unknown
         self._moves[..., X], self._moves[..., Y] = 1.0, 1j
         self._at_last_fix: list[Deviation] = []
@@ -66,10 +70,12 @@ class Uncertainties:
 
     def _with_offsets(self, body: int, noise: Deviation) -> Deviation:
         """An offset that is taken off a reading is itself known only so well."""
-        calibration, joints = self._checks.calibration, range(*sorted((self._receiver, body)))
-        used = (i for i in (ACROSS, *(TURN + 1 + joint for joint in joints)) if calibration.significant(i, OFFSET))
-        angle = math.hypot(*(calibration.deviations[relation][OFFSET] for relation in used))
-        swing = angle * self._from_receiver[body]
+        calibration, lever = self._checks.calibration, self._from_receiver[body]
+        levers = {ACROSS: lever}
+        for joint in range(*sorted((self._receiver, body))):
+            levers[TURN + 1 + joint] = lever - self._to_hitches[joint]
+        used = {i: calibration.deviations[i][OFFSET] for i in levers if calibration.significant(i, OFFSET)}
+        angle, swing = math.hypot(*used.values()), math.hypot(*(levers[i] * used[i] for i in used))
         return Deviation(noise.along, math.hypot(noise.across, swing), math.hypot(noise.heading, angle))
 
     def _unexplained(self, body: int) -> Deviation:
@@ -77,11 +83,9 @@ class Uncertainties:
         lengths = sum(checks.length_error(trailer + 1) for trailer in range(*sorted((receiver, body))))
         if not any(checks.unexplained):
             return Deviation(along=lengths)
-        along, across, angle = (
-            checks.unexplained[ALONG],
-            checks.unexplained[ACROSS],
-            max(checks.unexplained[TURN + 1 :]),
-        )
+        along, across, angles = checks.unexplained[ALONG], checks.unexplained[ACROSS], checks.unexplained[TURN:]
         turned = self._reckoning.headings[body] - self._reckoning.headings[receiver]
-        cos, sin, swing = abs(math.cos(turned)), abs(math.sin(turned)), angle * self._from_receiver[body]
-        return Deviation(along * cos + (across + swing) * sin + lengths, along * sin + across * cos + swing, angle)
+        cos, sin, swing = abs(math.cos(turned)), abs(math.sin(turned)), float(self._arms[body] @ angles)
+        return Deviation(
+            along * cos + (across + swing) * sin + lengths, along * sin + across * cos + swing, angles[body]
+        )

@@ -156,7 +156,7 @@ LENGTH_DRIVE = straight(15) + bend(15, 0.1)
 
 
 @pytest.mark.parametrize(
-    ("length", "error", "stops"), [(8.45, 0, False), (8.7, 0.1, False), (9.1, None, True), (7.3, None, True)]
+    ("length", "error", "stops"), [(8.45, 0, False), (8.7, 0.09, False), (9.1, None, True), (7.3, None, True)]
 )
 def test_a_trailers_length(length, error, stops):
     watch = Watch(SEMI, track(make_vehicle((0, length, False)), LENGTH_DRIVE), reckon=False)
@@ -218,3 +218,10 @@ def test_scatter_is_learnt_from_noise_but_not_from_a_turn_or_one_step():
         stepped.add(0.05 * i + (i > 197))
     assert (noisy.whole, stepped.whole) == (pytest.approx(0.012, rel=0.2), 0.003)
     assert stepped.deviation == pytest.approx(0.009 * math.sqrt(79) / 40)
+
+
+@pytest.mark.parametrize(("scatter", "lasting"), [(0, 0.012), (0.006, 0.012 * math.sqrt(0.65)), (0.011, 0.003)])
+def test_noise_that_scatters_does_not_last(scatter, lasting):
+    noise = Scatter(0.012)
+    noise.deviation = scatter
+    assert noise.lasting == pytest.approx(lasting)

@@ -45,8 +45,8 @@ def test_at_first_each_angle_swings_the_tail_about_its_pivot(noise_time, angle, 
 @pytest.mark.parametrize(
     ("of_tractor", "direction", "with_fix", "coasting"),
     [
-        (True, -1, (0.028525, 0.094064, 0.0077329), (0.075162, 0.16337, 0.011366)),
-        (False, 1, (0.025969, 0.033604, 0.0028961), (0.067843, 0.08275, 0.0044961)),
+        (True, -1, (0.028293, 0.085524, 0.0069821), (0.076723, 0.14913, 0.0098951)),
+        (False, 1, (0.026155, 0.033843, 0.0029228), (0.071175, 0.085213, 0.0045045)),
     ],
 )
 def test_the_uncertainty_after_a_bend_and_after_coasting_on(of_tractor, direction, with_fix, coasting):
@@ -101,27 +101,29 @@ def test_proved_offsets_are_taken_off():
     assert watch.reckoning.pose_as_read() == pytest.approx(measurements[-1].pose, abs=0.02)
 
 
-@pytest.mark.parametrize(("of_tractor", "body", "lever"), [(True, 1, 9.2), (False, 0, 13.82)])
-def test_what_is_unexplained_counts_for_each_body_in_its_own_directions(of_tractor, body, lever):
+@pytest.mark.parametrize(
+    ("of_tractor", "body", "swing", "angle"), [(True, 1, 0.092, 0.01), (False, 0, 0.08 + 0.1164, 0.02)]
+)
+def test_what_is_unexplained_counts_for_each_body_in_its_own_directions(of_tractor, body, swing, angle):
     watch = Watch(SEMI, [changed(track(SEMI, straight(0.5), of_tractor)[0], 3, lambda _: -0.5)])
-    watch.checks.unexplained, watch.checks.calibration.values[3][1] = [0.1, 0.2, 0.5, 0.01], 0.25
-    cos, sin, swing = math.cos(0.5), math.sin(0.5), 0.01 * lever
+    watch.checks.unexplained, watch.checks.calibration.values[3][1] = [0.1, 0.2, 0.02, 0.01], 0.25
+    cos, sin = math.cos(0.5), math.sin(0.5)
     found = watch.uncertainties.of_bodies()
     assert found[body].drift == pytest.approx(
-        (0.1 * cos + (0.2 + swing) * sin + 1.68, 0.1 * sin + 0.2 * cos + swing, 0.01)
+        (0.1 * cos + (0.2 + swing) * sin + 1.68, 0.1 * sin + 0.2 * cos + swing, angle)
     )
     assert found[1 - body].drift.along == pytest.approx(0.1)
     watch.checks.unexplained = [0.0] * 4
     assert watch.uncertainties.of_bodies()[body].drift == pytest.approx((1.68, 0, 0))
 
 
-@pytest.mark.parametrize(("of_tractor", "body", "lever"), [(True, 1, 9.2), (False, 0, 13.82)])
-def test_an_offset_that_is_taken_off_brings_its_own_uncertainty(of_tractor, body, lever):
+@pytest.mark.parametrize(("of_tractor", "body", "levers"), [(True, 1, (9.2, 9.2)), (False, 0, (13.82, 5.82))])
+def test_an_offset_that_is_taken_off_brings_its_own_uncertainty(of_tractor, body, levers):
     watch = Watch(SEMI, track(SEMI, straight(0.5), of_tractor))
     along, across, heading = watch.uncertainties.of_bodies()[body].noise
     watch.checks.calibration.values[1][0] = watch.checks.calibration.values[3][0] = 0.1
     angle = 0.02 * math.sqrt(2)
-    expected = (along, math.hypot(across, lever * angle), math.hypot(heading, angle))
+    expected = (along, math.hypot(across, 0.02 * math.hypot(*levers)), math.hypot(heading, angle))
     assert watch.uncertainties.of_bodies()[body].noise == pytest.approx(expected)
 
 

@@ -137,7 +137,7 @@ def test_doubting_again_keeps_the_values():
     assert (calibration.values, calibration.deviations) == (learnt().values, PRIORS)
 
 
-@pytest.mark.parametrize(("value", "used"), [(0.19, 0), (-0.21, -0.21 + 0.04 / 0.21), (0.4, 0.3)])
+@pytest.mark.parametrize(("value", "used"), [(0.19, 0), (-0.21, -0.02), (0.3, 0.2), (0.5, 0.5)])
 def test_a_parameter_is_used_as_far_as_it_stands_out(value, used):
     calibration = Calibration([[0, 0.1, 0, 0, 0]], 1.0)
     calibration.values[0][1] = value
