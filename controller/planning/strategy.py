@@ -26,6 +26,7 @@ TOO_TIGHT = "the room between the start and the goal is too tight for any manoeu
 
 EASY = Style(USUAL, length=0.5, driver=False, slack=0.0, crowding=0.4)
 FORWARDS = EASY._replace(crowding=1.5, gap=3.5, forwards_only=True)
+TURNING_ROUND = EASY._replace(crowding=1.5, gap=3.5, shuns_long_reverse=True)
 # Each joins in when the one before it has made this effort, or can grow no more.
 HARDER = (
     (20_000, Style(USUAL, length=0.5, driver=True, slack=0.3, crowding=1.5)),
@@ -40,10 +41,11 @@ PATIENCE = 15_000  # after the first connection the trees grow by half, or this 
 NODES_PER_GAP, WIDEST_GAP = 15_000, 3.5  # the longer the trees take to connect, the less well they need to
 MOST_IMPROVING = 50_000  # for each of its cusps, as many nodes as a plan took are spent on a better one, up to this
 FEW_CUSPS = 6  # after a plan with more, the other searches go on for as long again
-FORWARD_NODES = 20_000
+FORWARD_NODES, TURNING_NODES = 20_000, 60_000
 SHUT_IN_NODES = 60_000  # that one tree may still grow when the other can grow no more
 MAX_NODES = 250_000  # of each search; bounds the memory
 FAILURE_NODES = 8000  # take as long as a trajectory that fails
+FAR, FAR_FACTOR = 4.0, 4  # the first in vehicle lengths
 TRIES_PER_ROUND, ROUND_GROWTH = 2, 1.3
 GAP_PENALTY = 1.5  # in lengths of way; doubles when a trajectory fails
 INTERVAL = 1.5  # of the optimiser, in longest steps of the search
@@ -77,8 +79,9 @@ class Attempt:
 
     @property
     def effort(self) -> int:
-        """In nodes."""
-        return self.nodes + FAILURE_NODES * self._failures
+        """In nodes. Those of short primitives count for more where the ends are far apart, since they do less there."""
+        far = self._task.distance > FAR * self._task.margins.length
+        return (FAR_FACTOR if far and self.style.shares is TIGHT else 1) * self.nodes + FAILURE_NODES * self._failures
 
     def advance(self) -> Found | None:
         """Does a little more. Returns a path once it has one."""
@@ -177,6 +180,8 @@ class Strategy:
         """If the time or the memory runs out, the best so far stands."""
         try:
             found = self._cheaper(found, self._forwards(found))
+            if self._longest_reverse(found) > self._task.penalties.long_leg:
+                found = self._cheaper(found, self._rival(found, TURNING_ROUND, TURNING_NODES))
             others = [other for other in self._attempts if other is not attempt]
             enough = 2 * sum(other.effort for other in others)
             while found.path.cusps > FEW_CUSPS and self._has_more(others, enough):
@@ -210,13 +215,18 @@ class Strategy:
 
     def _forwards(self, found: Found) -> Found | None:
         """A search that cannot reverse is not lured by shunts, and finds the wide turns that the first one misses."""
-        task, legs = self._task, found.path.legs
-        backs_far = legs[0].direction < 0 and legs[0].length > task.margins.length * task.units.unit
-        if task.goal.gear < 0 or not (found.path.cusps or backs_far):
+        backs_far = self._longest_reverse(found) > self._task.margins.length
+        if self._task.goal.gear < 0 or not (found.path.cusps or backs_far):
             return None
-        attempt = self._attempt(FORWARDS)
+        return self._rival(found, FORWARDS, FORWARD_NODES)
+
+    def _longest_reverse(self, found: Found) -> float:
+        return max(-leg.direction * leg.length for leg in found.path.legs) / self._task.units.unit
+
+    def _rival(self, found: Found, style: Style, nodes: int) -> Found | None:
+        attempt = self._attempt(style)
         attempt.search.require_below(found.cost + CUSP_COST)
-        while attempt.nodes < FORWARD_NODES and not attempt.spent and not attempt.shut_in:
+        while attempt.nodes < nodes and not attempt.spent and not attempt.shut_in:
             if other := attempt.advance():
                 return other
         return attempt.try_connections()

@@ -60,6 +60,12 @@ def test_a_vehicle_just_short_of_its_door_only_backs_up(aside, short):
     assert (gears(path), path.length) == ([-1], pytest.approx(short, abs=0.01))
 
 
+def test_a_door_far_behind_is_driven_to_forwards():
+    site = parse_site({"place": [{"name": "d", "dock": [0, 0, 0]}]}, "")
+    path = planned(SEMI, site, (200, 0, 0), site.places[0]).path
+    assert sum(leg.length for leg in path.legs if leg.direction < 0) < 70
+
+
 def test_a_door_keeps_the_clearance_from_a_neighbour():
     site = dock_site()
     site = parse_site(site.source | {"obstacle": [{"points": box(1.4, 0, 4, 13)}]}, "")

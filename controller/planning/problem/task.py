@@ -42,6 +42,7 @@ class Task:
         self.ground = Ground(native, self.model, free_ground(surroundings.site, self.units, points, room))
         ends = EndFinder(surroundings, self.ground, self.units, self.margins, lenient)
         self.start, self.goal = ends.start(start), ends.goal(goal)
+        self.distance = float(np.linalg.norm((self.goal.states[0] - self.start.states[0])[POSITION]))
 
     def using(self, shares: Shares) -> Task:
         """The same problem with other margins."""

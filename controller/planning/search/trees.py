@@ -38,6 +38,7 @@ class Style(NamedTuple):
     gap: float = 1.0  # how far apart two nodes may be to connect at first; see search.c
     cusp_penalty: float = CUSP_PENALTY
     forwards_only: bool = False
+    shuns_long_reverse: bool = False  # which slows it where there is no other way
 
 
 class Search:
@@ -160,7 +161,7 @@ class Search:
             escape=margins.escape,
             reverse_penalty=penalties.reverse,
             long_reverse=penalties.long_leg,
-            long_reverse_penalty=penalties.long_reverse,
+            long_reverse_penalty=penalties.long_reverse if style.shuns_long_reverse else penalties.reverse,
             cusp_penalty=style.cusp_penalty,
             crowding_penalty=style.crowding,
             cell_scale=style.length / USUAL_LENGTH,
