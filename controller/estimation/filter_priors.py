@@ -11,6 +11,7 @@ from acados_build.solver import Array
 from controller.estimation.filter_layout import estimate_sizes
 from controller.estimation.reading_noise import declared_variances
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import HEADING
 
 
 class Prior(NamedTuple):
@@ -72,9 +73,23 @@ class Priors:
             rows += priors[name]
         deviation, drift, bound = np.array(rows).T
         self.covariance: Array = np.diag(deviation**2)
+        self._slope_deviation = priors["slope"][0].deviation
+        self.covariance[self.parts["slope"]] = 0.0  # see `slope_covariance`
         self.drift_per_metre: Array = drift**2 / scale  # variances
         self.mean: Array = np.zeros(len(rows))
         self.mean[self.parts["steering_bias"]] = [actuator.offset for actuator in vehicle.actuators]
         self.mean[self.parts["heading_bias"]] = vehicle.sensors.heading_offset
         self.low: Array = self.mean - bound
         self.high: Array = self.mean + bound
+
+    def slope_covariance(self, heading: float, direction: float) -> Array:
+        """To be added as the vehicle moves off.
+
+        Until a cusp or a turn, a slope across the track looks like a heading bias. Their errors are correlated here so
+        that the ground is taken as level until then. Otherwise a third of a real bias would pass for a slope.
+        """
+        along, across = np.zeros((2, len(self.mean)))
+        along[self.parts["slope"]] = math.cos(heading), math.sin(heading)
+        across[self.parts["slope"]] = -math.sin(heading), math.cos(heading)
+        across[self.parts["heading_bias"]], across[HEADING] = direction, -direction
+        return self._slope_deviation**2 * (np.outer(along, along) + np.outer(across, across))

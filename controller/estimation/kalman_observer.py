@@ -22,7 +22,7 @@ from controller.estimation.reading_noise import ReadingNoise
 from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
-from controller.vehicle.measurement import Measurement, travel_between
+from controller.vehicle.measurement import STANDSTILL, Measurement, travel_between
 from controller.vehicle.state import HEADING, JOINTS, POSITION, X, Y
 from firmware_bridge.messages import Flag
 
@@ -48,16 +48,20 @@ class KalmanObserver(Observer):
         self._prediction.bind(rates=[a.rate for a in vehicle.actuators], lags=[a.lag for a in vehicle.actuators])
         self._priors = Priors(vehicle)
         self._delays = [actuator.delay for actuator in vehicle.actuators]
-        self._x, self._P = self._priors.mean.copy(), self._priors.covariance.copy()
+        self._x = self._priors.mean.copy()
+        self._reset_covariance()
         self._state = self._priors.parts["state"]
         self._steering_scale = [1.0] * len(vehicle.actuators)
         self._times: list[float] = []
         self._commands: list[Sequence[float]] = []
         self._noise = ReadingNoise(vehicle)
         self._of_tractor: bool | None = None  # whose pose the estimate holds; None before the first
-        self._floating = FloatingFix(vehicle.trailers[-1].length)
         self._steering_slip = np.zeros(len(vehicle.actuators))
         self._uncertainty = Uncertainty(0.0, 0.0)
+
+    def _reset_covariance(self) -> None:
+        self._P, self._moved_off = self._priors.covariance.copy(), False
+        self._floating = FloatingFix(self._vehicle.trailers[-1].length)
 
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
@@ -80,7 +84,7 @@ class KalmanObserver(Observer):
         if same_receiver and m.flags & Flag.POSE_DEGRADED:
             return
         if not (same_receiver and math.dist(m.pose[POSITION], self._x[POSITION]) < self._vehicle.limits.pose_jump):
-            self._P, self._floating = priors.covariance.copy(), FloatingFix(self._vehicle.trailers[-1].length)
+            self._reset_covariance()
         self._x[state] = [*self._pose_read(m), *m.joints]
         self._P[state, :], self._P[:, state] = priors.covariance[state, :], priors.covariance[:, state]
 
@@ -88,6 +92,9 @@ class KalmanObserver(Observer):
         vehicle = self._vehicle
         distance, seconds = travel_between(last, m), max(m.time - last.time, 0.0)
         self._floating.drive(seconds, distance)
+        if not self._moved_off and abs(m.speed) > STANDSTILL * vehicle.scale:
+            self._P += self._priors.slope_covariance(self._x[HEADING], math.copysign(1, m.speed))
+            self._moved_off = True
         error_decay = math.exp(-seconds / vehicle.noise.time) if vehicle.noise.time else 0.0
         model = self._motion_model(
             x=self._x,
@@ -129,7 +136,7 @@ class KalmanObserver(Observer):
         x = self._x + innovation[used] @ K_transposed
         if not_positive_definite or not math.isfinite(x.sum()):
             self.failure = "the filter's covariance is no longer positive definite"
-            self._P = self._priors.covariance.copy()
+            self._reset_covariance()
             return
         P = self._P - HP.T @ K_transposed
         if since_fix is not None:

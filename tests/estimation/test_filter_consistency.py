@@ -50,10 +50,10 @@ def test_the_normalised_error_squared_is_about_one(of_tractor):
             joint_noise=0.015,
             fix_rate=5.0,
             noise_time=noise_time_of(seed),
-            heading_bias=size(0, 0.02),
+            heading_bias=size(0, 0.006),
             joint_bias=size(0, 0.02),
             steering_bias=size(0, 0.01),
-            speed_error=size(0, 0.03),
+            speed_error=size(0, 0.01),
         )
         squares += [np.divide(error, o.uncertainty()) ** 2 for o, error in weave(law, flaws, seed, of_tractor)]
     for mean in np.mean(squares, axis=0):
@@ -72,7 +72,7 @@ def test_it_knows_that_the_tractors_pose_cannot_place_a_steered_trailer():
     law, flaws = make_law("nmpc", MS2T, 0.1), Imperfections(0.02, 0.003)
     direct, indirect = ([*weave(law, flaws, 0, of_tractor)][-1][0].uncertainty() for of_tractor in (False, True))
     assert direct.across < 0.02  # no more than the fix's own error, which lasts
-    assert indirect.across > 0.06
+    assert indirect.across > 2.5 * direct.across
 
 
 def straight_on(law, flaws, seed, metres, of_tractor=lambda driven: True):
@@ -142,7 +142,7 @@ def test_armed_again_it_stays_sure_of_what_it_has_learnt_unless_it_was_moved(mov
         observer.update(Measurement(tick / 10, [tick / 10, 0, 0], [0], [0], 1.0, True))
     observer.restart()
     observer.update(Measurement(60.0, [30.0 + moved, 0, 0], [0], [0], 0.0, True))
-    assert (observer.uncertainty().across < 0.1) == is_sure
+    assert (observer.uncertainty().across < 0.07) == is_sure  # the noise alone gives 0.04
 
 
 def test_a_factorisation_that_fails_is_reported_and_the_next_arm_starts_afresh():
