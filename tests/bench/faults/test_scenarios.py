@@ -1,25 +1,59 @@
+import itertools
+import re
 from xml.etree import ElementTree
 
 import pytest
-from support import SAMPLES, hil, outside_file
+from support import ROOT, SAMPLES, hil, outside_file
 
 from controller.errors import InputError
 from controller.files.toml_file import read_toml
+from controller.safety.reasons import Reason
 from hil_tests.drives.wires import LINKS, read_background
-from hil_tests.emulator.injection import DEFAULT_SIZES
+from hil_tests.emulator.injection import CHANNELS, DEFAULT_SIZES, READING_FAULTS, VEHICLE_FAULTS
 from hil_tests.faults.referee import run_scenario
 from hil_tests.faults.scenario import BUILT_IN, find_scenarios, read_scenario
 
 FILES = {file.stem: read_toml(file) for file in find_scenarios([])}
+NO_FAULTS = {"not_armed", "armed", "cusp", "correcting", "end_of_path", "operator_stop", "terminated"}
+
+
+def table_under(heading):
+    section = (ROOT / "docs/safety.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return [line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("|")][2:]
+
+
+HAZARDS = {name.strip("`"): (reason.strip("`"), *bounds) for _, _, reason, *bounds, name in table_under("Hazards")}
 
 
 def rule(name, link, **options):
     return run_scenario(read_scenario(BUILT_IN / f"{name}.toml"), link, **options)
 
 
-@pytest.mark.parametrize(("name", "link"), [(name, link) for name in FILES for link in FILES[name].get("links", LINKS)])
+def links_of(name):
+    """A fault of the vehicle or its sensors is the same on every link, so one is enough here."""
+    links, kinds = FILES[name].get("links", list(LINKS)), {fault["kind"] for fault in FILES[name].get("fault", [])}
+    return links[:1] if kinds <= set(VEHICLE_FAULTS) - {"ecu_restart", "clock_drift"} else links
+
+
+@pytest.mark.parametrize(("name", "link"), [(name, link) for name in FILES for link in links_of(name)])
 def test_scenario(name, link):
-    assert rule(name, link).failures == []
+    ruling = rule(name, link)
+    assert ruling.failures == []
+    if name in HAZARDS:
+        reason, seconds, metres = HAZARDS[name]
+        assert ruling.reason == reason
+        if seconds == "Before moving":
+            assert FILES[name]["expect"]["outcome"] == "refuses"
+        else:
+            assert (ruling.detection_time <= float(seconds), ruling.detection_distance <= float(metres)) == (True, True)
+
+
+def test_the_hazard_table_has_every_reason_and_every_fault_of_every_channel():
+    faults = {reason.value for reason in Reason} - NO_FAULTS
+    assert {reason for reason, *_ in HAZARDS.values()} == faults
+    assert set(re.findall(r"`(\w+)`", " ".join(row[0] for row in table_under("Reasons")))) == faults
+    shown = {(fault["kind"], fault.get("channel")) for name in HAZARDS for fault in FILES[name].get("fault", [])}
+    assert shown >= set(itertools.product(READING_FAULTS, CHANNELS))
 
 
 def test_every_kind_of_fault_has_a_scenario():
