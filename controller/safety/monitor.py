@@ -60,10 +60,14 @@ class Monitor:
             self._pose_fault = self.reckoning.advance()
             self._rolled += self._readings.travel
             return
+        before = self.reckoning.state[POSITION] if self._of_tractor is not None else None
         self._of_tractor = m.of_tractor  # another receiver has errors of its own
         self._readings, self._cross_checks = Readings(self._vehicle, m), CrossChecks(self._vehicle, m.of_tractor)
         self.reckoning = Reckoning(self._vehicle, self._readings, self._cross_checks)
         self._uncertainties = Uncertainties(self._vehicle, self.reckoning, self._cross_checks)
+        step = math.dist(before, self.reckoning.state[POSITION]) if before else 0.0
+        jump = Fault(Reason.POSE_JUMP, f"the pose is now another segment's, which moves the last axle by {step:.2f} m")
+        self._pose_fault = jump if step > self._vehicle.limits.pose_jump else None
 
     def restart(self) -> None:
         """On arming, which accepts the pose as it is read."""
@@ -111,10 +115,8 @@ class Monitor:
 
     def missed_goal(self, path: NominalPath) -> Fault | None:
         """For a vehicle at rest at the end."""
-        vehicle, reckoning = self._vehicle, self.reckoning
-        fault = Miss.of(
-            vehicle, path, reckoning.state, self._uncertainties.of_bodies()[-1].bound(ARRIVING_BOUND)
-        ).fault(vehicle)
+        bound = self._uncertainties.of_bodies()[-1].bound(ARRIVING_BOUND)
+        fault = Miss.of(self._vehicle, path, self.reckoning.state, bound).fault(self._vehicle)
         if fault and self._readings.degraded:
             return Fault(Reason.POSE_DEGRADED, f"the pose is degraded, and so {fault.detail}")
         return fault

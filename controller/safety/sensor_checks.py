@@ -11,7 +11,7 @@ from controller.safety.reasons import Fault, Reason
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.measurement import STANDSTILL, Measurement, travel_between
-from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
+from controller.vehicle.state import FIRST_JOINT, HEADING, MAX_COORDINATE, X, Y
 from firmware_bridge.messages import Flag
 
 STALE_AFTER = 0.22  # s
@@ -22,6 +22,7 @@ UNUSUAL_STEP = 8.0  # times an angle's declared noise, or a joint's usual step f
 FIRST_USUAL_STEP, LARGEST_STEP = 0.02, 0.25  # rad
 STEP_LEARNING = 0.05  # the weight of the newest step
 SPEED_JUMP = 0.2  # m/s
+FASTEST = 100.0  # m/s
 HARDEST_BRAKING = 6.0  # m/s²
 LARGEST_JOINT_ANGLE = 2.0  # rad
 STEERING_RANGE = 1.5  # of an actuator's limit
@@ -91,6 +92,8 @@ class SensorChecks:
             return Fault(Reason.POSE_INVALID, "the ECU marks its pose as invalid")
         if not math.isfinite(m.time + m.speed + sum(m.pose)) or m.time > now + CLOCK_TOLERANCE:
             return Fault(Reason.IMPLAUSIBLE, "the pose, speed or time is not finite, or the time is in the future")
+        if abs(m.speed) > FASTEST or max(map(abs, m.pose)) > MAX_COORDINATE:
+            return Fault(Reason.IMPLAUSIBLE, "the pose or the speed is out of all range")
         for i, angle in enumerate([*m.joints, *m.steering]):
             if not abs(angle) <= self._ranges[i]:
                 return Fault(Reason.IMPLAUSIBLE, f"{self._vehicle.state_names[FIRST_JOINT + i]} reads {angle:.3f}")

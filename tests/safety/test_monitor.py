@@ -4,7 +4,6 @@ import math
 
 import pytest
 from monitor_support import SEMI, Watch, bend, changed, straight, track
-from support import make_vehicle
 
 from controller.paths.prepare import make_path
 from controller.paths.progress import Progress
@@ -164,7 +163,10 @@ def test_a_wrong_sign_is_blamed_for_a_badly_placed_vehicle_only():
     assert (monitor.blame(obstacle).reason, monitor.blame(stale)) == ("wrong_vehicle", stale)
 
 
-def test_another_receiver_is_taken_afresh():
-    truck = Truck(vehicle=make_vehicle((0, 8, False)))
-    truck.monitor.observe(Measurement(101, [3, 23, NORTH], [0.0], [0.0], 0.0, of_tractor=True))
-    assert truck.monitor.reckoning.state == pytest.approx([3, 15, NORTH, 0])
+@pytest.mark.parametrize(("y", "jumps"), [(23.29, False), (23.31, True), (15, True)])
+def test_another_receiver_must_put_the_vehicle_in_the_same_place(y, jumps):
+    truck = Truck()
+    truck.monitor.observe(Measurement(101, [3, y, NORTH], [0.0], [0.0], 0.0, of_tractor=True))
+    said = f"the pose is now another segment's, which moves the last axle by {abs(y - 23):.2f} m"
+    assert truck.monitor.reckoning.state == pytest.approx([3, y - 8, NORTH, 0])
+    assert truck.check() == (("pose_jump", said) if jumps else None)

@@ -347,3 +347,12 @@ def test_a_reading_that_loses_its_noise(angle, said):
 )
 def test_a_reading_may_come_to_rest(values, speed):
     assert noisy_then_calm(1, values, speed) is None
+
+
+@pytest.mark.parametrize(("x", "speed", "believed"), [(-1e8, -100, True), (-1.1e8, 0, False), (0, -101, False)])
+def test_a_first_measurement_out_of_all_range(x, speed, believed):
+    checks = SensorChecks(MS2T)
+    checks.check(START, Measurement(START, [x, 0, 0], [0, 0], [0, 0], speed))
+    assert checks.fault == (
+        None if believed else ("implausible_measurement", "the pose or the speed is out of all range")
+    )
