@@ -6,20 +6,23 @@ from support import MS2T, SLUGGISH, make_vehicle, trial
 
 from controller.analysis.drawing import outlines
 from controller.laws.choice import make_law
+from controller.paths.prepare import make_path
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle, parse_vehicle
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.trial import Trial
 
 PAPERS = ((1.66, 3.87, False), (0.0, 8.0, True))
 FIELD = Imperfections(0.02, 0.003, steering_bias=0.02, joint_bias=0.02, length_error=0.03)
+FORTY_METRES = make_path(SLUGGISH, [0, -40], [0, 0], direction=-1)
 # The other half of the 7 x 7 grid mirrors this one.
 GRID = list(itertools.product(np.linspace(-0.6, 0.6, 7).round(1).tolist(), repeat=2))[:25]
 
 
 @pytest.mark.parametrize("joints", GRID)
 def test_it_holds_with_delay_and_lag(joints):
-    summary, _ = simulate(trial(vehicle=SLUGGISH, start=[0, 0, *joints]))
+    summary, _ = simulate(Trial(SLUGGISH, FORTY_METRES, start=[0, 0, *joints]))
     assert summary["outcome"] == "arrived"
     assert summary["max_lateral_error"] < 1.0
     assert summary["max_joint_angle"] < 0.87
@@ -28,7 +31,7 @@ def test_it_holds_with_delay_and_lag(joints):
 @pytest.mark.parametrize("slowness", [0.7, 1.3])
 @pytest.mark.parametrize("joints", [(-0.6, -0.6), (-0.6, 0.6)])
 def test_it_holds_when_they_are_misjudged(joints, slowness):
-    summary, _ = simulate(trial(vehicle=SLUGGISH, start=[0, 0, *joints], flaws=Imperfections(slowness=slowness)))
+    summary, _ = simulate(Trial(SLUGGISH, FORTY_METRES, start=[0, 0, *joints], flaws=Imperfections(slowness=slowness)))
     assert summary["outcome"] == "arrived"
 
 

@@ -80,7 +80,7 @@ def test_a_damaged_path_is_refused(file):
 
 
 def test_a_damaged_header_is_not_taken_for_a_whole_recording(file):
-    file.write_bytes(file.read_bytes().replace(b"4.62", b"4.63"))
+    file.write_bytes(file.read_bytes().replace(b"4.62", b"4.63", 1))
     recording = Recording(file)
     assert (len(list(recording.cycles())) > 0, recording.complete) == (True, False)
 

@@ -115,7 +115,7 @@ def test_a_driver_sees_the_gear_go_or_stop_and_the_distance_and_never_an_old_go(
         assert float(page.text("distance").removesuffix(" m")) == pytest.approx(bench.run_for(0)["remaining"], abs=3)
         assert page.evaluate("document.getElementById('order').offsetHeight") > 120
         eventually(lambda: bench.run_for(0.1) and colour_share(page, tmp_path, is_green) > 0.25)
-        assert colour_share(page, tmp_path, is_tractor) > 0
+        eventually(lambda: bench.run_for(0.1) and colour_share(page, tmp_path, is_tractor) > 0)
         assert page.errors == []
 
         assert "no news from the service" in eventually(lambda: page.text("stale"))  # its clock stands still

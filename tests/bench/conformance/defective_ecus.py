@@ -117,7 +117,7 @@ DEFECTS = [
     ("handshake", "steered: 1", lambda layout, nonce: EcuEnd(layout._replace(steered=1), nonce)),
     ("state format", "too short", altering_states(lambda fields, _: fields[:-1])),
     ("state format", "outside ±π", state_field(HEADING, lambda *_: 50000)),
-    ("state format", "flags are 32", state_field(FLAGS, lambda *_: 32)),
+    ("state format", "flags are 64", state_field(FLAGS, lambda *_: 64)),
     ("standstill", "exactly 0", state_field(SPEED, lambda *_: 3)),
     ("standstill", "driver", state_field(FLAGS, lambda *_: 1)),
     (
