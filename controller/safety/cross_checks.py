@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 import numpy as np
@@ -17,8 +16,8 @@ from controller.vehicle.description import Vehicle
 
 STRETCH, LONGEST_STRETCH = 0.4, 1.0  # m for a full-size vehicle, and s
 UNEXPLAINED_ANGLE = 0.03  # rad at which the vehicle is stopped; for a position that is `pose_jump`
-LENGTH_TOLERANCE = 0.03  # share of a trailer's length
-LENGTH_BOUND = 2.3  # standard deviations
+LENGTH_TOLERANCE = 0.045  # share of a trailer's length; a vehicle file is commonly wrong by up to 3%
+LENGTH_BOUND = 2.6  # standard deviations
 # By how much a tri-axle group makes its own trailer turn like a longer one, and a dolly that tows it.
 OWN_SCRUB, TOWED_SCRUB = 0.32, 0.35  # m, for a full-size vehicle
 
@@ -126,7 +125,7 @@ class CrossChecks:
     def _check_lengths(self) -> Fault | None:
         for number, trailer in enumerate(self._vehicle.trailers, 1):
             excess, deviation = self._length_gain(number)
-            if self._wrong_length or excess <= math.hypot(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
+            if self._wrong_length or excess <= max(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
                 continue
             if fault := wrong_sign(self._evidence(TURN + number)):
                 return fault

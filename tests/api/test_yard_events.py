@@ -24,7 +24,7 @@ from hil_tests.emulator.rig import Rig
 NORTH, DEGRADED = math.pi / 2, 32
 PRESET = load_vehicle("semitrailer").with_actuators(delay=0.3, lag=0.2)
 TAIL = PRESET.trailers[0].body.rear
-BOUNDARY = [[-20, 0], [84, 0], [84, 70], [-20, 70]]
+BOUNDARY = [[-40, 0], [84, 0], [84, 90], [-40, 90]]
 YARD = parse_site({"boundary": BOUNDARY}, "yard")
 
 
@@ -37,7 +37,7 @@ TRUCK, BRISK = semitrailer(), semitrailer(speed=2.0, docking_speed=2.0)
 
 
 @functools.cache
-def into_the_bay(straight=8, bend=25, beyond=22):
+def into_the_bay(straight=8, bend=25, beyond=32):
     """In reverse to (40, 2). It is found by driving out."""
     chain, state, rows = Chain.of(TRUCK), np.array([40, 2, NORTH, 0.0]), []
     for driven in np.arange(0, straight + bend + beyond, 0.02):

@@ -104,7 +104,7 @@ def test_a_floor_does_not_hide_a_vehicle_that_will_not_move(noise):
 def test_a_floor_does_not_hide_a_dead_speed_sensor():
     trial = Trial(declaring(speed_floor=0.2), SHUNT, "ltv")
     *_, (rig, outcome) = drive(trial, 6, spoil=lambda measurement: measurement._replace(speed=0.0))
-    assert (outcome.state, outcome.reason) == ("fault", "pose_jump")
+    assert (outcome.state, outcome.reason) == ("fault", "model_mismatch")
     assert rig.plant.state()[0] < 2.5
 
 

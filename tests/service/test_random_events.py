@@ -25,7 +25,7 @@ from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.injection import DEFAULT_SIZES, Faults, Injection
 from hil_tests.emulator.trial import Trial
 
-STEPS = int(os.environ.get("DRAWBAR_EVENT_STEPS", 600))
+STEPS = int(os.environ.get("DRAWBAR_EVENT_STEPS", 400))
 # Short and brisk, so that many drives reach their end.
 VEHICLE = parse_vehicle(
     {

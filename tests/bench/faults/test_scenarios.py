@@ -30,9 +30,10 @@ def rule(name, link, **options):
 
 
 def links_of(name):
-    """A fault of the vehicle or its sensors is the same on every link, so one is enough here."""
+    """One is enough here for a long drive, and for a fault of the vehicle or its sensors. `suite` runs them all."""
     links, kinds = FILES[name].get("links", list(LINKS)), {fault["kind"] for fault in FILES[name].get("fault", [])}
-    return links[:1] if kinds <= set(VEHICLE_FAULTS) - {"ecu_restart", "clock_drift"} else links
+    of_vehicle = kinds <= set(VEHICLE_FAULTS) - {"ecu_restart", "clock_drift"}
+    return links[:1] if of_vehicle or "duration" not in FILES[name] else links
 
 
 @pytest.mark.parametrize(("name", "link"), [(name, link) for name in FILES for link in links_of(name)])
