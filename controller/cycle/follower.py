@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from controller.cycle.speed_profile import Approach, SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl
-from controller.laws.base import Ending, Law, SolverInput
+from controller.laws.base import Law, LegEnding, SolverInput
 from controller.odometry.odometer import Odometer
 from controller.paths.nominal import Leg
 from controller.paths.progress import Progress
@@ -76,7 +76,7 @@ class Follower:
             speed=max(self._cruise, self._odometer.speed),  # rate limits must hold at the higher of the two
             standing=at_rest and self._vehicle.limits.steer_at_rest,
             driven=self.steering.driven,
-            ending=Ending.GOAL if progress.on_last_leg else Ending.CUSP,
+            ending=LegEnding.GOAL if progress.on_last_leg else LegEnding.CUSP,
             room=self._room_round(progress.leg),
         )
 

@@ -17,7 +17,7 @@ from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
 from controller.estimation.filter_priors import CORNERING, Priors
 from controller.estimation.floating_fix import FloatingFix
-from controller.estimation.observer import Observer, Uncertainty
+from controller.estimation.observer import AxleUncertainty, Observer
 from controller.estimation.reading_noise import ReadingNoise
 from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
@@ -57,7 +57,7 @@ class KalmanObserver(Observer):
         self._noise = ReadingNoise(vehicle)
         self._of_tractor: bool | None = None  # whose pose the estimate holds; None before the first
         self._steering_slip = np.zeros(len(vehicle.actuators))
-        self._uncertainty = Uncertainty(0.0, 0.0)
+        self._uncertainty = AxleUncertainty(0.0, 0.0)
 
     def _reset_covariance(self) -> None:
         self._P, self._moved_off = self._priors.covariance.copy(), False
@@ -154,14 +154,14 @@ class KalmanObserver(Observer):
         found = self._last_axle(state=self._x[state], covariance=self._P[state, state].ravel(), of_tractor=m.of_tractor)
         last_axle: list[float] = found.last_axle.tolist()
         along, across = (math.sqrt(max(variance, 0.0)) for variance in found.variances.tolist())
-        self._uncertainty = Uncertainty(along, across)
+        self._uncertainty = AxleUncertainty(along, across)
         self.steering_bias = (self._x[self._priors.parts["steering_bias"]] - self._steering_slip).tolist()
         self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
         slope, heading = self.learnt("slope"), last_axle[HEADING]
         self.grade = -CORNERING * (slope[X] * math.cos(heading) + slope[Y] * math.sin(heading))
         return last_axle
 
-    def uncertainty(self) -> Uncertainty:
+    def uncertainty(self) -> AxleUncertainty:
         """Of the last update, with what the sensors' biases and the tyres' slip may add."""
         return self._uncertainty
 

@@ -15,7 +15,7 @@ from controller.vehicle.state import HEADING, X, Y
 from firmware_bridge.messages import Flag
 
 
-class Uncertainty(NamedTuple):
+class AxleUncertainty(NamedTuple):
     """Standard deviations of the last axle's position, along its heading and across it."""
 
     along: float
@@ -87,9 +87,9 @@ class Observer:
             self._pose = self._carried(self._pose_read(m), m, since_fix)
         return self._state_from(self._pose, m)
 
-    def uncertainty(self) -> Uncertainty:
+    def uncertainty(self) -> AxleUncertainty:
         """Of the last update. Only a filter knows one."""
-        return Uncertainty(0.0, 0.0)
+        return AxleUncertainty(0.0, 0.0)
 
     def commanded(self, now: float, steering: Sequence[float]) -> None:
         """Notes a command that was sent."""

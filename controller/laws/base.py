@@ -22,7 +22,7 @@ from controller.vehicle.description import Vehicle
 SOLVED = STATUS_NAMES[0]
 
 
-class Ending(Enum):
+class LegEnding(Enum):
     """What comes at the end of the leg."""
 
     CUSP = auto()
@@ -38,7 +38,7 @@ class SolverInput:
     speed: float  # a magnitude, to plan for
     standing: bool  # the wheels can be turned before the vehicle moves
     driven: float  # m since the last plan
-    ending: Ending = Ending.GOAL
+    ending: LegEnding = LegEnding.GOAL
     room: Room | None = None  # round this leg
 
 

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from acados_build.solver import Array, Library, Tuning
 from controller.estimation.kalman_observer import KalmanObserver
 from controller.estimation.observer import Observer
-from controller.laws.base import Ending, Law, Plan, SolverInput
+from controller.laws.base import Law, LegEnding, Plan, SolverInput
 from controller.laws.costs import error_cost, goal_cost, riccati, steering_cost
 from controller.laws.gain_schedule import GAINS, GainSchedule
 from controller.laws.layout import HEADING_ERROR, LATERAL_ERROR, ROOM_ROWS, STEERING
@@ -41,7 +41,7 @@ class NonlinearMpc(Law):
         self._reach = horizon * step
         self._was_standing = False
         self._schedule = GainSchedule(vehicle)
-        self._in_use: tuple[int, Ending | None] | None = None
+        self._in_use: tuple[int, LegEnding | None] | None = None
         self._reverse_costs = [self.costs(*self.straight_model(-1), gain) for gain in GAINS]
         at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
         self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) * at_goal) for gain in GAINS]
@@ -60,7 +60,7 @@ class NonlinearMpc(Law):
         to_go = riccati(a, b, q, r)
         return None if to_go is None else (block_diag(q, r), to_go)
 
-    def _use_costs(self, direction: int, level: int, ending: Ending | None) -> None:
+    def _use_costs(self, direction: int, level: int, ending: LegEnding | None) -> None:
         """The terminal cost is that of driving on, of driving back from a cusp, or of standing at the goal."""
         if (level, ending) == self._in_use:
             return
@@ -68,9 +68,9 @@ class NonlinearMpc(Law):
         costs = (direction < 0 and self._reverse_costs[level]) or self._costs[direction]
         assert costs
         stage, terminal = costs
-        if ending is Ending.GOAL:
+        if ending is LegEnding.GOAL:
             terminal = self._goal_costs[level]
-        elif ending is Ending.CUSP:
+        elif ending is LegEnding.CUSP:
             _, terminal = self._costs[-direction] or costs
         self._set_costs((stage, terminal))
 
