@@ -230,6 +230,15 @@ def test_the_fix_comes_back(axis):
     assert (job.run().state, job.axle[:2]) == ("arrived", pytest.approx([40, 2], abs=0.2))
 
 
+def test_after_a_short_outage_it_goes_on_at_its_usual_pace():
+    job = Job(backing(12)).until_remaining(9).float_by(lasts=0.2, flags=Flag.POSE_INVALID)
+    assert job.run().reason == "pose_invalid"
+    job.controller.arm()
+    job.tick()
+    armed_at = job.rig.time
+    assert (job.run().state, job.rig.time - armed_at < 14) == ("arrived", True)
+
+
 @pytest.mark.parametrize(("off", "reason"), [(0.25, "end_of_path"), (0.8, "pose_jump")])
 def test_it_coasts_through_a_degraded_pose_and_judges_the_fix_that_comes_back(off, reason):
     job = Job(backing(20, vehicle=BRISK), BRISK).until_remaining(15).float_by(x=9, lasts=0.8, flags=DEGRADED)

@@ -218,7 +218,7 @@ class Events(RuleBasedStateMachine):
 def test_no_order_of_events_breaks_an_invariant():
     for batch in range(STEPS):
         chosen = settings(
-            max_examples=min(STEPS // 40, 100), stateful_step_count=40, suppress_health_check=list(HealthCheck)
+            max_examples=min(STEPS // 35, 100), stateful_step_count=40, suppress_health_check=list(HealthCheck)
         )
         run_state_machine_as_test(seed(batch)(Events), settings=chosen)
         if seen["steps"] >= STEPS:
