@@ -21,9 +21,9 @@ def view(socket: Path | None, port: int, driver: bool) -> None:
     """Serve a live page of the running service to this machine, until Ctrl-C. The page can only look."""
     from controller.service.client import Client
     from controller.view.server import ViewServer
-    from controller.view.watcher import Watcher
+    from controller.view.watcher import LiveWatcher
 
-    watcher, done = Watcher(Client(socket)), threading.Event()
+    watcher, done = LiveWatcher(Client(socket)), threading.Event()
     with ViewServer(port, watcher, driver) as server, contextlib.suppress(KeyboardInterrupt):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         threading.Thread(target=watcher.run, args=(done,), daemon=True).start()

@@ -57,7 +57,7 @@ class Stretch(NamedTuple):
     guessed: Value = 0.0  # m by which `travel` may be wrong, since the speed was below its floor
 
 
-class Motion(NamedTuple):
+class StretchMotion(NamedTuple):
     """Over a stretch, for each segment."""
 
     imbalances: list[Value]
@@ -78,7 +78,7 @@ class Relations:
             *([ANGLE_OFFSET, LENGTH_GAIN, scrub, scrub, 0.0] for _ in vehicle.trailers),
         ]
 
-    def motion(self, stretch: Stretch, lib: Any = math) -> Motion:
+    def motion(self, stretch: Stretch, lib: Any = math) -> StretchMotion:
         """`lib` supplies `sin` and `cos`."""
         sin, cos, change, mean = lib.sin, lib.cos, stretch.change, stretch.mean
         curvature, *wheel_angles = mean[self.vehicle.steering_columns]
@@ -96,9 +96,9 @@ class Relations:
         course = mean[HEADING] + wheels[self.receiver]
         along = change[X] * cos(course) + change[Y] * sin(course) - rolled[self.receiver]
         across = change[Y] * cos(course) - change[X] * sin(course)
-        return Motion([along, across, *angles], rolled, turns)
+        return StretchMotion([along, across, *angles], rolled, turns)
 
-    def features(self, stretch: Stretch, motion: Motion) -> list[list[float]]:
+    def features(self, stretch: Stretch, motion: StretchMotion) -> list[list[float]]:
         """What one unit of each parameter adds to each imbalance. An offset is what a sensor reads too much."""
         rolled, turns, receiver, heading = motion.rolled, [*motion.turns, 0.0], self.receiver, stretch.mean[HEADING]
         way = rolled[receiver]
@@ -117,7 +117,7 @@ class Relations:
             rows.append([-rolled[i] / trailer.length, turns[i], swung, pushed, 0.0])
         return rows
 
-    def slack(self, stretch: Stretch, motion: Motion, noises: list[float]) -> list[float]:
+    def slack(self, stretch: Stretch, motion: StretchMotion, noises: list[float]) -> list[float]:
         """`noises` are the standard deviations of the lasting errors of the heading and of each joint."""
         way, (heading_noise, *joint_noises) = abs(stretch.travel), noises
         guessed_share = min(stretch.guessed / way, 1.0) if way else 0.0

@@ -11,7 +11,7 @@ from typing import Any
 
 from controller.analysis.shapes import SCENE_SCRIPT
 from controller.errors import InputError
-from controller.view.watcher import Watcher
+from controller.view.watcher import LiveWatcher
 
 LOOPBACK = "127.0.0.1"
 # A foreign page can point its own name at the loopback address, but the browser still sends that name. Any port is
@@ -34,7 +34,7 @@ _HEADERS = {
 
 
 class ViewServer(ThreadingHTTPServer):
-    def __init__(self, port: int, watcher: Watcher, cab: bool = False) -> None:
+    def __init__(self, port: int, watcher: LiveWatcher, cab: bool = False) -> None:
         """With `cab`, the address that it gives shows the cab's panel even if the service has no `--driver`."""
         self.watcher, self._cab = watcher, cab
         try:

@@ -25,7 +25,7 @@ _SHOWN = (
 )
 
 
-class Scene(NamedTuple):
+class LiveScene(NamedTuple):
     """What changes only with the service's revision."""
 
     revision: int
@@ -34,10 +34,10 @@ class Scene(NamedTuple):
     as_json: bytes
 
 
-class Watcher:
+class LiveWatcher:
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._scene: Scene | None = None
+        self._scene: LiveScene | None = None
         self._fetching: threading.Thread | None = None
         self._latest: tuple[Status, float] | None = None  # and when its cycle was first seen
         self._trouble, self._scene_trouble = "waiting for the service", ""
@@ -80,7 +80,7 @@ class Watcher:
             "site": shapes.site_shape(site, origin) if site else None,
             "path": shapes.path_shapes([path], origin, vehicle.scale)[0][0],
         }
-        self._scene = Scene(status["revision"], vehicle, origin, json.dumps(described).encode())
+        self._scene = LiveScene(status["revision"], vehicle, origin, json.dumps(described).encode())
 
     def scene_json(self) -> bytes:
         return self._scene.as_json if self._scene else b"null"
@@ -99,7 +99,7 @@ class Watcher:
         return json.dumps(live).encode()
 
 
-def _train(scene: Scene, status: Status) -> dict[str, Any]:
+def _train(scene: LiveScene, status: Status) -> dict[str, Any]:
     state = [*status["pose"], *status["joints"]]
     steering = [values["measured"] for values in status["steering"].values()]
     if len(state) + len(steering) != len(scene.vehicle.state_names):  # the service was restarted with another layout

@@ -8,7 +8,7 @@ import pytest
 from monitor_support import SEMI, STRIDE, TRAIN, bend, track
 
 from controller.safety.calibration import Calibration
-from controller.safety.relations import Motion, Relations, Stretch
+from controller.safety.relations import Relations, Stretch, StretchMotion
 from controller.safety.windows import WINDOWS, Windows
 
 RECEIVERS = pytest.mark.parametrize("of_tractor", [True, False])
@@ -32,7 +32,9 @@ def test_a_sound_vehicle_balances(of_tractor, direction):
 def test_the_features(of_tractor, way, own, behind):
     stretch = Stretch(-0.5, [], [0, 0, 0.6, 0.2], speed_change=0.2)
     pull = 1.5 * math.sin(0.2) * of_tractor
-    features = Relations(TRAIN, of_tractor).features(stretch, Motion([], [-0.5, -0.45, -0.4], [0.04, 0.03, 0.01]))
+    features = Relations(TRAIN, of_tractor).features(
+        stretch, StretchMotion([], [-0.5, -0.45, -0.4], [0.04, 0.03, 0.01])
+    )
     assert np.array(features) == pytest.approx(
         np.array(
             [
@@ -67,7 +69,9 @@ def test_a_models_priors_shrink_with_it():
 @pytest.mark.parametrize(("of_tractor", "folded", "towed"), [(True, 0, 0.3 * 0.08 / 5.5), (False, 0.4 * 0.035, 0)])
 def test_the_slack(of_tractor, folded, towed, guessed, share):
     stretch = Stretch(-0.5, [], [0, 0, 0, -0.3, 0.1, 9], guessed=guessed)
-    slack = Relations(TRAIN, of_tractor).slack(stretch, Motion([], [], [-0.04, 0.03, -0.01]), [0.004, 0.002, 0.01])
+    slack = Relations(TRAIN, of_tractor).slack(
+        stretch, StretchMotion([], [], [-0.04, 0.03, -0.01]), [0.004, 0.002, 0.01]
+    )
     assert slack == pytest.approx(
         [
             0.5 * (0.005 + folded) + guessed,

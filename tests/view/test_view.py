@@ -19,7 +19,7 @@ from support import drawbar, eventually, trial
 from controller import Client
 from controller.site.site_file import parse_site
 from controller.view.server import ViewServer
-from controller.view.watcher import Watcher
+from controller.view.watcher import LiveWatcher
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
 SITE = {
@@ -42,7 +42,7 @@ def view_of(control_socket):
 @pytest.fixture
 def server(short_folder):
     """Without a service."""
-    watcher = Watcher(Client(short_folder / "none.sock"))
+    watcher = LiveWatcher(Client(short_folder / "none.sock"))
     watcher.look()
     with ViewServer(0, watcher) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

@@ -31,7 +31,7 @@ class Commands:
 
 
 @dataclass(frozen=True)
-class Readings:
+class DriveReadings:
     time: Array
     pose: Array
     joints: Array
@@ -47,7 +47,7 @@ class Drive:
     vehicle: Vehicle
     period: float
     commands: Commands
-    readings: Readings
+    readings: DriveReadings
     number: int = 1  # of the vehicle in its recording
     vehicles: int = 1  # that the recording has
 
@@ -105,7 +105,7 @@ def read_drive(file: Path, number: int | None = None) -> Drive:
             speed=np.array([command["speed"] for command in commands]),
             steering=np.array([command["steering"] for command in commands]),
         ),
-        Readings(
+        DriveReadings(
             time=np.array([m.time for m in measured]),
             pose=np.array([m.pose for m in measured]),
             joints=np.array([m.joints for m in measured]),

@@ -8,7 +8,7 @@ import pytest
 from support import MS2T, trial
 
 from controller.analysis.identify.actuators import identify_responses
-from controller.analysis.identify.drive import Commands, Drive, Readings
+from controller.analysis.identify.drive import Commands, Drive, DriveReadings
 from controller.analysis.identify.motion import identify_motion
 from controller.analysis.identify.speed import identify_brake_delay, identify_speed_floor
 from controller.vehicle.vehicle_file import load_vehicle
@@ -40,7 +40,7 @@ def scripted(vehicle=SEMITRAILER, script=bend_and_back, seconds=97, setup=None, 
     _, *columns, _ = map(np.array, zip(*measured, strict=True))
     pose, joints, steering, speed, of_tractor = columns
     always = np.ones(len(times), bool)
-    readings = Readings(times, pose, joints, steering, speed, of_tractor, always, always)
+    readings = DriveReadings(times, pose, joints, steering, speed, of_tractor, always, always)
     return Drive(vehicle, 0.1, Commands(times, *map(np.array, zip(*sent, strict=True))), readings), rig
 
 
