@@ -92,7 +92,8 @@ def installing_libraries():
 def install_drawbar():
     shutil.rmtree(WORK)  # with the solver cache, so that each run compiles
     WORK.mkdir()
-    shutil.copy(CHECKOUT / "examples/yard.toml", WORK)
+    for file in ("examples/yard.toml", "tests/arm/linked_drive.py"):
+        shutil.copy(CHECKOUT / file, WORK)
     run(*on_arm("pip", "install", "--no-index", "--no-deps", "--force-reinstall", build_wheel(WORK).name))
 
 
@@ -136,8 +137,8 @@ def main():
     docked = result_of("drawbar-hil", "sim", *YARD, "--path=plan.csv")
     print(f"  {docked['outcome']}, with the rear corners {docked['final_tail_error']:.3f} m from their place")
     assert docked["outcome"] == "arrived" and docked["final_tail_error"] < 0.05
-    linked = result_of("drawbar-hil", "run", *YARD, "--path=plan.csv", "--duration=10")
-    assert linked["station"] > 3, linked
+    linked = result_of("python", "linked_drive.py")
+    assert linked["outcome"] == "tracking" and linked["station"] > 3, linked
     cycles = record_here(WORK / "x86-64.mcap")
     replayed = result_of("drawbar", "replay", "x86-64.mcap")
     print(f"  {replayed['note']}")
