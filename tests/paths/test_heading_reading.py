@@ -14,7 +14,9 @@ from controller.paths.prepare import load_path, make_path
 from controller.vehicle.vehicle_file import load_vehicle
 
 # A preset matters to the heading only by the wheels of its last trailer.
-WHEELS = {load_vehicle(name).trailers[-1].steering for name in ("ms2t", "ss2t", "semitrailer", "a-double")}
+WHEELS = sorted(
+    {load_vehicle(name).trailers[-1].steering for name in ("ms2t", "ss2t", "semitrailer", "a-double")}, key=str
+)
 
 
 def line(bearing, count=11):
