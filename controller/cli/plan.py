@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
 from pathlib import Path
@@ -52,6 +53,7 @@ def plan(
     from controller.site.places import find_place, state_at
     from controller.vehicle.vehicle_file import load_vehicle
 
+    gc.freeze()  # searching those modules for garbage, above all at exit, took a tenth of the command's time
     if picture and picture.suffix.lower() not in shared.PICTURES:
         raise InputError(f"{picture}: end the picture's name in {', '.join(shared.PICTURES)}")
     shared.refuse_to_overwrite(out, vehicle, site_file)
