@@ -26,7 +26,7 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.state import FIRST_JOINT, POSITION
 
-ARRIVING_BOUND = 1.0  # standard deviations that count against the tolerances
+ARRIVING_BOUND = 1.645  # standard deviations that count against the tolerances: 95% sure, at the very least
 LEAVING_BOUND = 4.0  # standard deviations by which a vehicle whose wheels have not turned may seem to be outside them
 LEAVING_TIME = 0.25  # s, so that one wild fix does not end an arrival
 ROLLED = 0.02  # m, for a full-size vehicle

@@ -19,7 +19,7 @@ from controller.vehicle.description import Vehicle
 
 KEPT_SHARE = 0.5  # of the site's clearance; the rest is left for tracking errors
 LEAST_GAP = 0.02  # m for a full-size vehicle, whatever the clearance
-ENDS_BOUND, SIDES_BOUND = 2.0, 1.0  # standard deviations of a body's place that count against its gap
+GAP_BOUND = 2.0  # standard deviations of a body's place that count against its gap
 LEAVING_BOUND = 4.0  # standard deviations by which a body that starts too close may seem to come closer
 GRAZING = 0.1  # m of its gap that such a body may lose in a metre
 
@@ -48,8 +48,8 @@ class ObstacleChecks:
 
     def check(self, way: WayAhead, uncertainties: list[Uncertainty]) -> Obstruction:
         poses, finder = way.poses(), self._finder
-        longer = [ENDS_BOUND * noise.along + drift.along for noise, drift in uncertainties]
-        wider = [max(SIDES_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
+        longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
+        wider = [max(GAP_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
         clear = finder.is_clear(poses, self._kept + max(longer) + max(wider))
         if not self._placed:
             if contact := self._contact(poses):

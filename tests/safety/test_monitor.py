@@ -74,8 +74,8 @@ def test_the_tolerances(miss, said):
     assert miss.fault(SEMI) == (said and ("missed_goal", said))
 
 
-@pytest.mark.parametrize(("short", "arrived"), [(0.21, True), (0.23, False)])
-def test_one_standard_deviation_counts_against_arriving(short, arrived):
+@pytest.mark.parametrize(("short", "arrived"), [(0.195, True), (0.21, False)])
+def test_the_uncertainty_counts_against_arriving(short, arrived):
     truck = Truck(-short)
     assert (truck.monitor.missed_goal(PATH) is None) == arrived
     if not arrived:
