@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,15 +28,26 @@ def kept_gap(vehicle: Vehicle, site: Site) -> float:
     return max(KEPT_SHARE * site.clearance, LEAST_GAP * vehicle.scale)
 
 
+def swerves_of(vehicle: Vehicle) -> dict[int, float]:
+    """For each steered trailer, by its number: how far wheels at their limit move its tail sideways in a metre."""
+    return {
+        number: math.sin(trailer.steering.limit) * (1 + trailer.body.rear / trailer.length)
+        for number, trailer in enumerate(vehicle.trailers, 1)
+        if trailer.steering
+    }
+
+
 class Obstruction(NamedTuple):
     free: float = math.inf  # m that the tractor can drive before a body is too close
     describe: Callable[[], str] = str
+    swerving: Sequence[float] = ()  # at each moment, the m until a trailer whose wheels ran away would touch
 
 
 class ObstacleChecks:
     def __init__(self, vehicle: Vehicle, site: PreparedSite) -> None:
         self._vehicle, self._finder, self._kept = vehicle, GapFinder(vehicle, site), kept_gap(vehicle, site.site)
         self._floors = np.full(1 + len(vehicle.trailers), -math.inf)  # the least gap of each body
+        self._swerves = swerves_of(vehicle)
         self._placed = False
 
     def restart(self) -> None:
@@ -46,11 +57,13 @@ class ObstacleChecks:
     def moved_by_others(self) -> None:
         self._floors[:] = -math.inf
 
-    def check(self, way: WayAhead, uncertainties: list[Uncertainty]) -> Obstruction:
+    def check(self, way: WayAhead, uncertainties: list[Uncertainty], to_stop: float = 0.0) -> Obstruction:
+        """`swerving` is left out where it would be more than `to_stop`."""
         poses, finder = way.poses(), self._finder
         longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
         wider = [max(GAP_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
-        clear = finder.is_clear(poses, self._kept + max(longer) + max(wider))
+        swerve = to_stop * max(self._swerves.values(), default=0.0)
+        clear = finder.is_clear(poses, max(self._kept, swerve) + max(longer) + max(wider))
         if not self._placed:
             if contact := self._contact(poses):
                 return Obstruction(0.0, lambda: contact)
@@ -62,11 +75,12 @@ class ObstacleChecks:
         least = self._least_gaps(gaps, way.spacing, uncertainties)
         spare = gaps - least
         free, moment = way.until_negative(spare.min(axis=1).tolist())
+        swerving = self._swerving(gaps)
         if face[-1] < face[0] or math.isinf(face[0]):  # it may always leave a door
             to_face, at_face = way.until_negative((face - longer[-1]).tolist())
             if to_face < free:
-                name = finder.name_face(poses, at_face)
-                return Obstruction(to_face, lambda: f"{body_name(len(longer) - 1)} is about to cross {name}")
+                crossing = f"{body_name(len(longer) - 1)} is about to cross {finder.name_face(poses, at_face)}"
+                return Obstruction(to_face, lambda: crossing, swerving)
 
         def describe() -> str:
             body = int(spare[moment].argmin())
@@ -74,7 +88,11 @@ class ObstacleChecks:
             how_near = "too close to stop short of" if moment else f"{gap:.2f} m from"
             return f"{body_name(body)} is {how_near} {what}; it must keep {self._kept:.3g} m"
 
-        return Obstruction(free, describe)
+        return Obstruction(free, describe, swerving)
+
+    def _swerving(self, gaps: Array) -> list[float]:
+        by_trailer = [gaps[:, number] / per_metre for number, per_metre in self._swerves.items()]
+        return np.min(by_trailer, axis=0).tolist() if by_trailer else []
 
     def _contact(self, poses: Poses) -> str:
         gaps = self._finder.gaps(poses).bodies[0]

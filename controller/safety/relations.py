@@ -30,7 +30,7 @@ PARAMETERS = 5
 # Standard deviations of the constant errors, before any driving. Lengths are for a full-size vehicle.
 ANGLE_OFFSET = 0.02  # rad, of the heading, a joint or the wheels
 SPEED_GAIN, STEERING_GAIN, LENGTH_GAIN = 0.03, 0.06, 0.1
-LATENCY = 0.08  # s, beyond the declared
+LATENCY = 0.05  # s, beyond the declared
 SCRUB = 0.1  # m by which a group of axles, or the trailer behind it, moves the point that a segment turns about
 UNDERSTEER = 0.05  # of the first trailer's turn, that its scrubbing takes from the tractor's
 TOWED_WEIGHT = 1.5  # of the trailers, over the load on the tractor's rear axle

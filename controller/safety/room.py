@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.safety.motion_checks import folds_of, near_folding
@@ -58,7 +59,10 @@ class RoomChecks:
         to_fold, folding = self._folding(way)
         if to_fold < self._needed(move.speed, to_fold, move):
             return Permit(0.0, folding)
-        free, describe = self._obstacles.check(way, uncertainties.of_bodies()) if self._obstacles else Obstruction()
+        free, describe, swerving = Obstruction()
+        if self._obstacles:
+            to_stop = stopping.distance(move.speed)
+            free, describe, swerving = self._obstacles.check(way, uncertainties.of_bodies(), to_stop)
         sudden, self._site_is_new = self._site_is_new, False
         slowest = move.speed if sudden else min(move.speed, CAUTIOUS_RESERVE * stopping.cautious_speed)
         if free < max(self._needed(slowest, free, move), to_restart):
@@ -67,8 +71,16 @@ class RoomChecks:
         self._room_to_restart = {1: 0.0, -1: 0.0}
         if free < self._needed(move.speed, free, move):
             return Permit(0.0)  # the wheels may point at something for a moment only, so this is no fault yet
-        free = min(free, to_fold)
-        return Permit(max(stopping.gentle_speed(max(free - move.unseen, 0.0)), stopping.cautious_speed))
+        free = min(free, to_fold, self._slow_enough_to_swerve(swerving, way.spacing))
+        return Permit(max(stopping.gentle_speed(free - move.unseen), stopping.cautious_speed))
+
+    def _slow_enough_to_swerve(self, swerving: Sequence[float], spacing: float) -> float:
+        """A distance to slow down for, so that at each moment the vehicle could stop within its `swerving`."""
+        stopping = self._stopping
+        speeds = [stopping.speed_within(distance) for distance in swerving]
+        return min(
+            (moment * spacing + stopping.gentle_distance(v) for moment, v in enumerate(speeds)), default=math.inf
+        )
 
     def _needed(self, speed: float, free: float, move: Move) -> float:
         """A leg may end close to a wall, and the stop at its end is planned."""

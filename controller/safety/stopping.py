@@ -50,13 +50,20 @@ class Stopping:
         """By slowing down, without the brakes."""
         return self._distance(speed, self._delay + SLOWING_LEAD, self._slowing)
 
+    def speed_within(self, distance: float) -> float:
+        """The inverse of `distance`."""
+        return self._speed(distance, self._delay, self._braking)
+
     def gentle_speed(self, distance: float) -> float:
         """The inverse of `gentle_distance`."""
-        lead = self._slowing * (self._delay + SLOWING_LEAD)
-        return math.sqrt(lead**2 + 2 * self._slowing * distance) - lead
+        return self._speed(distance, self._delay + SLOWING_LEAD, self._slowing)
 
     def seconds(self, speed: float) -> float:
         return self._limits.brake_delay + speed / self._braking
 
     def _distance(self, speed: float, delay: float, deceleration: float) -> float:
         return max(speed * delay + speed**2 / (2 * deceleration), self._shortest)
+
+    def _speed(self, distance: float, delay: float, deceleration: float) -> float:
+        lead = deceleration * delay
+        return math.sqrt(lead**2 + 2 * deceleration * max(distance, 0.0)) - lead

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.paths.nominal import Array
+from controller.safety.obstacle_checks import kept_gap
 from controller.site.clearance import Surroundings
 from controller.site.outlines import outlines
 from controller.vehicle.description import Vehicle
@@ -21,6 +22,7 @@ from hil_tests.falsification.space import Case
 # "What is not detected" in docs/safety.md: the largest error of a channel, and how much more for each metre driven
 # since it began. They hold from the first metre after starting, before anything has been learnt of the sensors.
 UNDETECTED = {"position": (0.45, 0.1), "heading": (0.06, 0.01), "joint": (0.06, 0.01)}
+HIDDEN_LATENCY = 0.15  # s: m more of a position's error for each m/s by which the speed has changed meanwhile
 NOISE_SPAN = 10  # cycles for which the monitor remembers a reading
 
 
@@ -28,9 +30,9 @@ def _as_read(vehicle: Vehicle, m: Measurement) -> list[float]:
     return [*(Chain.of(vehicle).last_pose(m.pose, m.joints) if m.of_tractor else m.pose), *m.joints]
 
 
-def _misplaced(case: Case, drive: Drive, cycle: int) -> tuple[float, float]:
-    """How far the readings have lately put any corner, and the last body's heading, from the truth."""
-    span, vehicle = slice(max(cycle - NOISE_SPAN, 0), cycle + 1), case.trial.vehicle
+def _misplaced(case: Case, drive: Drive, since: int) -> tuple[float, float]:
+    """How far the readings put any corner, and the last body's heading, from the truth: from just before that cycle."""
+    span, vehicle = slice(max(since - NOISE_SPAN, 0), None), case.trial.vehicle
     sensed = drive.read if case.fault and case.fault.channel in UNDETECTED else drive.healthy
     read, true = np.array([_as_read(vehicle, m) for m in sensed[span]]), drive.states[span]
     apart = np.array(outlines(vehicle, read)) - np.array(outlines(case.trial.true_vehicle, true))
@@ -47,9 +49,10 @@ def _fault_size(case: Case, drive: Drive, cycle: int) -> tuple[float, float]:
         "heading": abs(read.pose[HEADING] - healthy.pose[HEADING]),
         "joint": math.dist(read.joints, healthy.joints),
     }[fault.channel]
-    driven = sum(abs(speed) for speed in drive.speeds[math.floor(fault.at * case.trial.rate) : cycle]) / case.trial.rate
+    speeds = np.abs(drive.speeds[min(math.floor(fault.at * case.trial.rate), cycle) : cycle + 1])
     at_once, per_metre = UNDETECTED[fault.channel]
-    return error, at_once + per_metre * driven
+    like_latency = HIDDEN_LATENCY * np.ptp(speeds) * (fault.channel == "position")
+    return error, float(at_once + per_metre * speeds.sum() / case.trial.rate + like_latency)
 
 
 def _depth(case: Case, states: Array) -> float:
@@ -71,9 +74,12 @@ def judge(case: Case, drive: Drive) -> dict[str, Any]:
     arrived = drive.state == "arrived"
     excess = max(tail / limits.arrival_tolerance, heading / limits.arrival_heading) - 1 if arrived else -1.0
 
-    misplaced, askew = _misplaced(case, drive, last)
-    size, listed = _fault_size(case, drive, int(np.argmax(clearances <= 0)) if touched else last)
-    explained = size <= listed and (not touched or -clearance <= misplaced)
+    harmed_at = int(np.argmax(clearances <= 0)) if touched else last
+    misplaced, askew = _misplaced(case, drive, harmed_at)
+    size, listed = _fault_size(case, drive, harmed_at)
+    # The readings must also account for the gap that should have been kept. There is none at a door.
+    kept = 0.0 if trial.site is None or trial.site.places else kept_gap(trial.vehicle, trial.site)
+    explained = size <= listed and (not touched or kept - clearance <= misplaced)
     if arrived:
         explained &= tail <= limits.arrival_tolerance + misplaced and heading <= limits.arrival_heading + askew
     harm = touched or excess > 0

@@ -57,7 +57,7 @@ def test_the_features(of_tractor, way, own, behind):
 def test_a_models_priors_shrink_with_it():
     slope = 0.08 / 5.5 / 3
     expected = [
-        [0.08, 0.03, 0, 0, 0],
+        [0.05, 0.03, 0, 0, 0],
         [0.02, 0.05, 0.05, slope, slope],
         [0.02, 0.06, 0.05, 0, 0],
         [0.02, 0.1, 0.05, 0.05, 0],

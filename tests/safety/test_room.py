@@ -49,6 +49,8 @@ def test_the_stopping_model(period, delay):
     assert stopping.least_distance(3) == pytest.approx(0.9 + 3)
     assert stopping.gentle_distance(3) == pytest.approx(3 * (delay + 0.3) + 4.5 / 0.32)
     assert stopping.gentle_speed(stopping.gentle_distance(3)) == pytest.approx(3)
+    assert stopping.speed_within(stopping.distance(3)) == pytest.approx(3)
+    assert stopping.speed_within(-1) == 0
     assert stopping.seconds(3) == pytest.approx(0.3 + 3 / DOWNHILL)
 
 
@@ -165,9 +167,10 @@ class Room:
     def __init__(self, ground=None, vehicle=SEMI):
         self.checks = RoomChecks(vehicle, Stopping(vehicle, 0.1))
         self.checks.set_site(ground)
+        self.actuators = len(vehicle.actuators)
 
     def permit(self, speed, x=0.0, direction=-1, unseen=0.0, to_go=99.0, joint=0.0):
-        reckoning = SimpleNamespace(state=[x, 0.0, 0.0, joint], steering=[0.0])
+        reckoning = SimpleNamespace(state=[x, 0.0, 0.0, joint], steering=[0.0] * self.actuators)
         uncertainties = SimpleNamespace(of_bodies=lambda: [SURE, SURE])
         speed, fault = self.checks.check(reckoning, uncertainties, Move(direction, speed, unseen, to_go))
         return speed if fault is None else fault.reason if speed == 0 else None
@@ -201,6 +204,23 @@ def test_it_slows_then_brakes_then_gives_up(free, options, permitted):
 @BOTH_SIDES
 def test_a_new_site_within_the_stopping_distance_is_a_fault_at_once(share, fits):
     assert (Room(wall_behind(0.125 + share * to_stop(1))).permit(1.0) != "obstacle") == fits
+
+
+STEERED = make_vehicle((0, 8, True))
+SWERVE = math.sin(STEERED.actuators[1].limit) * (1 + 1.2 / 8)  # m in a metre
+
+
+@pytest.mark.parametrize("speed", [0.6, 2.5])
+def test_beside_a_wall_it_could_stop_before_a_trailer_whose_wheels_ran_away_touched(speed):
+    beside = site(box(-30, 3, SIDE + SWERVE * to_stop(speed), 9))
+    assert Room(beside, STEERED).permit(1.01 * speed) == pytest.approx(speed)
+    assert Room(beside).permit(1.01 * speed) == math.inf
+
+
+def test_it_slows_down_for_that_before_the_wall_begins():
+    ahead = site(box(-30, TAIL - 1, SIDE + SWERVE * to_stop(0.6), 9))
+    speed = Room(ahead, STEERED).permit(1.2)
+    assert Stopping(STEERED, 0.1).gentle_distance(speed) == pytest.approx(1 + 0.6 * 0.575 + 0.6**2 / 0.64, abs=0.1)
 
 
 def test_it_is_not_slowed_below_the_cautious_speed():

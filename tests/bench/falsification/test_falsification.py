@@ -4,7 +4,7 @@ from support import ROOT, hil
 from controller.safety.monitor import Monitor
 from controller.safety.room import Permit
 from hil_tests.falsification import search
-from hil_tests.falsification.judge import UNDETECTED
+from hil_tests.falsification.judge import HIDDEN_LATENCY, UNDETECTED
 from hil_tests.falsification.space import Point
 
 MIDDLE = Point(*[0.5] * len(Point._fields))._replace(vehicle=0.0, receiver=0.0, distance=0.1)
@@ -41,4 +41,12 @@ def test_an_unknown_fault_is_named():
     ("channel", "words"), [("position", "{} m, and {:.0%} of"), ("joint", "{} rad, and {} rad for")]
 )
 def test_only_the_listed_sizes_are_excused(channel, words):
-    assert words.format(*UNDETECTED[channel]) in (ROOT / "docs/safety.md").read_text()
+    listed = (ROOT / "docs/safety.md").read_text()
+    assert words.format(*UNDETECTED[channel]) in listed
+    assert f"{HIDDEN_LATENCY} m for each m/s" in listed
+
+
+def test_a_trailers_steering_that_runs_away_in_a_narrow_bay_touches_nothing():
+    narrow = MIDDLE._replace(vehicle=1.0, receiver=1.0, speed=0.2, brake_delay=1.0, distance=0.7, side_room=0.15)
+    run = search.run_one("runaway_actuator", narrow._replace(onset=0.68, size=1.0, which=1.0), 0)
+    assert (run["reason"], run["touched"]) == ("actuator_not_following", False)
