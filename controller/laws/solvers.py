@@ -19,7 +19,7 @@ from controller.vehicle.description import Vehicle
 
 _SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "layout.py", "symbolic.py")
 _FILTER_SOURCES = ("../estimation/observer_model.py", "../estimation/filter_layout.py")
-_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "room_rows.py", *_FILTER_SOURCES)}
+_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "room_rows.py", "../site/room.py", *_FILTER_SOURCES)}
 
 
 def layout_of(vehicle: Vehicle) -> Layout:
