@@ -66,7 +66,7 @@ mutation: .venv/test.stamp
 	$(INSTALL) mutmut
 	rm -rf mutants
 	$(BIN)/mutmut run
-	$(BIN)/mutmut results
+	$(BIN)/python tests/mutation/survivors.py
 
 install: .venv/install.stamp
 

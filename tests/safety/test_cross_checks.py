@@ -8,7 +8,8 @@ import pytest
 from monitor_support import SEMI, START, TRAIN, Watch, bend, changed, straight, track
 from support import make_vehicle
 
-from controller.safety.readings import Readings, Scatter
+from controller.safety.readings import Readings, Scatter, rolled
+from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement
 
 X, Y, HEADING, BETA_1, BETA_2 = range(5)
@@ -225,3 +226,55 @@ def test_noise_that_scatters_does_not_last(scatter, lasting):
     noise = Scatter(0.012)
     noise.deviation = scatter
     assert noise.lasting == pytest.approx(lasting)
+
+
+def test_a_stretch_knows_its_change_of_speed_and_how_much_of_its_way_is_a_guess():
+    vehicle = make_vehicle((0, 8, False), sensors={"speed_floor": 0.15})
+    measurements = [Measurement(i / 4, [0, 0, 0], [0], [0], 0.03 * i, True) for i in range(5)]
+    (stretch, _), *_ = Watch(vehicle, measurements, reckon=False).checks._history
+    assert (stretch.speed_change, stretch.guessed) == pytest.approx((0.12, 0.15))
+
+
+def test_a_models_stretches_are_shorter_and_only_those_of_the_longest_window_are_kept():
+    measurements = [Measurement(i / 4, [i / 4, 0, 0], [0], [0], 1.0, True) for i in range(70)]
+    history = Watch(replace(SEMI, scale=0.5), measurements, reckon=False).checks._history
+    assert [stretch.travel for stretch, _ in history] == [0.25] * 64
+
+
+def test_the_learnt_error_of_the_speed_is_not_taken_off_twice():
+    watch = Watch(SEMI, track(SEMI, straight(0.5)), reckon=False)
+    watch.checks.calibration.values[0][1], weighed = 0.25, []
+    add = watch.checks._windows.add
+    watch.checks._windows.add = lambda imbalances, *rest: weighed.append(imbalances[0]) or add(imbalances, *rest)
+    watch.feed([track(SEMI, straight(1))[1]._replace(speed=0.6)])
+    assert weighed == pytest.approx([0.5 - 0.4])
+
+
+def test_an_angle_past_its_limit_stops_it_while_a_larger_number_of_metres_is_within_theirs():
+    def both(m, _):
+        return changed(changed(m, BETA_1, lambda joint: joint + 0.06), X, lambda x: x + 0.3)
+
+    assert "trailer 1 has turned" in spoilt(SEMI, both, since=9.5, drive=straight(10)).fault.detail
+
+
+def test_nothing_is_learnt_of_a_relation_that_is_strained():
+    watch = spoilt(SEMI, stepping(BETA_1, 0.04), since=9.5, drive=straight(10))
+    assert (watch.fault, watch.checks.calibration.values[3]) == (None, pytest.approx([0] * 5, abs=1e-9))
+
+
+def test_the_second_trailers_length_is_judged_too():
+    longer = make_vehicle((1.5, 4, True), (-0.5, 9.5, True))
+    watch = Watch(TRAIN, track(longer, straight(15) + bend(30, 0.1)), reckon=False)
+    assert watch.fault.detail.startswith("trailer 2 turns as if")
+
+
+def test_a_cameras_scatter_is_known_from_its_first_readings():
+    scatter = Scatter(0.003)
+    for value in (0.0, 0.02, 0.0):
+        scatter.add(value)
+    assert scatter.deviation == pytest.approx(0.04 / math.sqrt(6))
+
+
+def test_a_pose_is_rolled_along_its_arc():
+    x, y, heading = rolled(SEMI, Chain.of(SEMI), [0, 0, 0, 0, 0.1], True, 2.0)
+    assert (math.atan2(y, x), heading) == pytest.approx((0.1, 0.2))

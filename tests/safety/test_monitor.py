@@ -1,16 +1,17 @@
 """Arriving, staying arrived and coasting, as the monitor judges them."""
 
 import math
+from dataclasses import replace
 
 import pytest
-from monitor_support import SEMI, Watch, bend, changed, straight, track
+from monitor_support import SEMI, TRAIN, Watch, bend, changed, straight, track
 
 from controller.paths.prepare import make_path
 from controller.paths.progress import Progress
 from controller.safety.arrival import Miss
 from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
-from controller.safety.uncertainty import Deviation
+from controller.safety.uncertainty import Deviation, Uncertainty
 from controller.site.edges import prepare_site
 from controller.site.site_file import parse_site
 from controller.vehicle.measurement import Measurement
@@ -55,6 +56,7 @@ class Truck:
         ([2.9, 15, NORTH + math.tau], Deviation(0, 0.05), 0.15, 0),
         ([3.1, 15.1, NORTH], Deviation(0.05, 0.05), 0.1 * 2**0.5 + 0.05, 0),
         ([3, 15.1, NORTH - 0.02], Deviation(), math.hypot(0.1 + 0.02 * 1.275, 0.02 * 1.2), 0.02),
+        ([3, 15.1, NORTH + 0.02], Deviation(), math.hypot(0.1 + 0.02 * 1.275, 0.02 * 1.2), 0.02),
         ([3.1, 15, NORTH + 0.02], Deviation(), math.hypot(0.02 * 1.275, 0.1 + 0.02 * 1.2), 0.02),
     ],
 )
@@ -170,3 +172,57 @@ def test_another_receiver_must_put_the_vehicle_in_the_same_place(y, jumps):
     said = f"the pose is now another segment's, which moves the last axle by {abs(y - 23):.2f} m"
     assert truck.monitor.reckoning.state == pytest.approx([3, y - 8, NORTH, 0])
     assert truck.check() == (("pose_jump", said) if jumps else None)
+
+
+def test_coasting_counts_against_the_place_and_the_channels_are_held_against_the_reckoned_pose():
+    truck = Truck(-15)
+    for _ in range(10):
+        assert truck.read(1.0, left=5, flags=Flag.POSE_DEGRADED).monitor._cross_checks.unexplained == [0] * 4
+        truck.progress = Truck(truck.ahead).progress
+        assert truck.check() is None
+    assert truck.monitor._uncertainties.of_bodies()[-1].drift.along > 0.005
+
+
+def test_the_channels_are_held_against_the_pose_as_it_is_read():
+    truck = Truck(-15)
+    truck.read(left=0.05).check()
+    assert truck.monitor._cross_checks._last[:2] == pytest.approx([2.95, 0])
+
+
+@pytest.mark.parametrize(("left", "by_others"), [(0.2, False), (0.3, True)])
+def test_a_model_counts_as_moved_by_others_sooner(left, by_others):
+    truck, told = Truck(-9, replace(SEMI, scale=0.5)), []
+    truck.check()
+    truck.monitor.room.restart = told.append
+    truck.read(left=left).monitor.restart()
+    assert told == [by_others]
+
+
+def test_a_model_need_not_roll_as_far_to_be_judged_anew():
+    truck = Truck(0.24, replace(SEMI, scale=0.5))
+    assert truck.leaves_after(speed=0.03) == 6
+
+
+def in_a_bend(truck):
+    """The last axle goes half as far as the tractor."""
+    projection = truck.progress.projection
+    truck.progress.projection = replace(projection, point=projection.point._replace(advance=0.5))
+    return truck
+
+
+def test_in_a_bend_the_tractor_has_further_to_go_than_the_last_axle():
+    truck, moves = in_a_bend(Truck(-2)), []
+    truck.monitor.room.check = lambda reckoning, uncertainties, move: moves.append(move)
+    truck.monitor.permit(truck.progress, 1.0, 0.0)
+    assert moves[0].to_go == pytest.approx(2 * (2 - 0.25))
+    trucks = in_a_bend(Truck(-0.41)), in_a_bend(Truck(-0.43))
+    assert [each.monitor.ends_leg(each.progress, 1.0) for each in trucks] == [True, False]
+
+
+def test_only_the_last_bodys_uncertainty_bears_on_arriving_and_leaving():
+    monitor, path = Monitor(TRAIN, 0.1), make_path(TRAIN, [3, 3], [-5, 15])
+    sure, unsure = Uncertainty(Deviation(), Deviation()), Uncertainty(Deviation(1, 1, 1), Deviation())
+    for ahead, outside in ((0.0, False), (0.5, True)):
+        monitor.observe(Measurement(1 + ahead, [3, 15 + ahead, NORTH], [0.0] * 2, [0.0] * 3, 0.0))
+        monitor._uncertainties.of_bodies = lambda: [unsure, unsure, sure]
+        assert (bool(monitor.missed_goal(path)), monitor._outside(path)) == (outside, outside)

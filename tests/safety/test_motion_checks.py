@@ -208,3 +208,15 @@ def test_it_is_held_up_after_06_s_and_the_drive_trains_delay():
 @BOTH_SIDES
 def test_overspeed_in_reverse_is_judged_by_reverse_speed(share, caught):
     expect(fault_of(limited(reverse_speed=0.4), direction=-1, speed=-0.6 * share), caught, "overspeed", "0.61 m/s")
+
+
+def test_a_standing_vehicle_is_not_taken_to_leave_its_corridor():
+    assert fault_of(limited(corridor=1.0), error=(0.9, 0.5, 0.0, 0.0)) is None
+
+
+@SIGNS
+def test_the_trailers_steering_does_not_excuse_the_tractors(sign):
+    checks = started(limited(steer_at_rest=False), steering=(0.0, 0.3 * sign))
+    assert fault_of(checks=checks, steering=(0.0, 0.3 * sign)) is None
+    checks.commanded(Command(Mode.DRIVE, 1.0, [0.0, 0.3 * sign]), stalled=False)
+    assert fault_of(checks=checks, steering=(0.1 * sign, 0.3 * sign)).reason == "actuator_not_following"

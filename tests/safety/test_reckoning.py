@@ -1,6 +1,7 @@
 """Where the monitor places the bodies, and how sure it is."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -129,3 +130,60 @@ def test_an_offset_that_is_taken_off_brings_its_own_uncertainty(of_tractor, body
 
 def test_a_bound():
     assert Uncertainty(Deviation(1, 2, 3), Deviation(10, 20, 30)).bound(2) == (12, 24, 36)
+
+
+def test_it_is_not_surprised_by_its_first_reading_or_by_a_degraded_pose():
+    first, second = track(SEMI, straight(1))
+    watch = Watch(SEMI, [first])
+    assert (watch.reckoning.surprised, watch.feed(degraded([second])).reckoning.surprised) == (False, False)
+
+
+def test_a_sound_receiver_would_keep_its_lasting_error():
+    reckoning = Watch(SEMI, track(SEMI, straight(0.5))).reckoning
+    reckoning._estimate[reckoning._errors] = [0.01, 0.02, 0.003, 0]
+    assert reckoning.pose_as_read() == pytest.approx(np.add(track(SEMI, straight(0.5))[0].pose, [0.01, 0.02, 0.003]))
+
+
+@pytest.mark.parametrize(("noise_time", "kept"), [(0, 0), (4, math.exp(-0.25))])
+def test_errors_fade_with_time_and_a_slip_with_the_way_driven(noise_time, kept):
+    vehicle = replace(make_vehicle((0, 8, False), sensors={"noise_time": noise_time}), scale=0.5)
+    reckoning = Watch(vehicle, track(SEMI, straight(0.5))).reckoning
+    reckoning._estimate[reckoning._slip :] = 0.01
+    reckoning._roll(travel=-2.0, seconds=1.0)
+    assert reckoning._estimate[reckoning._slip :] == pytest.approx([0.01 * math.exp(-0.2), *[0.01 * kept] * 4])
+
+
+def test_a_models_slack_stays_alike_for_a_shorter_way():
+    def added(scale):
+        reckoning = Watch(replace(SEMI, scale=scale), track(SEMI, straight(0.5))).reckoning
+        return reckoning._drive(1.0, [0.0], np.eye(9))
+
+    assert added(0.5) == pytest.approx(np.multiply(added(1), 0.5))
+
+
+def test_it_coasts_by_the_gains_and_the_offset_that_have_been_learnt():
+    """The speed reads low, the steering low and to the left, and the trailer is shorter than its file says."""
+    true = track(make_vehicle((0, 8 / 1.25, False)), bend(6))
+    read = [changed(m, 4, lambda kappa: (kappa + 0.04 / 4.62) / 1.2)._replace(speed=1 / 1.1) for m in true]
+    watch = Watch(SEMI, read[:1])
+    along, _, turn, trailer = watch.checks.calibration.values
+    along[1], turn[0], turn[1], trailer[1] = 0.1, 0.04, 0.2, 0.25
+    for m in read[1:]:
+        watch.readings.add(m)
+        watch.reckoning._roll(watch.readings.travel, watch.readings.seconds)
+    assert watch.reckoning._estimate[:4] == pytest.approx([*m.pose, m.pose[2] - m.joints[0]], abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("of_tractor", "body", "arms", "levers"),
+    [(True, 2, (1.5, 3.5, 9.2), (14.2, 12.7, 9.2)), (False, 0, (7.32, 3.5, 8), (18.82, 7.32, 10.82))],
+)
+def test_the_levers_of_a_train_with_hitches_off_its_axles(of_tractor, body, arms, levers):
+    watch = Watch(TRAIN, track(TRAIN, straight(0.5), of_tractor))
+    across = watch.uncertainties.of_bodies()[body].noise.across
+    for relation, deviation in zip((1, 3, 4), (0.01, 0.02, 0.03), strict=True):
+        watch.checks.calibration.values[relation][0], watch.checks.calibration.deviations[relation][0] = 1, deviation
+    watch.checks.unexplained = [0, 0, 0.01, 0.02, 0.03]
+    noise, drift = watch.uncertainties.of_bodies()[body]
+    assert drift.across == pytest.approx(np.dot(arms, (0.01, 0.02, 0.03)))
+    assert noise.across == pytest.approx(math.hypot(across, *np.multiply(levers, (0.01, 0.02, 0.03))))

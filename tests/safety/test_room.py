@@ -256,3 +256,30 @@ def test_the_folding_joint_is_named():
     reckoning = SimpleNamespace(state=[0, 0, 0, 0.0, -0.9], steering=[0.0] * 3)
     fault = RoomChecks(TRAIN, Stopping(TRAIN, 0.1)).check(reckoning, None, Move(-1, 1.0, 0.0, 99.0)).fault
     assert fault.detail == "beta_2 is -0.90 rad, and must stay below 0.95"
+
+
+def test_a_new_site_is_searched_for_what_the_vehicle_stands_in_and_only_once():
+    checks = ObstacleChecks(SEMI, site(box(-90, 90, -90, 90)))
+    assert checks.check(way(1), [SURE, SURE]).free == 0
+    assert [checks.check(way(1, x=x), [SURE, SURE]).free for x in (200, 0)] == [math.inf, math.inf]
+
+
+def test_what_a_body_touches_and_its_gap_are_those_of_now():
+    touching = ObstacleChecks(SEMI, site(box(TAIL - 0.01, TAIL + 0.01), box(NOSE + 0.1, 99)))
+    assert touching.check(way(1), [SURE, SURE]).describe() == "trailer 1 runs into obstacle 1"
+    checks = ObstacleChecks(SEMI, wall_behind(0.1))
+    checks.check(way(1, x=1), [SURE, SURE])
+    assert checks.check(way(1), [SURE, SURE]).describe().startswith("trailer 1 is 0.10 m from")
+
+
+def test_a_large_uncertainty_ahead_finds_a_far_wall():
+    far = Uncertainty(Deviation(), Deviation(along=4))
+    assert ObstacleChecks(SEMI, wall_behind(4.5)).check(way(-1), [SURE, far]).free == pytest.approx(0.375)
+
+
+@pytest.mark.parametrize("distance", [-0.4, -1.0])
+def test_only_the_last_bodys_uncertainty_counts_at_a_door(distance):
+    yard = site(place=[{"name": "7", "dock": [TAIL - 0.3, 0, 0]}])
+    ahead = WayAhead(TRAIN, Chain.of(TRAIN), [0.0] * 5, [0.0] * 3, distance)
+    unsure = Uncertainty(Deviation(along=0.1), Deviation())
+    assert ObstacleChecks(TRAIN, yard).check(ahead, [unsure, unsure, SURE]).free == pytest.approx(0.3)

@@ -1,0 +1,74 @@
+"""After `mutmut run`: fails unless every survivor is explained, by its kind or in survivors.toml."""
+
+import ast
+import difflib
+import json
+import re
+import sys
+from collections import Counter
+from pathlib import Path
+
+from controller.files.toml_file import read_toml
+
+MUTANTS = Path("mutants")
+KILLED = (1, 3, 24, -24, 36, 152, 255)  # exit statuses of a failed test, an error in pytest, or a time-out
+# Each is a pattern and what replaces it. A mutant is of the kind if that makes its line the same as the original's.
+KINDS = {
+    "It differs only where two measured floats are exactly equal": (r"([<>])=", r"\1"),
+    "It changes the `strict` of a `zip`, whose lists are all sized by one vehicle": (r",? ?(strict=\w+)?(?=\))", ""),
+    "It puts None for a False that is only tested for truth": (r"= None$", "= False"),
+}
+
+
+def changed_lines(original, mutant):
+    """Without the first line, which has the function's name."""
+    lines = list(difflib.ndiff(original[1:], mutant[1:]))
+    return tuple(" ".join(line[2:].split("  #")[0].strip() for line in lines if line[0] == sign) for sign in "-+")
+
+
+def survivors_in(meta):
+    """Yields each one's function, its original line and its mutated line."""
+    source = meta.with_suffix("").read_text()
+    lines = source.splitlines()
+    functions = {
+        node.name: lines[node.lineno - 1 : node.end_lineno]
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.FunctionDef)
+    }
+    for key, status in json.loads(meta.read_text())["exit_code_by_key"].items():
+        if status is None:
+            sys.exit(f"{key} has not been run")
+        if status not in KILLED:
+            name = key.rpartition(".")[2]
+            function = name.rpartition("__mutmut_")[0]
+            plain = function.rpartition("ǁ")[2] if "ǁ" in function else function.removeprefix("x_")
+            yield (
+                f"{meta.name.partition('.')[0]}.{plain}",
+                *changed_lines(functions[f"{function}__mutmut_orig"], functions[name]),
+            )
+
+
+def kind_of(original, mutant):
+    kinds = (why for why, rule in KINDS.items() if re.sub(*rule, original) == re.sub(*rule, mutant))
+    return next(kinds, None)
+
+
+def main():
+    listed = read_toml(Path(__file__).with_name("survivors.toml"))["survivor"]
+    metas = sorted(MUTANTS.glob("controller/**/*.meta"))
+    counts, unexplained = Counter(), []
+    for where, original, mutant in (each for meta in metas for each in survivors_in(meta)):
+        entries = (each["why"] for each in listed if each["in"] == where and mutant in each["becomes"])
+        if why := kind_of(original, mutant) or next(entries, None):
+            counts[why] += 1
+        else:
+            unexplained.append(f"UNEXPLAINED in {where}:\n  - {original}\n  + {mutant}")
+    stale = [f"STALE in {each['in']}: {each['why']}" for each in listed if not counts[each["why"]]]
+    total = sum(len(json.loads(meta.read_text())["exit_code_by_key"]) for meta in metas)
+    print(*(f"{count:4} {why}" for why, count in counts.most_common()), *unexplained, *stale, sep="\n")
+    print(f"{counts.total() + len(unexplained)} of {total} mutants survived; {len(unexplained)} are unexplained")
+    sys.exit(bool(unexplained or stale or not total))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""Each trial fault of the diagnosis explains exactly the fault that it stands for."""
+
+import numpy as np
+import pytest
+from monitor_support import SEMI, STRIDE, bend, track
+
+from controller.safety import diagnosis
+from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
+from controller.safety.relations import ACROSS, TURN, Relations, Stretch
+
+X, Y, HEADING, BETA = range(4)
+RELATIONS = Relations(SEMI, of_tractor=True)
+NOISE = np.array([0.02, 0.02, 0.003, 0.004])
+TRUE = np.array([[*m.pose, *m.joints, *m.steering] for m in track(SEMI, bend(8))[6:]])
+COUNT = len(TRUE) - 1
+
+
+def stretches_of(readings):
+    changes, means = np.diff(readings, axis=0), (readings[1:] + readings[:-1]) / 2
+    return [Stretch(STRIDE, list(change), list(mean)) for change, mean in zip(changes, means, strict=True)]
+
+
+def imbalances_of(stretches):
+    return np.array([RELATIONS.motion(each).imbalances for each in stretches]).T
+
+
+def evidence_of(stretches, learnt, broken=TURN + 1):
+    return Evidence(RELATIONS, stretches, learnt, NOISE, broken, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("change", "mean"),
+    [
+        (np.full(COUNT, 0.002), 0.002 * (np.arange(COUNT) + 0.5)),  # a drift
+        (0.01 * np.eye(COUNT)[0], np.full(COUNT, 0.01)),  # a step
+        (0.03 * np.diff(TRUE[:, BETA]), 0.015 * (TRUE[1:, BETA] + TRUE[:-1, BETA])),  # a scale
+    ],
+)
+def test_a_fault_of_a_joint_is_mended_whole_beside_what_was_learnt(change, mean):
+    offset = np.eye(5)[BETA] * 0.03
+    healthy = stretches_of(TRUE + offset)
+    faulty = [
+        each._replace(change=each.change + np.eye(5)[BETA] * a, mean=each.mean + np.eye(5)[BETA] * b)
+        for each, a, b in zip(healthy, change, mean, strict=True)
+    ]
+    evidence, stacked = evidence_of(faulty, imbalances_of(healthy)), diagnosis._stacked(faulty)
+    sums = diagnosis._sums(evidence, stacked, evidence.learnt)
+    assert sums == pytest.approx((imbalances_of(faulty) - evidence.learnt).cumsum(axis=1) / NOISE[:, None])
+    assert diagnosis._left_by(evidence, stacked, sums, BETA) < 2e-4 * np.square(sums).sum()
+
+
+def test_a_learnt_offset_of_the_heading_is_not_blamed_for_a_drifting_joint():
+    biased = TRUE + np.eye(5)[HEADING] * 0.05
+    faulty = biased + np.outer(np.arange(len(TRUE)), np.eye(5)[BETA]) * 0.003
+    fault = likeliest_cause(evidence_of(stretches_of(faulty), imbalances_of(stretches_of(biased))))
+    assert fault.detail.endswith("the likeliest cause is beta_1")
+
+
+def test_the_best_fitting_cause_is_named_first(monkeypatch):
+    monkeypatch.setattr(diagnosis, "AS_LIKELY", 2.0)
+    faulty = stretches_of(TRUE + np.outer(np.arange(len(TRUE)), np.eye(5)[HEADING]) * 0.01)
+    causes = likeliest_cause(evidence_of(faulty, np.zeros((4, COUNT)), ACROSS)).detail.split(" is ")[-1].split(" or ")
+    assert (causes[0], sorted(causes[1:])) == ("the heading", ["beta_1", "kappa_0", "the position"])
+
+
+@pytest.mark.parametrize(("channel", "said"), [(BETA, "beta_1 has the wrong sign"), (X, None)])
+def test_only_an_angle_is_said_to_have_the_wrong_sign(channel, said, monkeypatch):
+    monkeypatch.setattr(diagnosis, "MENDED", 1e-3)
+    fault = wrong_sign(evidence_of(stretches_of(TRUE * (1 - 2 * np.eye(5)[channel])), np.zeros((4, COUNT))))
+    assert (fault and fault.detail[:25]) == said
