@@ -49,8 +49,10 @@ falsify: .venv/test.stamp
 
 docking: .venv/test.stamp
 	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 10000 --repeats 1000
-	$(BIN)/drawbar-hil docking --seed 20000 --repeats 4
-	$(BIN)/drawbar-hil docking --seed 20000 --repeats 4 --controller ltv
+	@# The monitor rightly stops many of these, so their verdicts are not that of the target.
+	-$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 12000 --repeats 200
+	-$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 12000 --repeats 200
+	$(BIN)/drawbar-hil docking --against ltv --seed 20000 --repeats 16
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"

@@ -14,6 +14,7 @@ from controller.cli import shared
 from controller.cli.terminal import progress_bar
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
+from controller.laws import LAWS
 from hil_tests.cli.conclusion import conclude
 
 REPEATS = 4  # both signs of both slopes
@@ -30,6 +31,7 @@ REPEATS = 4  # both signs of both slopes
 )
 @click.option("--pose-errors", type=shared.FILE, help="A CSV file of a receiver's errors, in place of its noise.")
 @shared.controller_option
+@click.option("--against", type=click.Choice(LAWS), help="Compare with this law on the same errors, without the bay.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes to use; one for each core by default.")
 @click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
 @click.option("--trace", type=shared.OutputFile(), help="Write the first run's true state to this CSV file.")
@@ -43,6 +45,7 @@ def docking(
     noise_time: float | None,
     pose_errors: Path | None,
     controller: str,
+    against: str | None,
     jobs: int | None,
     log: Path | None,
     trace: Path | None,
@@ -53,12 +56,15 @@ def docking(
     from hil_tests.drives.workers import run_all
     from hil_tests.emulator.error_log import read_error_log
     from hil_tests.studies import docking as study
+    from hil_tests.studies import law_comparison
 
     shared.refuse_to_overwrite(log, pose_errors, *vehicles)
     shared.refuse_to_overwrite(trace, log, pose_errors, *vehicles)
     vehicles = vehicles or study.VEHICLES
     if runs and (cases or repeats):
         raise InputError("--runs draws its own conditions; leave out --case and --repeats")
+    if against == controller:
+        raise InputError(f"--against {against}: name another law than --controller")
     for case in cases:
         if case not in study.CASES:
             raise InputError(f"--case {case}: not known; {suggestion(case, study.CASES)}")
@@ -69,6 +75,8 @@ def docking(
         dockings = study.every_case(vehicles, cases or list(study.CASES), seeds, controller)
     error_log = read_error_log(pose_errors) if pose_errors else None
     dockings = [replace(each, noise_time=noise_time, pose_errors=error_log) for each in dockings]
+    if against:
+        dockings = law_comparison.in_pairs(dockings, against)
     with contextlib.ExitStack() as stack:
         stream = stack.enter_context(log.open("w", encoding="utf-8")) if log else None
 
@@ -80,5 +88,9 @@ def docking(
         results = run_all(study.dock, dockings, progress, processes=jobs, keep=keep)
     if trace:
         simulate(study.trial_of(dockings[0])).truth.write(trace)
-    summary = study.summarise(results, mixed=bool(runs))
-    conclude(summary, as_json, study.table(summary))
+    if against:
+        summary = law_comparison.summarise(results, controller, against)
+        conclude(summary, as_json, law_comparison.table(summary))
+    else:
+        summary = study.summarise(results, mixed=bool(runs))
+        conclude(summary, as_json, study.table(summary))

@@ -78,6 +78,7 @@ class Docking:
     controller: str
     noise_time: float | None = None  # drawn from the seed if None
     pose_errors: ErrorLog | None = None  # in place of the position's noise
+    in_bay: bool = True
 
 
 def every_case(vehicles: Sequence[str], cases: Sequence[str], seeds: range, controller: str) -> list[Docking]:
@@ -126,7 +127,7 @@ def trial_of(docking: Docking) -> Trial:
         seed=docking.seed,
         tractor_pose="tractor-pose" in docking.conditions,
         plant="dynamic",
-        site=site,
+        site=site if docking.in_bay else None,
         pose_errors=docking.pose_errors,
     )
 
@@ -149,11 +150,12 @@ def judge(docking: Docking, trial: Trial, result: Result) -> dict[str, Any]:
         "case": docking.case,
         "conditions": list(docking.conditions),
         "seed": docking.seed,
+        "controller": docking.controller,
         **{key: summary[key] for key in ("outcome", "reason", "detail", "time", "station", "max_lateral_error")},
         "noise_time": trial.flaws.noise_time,
         "tail": tail,
         "heading": heading,
-        "min_clearance": summary["min_clearance"],
+        "min_clearance": summary.get("min_clearance"),
         "sideways": miss.imag,
         "lengthways": leg.direction * miss.real,
         "false_arrival": arrived and (tail > limits.arrival_tolerance or heading > limits.arrival_heading),

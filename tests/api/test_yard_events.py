@@ -226,8 +226,8 @@ def test_wheels_that_cannot_turn_at_rest_name_the_key():
 
 @pytest.mark.parametrize("axis", ["x", "y"])
 def test_the_fix_comes_back(axis):
-    job = Job(backing(38, vehicle=BRISK), BRISK).until_remaining(26).float_by(**{axis: 0.28}, seconds=3, lasts=6)
-    assert (job.run().state, job.axle[:2]) == ("arrived", pytest.approx([40, 2], abs=0.2))
+    job = Job(backing(38)).until_remaining(26).float_by(**{axis: 0.28}, seconds=6, lasts=12)
+    assert (job.run().state, job.axle[:2]) == ("arrived", pytest.approx([40, 2], abs=0.05))
 
 
 def test_after_a_short_outage_it_goes_on_at_its_usual_pace():

@@ -356,3 +356,14 @@ def test_a_first_measurement_out_of_all_range(x, speed, believed):
     assert checks.fault == (
         None if believed else ("implausible_measurement", "the pose or the speed is out of all range")
     )
+
+
+def test_a_standing_vehicles_fix_is_watched_again_once_it_is_back():
+    feed = Feed()
+    assert [feed.send(flags=Flag.POSE_DEGRADED), feed.send(left=0.01), feed.send(left=1.0)] == [None, None, "pose_jump"]
+
+
+def test_a_time_in_the_future_is_named():
+    feed = Feed()
+    feed.send(age=-1.0)
+    assert feed.checks.fault.detail == "the pose, speed or time is not finite, or the time is in the future"

@@ -89,6 +89,7 @@ def test_a_shift(short_folder):
 
         os.kill(corrector_of(bench.process), signal.SIGKILL)
         eventually(lambda: bench.run_for(0.1)["corrector"] == "died (signal 9)")
+        bench.run_for(0.2)  # it is logged by a cycle, and those wait for the bench's clock
         eventually(lambda: ctl("status")["corrector"] == "running")
 
         take(MIDDLE)

@@ -7,6 +7,7 @@ from support import hil
 from hil_tests.drives.simulation import Result
 from hil_tests.emulator.trial import Truth
 from hil_tests.studies import docking as study
+from hil_tests.studies import law_comparison
 
 pytest.importorskip("mujoco")
 ALL = study.Docking("semitrailer", "all", study.CASES["all"], seed=1, controller="nmpc", noise_time=0.0)
@@ -71,7 +72,29 @@ def test_the_log_has_every_result(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "said"), [(["--case=slope"], "did you mean 'slopes'"), (["--runs=2", "--case=all"], "leave out")]
+    ("flags", "said"),
+    [
+        (["--case=slope"], "did you mean 'slopes'"),
+        (["--runs=2", "--case=all"], "leave out"),
+        (["--against=nmpc"], "another law"),
+    ],
 )
 def test_a_mistaken_campaign_is_refused(flags, said):
     assert said in hil("docking", *flags, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("tail", "heading", "passed"), [(0.109, 0.0117, True), (0.111, 0.0, False), (0.0, 0.0118, False)]
+)
+def test_a_law_may_be_worse_than_the_other_by_a_centimetre_and_a_tenth_of_a_degree(tail, heading, passed):
+    plain = judged(0, 0) | {"controller": "ltv", "tail": 0.1, "heading": 0.01}
+    ours = judged(0, 0) | {"tail": tail, "heading": heading}
+    assert law_comparison.summarise([ours, plain], "nmpc", "ltv")["passed"] == passed
+
+
+def test_nmpc_learns_a_heading_bias_that_ltv_cannot():
+    flags = ("--vehicle=semitrailer", "--case=heading-bias", "--repeats=1", "--noise-time=0", "--jobs=1")
+    result = hil("docking", *flags, "--against=ltv", "--json")
+    (case,) = result["cases"]
+    assert case["nmpc"]["p95_tail"] < case["ltv"]["p95_tail"] / 2
+    assert [run["min_clearance"] for run in result["results"]] == [None, None]
