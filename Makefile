@@ -16,7 +16,7 @@ demo: install
 
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not realtime"
-	$(BIN)/python -m pytest -m realtime
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m realtime
 	$(BIN)/python -m pytest -q tests/safety/test_gate.py tests/safety/test_supervisor.py --cov-branch \
 		--cov controller.safety.gate --cov controller.safety.supervisor --cov-fail-under 100
 

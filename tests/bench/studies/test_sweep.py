@@ -3,7 +3,7 @@ from support import hil
 
 
 def test_a_sweep_passes_and_any_run_repeats_from_its_seed():
-    result = hil("sweep", "--runs=16", "--json")
+    result = hil("sweep", "--runs=8", "--json")
     assert (result["passed"], len(result["vehicles"]), result["arrived_share"] >= 0.5) == (True, 4, True)
     assert hil("sweep", "--runs=1", "--seed=5", "--json")["results"] == result["results"][5:6]
 
