@@ -46,7 +46,7 @@ def test_a_fault_of_a_joint_is_mended_whole_beside_what_was_learnt(change, mean)
     evidence, stacked = evidence_of(faulty, imbalances_of(healthy)), diagnosis._stacked(faulty)
     sums = diagnosis._sums(evidence, stacked, evidence.learnt)
     assert sums == pytest.approx((imbalances_of(faulty) - evidence.learnt).cumsum(axis=1) / NOISE[:, None])
-    assert diagnosis._left_by(evidence, stacked, sums, BETA) < 2e-4 * np.square(sums).sum()
+    assert diagnosis._left_by(evidence, stacked, sums, BETA) < 1e-7 * np.square(sums).sum()
 
 
 def test_a_learnt_offset_of_the_heading_is_not_blamed_for_a_drifting_joint():

@@ -176,6 +176,7 @@ def test_another_receiver_must_put_the_vehicle_in_the_same_place(y, jumps):
 
 def test_coasting_counts_against_the_place_and_the_channels_are_held_against_the_reckoned_pose():
     truck = Truck(-15)
+    truck.check()
     for _ in range(10):
         assert truck.read(1.0, left=5, flags=Flag.POSE_DEGRADED).monitor._cross_checks.unexplained == [0] * 4
         truck.progress = Truck(truck.ahead).progress

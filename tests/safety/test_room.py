@@ -210,7 +210,7 @@ STEERED = make_vehicle((0, 8, True))
 SWERVE = math.sin(STEERED.actuators[1].limit) * (1 + 1.2 / 8)  # m in a metre
 
 
-@pytest.mark.parametrize("speed", [0.6, 2.5])
+@pytest.mark.parametrize("speed", [0.6, 2.5, 4.0])
 def test_beside_a_wall_it_could_stop_before_a_trailer_whose_wheels_ran_away_touched(speed):
     beside = site(box(-30, 3, SIDE + SWERVE * to_stop(speed), 9))
     assert Room(beside, STEERED).permit(1.01 * speed) == pytest.approx(speed)
@@ -221,6 +221,13 @@ def test_it_slows_down_for_that_before_the_wall_begins():
     ahead = site(box(-30, TAIL - 1, SIDE + SWERVE * to_stop(0.6), 9))
     speed = Room(ahead, STEERED).permit(1.2)
     assert Stopping(STEERED, 0.1).gentle_distance(speed) == pytest.approx(1 + 0.6 * 0.575 + 0.6**2 / 0.64, abs=0.1)
+
+
+def test_the_room_to_swerve_also_counts_at_a_door():
+    yard = site(box(-9, 3, SIDE + 0.3, 9), place=[{"name": "7", "dock": [TAIL - 0.5, 0, 0]}])
+    ahead = WayAhead(STEERED, Chain.of(STEERED), [0.0] * 4, [0.0] * 2, -1)
+    found = ObstacleChecks(STEERED, yard).check(ahead, [SURE, SURE])
+    assert (found.free, found.swerving) == (pytest.approx(0.5), pytest.approx([0.3 / SWERVE] * 3))
 
 
 def test_it_is_not_slowed_below_the_cautious_speed():
@@ -265,7 +272,7 @@ def test_a_new_site_is_searched_for_what_the_vehicle_stands_in_and_only_once():
 
 
 def test_what_a_body_touches_and_its_gap_are_those_of_now():
-    touching = ObstacleChecks(SEMI, site(box(TAIL - 0.01, TAIL + 0.01), box(NOSE + 0.1, 99)))
+    touching = ObstacleChecks(SEMI, site(box(TAIL - 0.01, TAIL + 0.01), box(0, 1, SIDE + 0.05, 9)))
     assert touching.check(way(1), [SURE, SURE]).describe() == "trailer 1 runs into obstacle 1"
     checks = ObstacleChecks(SEMI, wall_behind(0.1))
     checks.check(way(1, x=1), [SURE, SURE])

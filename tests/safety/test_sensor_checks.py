@@ -359,8 +359,8 @@ def test_a_first_measurement_out_of_all_range(x, speed, believed):
 
 
 def test_a_standing_vehicles_fix_is_watched_again_once_it_is_back():
-    feed = Feed()
-    assert [feed.send(flags=Flag.POSE_DEGRADED), feed.send(left=0.01), feed.send(left=1.0)] == [None, None, "pose_jump"]
+    feed = Feed().run(2, flags=Flag.POSE_DEGRADED)
+    assert [feed.send(left=0.01), feed.send(left=1.0)] == [None, "pose_jump"]
 
 
 def test_a_time_in_the_future_is_named():
