@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from support import MS2T, make_vehicle, path_of, trial
 
-from controller import Controller, InputError, load_vehicle, make_path
+from controller import Controller, InputError, load_vehicle, make_path, plan_path
 from controller.paths.nominal import NominalPath, make_leg
 from controller.site.site_file import parse_site
 from controller.vehicle.kinematics import Chain
@@ -20,6 +20,7 @@ from firmware_bridge.messages import Command, Flag, Mode
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.rig import Rig
+from hil_tests.emulator.trial import Trial
 
 NORTH, DEGRADED = math.pi / 2, 32
 PRESET = load_vehicle("semitrailer").with_actuators(delay=0.3, lag=0.2)
@@ -165,8 +166,14 @@ def test_crooked(recover, reason):
     assert (job.run().reason, abs(job.axle[2] - NORTH) < 0.035) == (reason, recover)
 
 
+def from_the_gate(vehicle):
+    """The wall is further back than the bay's, for any overhang."""
+    yard = parse_site({"boundary": [[-5, -5], [84, -5], [84, 42], [-5, 42]]}, "apron")
+    return plan_path(vehicle, yard, [12, 26, 0], [40, 2, NORTH])
+
+
 def test_play_in_the_joints_sensor():
-    job, reading, half = Job(into_the_bay(), BRISK), [None], math.radians(1.5) / 2
+    job, reading, half = Job(into_the_bay(straight=2, beyond=5)), [None], math.radians(1.5) / 2
 
     def with_play(m):
         reading[0] = np.clip(reading[0] or m.joints[0], m.joints[0] - half, m.joints[0] + half)
@@ -174,8 +181,37 @@ def test_play_in_the_joints_sensor():
 
     job.spoil = with_play
     job.run()
-    straight = abs(job.axle[2] - NORTH) < 0.035 and abs(job.axle[0] - TAIL * math.cos(job.axle[2]) - 40) < 0.25
+    x, _, heading, joint = job.axle
+    straight = abs(heading - NORTH) < 0.035 and abs(joint) < 0.07 and abs(x - TAIL * math.cos(heading) - 40) < 0.25
     assert job.step.reason == "missed_goal" or (job.step.state == "arrived" and straight)
+
+
+def test_fast_to_the_end():
+    vehicle = parse_vehicle(PRESET.source | {"limits": {"speed": 3}}, "fast")
+    summary, truth = simulate(Trial(vehicle, from_the_gate(vehicle), plant="dynamic", flaws=Imperfections(axles=3)))
+    in_the_bay = truth.column("s") > truth.progress.path.length - vehicle.trailers[0].length
+    assert (summary["outcome"], summary["time"] < 60) == ("arrived", True)
+    assert summary["final_heading_error"] < math.radians(1)
+    assert np.abs(truth.column("v_0")[in_the_bay]).max() < 1.05
+
+
+def test_errors_that_last():
+    """`ltv` keeps 0.19 m and 0.9° on such errors. `docking --against ltv` compares the two over many runs."""
+    rng, sizes = np.random.default_rng(0), np.array([0.02, 0.02, 0.003, 0.003])
+    errors, ends = sizes * rng.normal(size=4), []
+    for noise_time in (1, 2, 3, 5):
+        kept = math.exp(-0.1 / noise_time)
+
+        def lasting(m, kept=kept):
+            errors[:] = kept * errors + math.sqrt(1 - kept**2) * sizes * rng.normal(size=4)
+            *pose, joint = ([*m.pose, *m.joints] + errors).tolist()
+            return m._replace(pose=pose, joints=[joint])
+
+        job = Job(backing(32), semitrailer({"rear_overhang": 4.3}), site=None)
+        job.spoil = lasting
+        state, (x, _, heading, _) = job.run().state, job.axle
+        ends.append((state, abs(x - 4.3 * math.cos(heading) - 40) < 0.15, abs(heading - NORTH) < math.radians(0.6)))
+    assert ends == [("arrived", True, True)] * 4
 
 
 @pytest.mark.parametrize("law", ["nmpc", "ltv"])
