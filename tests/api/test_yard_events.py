@@ -204,7 +204,7 @@ def test_errors_that_last():
 
         def lasting(m, kept=kept):
             errors[:] = kept * errors + math.sqrt(1 - kept**2) * sizes * rng.normal(size=4)
-            *pose, joint = ([*m.pose, *m.joints] + errors).tolist()
+            *pose, joint = np.add([*m.pose, *m.joints], errors).tolist()
             return m._replace(pose=pose, joints=[joint])
 
         job = Job(backing(32), semitrailer({"rear_overhang": 4.3}), site=None)
