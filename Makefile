@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
+COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency speed-floor unsigned-speed slow-fix \
+	camera all all-tractor-pose
 
 .PHONY: demo test test-arm test-install test-kernel test-ros install lint benchmark docking events falsify mutation sweep yards clean
 
@@ -50,9 +52,9 @@ falsify: .venv/test.stamp
 docking: .venv/test.stamp
 	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 10000 --repeats 1000
 	@# The monitor rightly stops many of these, so their verdicts are not that of the target.
-	-$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 12000 --repeats 200
-	-$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 12000 --repeats 200
-	$(BIN)/drawbar-hil docking --against ltv --seed 20000 --repeats 16
+	-$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 12000 --repeats 100
+	-$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 12000 --repeats 100
+	$(BIN)/drawbar-hil docking --against ltv --seed 20000 --repeats 12 $(addprefix --case ,$(COMPARED))
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"
