@@ -250,7 +250,7 @@ class Cycle:
     def _rest(self, now: float, believed: Measurement | None, started: float, started_cpu: float) -> Outcome:
         if believed and self.supervisor.state is State.ARRIVED and self.monitor.has_left(self.path):
             self.supervisor.withdraw_arrival()
-            self.route.replace(self.path)
+            self.route.finish()
         self.sensors.forget()
         command = self.gate.hold(self.sensors.latest.steering if self.sensors.latest else ())
         self._note_command(now, command, stalled=True)

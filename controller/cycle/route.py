@@ -25,6 +25,7 @@ class Journey:
         self.state: list[float] = []  # the last one followed
         self._departure = Spot(0, 0.0)
         self._rejoins_at = 0.0  # a station of the path
+        self._finished = False
 
     def follow(self, state: list[float]) -> None:
         assert self.progress
@@ -36,7 +37,11 @@ class Journey:
         if self.progress and near is None:
             resumed = resume(self.progress, self._vehicle, self.state, state)
         self.progress = resumed or locate(self.path, self._vehicle, state, near)
-        self.state = state
+        self.state, self._finished = state, False
+
+    def finish(self) -> None:
+        """The progress is kept, so that arming does not take the end of a lap for its middle. A load is a new job."""
+        self._finished = True
 
     def is_path(self, path: NominalPath) -> bool:
         return same_path(path, self.path)
@@ -46,7 +51,9 @@ class Journey:
         self.path, self.progress = path, None
 
     def change_at_rest(self, path: NominalPath) -> None:
-        if self.progress and not self.is_path(path):
+        if self._finished:
+            self.progress = None
+        elif self.progress and not self.is_path(path):
             self.progress = carry_over(self.progress, self.path, path, self._vehicle, self.state)
         self.path = path
 

@@ -107,6 +107,22 @@ def test_driven_away():
     assert (job.run(seconds=1).state, job.step.speed) == ("idle", 0)
 
 
+def test_a_wild_fix_that_ends_an_arrival_does_not_send_it_round_a_lap_again():
+    turned = np.linspace(0, 2.3 * math.pi, 60)
+    laps = make_path(BRISK, 14 * np.sin(turned), 14 * (1 - np.cos(turned)))
+    job = Job(laps, BRISK, start=laps.legs[0].row(laps.length - 2)[:4], site=None)
+    job.controller.arm(near=laps.length - 2)
+    assert job.run().state == "arrived"
+    stood = job.axle[:2]
+    assert job.shift(0.7 + 0.7j).state == "idle"
+    job.controller.arm()
+    assert (job.run(seconds=5).reason, job.rig.speed) == ("not_on_path", 0)
+    job.shift(-0.7 - 0.7j)
+    job.controller.arm()
+    job.tick()
+    assert (job.run(seconds=9).state, job.axle[:2]) == ("arrived", pytest.approx(stood, abs=0.05))
+
+
 @pytest.mark.parametrize(
     ("built_as", "said"),
     [
