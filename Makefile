@@ -6,7 +6,7 @@ NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
 COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency speed-floor unsigned-speed slow-fix \
 	camera all all-tractor-pose
 
-.PHONY: demo test test-arm test-install test-kernel test-ros install lint benchmark docking events falsify mutation sweep yards clean
+.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify mutation sweep yards clean
 
 demo: install
 	@mkdir -p out
@@ -16,7 +16,8 @@ demo: install
 	@$(BIN)/drawbar report out/demo.mcap --out out/demo.html --brief || [ $$? -eq 1 ]
 	@echo "The report is out/demo.html"
 
-test: lint
+test: .venv/test.stamp
+	@$(MAKE) --no-print-directory -j2 lint solvers
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not realtime"
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m realtime
 	$(BIN)/python -m pytest -q tests/safety/test_gate.py tests/safety/test_supervisor.py --cov-branch \
@@ -39,6 +40,10 @@ lint: .venv/test.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests would compile these anyway, and the linters leave a core free.
+solvers: install
+	@for vehicle in ms2t semitrailer a-double; do $(BIN)/drawbar build --vehicle $$vehicle > /dev/null || exit; done
 
 benchmark: .venv/test.stamp
 	$(BIN)/drawbar-hil benchmark
