@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# pip would compile on one core, and the libraries' own tests too. Without bytecode every command starts slowly.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib acados_build controller firmware_bridge hil_tests
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
 COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency speed-floor unsigned-speed slow-fix \
@@ -42,7 +44,7 @@ lint: .venv/test.stamp
 	$(BIN)/lint-imports
 
 # The tests would compile these anyway, and the linters leave a core free.
-solvers: install
+solvers: .venv/test.stamp
 	@for vehicle in ms2t semitrailer a-double; do $(BIN)/drawbar build --vehicle $$vehicle > /dev/null || exit; done
 
 benchmark: .venv/test.stamp
@@ -84,12 +86,15 @@ $(BIN)/python:
 
 .venv/install.stamp: setup.cfg constraints.txt | $(BIN)/python
 	@echo "Installing into .venv"
-	$(INSTALL) -e ".[dynamic]"
+	$(INSTALL) --no-compile -e ".[dynamic]"
+	@$(COMPILE) || true  # a library may ship a file for another Python
 	@touch $@
 
-.venv/test.stamp: .venv/install.stamp
-	$(INSTALL) -e ".[test]"
-	@touch $@
+.venv/test.stamp: setup.cfg constraints.txt | $(BIN)/python
+	@echo "Installing into .venv, with what the tests need"
+	$(INSTALL) --no-compile -e ".[test]"
+	@$(COMPILE) || true
+	@touch $@ .venv/install.stamp
 
 clean:
 	rm -rf .venv .venv-* out mutants build
