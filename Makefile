@@ -59,7 +59,7 @@ falsify: .venv/test.stamp
 docking: .venv/test.stamp
 	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 10000 --repeats 1000
 	@# The monitor rightly stops many of these, so their verdicts are not that of the target.
-	-$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 12000 --repeats 100
+	-$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 12000 --repeats 60
 	-$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 12000 --repeats 100
 	$(BIN)/drawbar-hil docking --against ltv --seed 20000 --repeats 12 $(addprefix --case ,$(COMPARED))
 

@@ -223,6 +223,14 @@ def test_it_slows_down_for_that_before_the_wall_begins():
     assert Stopping(STEERED, 0.1).gentle_distance(speed) == pytest.approx(1 + 0.6 * 0.575 + 0.6**2 / 0.64, abs=0.1)
 
 
+def test_edges_are_sought_as_far_as_it_could_swerve_while_it_stops():
+    room, margins = Room(wall_behind(5), STEERED), []
+    room.checks._obstacles._finder.is_clear = lambda poses, margin: margins.append(margin) or True
+    room.checks._obstacles._contact = lambda poses: ""
+    room.permit(2.0)
+    assert margins == pytest.approx([SWERVE * to_stop(2.0)])
+
+
 def test_the_room_to_swerve_also_counts_at_a_door():
     yard = site(box(-9, 3, SIDE + 0.3, 9), place=[{"name": "7", "dock": [TAIL - 0.5, 0, 0]}])
     ahead = WayAhead(STEERED, Chain.of(STEERED), [0.0] * 4, [0.0] * 2, -1)
