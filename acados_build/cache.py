@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 
 from acados_build.description import Recipe
@@ -43,6 +42,8 @@ def cache_folder() -> Path:
 
 def cached_solver(recipe: Recipe) -> Path:
     """The folder of the recipe's solver."""
+    from importlib.metadata import version  # slow to import, and the planner's build does without it
+
     name = f"{recipe.fingerprint()}-{version('comma-deps-acados')}-{platform.machine()}"
     return cached_build(name, PRODUCTS, lambda scratch: _generate(recipe, scratch))
 

@@ -45,7 +45,7 @@ typedef struct {
     CondensedQp qp;
     Table table, margins;
     Stage *stage;
-    const double *given, *settings, *trust;
+    const double *given, *target, *settings, *trust;
     double *states, *controls, *outputs, *peaks;
     Figures *figures;
     double initial[STATES];
@@ -75,13 +75,13 @@ static void initialise_modules(Horizon *h) {
 }
 
 Horizon *horizon_create(int stages, int blocks, int max_iterations, double tolerance, const double *given,
-                        const double *settings, const double *trust, double *states, double *controls,
-                        double *outputs, double *peaks, Figures *figures) {
+                        const double *target, const double *settings, const double *trust, double *states,
+                        double *controls, double *outputs, double *peaks, Figures *figures) {
     Horizon *h = malloc(sizeof *h);
     Stage *stage = malloc(sizeof *stage * (size_t)(stages + 1));
     if (!h || !stage) return NULL;
     *h = (Horizon){ocp_acados_create_capsule(), stages, {0}, {0}, {0}, stage,
-                   given, settings, trust, states, controls, outputs, peaks, figures, {0}};
+                   given, target, settings, trust, states, controls, outputs, peaks, figures, {0}};
     double unit_steps[stages];
     for (int k = 0; k < stages; k++) unit_steps[k] = 1.0;
     if (ocp_acados_create_with_discretization(h->capsule, stages, unit_steps)) return NULL;
@@ -263,7 +263,7 @@ static void write_outputs(Horizon *h) {
 int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     double start = seconds();
     if (!h->table.values || (VARYING_ROWS && !h->margins.values) || !isfinite(station + shift) ||
-        !all_finite(h->given, STATES) || !all_finite(h->settings, SETTINGS))
+        !all_finite(h->given, STATES) || !all_finite(h->target, STATES) || !all_finite(h->settings, SETTINGS))
         return NON_FINITE_INPUT;
     place_stage(h, 0, station);
     model_start((const double *[]){h->given, h->stage->row, h->settings}, (double *[]){h->initial}, NULL, NULL, 0);
@@ -277,6 +277,7 @@ int horizon_solve(Horizon *h, double station, double shift, int fresh) {
     }
     place_later_stages(h);
     for (int k = 0; k <= h->stages; k++) load_stage(h, k);
+    ocp_nlp_cost_model_set(NLP(h), h->stages, "yref", (void *)h->target);
     ocp_nlp_approximate_qp_matrices(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
     ocp_nlp_approximate_qp_vectors_sqp(NLP(h), h->capsule->nlp_out, options(h), memory(h), work(h));
     double prepared = seconds();

@@ -96,6 +96,7 @@ class Solver:
         self._native, self._sizes = library.native, library.sizes
         nx, nu, width = (self._sizes[name] for name in ("STATES", "CONTROLS", "OUTPUTS"))
         self.start = np.zeros(nx)  # what is given for the first state
+        self.target = np.zeros(nx)  # the last state at which the terminal cost is zero
         self.settings = np.zeros(self._sizes["SETTINGS"])
         self.trust = np.full(nx, np.inf)  # the most that one solve may move each state
         self.states = np.zeros((horizon + 1, nx))
@@ -105,7 +106,7 @@ class Solver:
         self._statistics = np.zeros(len(Statistics._fields))
         self._table = self._margins = np.zeros(0)
         results = (self.states, self.controls, self.outputs, self.peaks, self._statistics)
-        buffers = (self.start, self.settings, self.trust, *results)
+        buffers = (self.start, self.target, self.settings, self.trust, *results)
         self._native.horizon_create.restype = ctypes.c_void_p
         self._handle = ctypes.c_void_p(
             self._native.horizon_create(

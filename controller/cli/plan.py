@@ -47,13 +47,15 @@ def plan(
     as_json: bool,
 ) -> None:
     """Plan a manoeuvre between two places of a site. With no way, say whether the start or the goal is to blame."""
+    gc.disable()  # searching these modules for garbage, while they load and at exit, takes a sixth of the command's time
     from controller.paths.export import write_path
     from controller.paths.frames import frame_of
     from controller.planning import planner
     from controller.site.places import find_place, state_at
     from controller.vehicle.vehicle_file import load_vehicle
 
-    gc.freeze()  # searching those modules for garbage, above all at exit, took a tenth of the command's time
+    gc.freeze()
+    gc.enable()
     if picture and picture.suffix.lower() not in shared.PICTURES:
         raise InputError(f"{picture}: end the picture's name in {', '.join(shared.PICTURES)}")
     shared.refuse_to_overwrite(out, vehicle, site_file)

@@ -78,6 +78,7 @@ class Follower:
             driven=self.steering.driven,
             ending=LegEnding.GOAL if progress.on_last_leg else LegEnding.CUSP,
             room=self._room_round(progress.leg),
+            crab=self.observer.crab,
         )
 
     def _room_round(self, leg: Leg) -> Room | None:

@@ -132,7 +132,7 @@ class SteeringControl:
         worst = plan.statistics.worst_violation
         if room is None or worst <= plan.statistics.first_violation + self._vehicle.noise.position:
             return None
-        if worst <= room.site.site.clearance / 2 + self._observer.uncertainty().across:
+        if worst <= room.margin + room.site.site.clearance / 2 + self._observer.uncertainty().across:
             return None
         return Fault(
             Reason.CORRIDOR_PREDICTED, f"the best plan takes a body {worst:.2f} m out of the room round the path"

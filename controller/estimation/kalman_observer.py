@@ -81,6 +81,7 @@ class KalmanObserver(Observer):
         state, priors = self._state, self._priors
         same_receiver, self._of_tractor = self._of_tractor == m.of_tractor, m.of_tractor
         self.failure = ""
+        self._noise.restart()
         if same_receiver and m.flags & Flag.POSE_DEGRADED:
             return
         if not (same_receiver and math.dist(m.pose[POSITION], self._x[POSITION]) < self._vehicle.limits.pose_jump):
@@ -95,7 +96,7 @@ class KalmanObserver(Observer):
         if not self._moved_off and abs(m.speed) > STANDSTILL * vehicle.scale:
             self._P += self._priors.slope_covariance(self._x[HEADING], math.copysign(1, m.speed))
             self._moved_off = True
-        error_decay = math.exp(-seconds / vehicle.noise.time) if vehicle.noise.time else 0.0
+        error_decay = self._noise.decay(seconds)
         model = self._motion_model(
             x=self._x,
             distance=distance,
@@ -125,10 +126,10 @@ class KalmanObserver(Observer):
         self._steering_slip = model.steering_slip
         innovation = [*m.pose, *m.joints] - model.h
         innovation[HEADING] = wrap(innovation[HEADING])
-        used = JOINTS
+        used, errors = JOINTS, self._priors.parts["reading_error"]
         if since_fix is not None:
             used = slice(None)
-            self._noise.learn(innovation)
+            self._noise.learn(m.time, innovation + self._x[errors])
             self._allow_for_floating(m.time, innovation[POSITION])
         H, R = model.H[used], np.diag(self._noise.white[used])
         HP = H @ self._P
@@ -139,13 +140,16 @@ class KalmanObserver(Observer):
             self._reset_covariance()
             return
         P = self._P - HP.T @ K_transposed
+        correction = x - self._x
+        expected_change = model.H @ correction
+        self._noise.corrected(expected_change - correction[errors])
         if since_fix is not None:
-            self._floating.corrected(H[POSITION] @ (x - self._x))
+            self._floating.corrected(expected_change[POSITION])
         self._x, self._P = np.minimum(np.maximum(x, self._priors.low), self._priors.high), (P + P.T) / 2
 
     def _allow_for_floating(self, time: float, innovation: Array) -> None:
         """The position goes with a fix that drifts or steps, so that no slope or bias is learnt from it."""
-        variance = self._noise.lasting[X] + min(*self._noise.scatter[POSITION], self._noise.white[X])
+        variance = self._noise.lasting[X] + min(*self._noise.scatter[POSITION], self._noise.lasting[X])
         if (miss := self._floating.miss(time, innovation, variance)) is not None:
             self._P[POSITION, POSITION] += miss[:, None] * miss
 
@@ -200,4 +204,5 @@ class KalmanObserver(Observer):
             commands=in_effect,
             steering_slip=self._steering_slip,
         )
+        self.crab = float(ahead.crab[0])
         return ahead.state.tolist(), ahead.steering.tolist()

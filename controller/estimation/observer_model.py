@@ -76,7 +76,8 @@ def motion_model(steered: Sequence[bool]) -> Function:
     inputs = 1 + sum(steered)
     vehicle, chain = _vehicle(steered)
     x, e = named_symbols(**estimate_sizes(steered))
-    _, g = named_symbols(distance=1, error_decay=1, of_tractor=1, steering_before=inputs, steering_after=inputs)
+    readings = e.reading_error.numel()
+    _, g = named_symbols(distance=1, error_decay=readings, of_tractor=1, steering_before=inputs, steering_after=inputs)
     before, after = _true_steering(e, g.steering_before), _true_steering(e, g.steering_after)
     state = _last_axle_state(chain, e, g.of_tractor)
     slip = _slip(chain, vehicle.wheelbase, e, state, (before + after) / 2, ca.sign(g.distance))
@@ -174,7 +175,8 @@ def prediction(steered: Sequence[bool]) -> Function:
         middle = steering + change / 2
         state += step * g.speed * ca.vertcat(*chain.rates(state, middle, ca))
         steering += change
-    return named_function("prediction", [SimpleNamespace(x=x), g, vehicle, actuators], state=state, steering=steering)
+    given = [SimpleNamespace(x=x), g, vehicle, actuators]
+    return named_function("prediction", given, state=state, steering=steering, crab=crab[-1])
 
 
 def functions(steered: Sequence[bool]) -> list[Function]:

@@ -40,6 +40,7 @@ class SolverInput:
     driven: float  # m since the last plan
     ending: LegEnding = LegEnding.GOAL
     room: Room | None = None  # round this leg
+    crab: float = 0.0  # rad by which the projection's heading is turned from the last body's, for its axle's slip
 
 
 class Peaks(NamedTuple):

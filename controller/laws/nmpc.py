@@ -24,9 +24,9 @@ STEP_FACTOR = 2.0  # times its step: fourth-order integration affords longer sta
 TRUST = 0.4  # rad that one iteration may move an angle; the linearisation is poor beyond
 COMMAND_WEIGHT = 0.01  # of the steering's weight, on its command; the real, lagging steering bears the rest
 CHANGE_WEIGHT = 0.3  # of the steering's weight, on its change per stage
-# In multiples of the vehicle file's `lateral_weight`.
-GOAL_WEIGHT = 300.0  # times one more than the gain
-ROOM_WEIGHT = 300.0
+# In multiples of the vehicle file's `lateral_weight`. They grow with the gain, so that they go on outweighing it.
+GOAL_WEIGHT = 300.0  # times the square of one more than the gain
+ROOM_WEIGHT = 300.0  # times one more than the gain
 
 
 class NonlinearMpc(Law):
@@ -42,11 +42,9 @@ class NonlinearMpc(Law):
         self._was_standing = False
         self._schedule = GainSchedule(vehicle)
         self._in_use: tuple[int, LegEnding | None] | None = None
-        # The paper's Q charges each segment's swing, which grows with the train; the gain must keep pace with it.
-        swing = len(vehicle.trailers) ** 2
-        self._reverse_costs = [self.costs(*self.straight_model(-1), swing * gain) for gain in GAINS]
+        self._reverse_costs = [self.costs(*self.straight_model(-1), gain) for gain in GAINS]
         at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
-        self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) * at_goal) for gain in GAINS]
+        self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) ** 2 * at_goal) for gain in GAINS]
         self._use_room(None)
 
     def observer(self) -> Observer:
@@ -74,6 +72,8 @@ class NonlinearMpc(Law):
             terminal = self._goal_costs[level]
         elif ending is LegEnding.CUSP:
             _, terminal = self._costs[-direction] or costs
+        room_price = (1 + GAINS[level]) * ROOM_WEIGHT * self.vehicle.weights.lateral
+        self._slack_prices[-ROOM_ROWS:] = [(0.0, room_price)] * ROOM_ROWS
         self._set_costs((stage, terminal))
 
     def _use_room(self, room: Room | None) -> None:
@@ -98,7 +98,10 @@ class NonlinearMpc(Law):
         end_in_sight = leg.length - projection.station < self._reach * projection.point.advance
         # Forwards the trailers follow by themselves, and a higher gain on the last would only swing the tractor.
         level = self._schedule.level if leg.direction < 0 else 0
-        self._use_costs(leg.direction, level, solver_input.ending if end_in_sight else None)
+        ending = solver_input.ending if end_in_sight else None
+        self._use_costs(leg.direction, level, ending)
+        # At the goal it is the body that must be straight, not the course of an axle that slides.
+        solver.target[HEADING_ERROR] = solver_input.crab if ending is LegEnding.GOAL else 0.0
         moving_off = self._was_standing and not solver_input.standing  # the stage that turned the wheels is over
         self._was_standing = solver_input.standing
         status = solver.solve(projection.station, 1.0 if moving_off else solver_input.driven / self.step, fresh)

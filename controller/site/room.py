@@ -1,4 +1,4 @@
-"""How far each body may move sideways from its place on a leg, and still keep the site's clearance."""
+"""How far each body may move sideways from its place on a leg, and surely keep the site's clearance."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from controller.vehicle.kinematics import Chain
 
 POINTS_PER_BODY = 3  # its rear, middle and front
 ROWS_PER_STATION = 4  # of the leg's table
+NOISE_BOUND = 2.0  # standard deviations of a body's place that the room leaves for what the sensors cannot show
 BLOCK = 16  # stations that are worked out at a time
 
 
@@ -41,6 +42,8 @@ class Room:
         self.table = open_ground(vehicle, math.ceil(leg.length / self.spacing) + 1)
         self._points = room_points(vehicle)
         self._half_widths = np.array([body.width / 2 for body in bodies_of(vehicle)])
+        self._deviation = math.hypot(vehicle.noise.position, vehicle.noise.angle * vehicle.length)
+        self.margin = NOISE_BOUND * self._deviation  # kept besides the site's clearance
         self._known: set[int] = set()
 
     def cover(self, start: float, end: float) -> None:
@@ -59,8 +62,9 @@ class Room:
         gaps = np.minimum(gaps[1:-1], np.minimum(gaps[:-2], gaps[2:]))
         padded = np.concatenate([gaps[:, :, :1], gaps, gaps[:, :, -1:]], axis=2)
         gaps = np.minimum(padded[:, :, 1:], padded[:, :, :-1]) - self._half_widths[:, None, None]
-        # Where the path itself is blocked, the guard stops the vehicle: steering round is the planner's job.
-        room = np.maximum(gaps - self.site.site.clearance, 0.0).reshape(stop - first, -1)
+        # Less room than the noise would only have the steering chase it. Where the path itself is blocked, the guard
+        # stops the vehicle: steering round is the planner's job.
+        room = np.maximum(gaps - self.site.site.clearance - self.margin, self._deviation).reshape(stop - first, -1)
         self.table[first:stop] = np.minimum(self.table[first:stop], room)
 
     def _gaps(self, axles: Track, unturn: Track) -> Array:

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, solve_discrete_are
 
 from controller.paths.nominal import Array
 from controller.planning.native import Struct, struct
 from controller.planning.problem.margins import Margins, Shares, margins_of
 from controller.planning.problem.steady_turns import chain_of, sharpest_steady_turn
+from controller.planning.search.regulator import exponential, regulator_gain
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 
@@ -93,12 +93,10 @@ def _regulator(chain: Chain, margins: Margins, steady: Array, step: float) -> Ar
     system = np.zeros((size + inputs, size + inputs))
     system[:joints, :size] = -np.array(chain.motion(nudged[:joints], nudged[joints:], np).joints) / NUDGE
     system[joints:size, size:] = np.eye(inputs) / step
-    transition = expm(system * step)
+    transition = exponential(system * step)
     a, b = transition[:size, :size], transition[:size, size:]
     q = np.diag(np.concatenate([np.full(joints, JOINT_WEIGHT), 1 / margins.steering**2]))
     r = np.diag(CHANGE_WEIGHT / (margins.steering_rates * step) ** 2)
-    try:
-        cost_to_go = solve_discrete_are(a, b, q, r)
-    except (np.linalg.LinAlgError, ValueError):  # a chain that its steering cannot hold; it can still back straight
-        return np.eye(inputs, size, joints)
-    return np.asarray(np.linalg.solve(r + b.T @ cost_to_go @ b, b.T @ cost_to_go @ a))
+    gain = regulator_gain(a, b, q, r)
+    # A chain that its steering cannot hold can still back straight.
+    return np.eye(inputs, size, joints) if gain is None else gain
