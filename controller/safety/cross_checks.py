@@ -10,7 +10,7 @@ from controller.safety.calibration import Calibration
 from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
-from controller.safety.relations import ALONG, GAIN, TURN, Relations, Stretch
+from controller.safety.relations import ALONG, CORNERING, GAIN, TOWED_WEIGHT, TURN, Relations, Stretch
 from controller.safety.windows import WINDOWS, Windows
 from controller.vehicle.description import Vehicle
 
@@ -109,11 +109,13 @@ class CrossChecks:
         return Evidence(self.relations, stretches, np.array(learnt).T, self._noise, relation, imbalance)
 
     def _length_gain(self, trailer: int) -> tuple[float, float]:
-        """By what share a trailer, counted from 1, turns otherwise than scrub explains; and the standard deviation."""
-        vehicle, calibration = self._vehicle, self.calibration
-        scrub = OWN_SCRUB + TOWED_SCRUB * (trailer < len(vehicle.trailers))
+        """By what share a trailer, counted from 1, turns otherwise than slip explains; and the standard deviation."""
+        vehicle, calibration, tows = self._vehicle, self.calibration, trailer < len(self._vehicle.trailers)
+        scrub = (OWN_SCRUB + TOWED_SCRUB * tows) * vehicle.scale / vehicle.trailers[trailer - 1].length
+        # In a bend on a slope, the weight of what it tows pushes it round as if it were shorter.
+        pushed = tows * TOWED_WEIGHT * vehicle.limits.max_grade / CORNERING
         gain = calibration.values[TURN + trailer][GAIN]
-        excess = max(gain, -gain - scrub * vehicle.scale / vehicle.trailers[trailer - 1].length, 0.0)
+        excess = max(gain - pushed, -gain - scrub, 0.0)
         return excess, calibration.deviations[TURN + trailer][GAIN]
 
     def length_error(self, trailer: int) -> float:

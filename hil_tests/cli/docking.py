@@ -32,6 +32,7 @@ REPEATS = 4  # both signs of both slopes
 @click.option("--pose-errors", type=shared.FILE, help="A CSV file of a receiver's errors, in place of its noise.")
 @shared.controller_option
 @click.option("--against", type=click.Choice(LAWS), help="Compare with this law on the same errors, without the bay.")
+@click.option("--may-stop", is_flag=True, help="Fail only for harm: for sensors that are too poor to dock by.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes to use; one for each core by default.")
 @click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
 @click.option("--trace", type=shared.OutputFile(), help="Write the first run's true state to this CSV file.")
@@ -46,6 +47,7 @@ def docking(
     pose_errors: Path | None,
     controller: str,
     against: str | None,
+    may_stop: bool,
     jobs: int | None,
     log: Path | None,
     trace: Path | None,
@@ -92,5 +94,5 @@ def docking(
         summary = law_comparison.summarise(results, controller, against)
         conclude(summary, as_json, law_comparison.table(summary))
     else:
-        summary = study.summarise(results, mixed=bool(runs))
+        summary = study.summarise(results, mixed=bool(runs), may_stop=may_stop)
         conclude(summary, as_json, study.table(summary))

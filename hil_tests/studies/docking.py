@@ -189,7 +189,7 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def summarise(runs: list[dict[str, Any]], mixed: bool) -> dict[str, Any]:
+def summarise(runs: list[dict[str, Any]], mixed: bool, may_stop: bool = False) -> dict[str, Any]:
     """No run may do harm, and nearly all must reach the end. On white noise, every case must keep the bounds."""
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for run in runs:
@@ -197,7 +197,9 @@ def summarise(runs: list[dict[str, Any]], mixed: bool) -> dict[str, Any]:
     cases = [{"vehicle": vehicle, "case": case, **_tally(group)} for (vehicle, case), group in groups.items()]
     total = _tally(runs)
     harmless = not (total["jackknives"] or total["false_arrivals"] or total["touched"])
-    if any(run["noise_time"] for run in runs):
+    if may_stop:
+        passed = harmless
+    elif any(run["noise_time"] for run in runs):
         passed = harmless and total["finished"] >= LEAST_FINISHED_SHARE * len(runs)
     elif mixed:
         passed = harmless and total["arrived"] >= LEAST_FINISHED_SHARE * len(runs)

@@ -181,6 +181,13 @@ def test_scrub_does_not_count_as_length(trailer, scale, error):
     assert checks.length_error(trailer) == pytest.approx(error)
 
 
+@pytest.mark.parametrize(("trailer", "error"), [(1, 4 * (0.1 - 1.5 * 0.08 / 5.5)), (2, 8 * 0.1)])
+def test_the_push_of_a_towed_trailer_on_a_slope_does_not_count_as_length(trailer, error):
+    checks = Watch(TRAIN, track(TRAIN, straight(1))).checks
+    checks.calibration.values[2 + trailer][1], checks.calibration.deviations[2 + trailer][1] = 0.1, 0.0
+    assert checks.length_error(trailer) == pytest.approx(error)
+
+
 @pytest.mark.parametrize(("speed", "period", "samples"), [(0.0, 0.25, 4), (1.5, 0.1, 3)])
 def test_a_stretch_ends_after_04_m_or_1_s(speed, period, samples):
     measurements = [

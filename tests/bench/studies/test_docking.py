@@ -54,6 +54,8 @@ def test_on_lasting_errors_a_run_may_miss_its_goal_but_must_reach_it_and_touch_n
     missed, stopped = (good | {"outcome": "stopped", "reason": reason} for reason in ("missed_goal", "obstacle"))
     others = (missed, stopped, good | {"min_clearance": 0.0})
     assert [study.summarise([good, other], mixed=False)["passed"] for other in others] == [True, False, False]
+    verdicts = [study.summarise([good, other], mixed=False, may_stop=True)["passed"] for other in others]
+    assert verdicts == [True, True, False]
 
 
 def test_the_log_has_every_result(tmp_path):
