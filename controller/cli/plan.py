@@ -47,7 +47,7 @@ def plan(
     as_json: bool,
 ) -> None:
     """Plan a manoeuvre between two places of a site. With no way, say whether the start or the goal is to blame."""
-    gc.disable()  # searching these modules for garbage, while they load and at exit, takes a sixth of the command's time
+    gc.disable()  # searching these modules for garbage, while they load and at exit, would be felt
     from controller.paths.export import write_path
     from controller.paths.frames import frame_of
     from controller.planning import planner

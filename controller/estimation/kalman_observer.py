@@ -19,6 +19,7 @@ from controller.estimation.filter_priors import CORNERING, Priors
 from controller.estimation.floating_fix import FloatingFix
 from controller.estimation.observer import AxleUncertainty, Observer
 from controller.estimation.reading_noise import ReadingNoise
+from controller.estimation.small_biases import SmallBiases
 from controller.paths.progress import Progress
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
@@ -49,6 +50,7 @@ class KalmanObserver(Observer):
         self._priors = Priors(vehicle)
         self._delays = [actuator.delay for actuator in vehicle.actuators]
         self._x = self._priors.mean.copy()
+        self._small_biases, self._best = SmallBiases(self._priors), self._x  # `_best` is what is steered by
         self._reset_covariance()
         self._state = self._priors.parts["state"]
         self._steering_scale = [1.0] * len(vehicle.actuators)
@@ -65,7 +67,7 @@ class KalmanObserver(Observer):
 
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
-        return list(self._x[self._priors.parts[part]].tolist())
+        return list(self._best[self._priors.parts[part]].tolist())
 
     def update(self, m: Measurement) -> list[float]:
         last = self._last
@@ -154,12 +156,13 @@ class KalmanObserver(Observer):
             self._P[POSITION, POSITION] += miss[:, None] * miss
 
     def _read_out(self, m: Measurement) -> list[float]:
-        state = self._state
-        found = self._last_axle(state=self._x[state], covariance=self._P[state, state].ravel(), of_tractor=m.of_tractor)
+        state, self._best = self._state, self._small_biases.weigh(self._x, self._P)
+        covariance = self._P[state, state].ravel()
+        found = self._last_axle(state=self._best[state], covariance=covariance, of_tractor=m.of_tractor)
         last_axle: list[float] = found.last_axle.tolist()
         along, across = (math.sqrt(max(variance, 0.0)) for variance in found.variances.tolist())
         self._uncertainty = AxleUncertainty(along, across)
-        self.steering_bias = (self._x[self._priors.parts["steering_bias"]] - self._steering_slip).tolist()
+        self.steering_bias = (self.learnt("steering_bias") - self._steering_slip).tolist()
         self._steering_scale = [1 + error for error in self.learnt("steering_gain")]
         slope, heading = self.learnt("slope"), last_axle[HEADING]
         self.grade = -CORNERING * (slope[X] * math.cos(heading) + slope[Y] * math.sin(heading))
@@ -194,7 +197,7 @@ class KalmanObserver(Observer):
             for i, delay in enumerate(self._delays)
         ]
         ahead = self._prediction(
-            x=self._x,
+            x=self._best,
             seconds=seconds,
             speed=m.speed,
             direction=progress.leg.direction,

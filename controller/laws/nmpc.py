@@ -42,7 +42,8 @@ class NonlinearMpc(Law):
         self._was_standing = False
         self._schedule = GainSchedule(vehicle)
         self._in_use: tuple[int, LegEnding | None] | None = None
-        self._reverse_costs = [self.costs(*self.straight_model(-1), gain) for gain in GAINS]
+        # The paper's Q charges each segment's swing, which grows with the train; the gain must keep pace with it.
+        self._reverse_costs = [self.costs(*self.straight_model(-1), len(vehicle.trailers) * gain) for gain in GAINS]
         at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
         self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) ** 2 * at_goal) for gain in GAINS]
         self._use_room(None)

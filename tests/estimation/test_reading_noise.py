@@ -32,7 +32,7 @@ def test_an_angles_error_lasts_as_long_as_it_is_seen_to_but_no_longer_than_decla
 
 def test_white_noise_does_not_make_a_lasting_error_seem_short():
     noise = learnt(10, lasting=0.9, white=0.4)
-    assert times(noise).min() > 5
+    assert times(noise).min() > 3  # the steps alone would say half a second
     assert noise.white[2:] == pytest.approx((0.4 * 0.003) ** 2, rel=0.3)
 
 

@@ -10,6 +10,7 @@ from controller.vehicle.vehicle_file import load_vehicle
 SEMITRAILER = load_vehicle("semitrailer")
 SIDE, REAR = SEMITRAILER.body.width / 2, SEMITRAILER.trailers[0].body.rear
 PLENTY = 3.0
+NOISE = np.hypot(0.02, 0.003 * 11.7)  # m, at the far end of the train
 
 
 def room_at(station, *outlines, heading=0.0):
@@ -28,14 +29,14 @@ def box(west, east, south, north):
 
 
 @pytest.mark.parametrize("heading", [0.0, 2.0])
-def test_the_room_is_the_gap_less_the_clearance(heading):
+def test_the_room_is_the_gap_less_the_clearance_and_twice_the_noise(heading):
     room = room_at(20, box(-20, 90, SIDE + 0.6, 9), box(-20, 90, -9, -SIDE - 1.0), heading=heading)
-    assert room == pytest.approx(np.full((2, 3, 2), [0.35, 0.75]), abs=1e-3)
+    assert room == pytest.approx(np.full((2, 3, 2), [0.35, 0.75]) - 2 * NOISE, abs=1e-3)
 
 
 def test_a_post_narrows_only_the_points_either_side_of_it():
     room = room_at(20, box(20.5, 20.6, SIDE + 0.5, SIDE + 0.6))
-    assert room[1, :, 0] == pytest.approx([0.25, 0.25, PLENTY], abs=1e-3)
+    assert room[1, :, 0] == pytest.approx([0.25 - 2 * NOISE, 0.25 - 2 * NOISE, PLENTY], abs=1e-3)
     assert (room[0] == PLENTY).all() and (room[1, :, 1] == PLENTY).all()
 
 
@@ -43,5 +44,5 @@ def test_a_wall_behind_the_tail_takes_no_room_sideways():
     assert (room_at(0, box(-9, -REAR - 0.05, -9, 9)) == PLENTY).all()
 
 
-def test_a_path_that_is_too_close_itself_has_no_room_on_that_side():
-    assert room_at(20, box(-20, 90, SIDE + 0.1, 9))[1, 0] == pytest.approx([0, PLENTY])
+def test_a_path_that_is_too_close_itself_has_room_only_for_the_noise_on_that_side():
+    assert room_at(20, box(-20, 90, SIDE + 0.1, 9))[1, 0] == pytest.approx([NOISE, PLENTY])
