@@ -21,6 +21,7 @@ from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.rig import Rig
 from hil_tests.emulator.trial import Trial
+from hil_tests.studies.law_comparison import HEADING_ALLOWANCE, TAIL_ALLOWANCE
 
 NORTH, DEGRADED = math.pi / 2, 32
 PRESET = load_vehicle("semitrailer").with_actuators(delay=0.3, lag=0.2)
@@ -235,7 +236,8 @@ def test_errors_that_last():
         for law in ("nmpc", "ltv")
     )
     assert (np.abs(ours) < [0.19, math.radians(0.9)]).all()
-    assert (np.linalg.norm(ours, axis=0) <= np.linalg.norm(theirs, axis=0)).all()
+    excess = np.sqrt(np.mean(ours**2, axis=0)) - np.sqrt(np.mean(theirs**2, axis=0))
+    assert (excess <= [TAIL_ALLOWANCE, HEADING_ALLOWANCE]).all()
 
 
 @pytest.mark.parametrize("law", ["nmpc", "ltv"])

@@ -67,6 +67,24 @@ def test_it_ends_straight_rather_than_halfway_through_a_correction():
     assert abs(truth.column("beta_1")[-1]) < 0.05
 
 
+def test_across_a_slope_the_body_ends_straight_though_its_axle_slides():
+    """Along its course it would stand 0.03 / 5.5 rad crooked."""
+    summary = simulate(trial("dock", SEMITRAILER, flaws=Imperfections(cross_fall=0.03), plant="dynamic")).summary
+    assert (summary["outcome"], summary["final_heading_error"] < 0.002) == ("arrived", True)
+
+
+@pytest.mark.parametrize("flaws", [Imperfections(), Imperfections(0.02, 0.003)])
+def test_four_carts_round_the_corner_of_an_aisle(flaws):
+    """The noise is twice what so small a vehicle declares by default."""
+    carts = load_vehicle(ROOT / "tests/planning/cases/carts.toml")
+    boundary = [[0, 0], [20, 0], [20, 20], [17.4, 20], [17.4, 2.6], [0, 2.6]]
+    goal = {"name": "goal", "area": [[17.4, 4], [20, 4], [20, 20], [17.4, 20]]}
+    aisle = parse_site({"clearance": 0.1, "boundary": boundary, "place": [goal]}, "aisle")
+    path = plan_path(carts, aisle, [2, 1.3, 0], "goal")
+    summary = simulate(Trial(carts, path, flaws=flaws, seed=1004, site=aisle)).summary
+    assert (summary["outcome"], summary["min_clearance"] > 0.1) == ("arrived", True)
+
+
 @pytest.mark.parametrize("of_tractor", [False, True])
 @pytest.mark.parametrize(("size", "time", "lasts"), [(0.45, 12, 0), (0.28, 6, 12)])
 def test_a_floating_fix_moves_it_little_further_than_the_fix(size, time, lasts, of_tractor):

@@ -1,0 +1,29 @@
+"""One filter, weighed afterwards, against two filters that start from different priors."""
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+from controller import load_vehicle
+from controller.estimation.filter_priors import Priors
+from controller.estimation.small_biases import BIASES, SMALL_SHARE, SmallBiases
+
+PRIORS = Priors(load_vehicle("semitrailer"))
+SIZE = len(PRIORS.mean)
+IS_BIAS = np.isin(np.arange(SIZE), np.r_[tuple(PRIORS.parts[name] for name in BIASES)])
+
+
+def corrected(P, H, y):
+    """The estimate, its covariance, and how likely the readings were."""
+    S = H @ P @ H.T + 0.002**2 * np.eye(len(y))
+    K = P @ H.T @ np.linalg.inv(S)
+    return K @ y, P - K @ H @ P, multivariate_normal(cov=S).pdf(y)
+
+
+@pytest.mark.parametrize("reading", [0.001, 0.008, 0.02])
+def test_it_is_the_mean_of_the_two_filters_by_their_likelihood(reading):
+    H = np.eye(SIZE)[IS_BIAS] + np.eye(SIZE)[PRIORS.parts["reading_error"]][-1]
+    y = reading * np.array([0.1, 1.0, -0.5])
+    x, P, large = corrected(PRIORS.covariance, H, y)
+    x_small, _, small = corrected(PRIORS.covariance * np.where(IS_BIAS, SMALL_SHARE**2, 1.0), H, y)
+    assert SmallBiases(PRIORS).weigh(x, P) == pytest.approx((large * x + small * x_small) / (large + small), abs=1e-9)
