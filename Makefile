@@ -59,8 +59,8 @@ falsify: .venv/test.stamp
 docking: .venv/test.stamp
 	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 30000 --repeats 1000
 	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 32000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 32000 --repeats 100 --may-stop
 	$(BIN)/drawbar-hil docking --against ltv --seed 40000 --repeats 12 $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 32000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"
