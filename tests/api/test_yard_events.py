@@ -212,27 +212,34 @@ def test_fast_to_the_end():
     assert np.abs(truth.column("v_0")[in_the_bay]).max() < 1.05
 
 
-def end_on_lasting_errors(law, noise_time, seed):
-    """How far the tail stands beside its place, and how crooked."""
-    rng, sizes, kept = np.random.default_rng(seed), np.array([0.02, 0.02, 0.003, 0.003]), math.exp(-0.1 / noise_time)
-    errors = sizes * rng.normal(size=4)
+def ends_on_lasting_errors(law, noise_times, seed):
+    """For each drive, how far the tail stands beside its place, and how crooked."""
+    rng, sizes = np.random.default_rng(seed), np.array([0.02, 0.02, 0.003, 0.003])
+    errors, ends = sizes * rng.normal(size=4), []
+    for noise_time in noise_times:
+        kept = math.exp(-0.1 / noise_time)
 
-    def lasting(m):
-        errors[:] = kept * errors + math.sqrt(1 - kept**2) * sizes * rng.normal(size=4)
-        *pose, joint = np.add([*m.pose, *m.joints], errors).tolist()
-        return m._replace(pose=pose, joints=[joint])
+        def lasting(m, kept=kept):
+            errors[:] = kept * errors + math.sqrt(1 - kept**2) * sizes * rng.normal(size=4)
+            *pose, joint = np.add([*m.pose, *m.joints], errors).tolist()
+            return m._replace(pose=pose, joints=[joint])
 
-    job = Job(backing(32), semitrailer({"rear_overhang": 4.3}), site=None, law=law)
-    job.spoil = lasting
-    assert job.run().state == "arrived" or law == "ltv"
-    x, _, heading, _ = job.axle
-    return x - 4.3 * math.cos(heading) - 40, heading - NORTH
+        job = Job(backing(32), semitrailer({"rear_overhang": 4.3}), site=None, law=law)
+        job.spoil = lasting
+        assert job.run().state == "arrived" or law == "ltv"
+        x, _, heading, _ = job.axle
+        ends.append((x - 4.3 * math.cos(heading) - 40, heading - NORTH))
+    return ends
 
 
 def test_errors_that_last():
-    """No worse than `ltv` on the same errors. `docking --against ltv` compares the two over many more runs."""
+    assert (np.abs(ends_on_lasting_errors("nmpc", [1, 2, 3, 5], 0)) < [0.15, math.radians(0.6)]).all()
+
+
+def test_errors_that_last_leave_it_no_worse_than_ltv():
+    """`docking --against ltv` compares the two over many more runs."""
     ours, theirs = (
-        np.array([end_on_lasting_errors(law, time, seed) for seed, time in enumerate([1, 2, 3, 5] * 3)])
+        np.vstack([ends_on_lasting_errors(law, [time], seed) for seed, time in enumerate([1, 2, 3, 5] * 3)])
         for law in ("nmpc", "ltv")
     )
     assert (np.abs(ours) < [0.19, math.radians(0.9)]).all()
