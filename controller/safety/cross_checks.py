@@ -94,6 +94,8 @@ class CrossChecks:
             )
             sound = (impossible == 0) & (not readings.degraded)
             calibration.learn(imbalances, features, slack, variances, self._way, sound)
+        else:  # the noise of a stretch that is left out would stay in the sums
+            calibration.interrupt()
         return self._check_lengths()
 
     def suspected_sign(self) -> Fault | None:

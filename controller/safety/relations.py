@@ -16,11 +16,13 @@ which add `features` times `parameters` and are learnt; and what varies with the
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
+import operator
 from typing import Any, NamedTuple
 
 from controller.vehicle.description import Vehicle
-from controller.vehicle.kinematics import Value, Values
+from controller.vehicle.kinematics import Chain, Value, Values
 from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
 
 ALONG, ACROSS, TURN = 0, 1, 2
@@ -67,7 +69,7 @@ class StretchMotion(NamedTuple):
 
 class Relations:
     def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
-        self.vehicle, self.of_tractor = vehicle, of_tractor
+        self.vehicle, self.of_tractor, self._chain = vehicle, of_tractor, Chain.of(vehicle)
         self.receiver = 0 if of_tractor else len(vehicle.trailers)
         self._steepest_slip = vehicle.limits.max_grade / CORNERING
         slope, scrub = self._steepest_slip / STEEPEST, SCRUB * vehicle.scale
@@ -100,7 +102,8 @@ class Relations:
 
     def features(self, stretch: Stretch, motion: StretchMotion) -> list[list[float]]:
         """What one unit of each parameter adds to each imbalance. An offset is what a sensor reads too much."""
-        rolled, turns, receiver, heading = motion.rolled, [*motion.turns, 0.0], self.receiver, stretch.mean[HEADING]
+        rolled, receiver, heading = motion.rolled, self.receiver, stretch.mean[HEADING]
+        turns = [*self._steady_turns(stretch), 0.0]
         way = rolled[receiver]
         # An axle slides downhill in either gear. The weight of a trailer at an angle pulls the tractor's aside too.
         joint = stretch.mean[FIRST_JOINT] * self.of_tractor
@@ -116,6 +119,12 @@ class Relations:
             swung, pushed = (turns[i - 1] - turns[i]) / trailer.length, turns[i + 1] / trailer.length
             rows.append([-rolled[i] / trailer.length, turns[i], swung, pushed, 0.0])
         return rows
+
+    def _steady_turns(self, stretch: Stretch) -> list[float]:
+        """From the mean readings alone. The noise of a change is in the imbalance too, and would pass for a gain."""
+        joints, steering = stretch.mean[self.vehicle.joint_columns], stretch.mean[self.vehicle.steering_columns]
+        rates = itertools.accumulate(self._chain.motion(joints, steering).joints, operator.sub, initial=steering[0])
+        return [stretch.travel * rate for rate in rates]
 
     def slack(self, stretch: Stretch, motion: StretchMotion, noises: list[float]) -> list[float]:
         """`noises` are the standard deviations of the lasting errors of the heading and of each joint."""
