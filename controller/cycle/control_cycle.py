@@ -94,10 +94,10 @@ class Cycle:
         self.vehicle, self._law, self._period = law.vehicle, law, law.period
         self.sensors = SensorChecks(law.vehicle)
         self.odometer = Odometer(law.vehicle, law.period)
-        self.follower = Follower(law, self.odometer, self._runner)
+        self.monitor = Monitor(law.vehicle, law.period)
+        self.follower = Follower(law, self.odometer, self._runner, self.monitor.tail_deviation)
         self.route = Journey(law.vehicle, path)
         self.gate = Gate(law.vehicle, law.period)
-        self.monitor = Monitor(law.vehicle, law.period)
         self._stop_timer = StopTimer(law.vehicle, self.monitor.stopping)
         self._held_back: Fault | None = None  # what ended the last leg early
         self.set_site(self._site)

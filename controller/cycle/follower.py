@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from controller.cycle.speed_profile import Approach, SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl
 from controller.laws.base import Law, LegEnding, SolverInput
@@ -18,7 +20,8 @@ from firmware_bridge.messages import Command
 class Follower:
     """Each cycle: `observer.update`, `steer`, `approach`, `speed`, and note what is `commanded`."""
 
-    def __init__(self, law: Law, odometer: Odometer, runner: Runner) -> None:
+    def __init__(self, law: Law, odometer: Odometer, runner: Runner, tail_deviation: Callable[[], float]) -> None:
+        self._tail_deviation = tail_deviation
         self._vehicle, self._period, self._odometer = law.vehicle, law.period, odometer
         self.observer = law.observer()
         self.steering = SteeringControl(law, self.observer, runner)
@@ -32,6 +35,7 @@ class Follower:
 
     def begin_leg(self, last: Command) -> None:
         self.steering.begin(last.steering)
+        self._speed_profile.begin_leg()
 
     @property
     def fault(self) -> Fault | None:
@@ -51,6 +55,8 @@ class Follower:
     ) -> SolveReport:
         """Updates `steering.demand`. `state` is the observer's, and `last` the command last sent."""
         steering, odometer = self.steering, self._odometer
+        if self._speed_profile.minds_tail(progress):
+            self._speed_profile.note_tail(self._tail_deviation())
         self._cruise = self._speed_profile.cruise(progress, steering.plan)
         steering.driven += odometer.speed * self._period
         report = SolveReport()

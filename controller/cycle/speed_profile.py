@@ -19,6 +19,9 @@ TIMING_RESERVE = 1.15  # times the lowest speed, to time the stop with
 TIMING_SLACK = 0.25  # cycles by which braking may begin late, so that noise does not upset the timing
 # Rate limits count per metre, so a slower vehicle has more steering. Slow down as feedback nears its limits.
 EASY_EFFORT, HARD_EFFORT, CAUTIOUS_SHARE = 0.4, 0.9, 0.35
+# Sensors' errors last for a time, so a slower vehicle averages more of them in each metre and is surer of its tail.
+UNSURE_SHARE = 1 / 3  # of `arrival_tolerance`: a tail with a larger standard deviation is seldom shown to have arrived
+CRAWL = 0.15  # m/s, for a full-size vehicle
 
 
 class Approach(NamedTuple):
@@ -34,18 +37,35 @@ class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
         self._docking_length = vehicle.trailers[-1].length
+        self._backing_in_length = vehicle.length + self._docking_length
+        self._crawl = max(CRAWL * vehicle.scale, 2 * vehicle.sensors.speed_floor)
+        self._unsure = False
         self._creep, self._cusp_creep = (
             clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
             for creep in (CREEP, CUSP_CREEP)
         )
 
+    def begin_leg(self) -> None:
+        self._unsure = False
+
+    def minds_tail(self, progress: Progress) -> bool:
+        """Only when backing to the goal, and while there is way left to steer an error out."""
+        return progress.on_last_leg and progress.leg.direction < 0 and progress.remaining > self._docking_length
+
+    def note_tail(self, deviation: float) -> None:
+        """Once unsure, it stays slow for the leg: it is the low speed that makes it sure again."""
+        self._unsure |= deviation > UNSURE_SHARE * self._limits.arrival_tolerance
+
     def cruise(self, progress: Progress, plan: Plan | None) -> float:
-        """What the path, the gear, the dock and the last plan allow; but never less than the drive train holds."""
+        """What the path, the gear, the dock, the last plan and the sensors allow; but never less than `min_speed`."""
         top_speed = self._limits.cruising_speed(progress.leg.direction)
         speed = min(progress.projection.point.speed, top_speed, self._docking_limit(progress))
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
             speed = min(speed, top_speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
+        if self._unsure:
+            backing_in = progress.remaining < self._backing_in_length
+            speed = min(speed, self._crawl if backing_in else max(CAUTIOUS_SHARE * top_speed, self._crawl))
         return max(speed, self._limits.min_speed)
 
     def _docking_limit(self, progress: Progress) -> float:

@@ -27,6 +27,8 @@ CHANGE_WEIGHT = 0.3  # of the steering's weight, on its change per stage
 # In multiples of the vehicle file's `lateral_weight`. They grow with the gain, so that they go on outweighing it.
 GOAL_WEIGHT = 300.0  # times the square of one more than the gain
 ROOM_WEIGHT = 300.0  # times one more than the gain
+# Forwards the tractor leads, and a harder pull at the goal only makes a long train snake.
+FORWARD_GOAL_LEVEL = 1  # an index into GAINS
 
 
 class NonlinearMpc(Law):
@@ -70,7 +72,7 @@ class NonlinearMpc(Law):
         assert costs
         stage, terminal = costs
         if ending is LegEnding.GOAL:
-            terminal = self._goal_costs[level]
+            terminal = self._goal_costs[level if direction < 0 else FORWARD_GOAL_LEVEL]
         elif ending is LegEnding.CUSP:
             _, terminal = self._costs[-direction] or costs
         room_price = (1 + GAINS[level]) * ROOM_WEIGHT * self.vehicle.weights.lateral

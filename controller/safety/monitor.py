@@ -113,6 +113,10 @@ class Monitor:
         short = progress.remaining - self.stopping.least_distance(speed) * progress.projection.point.advance
         return short <= arrival.end_tolerance(self._vehicle, progress)
 
+    def tail_deviation(self) -> float:
+        """The standard deviation of the last body's place, sideways."""
+        return self._uncertainties.of_bodies()[-1].noise.across
+
     def missed_goal(self, path: NominalPath) -> Fault | None:
         """For a vehicle at rest at the end."""
         bound = self._uncertainties.of_bodies()[-1].bound(ARRIVING_BOUND)

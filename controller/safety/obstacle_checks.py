@@ -19,7 +19,8 @@ from controller.vehicle.description import Vehicle
 
 KEPT_SHARE = 0.5  # of the site's clearance; the rest is left for tracking errors
 LEAST_GAP = 0.02  # m for a full-size vehicle, whatever the clearance
-GAP_BOUND = 2.0  # standard deviations of a body's place that count against its gap
+GAP_BOUND = 2.0  # standard deviations of a body's place that count against its gap, on top of the kept gap
+SIDE_BOUND = 3.0  # sideways, where the kept gap is part of them
 LEAVING_BOUND = 4.0  # standard deviations by which a body that starts too close may seem to come closer
 GRAZING = 0.1  # m of its gap that such a body may lose in a metre
 
@@ -61,7 +62,7 @@ class ObstacleChecks:
         """`swerving` is left out where it would be more than `to_stop`."""
         poses, finder = way.poses(), self._finder
         longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
-        wider = [max(GAP_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
+        wider = [max(SIDE_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
         swerve = to_stop * max(self._swerves.values(), default=0.0)
         clear = finder.is_clear(poses, max(self._kept, swerve) + max(longer) + max(wider))
         if not self._placed:

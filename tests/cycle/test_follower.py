@@ -73,16 +73,27 @@ def test_across_a_slope_the_body_ends_straight_though_its_axle_slides():
     assert (summary["outcome"], summary["final_heading_error"] < 0.002) == ("arrived", True)
 
 
-@pytest.mark.parametrize("flaws", [Imperfections(), Imperfections(0.02, 0.003)])
-def test_four_carts_round_the_corner_of_an_aisle(flaws):
-    """The noise is twice what so small a vehicle declares by default."""
+def through_the_aisle(flaws, seed):
     carts = load_vehicle(ROOT / "tests/planning/cases/carts.toml")
     boundary = [[0, 0], [20, 0], [20, 20], [17.4, 20], [17.4, 2.6], [0, 2.6]]
     goal = {"name": "goal", "area": [[17.4, 4], [20, 4], [20, 20], [17.4, 20]]}
     aisle = parse_site({"clearance": 0.1, "boundary": boundary, "place": [goal]}, "aisle")
     path = plan_path(carts, aisle, [2, 1.3, 0], "goal")
-    summary = simulate(Trial(carts, path, flaws=flaws, seed=1004, site=aisle)).summary
+    return simulate(Trial(carts, path, flaws=flaws, seed=seed, site=aisle)).summary
+
+
+@pytest.mark.parametrize("flaws", [Imperfections(), Imperfections(0.02, 0.003)])
+def test_four_carts_round_the_corner_of_an_aisle(flaws):
+    """The noise is twice what so small a vehicle declares by default."""
+    summary = through_the_aisle(flaws, 1004)
     assert (summary["outcome"], summary["min_clearance"] > 0.1) == ("arrived", True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_four_carts_do_not_snake_before_their_goal_on_errors_that_last(seed):
+    summary = through_the_aisle(Imperfections(0.01, 0.003, noise_time=3), seed)
+    assert (summary["outcome"], summary["min_clearance"] > 0.05) == ("arrived", True)
+    assert summary["final_tail_error"] < 0.06
 
 
 @pytest.mark.parametrize("of_tractor", [False, True])
@@ -110,6 +121,18 @@ def test_it_is_fast_in_the_open_and_slow_and_straight_into_the_bay():
     )
     assert speed.max() > 2.5
     assert speed[left < vehicle.trailers[0].length].max() < 1.05
+
+
+@pytest.mark.parametrize(
+    ("of_tractor", "metres", "speeds"), [(True, -24, (0.35, 0.15)), (False, -24, (1, 1)), (True, 24, (1, 1))]
+)
+def test_it_backs_in_slowly_when_the_tail_is_too_uncertain_for_the_tolerance(of_tractor, metres, speeds):
+    """The default noise leaves this tail 0.04 m uncertain from the tractor's pose, and 0.02 m from its own."""
+    vehicle = limited(arrival_tolerance=0.1)
+    setup = Trial(vehicle, straight(vehicle, metres), tractor_pose=of_tractor, duration=40)
+    truth = simulate(setup).truth
+    speed, station = np.abs(truth.column("v_0")), truth.column("s")
+    assert np.interp([2, 5], station, speed) == pytest.approx(speeds, abs=0.01)
 
 
 def test_each_gear_has_its_own_speed():

@@ -269,6 +269,23 @@ def test_nothing_is_learnt_of_a_relation_that_is_strained():
     assert (watch.fault, watch.checks.calibration.values[3]) == (None, pytest.approx([0] * 5, abs=1e-9))
 
 
+def test_a_reading_that_wanders_at_a_standstill_teaches_no_length():
+    """It is off as the vehicle stops, and comes back while it stands."""
+    *before, last = track(SEMI, straight(15) + bend(3, 0.1))
+    after = [m._replace(time=m.time + 4) for m in track(SEMI, LENGTH_DRIVE)[len(before) :]][:8]
+    times = [0.001, *(0.5 * i for i in range(1, 8)), 3.999]
+    # A position that repeated exactly would count as a slow fix.
+    standing = [changed(last._replace(time=last.time + t, speed=0.0), X, lambda x, t=t: x + 1e-6 * t) for t in times]
+
+    def length_gain(wander):
+        wandered = [changed(m, BETA_1, lambda value: value + wander) for m in standing[:4]]
+        watch = Watch(SEMI, [*before, last, *wandered, *standing[4:], *after], reckon=False)
+        assert watch.fault is None
+        return watch.checks.calibration.values[3][1]
+
+    assert length_gain(0.01) == pytest.approx(length_gain(0), abs=0.005)
+
+
 def test_the_second_trailers_length_is_judged_too():
     longer = make_vehicle((1.5, 4, True), (-0.5, 9.5, True))
     watch = Watch(TRAIN, track(longer, straight(15) + bend(30, 0.1)), reckon=False)

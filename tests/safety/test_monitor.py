@@ -220,6 +220,12 @@ def test_in_a_bend_the_tractor_has_further_to_go_than_the_last_axle():
     assert [each.monitor.ends_leg(each.progress, 1.0) for each in trucks] == [True, False]
 
 
+def test_the_tails_deviation_is_the_last_bodys_noise_sideways():
+    monitor = Truck().monitor
+    monitor._uncertainties.of_bodies = lambda: [Uncertainty(Deviation(1, i, 2), Deviation(3, 4, 5)) for i in (6, 7, 8)]
+    assert monitor.tail_deviation() == 8
+
+
 def test_only_the_last_bodys_uncertainty_bears_on_arriving_and_leaving():
     monitor, path = Monitor(TRAIN, 0.1), make_path(TRAIN, [3, 3], [-5, 15])
     sure, unsure = Uncertainty(Deviation(), Deviation()), Uncertainty(Deviation(1, 1, 1), Deviation())

@@ -28,13 +28,13 @@ def test_a_sound_vehicle_balances(of_tractor, direction):
     assert imbalances == pytest.approx([0] * 5, abs=1e-3)
 
 
-@pytest.mark.parametrize(("of_tractor", "way", "own", "behind"), [(True, -0.5, 0.04, 0.03), (False, -0.4, 0.01, 0)])
-def test_the_features(of_tractor, way, own, behind):
-    stretch = Stretch(-0.5, [], [0, 0, 0.6, 0.2], speed_change=0.2)
+@RECEIVERS
+def test_the_features(of_tractor):
+    stretch, relations = Stretch(-0.5, [], [0, 0, 0.6, 0.2], speed_change=0.2), Relations(TRAIN, of_tractor)
+    way, own, behind = (-0.5, 0.04, 0.03) if of_tractor else (-0.4, 0.01, 0)
     pull = 1.5 * math.sin(0.2) * of_tractor
-    features = Relations(TRAIN, of_tractor).features(
-        stretch, StretchMotion([], [-0.5, -0.45, -0.4], [0.04, 0.03, 0.01])
-    )
+    relations._steady_turns = lambda given: given is stretch and [0.04, 0.03, 0.01]
+    features = relations.features(stretch, StretchMotion([], [-0.5, -0.45, -0.4], []))
     assert np.array(features) == pytest.approx(
         np.array(
             [
@@ -52,6 +52,15 @@ def test_the_features(of_tractor, way, own, behind):
             ]
         )
     )
+
+
+@RECEIVERS
+def test_the_turns_that_a_gain_is_learnt_from_hold_none_of_the_noise_of_a_change(of_tractor):
+    relations, stretch = Relations(TRAIN, of_tractor), last_stretch(of_tractor)
+    noisy = stretch._replace(change=[change + 0.01 for change in stretch.change])
+    exact, spoilt = (np.array(relations.features(s, relations.motion(s)))[2:, 1] for s in (stretch, noisy))
+    assert exact == pytest.approx(relations.motion(stretch).turns, abs=2e-4)
+    assert spoilt == pytest.approx(exact)
 
 
 def test_a_models_priors_shrink_with_it():

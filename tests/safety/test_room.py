@@ -111,7 +111,7 @@ def test_the_uncertainty_counts_ahead(uncertainty, free):
 
 
 @BOTH_SIDES
-@pytest.mark.parametrize(("noise", "drift", "needed"), [(0.05, 0, 0.125), (0.15, 0, 0.3), (0.05, 2, 2.125)])
+@pytest.mark.parametrize(("noise", "drift", "needed"), [(0.04, 0, 0.125), (0.15, 0, 0.45), (0.04, 2, 2.125)])
 def test_the_uncertainty_counts_at_the_sides(noise, drift, needed, share, fits):
     checks = ObstacleChecks(SEMI, site(box(-1, 0, SIDE + share * needed, 9)))
     assert checks.check(way(1, y=-20), [SURE, SURE]).free == math.inf
