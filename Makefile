@@ -7,6 +7,7 @@ YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
 COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency speed-floor unsigned-speed slow-fix \
 	camera all all-tractor-pose
+WORN := rocking-cab joint-play deadband slid-axles low-friction camera-tractor-pose
 
 .PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify mutation sweep yards clean
 
@@ -54,13 +55,14 @@ events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
 
 falsify: .venv/test.stamp
-	$(BIN)/drawbar-hil falsify --seed 3
+	$(BIN)/drawbar-hil falsify --seed 4
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 30000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 32000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 40000 --repeats 12 $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 32000 --repeats 100 --may-stop
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 60000 --repeats 1000
+	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 62000 --repeats 60 --may-stop
+	$(BIN)/drawbar-hil docking --against ltv --seed 70000 --repeats 12 $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --against ltv --seed 70000 --repeats 12 --vehicle semitrailer $(addprefix --case ,$(WORN))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 62000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"

@@ -86,8 +86,8 @@ class ObstacleChecks:
         def describe() -> str:
             body = int(spare[moment].argmin())
             gap, what = max(gaps[0, body], 0.0), finder.name_nearest(poses, moment, body)
-            how_near = "too close to stop short of" if moment else f"{gap:.2f} m from"
-            return f"{body_name(body)} is {how_near} {what}; it must keep {self._kept:.3g} m"
+            how_near = "is too close to stop short of" if moment else f"may be only {gap:.2f} m from"
+            return f"{body_name(body)} {how_near} {what}; it must keep {self._kept:.3g} m"
 
         return Obstruction(free, describe, swerving)
 

@@ -118,7 +118,9 @@ def test_the_uncertainty_counts_at_the_sides(noise, drift, needed, share, fits):
     found = checks.check(way(1), [SURE, Uncertainty(Deviation(0, noise), Deviation(0, drift))])
     assert found.free == (math.inf if fits else 0)
     assert (
-        fits or found.describe() == f"trailer 1 is {0.1 if drift else 0.12:.2f} m from obstacle 1; it must keep 0.125 m"
+        fits
+        or found.describe()
+        == f"trailer 1 may be only {0.1 if drift else 0.12:.2f} m from obstacle 1; it must keep 0.125 m"
     )
 
 
@@ -284,7 +286,7 @@ def test_what_a_body_touches_and_its_gap_are_those_of_now():
     assert touching.check(way(1), [SURE, SURE]).describe() == "trailer 1 runs into obstacle 1"
     checks = ObstacleChecks(SEMI, wall_behind(0.1))
     checks.check(way(1, x=1), [SURE, SURE])
-    assert checks.check(way(1), [SURE, SURE]).describe().startswith("trailer 1 is 0.10 m from")
+    assert checks.check(way(1), [SURE, SURE]).describe().startswith("trailer 1 may be only 0.10 m from")
 
 
 def test_a_large_uncertainty_ahead_finds_a_far_wall():
