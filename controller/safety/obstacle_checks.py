@@ -19,8 +19,9 @@ from controller.vehicle.description import Vehicle
 
 KEPT_SHARE = 0.5  # of the site's clearance; the rest is left for tracking errors
 LEAST_GAP = 0.02  # m for a full-size vehicle, whatever the clearance
-GAP_BOUND = 2.0  # standard deviations of a body's place that count against its gap, on top of the kept gap
-SIDE_BOUND = 3.0  # sideways, where the kept gap is part of them
+GAP_BOUND = 2.0  # standard deviations of a body's place that count against its gap
+# The last body is steered to where the readings put the path, so all of their error becomes a real offset, unseen.
+LAST_SIDE_BOUND = 3.0  # in place of GAP_BOUND, at its sides
 LEAVING_BOUND = 4.0  # standard deviations by which a body that starts too close may seem to come closer
 GRAZING = 0.1  # m of its gap that such a body may lose in a metre
 
@@ -49,6 +50,7 @@ class ObstacleChecks:
         self._vehicle, self._finder, self._kept = vehicle, GapFinder(vehicle, site), kept_gap(vehicle, site.site)
         self._floors = np.full(1 + len(vehicle.trailers), -math.inf)  # the least gap of each body
         self._swerves = swerves_of(vehicle)
+        self._side_bounds = [GAP_BOUND] * len(vehicle.trailers) + [LAST_SIDE_BOUND]
         self._placed = False
 
     def restart(self) -> None:
@@ -62,7 +64,10 @@ class ObstacleChecks:
         """`swerving` is left out where it would be more than `to_stop`."""
         poses, finder = way.poses(), self._finder
         longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
-        wider = [max(SIDE_BOUND * noise.across - self._kept, 0.0) + drift.across for noise, drift in uncertainties]
+        wider = [
+            max(bound * noise.across - self._kept, 0.0) + drift.across
+            for bound, (noise, drift) in zip(self._side_bounds, uncertainties, strict=True)
+        ]
         swerve = to_stop * max(self._swerves.values(), default=0.0)
         clear = finder.is_clear(poses, max(self._kept, swerve) + max(longer) + max(wider))
         if not self._placed:

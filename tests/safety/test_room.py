@@ -124,6 +124,14 @@ def test_the_uncertainty_counts_at_the_sides(noise, drift, needed, share, fits):
     )
 
 
+@BOTH_SIDES
+def test_a_body_that_is_not_the_last_counts_two_deviations_at_its_sides(share, fits):
+    checks = ObstacleChecks(SEMI, site(box(12, 13, SIDE + share * 0.3, 9)))
+    assert checks.check(way(1, y=-20), [SURE, SURE]).free == math.inf
+    found = checks.check(way(1), [Uncertainty(Deviation(0, 0.15), Deviation()), SURE])
+    assert found.free == (math.inf if fits else 0)
+
+
 def test_a_body_that_starts_too_close_may_leave_or_pass_but_not_close_in():
     noisy = [SURE, Uncertainty(Deviation(0, 0.01), Deviation())]
     checks = ObstacleChecks(SEMI, site(box(-9, 3, SIDE + 0.1, 9)))
