@@ -23,7 +23,7 @@ def test_a_folded_train_that_pulls_forward_is_not_taken_to_reverse():
     assert (summary["outcome"], summary["recoveries"]) == ("duration", 1)
 
 
-STRAYS = pytest.mark.xfail(strict=True, reason="it strays 0.51 m after the cusp, against a bound of 0.40")
+STRAYS = pytest.mark.xfail(strict=True, reason="it strays 0.48 m after the cusp, against a bound of 0.40")
 
 
 @pytest.mark.parametrize(("vehicle", "seed"), [pytest.param("a-double", 22, marks=STRAYS), ("ms2t", 4)])
