@@ -48,6 +48,9 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
             break
         rig.obey(cycle.step(rig.time, rig.measure()).command)
         if tick == 0:
+            if hindrance := cycle.hindrance():
+                refusal = truth.summary("stopped", hindrance.reason.value, hindrance.detail)
+                return Result(refusal | {"recoveries": 0}, truth)
             cycle.arm(near=0.0)
         if answer := corrections.poll():
             apply(cycle, answer.request, answer.detour)

@@ -34,7 +34,8 @@ class ErrorLog:
     def at(self, time: float) -> tuple[complex, bool]:
         """The error, and whether the receiver claims a fix. Past its end the log is played backwards."""
         first, span = self.times[0], self.times[-1] - self.times[0]
-        time = first + span - abs((time - first) % (2 * span) - span)
+        if not first <= time <= self.times[-1]:  # folding rounds, and could move a row's own time into the row before
+            time = first + span - abs((time - first) % (2 * span) - span)
         row = max(bisect_right(self.times, time) - 1, 0)
         return self.errors[row], self.fixed[row] and time - self.times[row] < GAP * self.interval
 

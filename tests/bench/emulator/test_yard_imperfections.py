@@ -9,6 +9,7 @@ from controller.errors import InputError
 from controller.paths.prepare import make_path
 from controller.vehicle.vehicle_file import load_vehicle
 from firmware_bridge.messages import Command, Flag, Mode
+from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.error_log import read_error_log
 from hil_tests.emulator.imperfections import Imperfections, noise_time_of
 from hil_tests.emulator.trial import Trial, Truth
@@ -139,3 +140,20 @@ def test_a_bad_error_log_is_refused_with_its_line(tmp_path, text, said):
     (tmp_path / "errors.csv").write_text(text)
     with pytest.raises(InputError, match=said):
         read_error_log(tmp_path / "errors.csv")
+
+
+def test_each_row_of_an_error_log_is_replayed_at_its_own_time(tmp_path):
+    times = [round(0.2 * row, 1) for row in range(50)]
+    (tmp_path / "errors.csv").write_text("t,east,north\n" + "".join(f"{time},{time},0\n" for time in times))
+    log = read_error_log(tmp_path / "errors.csv")
+    assert [log.at(time)[0].real for time in times] == times
+    assert log.at(9.8 + 0.3)[0].real == 9.4
+
+
+def test_a_drive_whose_first_fix_is_degraded_stops_and_says_why(tmp_path):
+    (tmp_path / "errors.csv").write_text("t,east,north,quality\n0,0,0,float\n1,0,0,fix\n2,0,0,float\n")
+    flaws = Imperfections(flags_float=True, fix_rate=5)  # so the first fix is from before the row that has one
+    drive = Trial(SEMITRAILER, TEN_METRES, flaws=flaws, pose_errors=read_error_log(tmp_path / "errors.csv"))
+    summary = simulate(drive).summary
+    assert (summary["outcome"], summary["reason"]) == ("stopped", "pose_degraded")
+    assert summary["station"] == pytest.approx(0)
