@@ -16,6 +16,7 @@ import numpy as np
 
 from controller.paths.nominal import Array
 from controller.safety.cross_checks import CrossChecks
+from controller.safety.offsets import Offset, offsets_of
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
 from controller.safety.relations import (
@@ -25,7 +26,6 @@ from controller.safety.relations import (
     GAIN,
     JOINT_SLACK,
     OFFSET,
-    RECEIVER_NOISE,
     ROLLING_SLACK,
     SLACK_LENGTH,
     STEEPEST,
@@ -33,7 +33,7 @@ from controller.safety.relations import (
     TURN,
     WHEEL_SLACK,
 )
-from controller.vehicle.description import Vehicle
+from controller.vehicle.description import RECEIVER_NOISE, Vehicle
 from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSE, POSITION, X, Y
 
@@ -64,6 +64,7 @@ class Reckoning:
         self._sensitivity[X, X] = self._sensitivity[Y, Y] = self._sensitivity[HEADING, HEADING + self._receiver] = 1.0
         for joint in range(joints):
             self._sensitivity[FIRST_JOINT + joint, HEADING + joint : HEADING + joint + 2] = 1.0, -1.0
+        self._offset_readings = np.eye(count)[:, HEADING:]
         self.coasted = 0.0  # m since the pose was last believed
         self.surprised = False  # a reading was far from where the wheels should have taken it
         self._steering = readings.values[vehicle.steering_columns]
@@ -76,8 +77,14 @@ class Reckoning:
 
     @property
     def covariance(self) -> Array:
-        """Of the tractor's position and the headings."""
-        return self._covariance[: self._count, : self._count]
+        """Of the tractor's position and the headings, with what may be left of the angles' offsets."""
+        count, variances = self._count, [offset.variance for offset in self._offsets]
+        by_offsets = self._by_offsets[:count]
+        return np.asarray(self._covariance[:count, :count] + (by_offsets * variances) @ by_offsets.T)
+
+    @property
+    def _offsets(self) -> list[Offset]:
+        return offsets_of(self._vehicle, self._checks.calibration)
 
     def pose_as_read(self) -> list[float]:
         """What a sound receiver would say."""
@@ -115,14 +122,8 @@ class Reckoning:
         return Fault(Reason.POSE_JUMP, detail)
 
     def _unbiased(self) -> Array:
-        """The pose and joint readings, less the offsets that the cross-checks have proved."""
-        significant = self._checks.calibration.significant
-        offsets = [
-            0.0,
-            0.0,
-            significant(ACROSS, OFFSET),
-            *(significant(i, OFFSET) for i in range(TURN + 1, self._count)),
-        ]
+        """The pose and joint readings, less their offsets."""
+        offsets = [0.0, 0.0, *(offset.taken_off for offset in self._offsets)]
         return np.array([value - offset for value, offset in zip(self._readings.values, offsets, strict=False)])
 
     def _expected(self) -> Array:
@@ -159,6 +160,9 @@ class Reckoning:
         lasting = white + np.eye(len(white), count, -1 - count)
         self._covariance = (white * self._scatter()) @ white.T + (lasting * self._lasting()) @ lasting.T
         self._covariance[self._slip, self._slip] = self._slip_variance
+        # How far an offset of one radian in each angle misleads each unknown. In reverse a joint's offset does so by
+        # up to twice its lever, since the trailer seems to fold away.
+        self._by_offsets = -white[:, HEADING:]
 
     def _roll(self, travel: float, seconds: float) -> None:
         vehicle, errors, count = self._vehicle, self._errors, self._count
@@ -175,6 +179,7 @@ class Reckoning:
         self._estimate[errors] *= kept
         added[self._slip], added[errors] = (1 - kept_slip**2) * self._slip_variance, (1 - kept**2) * self._lasting()
         self._covariance = transition @ self._covariance @ transition.T + np.diag(added)
+        self._by_offsets = transition @ self._by_offsets
 
     def _drive(self, travel: float, steering: list[float], transition: Array) -> list[float]:
         """Moves the position and the headings, fills in their rows of `transition`, and returns the variances added."""
@@ -208,6 +213,7 @@ class Reckoning:
         shared = sensitivity @ self._covariance
         gain = np.linalg.solve(shared @ sensitivity.T + np.diag(self._scatter()[used]), shared)
         self._estimate += (misfit - self._estimate[self._errors])[used] @ gain
+        self._by_offsets += gain.T @ (self._offset_readings[used] - sensitivity @ self._by_offsets)
         covariance = self._covariance - shared.T @ gain
         self._covariance = (covariance + covariance.T) / 2
 

@@ -21,7 +21,7 @@ import math
 import operator
 from typing import Any, NamedTuple
 
-from controller.vehicle.description import Vehicle
+from controller.vehicle.description import RECEIVER_NOISE, Vehicle
 from controller.vehicle.kinematics import Chain, Value, Values
 from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
 
@@ -38,8 +38,6 @@ UNDERSTEER = 0.05  # of the first trailer's turn, that its scrubbing takes from 
 TOWED_WEIGHT = 1.5  # of the trailers, over the load on the tractor's rear axle
 STEEPEST = 3.0  # standard deviations of the slope that `max_grade` is
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
-
-RECEIVER_NOISE = 0.02  # m; a small vehicle's default noise shrinks with it, but its receiver's wandering does not
 
 # What may vary, per metre driven.
 ROLLING_SLACK, SLIP_SLACK = 0.005, 0.004

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.safety.cross_checks import CrossChecks
 from controller.safety.reckoning import Reckoning, levers_of
-from controller.safety.relations import ACROSS, ALONG, OFFSET, TURN
+from controller.safety.relations import ACROSS, ALONG, TURN
 from controller.site.outlines import bodies_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import HEADING, X, Y
@@ -38,11 +38,8 @@ class Uncertainties:
         self._reckoning, self._checks, self._receiver = reckoning, checks, checks.relations.receiver
         levers, reaches = levers_of(vehicle), np.array([[body.front, -body.rear] for body in bodies_of(vehicle)])
         self._ends = levers[:, None] + reaches[..., None] * np.eye(len(levers))[:, None]  # by body, end and segment
-        # By body: how far its further end is from the receiver, along each segment and in all.
+        # By body: how far its further end is from the receiver, along each segment.
         self._arms = np.abs(self._ends - levers[self._receiver]).max(axis=1)
-        self._from_receiver = self._arms.sum(axis=1).tolist()
-        hitches = levers[1:] + np.eye(len(levers))[1:] * [0.0, *(trailer.length for trailer in vehicle.trailers)]
-        self._to_hitches = np.abs(hitches - levers[self._receiver]).sum(axis=1).tolist()
         self._moves = np.zeros((len(levers), 2, HEADING + len(levers)), complex)  # of each end, by each unknown
         self._moves[..., X], self._moves[..., Y] = 1.0, 1j
         self._at_last_fix: list[Deviation] = []
@@ -66,17 +63,7 @@ class Uncertainties:
         for body, before in enumerate(self._at_last_fix):
             parts = zip(drifts[body], noises[body], before, strict=True)
             drifts[body] = Deviation(*(drift + COASTING_BOUND * max(now - then, 0.0) for drift, now, then in parts))
-        return [Uncertainty(self._with_offsets(body, noises[body]), drift) for body, drift in enumerate(drifts)]
-
-    def _with_offsets(self, body: int, noise: Deviation) -> Deviation:
-        """An offset that is taken off a reading is itself known only so well."""
-        calibration, lever = self._checks.calibration, self._from_receiver[body]
-        levers = {ACROSS: lever}
-        for joint in range(*sorted((self._receiver, body))):
-            levers[TURN + 1 + joint] = lever - self._to_hitches[joint]
-        used = {i: calibration.deviations[i][OFFSET] for i in levers if calibration.significant(i, OFFSET)}
-        angle, swing = math.hypot(*used.values()), math.hypot(*(levers[i] * used[i] for i in used))
-        return Deviation(noise.along, math.hypot(noise.across, swing), math.hypot(noise.heading, angle))
+        return list(map(Uncertainty, noises, drifts))
 
     def _unexplained(self, body: int) -> Deviation:
         checks, receiver = self._checks, self._receiver

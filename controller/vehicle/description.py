@@ -10,6 +10,8 @@ from controller.vehicle.state import FIRST_JOINT
 
 MAX_TRAILERS = 12
 GRAVITY = 9.81  # m/s²
+RECEIVER_NOISE = 0.02  # m; a small vehicle's default noise shrinks with it, but its receiver's wandering does not
+ENCODER_NOISE = 0.003  # rad
 
 
 @dataclass(frozen=True)

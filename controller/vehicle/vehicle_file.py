@@ -9,8 +9,10 @@ from typing import Any
 from controller.errors import InputError
 from controller.files.toml_file import Table, read_toml, suggestion
 from controller.vehicle.description import (
+    ENCODER_NOISE,
     GRAVITY,
     MAX_TRAILERS,
+    RECEIVER_NOISE,
     Actuator,
     Body,
     JointLimit,
@@ -146,9 +148,9 @@ def _limits(table: Table, length: float, scale: float, noise: Noise) -> Limits:
 
 
 def _noise(table: Table, scale: float) -> Noise:
-    angle = table.number("angle_noise", 1e-4, 0.2, 0.003)
+    angle = table.number("angle_noise", 1e-4, 0.2, ENCODER_NOISE)
     return Noise(
-        position=table.number("position_noise", 1e-4, 1, 0.02 * scale),
+        position=table.number("position_noise", 1e-4, 1, RECEIVER_NOISE * scale),
         angle=angle,
         joint=table.number("joint_noise", 1e-4, 0.2, angle),
         time=table.number("noise_time", 0, 600, 10),
