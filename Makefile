@@ -55,14 +55,14 @@ events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
 
 falsify: .venv/test.stamp
-	$(BIN)/drawbar-hil falsify --seed 4
+	$(BIN)/drawbar-hil falsify --seed 5
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 60000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 62000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 70000 --repeats 12 $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --against ltv --seed 70000 --repeats 12 --vehicle semitrailer $(addprefix --case ,$(WORN))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 62000 --repeats 100 --may-stop
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 80000 --repeats 1000
+	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 82000 --repeats 60 --may-stop
+	$(BIN)/drawbar-hil docking --against ltv --seed 90000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --against ltv --seed 90000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 82000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"

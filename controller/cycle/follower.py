@@ -56,7 +56,7 @@ class Follower:
         """Updates `steering.demand`. `state` is the observer's, and `last` the command last sent."""
         steering, odometer = self.steering, self._odometer
         if self._speed_profile.minds_tail(progress):
-            self._speed_profile.note_tail(self._tail_deviation())
+            self._speed_profile.note_tail(self._tail_deviation(), self.observer.uncertainty().across)
         self._cruise = self._speed_profile.cruise(progress, steering.plan)
         steering.driven += odometer.speed * self._period
         report = SolveReport()

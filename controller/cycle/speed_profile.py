@@ -39,22 +39,28 @@ class SpeedProfile:
         self._docking_length = vehicle.trailers[-1].length
         self._backing_in_length = vehicle.length + self._docking_length
         self._crawl = max(CRAWL * vehicle.scale, 2 * vehicle.sensors.speed_floor)
-        self._unsure = False
+        self._unsure = self._learning = False
         self._creep, self._cusp_creep = (
             clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
             for creep in (CREEP, CUSP_CREEP)
         )
 
     def begin_leg(self) -> None:
-        self._unsure = False
+        self._unsure = self._learning = False
 
     def minds_tail(self, progress: Progress) -> bool:
         """Only when backing to the goal, and while there is way left to steer an error out."""
         return progress.on_last_leg and progress.leg.direction < 0 and progress.remaining > self._docking_length
 
-    def note_tail(self, deviation: float) -> None:
-        """Once unsure, it stays slow for the leg: it is the low speed that makes it sure again."""
-        self._unsure |= deviation > UNSURE_SHARE * self._limits.arrival_tolerance
+    def note_tail(self, by_monitor: float, by_filter: float) -> None:
+        """Standard deviations, sideways.
+
+        Once the monitor is unsure, the vehicle stays slow for the leg: it is the low speed that makes it sure again.
+        The filter is unsure after a cusp, until a few metres have told a slope from a heading bias.
+        """
+        most = UNSURE_SHARE * self._limits.arrival_tolerance
+        self._unsure |= by_monitor > most
+        self._learning = by_filter > most
 
     def cruise(self, progress: Progress, plan: Plan | None) -> float:
         """What the path, the gear, the dock, the last plan and the sensors allow; but never less than `min_speed`."""
@@ -63,9 +69,10 @@ class SpeedProfile:
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
             speed = min(speed, top_speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
-        if self._unsure:
-            backing_in = progress.remaining < self._backing_in_length
-            speed = min(speed, self._crawl if backing_in else max(CAUTIOUS_SHARE * top_speed, self._crawl))
+        if self._unsure or (self._learning and progress.index > 0 and self.minds_tail(progress)):
+            speed = min(speed, max(CAUTIOUS_SHARE * top_speed, self._crawl))
+        if self._unsure and progress.remaining < self._backing_in_length:
+            speed = min(speed, self._crawl)
         return max(speed, self._limits.min_speed)
 
     def _docking_limit(self, progress: Progress) -> float:

@@ -34,7 +34,7 @@ STEERING_BIAS = Prior(0.01, 5e-5, 0.07)
 BIAS_PER_NOISE = 2.0  # an angle's bias, over its declared noise
 GAIN = Prior(0.01, bound=0.12)
 LATENCY = Prior(0.05, bound=0.3)  # s
-SLOPE = Prior(0.3, 0.014, 1.0)  # in units of the slide on the vehicle file's `max_grade`
+SLOPE = Prior(0.5, 0.014, 1.0)  # in units of the slide on the vehicle file's `max_grade`
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load: the grade that slides it by a radian
 PIVOT = Prior(0.008, bound=0.2)  # in lengths of its segment; a tri-axle group gives 0.02
 LAST_PIVOT = PIVOT._replace(deviation=0.016)  # the last trailer is the one that is swapped, or has its axles slid

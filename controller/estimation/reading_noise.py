@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from acados_build.solver import Array
-from controller.vehicle.description import Vehicle
+from controller.vehicle.description import RECEIVER_NOISE, Vehicle
 from controller.vehicle.state import HEADING, POSITION
 
 SAMPLES = 200  # over which the steps of a reading are averaged
@@ -24,7 +24,7 @@ class ReadingNoise:
 
     What an angle scatters from one reading to the next does not last, and the rest of its declared variance does. A
     position keeps all of its own as lasting, and for the declared time, because a fix that scatters or steps may
-    drift as well.
+    drift as well. One that is declared better than an ordinary receiver's must also wander less, to be believed so.
     """
 
     def __init__(self, vehicle: Vehicle) -> None:
@@ -66,6 +66,9 @@ class ReadingNoise:
         self.scatter += (step**2 / 2 - self.scatter) / self._samples
         self._wander += (step * (step + 2 * last_step) / (2 * seconds) - self._wander) / self._samples
         self.white = np.maximum(self._declared, self.scatter)
+        wandered = min(self._noise_time * self._wander[POSITION].mean(), RECEIVER_NOISE**2)
+        self.lasting[POSITION] = np.maximum(self._declared[POSITION], wandered)
+        self.white[POSITION] = np.maximum(self.white[POSITION], self.lasting[POSITION])
         declared, scatter = self._declared[ANGLES], self.scatter[ANGLES]
         self.lasting[ANGLES] = np.maximum(declared - scatter, LEAST_SHARE * self.white[ANGLES])
         self.white[ANGLES] = np.maximum(scatter, LEAST_SHARE * declared)

@@ -1,6 +1,7 @@
 """What the filter learns of each reading's noise from the readings themselves."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,9 +12,11 @@ from controller.estimation.reading_noise import ReadingNoise
 DECLARED = np.array([0.02, 0.02, 0.003, 0.003])  # and 10 s
 
 
-def learnt(noise_time, lasting=1.0, white=0.0):
-    """After two minutes at 10 Hz. The two sizes are in declared standard deviations."""
-    rng, noise, kept = np.random.default_rng(0), ReadingNoise(load_vehicle("semitrailer")), math.exp(-0.1 / noise_time)
+def learnt(noise_time, lasting=1.0, white=0.0, position_noise=0.02):
+    """After two minutes at 10 Hz. The two sizes are in the default standard deviations."""
+    vehicle = load_vehicle("semitrailer")
+    noise = ReadingNoise(replace(vehicle, noise=replace(vehicle.noise, position=position_noise)))
+    rng, kept = np.random.default_rng(0), math.exp(-0.1 / noise_time)
     error = rng.normal(size=4)
     for cycle in range(1200):
         error = kept * error + math.sqrt(1 - kept**2) * rng.normal(size=4)
@@ -38,6 +41,14 @@ def test_white_noise_does_not_make_a_lasting_error_seem_short():
 
 def test_a_fix_that_scatters_more_than_declared_is_believed_less():
     assert np.sqrt(learnt(10, lasting=0, white=2).white) == pytest.approx(2 * DECLARED, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("declared", "true", "found"), [(0.005, 0.002, 0.005), (0.005, 0.01, 0.01), (0.005, 0.04, 0.02), (0.03, 0.06, 0.03)]
+)
+def test_a_fix_that_is_declared_better_than_a_receivers_is_believed_so_only_if_it_wanders_less(declared, true, found):
+    noise = learnt(10, lasting=true / 0.02, position_noise=declared)
+    assert np.sqrt(noise.lasting[:2]) == pytest.approx(found, rel=0.15)
 
 
 def test_the_filters_own_correction_is_no_noise():

@@ -20,3 +20,8 @@ def test_the_gain_rises_slowly_and_falls_at_once(hard):
 @pytest.mark.parametrize(("speed", "lag", "level"), [(1.5, 0, 2), (2.0, 0, 0), (1.0, 1.1, 0)])
 def test_it_stays_gentle_where_the_steering_could_not_follow(speed, lag, level):
     assert max(levels(GainSchedule(MS2T.with_actuators(lag=lag)), Peaks(), speed, 20)) == level
+
+
+def test_the_highest_gain_is_for_a_crawl():
+    schedule = GainSchedule(MS2T)
+    assert (levels(schedule, Peaks(), 0.5, 12)[-1], levels(schedule, Peaks(), 0.51, 6)) == (3, [2] * 6)
