@@ -135,6 +135,14 @@ def test_it_backs_in_slowly_when_the_tail_is_too_uncertain_for_the_tolerance(of_
     assert np.interp([2, 5], station, speed) == pytest.approx(speeds, abs=0.01)
 
 
+@pytest.mark.parametrize(("of_tractor", "speed"), [(True, 0.35), (False, 1)])
+def test_after_a_cusp_it_goes_slowly_until_it_can_tell_a_slope_from_a_heading_bias(of_tractor, speed):
+    vehicle = limited(arrival_tolerance=0.16)
+    path = make_path(vehicle, [0, 10, 20, 10, 0], [0] * 5)
+    truth = simulate(Trial(vehicle, path, tractor_pose=of_tractor)).truth
+    assert np.interp([21, 30], truth.column("s"), -truth.column("v_0")) == pytest.approx([speed, 1], abs=0.15)
+
+
 def test_each_gear_has_its_own_speed():
     vehicle = limited(speed=1.5, reverse_speed=0.6, docking_speed=0.3)
     _, truth = simulate(Trial(vehicle, make_path(vehicle, [0, 6, 12, 6, 0], [0] * 5)))

@@ -6,6 +6,7 @@ import pytest
 from support import hil
 
 from hil_tests.drives.simulation import simulate
+from hil_tests.studies.docking import CASES, Docking, dock
 from hil_tests.studies.sweep import Campaign, draw
 
 
@@ -23,7 +24,14 @@ def test_a_folded_train_that_pulls_forward_is_not_taken_to_reverse():
     assert (summary["outcome"], summary["recoveries"]) == ("duration", 1)
 
 
-STRAYS = pytest.mark.xfail(strict=True, reason="it strays 0.48 m after the cusp, against a bound of 0.40")
+@pytest.mark.parametrize(("seed", "in_bay"), [(62089, True), (71043, False)], ids=["touched", "arrived falsely"])
+def test_a_camera_with_an_offset_and_the_tractors_pose_does_no_harm(seed, in_bay):
+    case = "camera-tractor-pose"
+    run = dock(Docking("semitrailer", case, CASES[case], seed, "nmpc", in_bay=in_bay))
+    assert (run["outcome"], run["min_clearance"] != 0) == ("stopped", True)
+
+
+STRAYS = pytest.mark.xfail(strict=True, reason="it strays 0.42 m against a bound of 0.40, and stops at the bay")
 
 
 @pytest.mark.parametrize(("vehicle", "seed"), [pytest.param("a-double", 22, marks=STRAYS), ("ms2t", 4)])
