@@ -55,7 +55,7 @@ events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
 
 falsify: .venv/test.stamp
-	$(BIN)/drawbar-hil falsify --seed 5
+	$(BIN)/drawbar-hil falsify --seed 4
 
 docking: .venv/test.stamp
 	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 80000 --repeats 1000
