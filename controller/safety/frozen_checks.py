@@ -18,6 +18,7 @@ FROZEN_DISTANCE = 0.05  # m, for a full-size vehicle
 GUESSING_TIME = 1.0  # s at the speed floor by which a distance may be wrong while the speed reads zero
 BIAS_DRIFT = 0.08  # rad of joint motion per length of the shortest trailer that sensor biases can explain
 STUCK_ANGLE = 0.02  # rad that a joint or the heading should have moved while its reading did not
+JOINT_PLAY = 0.01  # rad more for a joint that has turned back, and first crosses its sensor's free play
 LIVELY_STEPS, LIVELY_REVERSALS = 3.0, 0.3  # a noisy reading's usual step over its smallest; the share that turn back
 LIVELINESS_LEARNING = 0.05  # the weight of the newest step
 LONGEST_CALM = 1.5 * SLOWEST_FIX  # s of driving for which a noisy reading may repeat
@@ -87,8 +88,12 @@ class StuckAngles:
     def begin(self) -> None:
         self._unseen_motion = [0.0 for _ in self._joints]
         self._unseen_turn = 0.0
+        self._swings = [0.0 for _ in self._joints]  # how far each reading has moved since it last turned back
 
     def check(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
+        for i in self._joints:
+            step = m.joints[i] - last.joints[i]
+            self._swings[i] = step if step * self._swings[i] < 0 else self._swings[i] + step
         return self._against_motion(last, m, travel) or self._without_noise(last, m, travel)
 
     def _without_noise(self, last: Measurement, m: Measurement, travel: float) -> Fault | None:
@@ -113,7 +118,7 @@ class StuckAngles:
             self._unseen_motion[i] = (
                 self._unseen_motion[i] + self._surely(motion.joints[i], travel) if stuck[i] else 0.0
             )
-            if self._unseen_motion[i] > STUCK_ANGLE:
+            if self._unseen_motion[i] > STUCK_ANGLE + self._play(i, motion.joints[i] * travel):
                 return Fault(Reason.FROZEN, f"beta_{i + 1} stays at {m.joints[i]:.3f} while the joint must be moving")
         # A slow fix repeats its position with its heading, and `FrozenFix` judges that.
         if m.pose[HEADING] == last.pose[HEADING] and m.pose[POSITION] != last.pose[POSITION]:
@@ -121,6 +126,11 @@ class StuckAngles:
         if self._unseen_turn > STUCK_ANGLE:
             return Fault(Reason.FROZEN, f"the heading stays at {m.pose[HEADING]:.3f} while the vehicle must be turning")
         return None
+
+    def _play(self, joint: int, turn: float) -> float:
+        """A flicker of the reading does not show on which side its play is."""
+        swing = self._swings[joint]
+        return min(abs(swing), JOINT_PLAY) if turn * swing < 0 else 0.0
 
     def _surely(self, rate: float, travel: float) -> float:
         return max(abs(rate) - self._drift, 0.0) * abs(travel)

@@ -71,6 +71,23 @@ def test_a_joint_that_moves_starts_the_count_anew():
     assert frozen_after(turning(12, heading=heading, joint=lambda i: 1e-4 * (i // 4))) is None
 
 
+@pytest.mark.parametrize(
+    ("swing", "side", "steps"),
+    [(0.02, 1, 10), (-0.02, -1, 10), (0.02, -1, 15), (-0.02, 1, 15), (-0.004, 1, 12)],
+    ids=["on to the left", "on to the right", "back to the right", "back to the left", "back after a flicker"],
+)
+def test_a_joint_that_turns_back_may_first_cross_its_play(swing, side, steps):
+    """The reading swings to zero and stays, while the joint surely turns by 0.00205 rad a step."""
+    trailer = SEMI.trailers[0]
+    curvature = side * (0.0205 + 0.08 / trailer.length) / (1 + trailer.hitch_offset / trailer.length)
+
+    def stays_for(count):
+        joints = [0.0, -swing, -swing / 2, *[0.0] * (1 + count)]
+        return frozen_after([(i / 10, i / 100, joint, curvature, 0) for i, joint in enumerate(joints)])
+
+    assert (stays_for(steps - 1), stays_for(steps)) == (None, "beta_1")
+
+
 def test_the_way_there_and_back_is_no_way_from_a_repeated_fix():
     fix, moving = FrozenFix(SEMI), Measurement(9.0, [0, 0, 0], [0], [0], 1.0)
     assert [bool(fix.repeated(moving, travel)) for travel in (0.04, -0.08, -0.04)] == [False, False, True]
