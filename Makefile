@@ -58,11 +58,11 @@ falsify: .venv/test.stamp
 	$(BIN)/drawbar-hil falsify --seed 4
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 80000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 82000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 90000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --against ltv --seed 90000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 82000 --repeats 100 --may-stop
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 83000 --repeats 1000
+	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 85000 --repeats 60 --may-stop
+	$(BIN)/drawbar-hil docking --against ltv --seed 91000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --against ltv --seed 91000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 85000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"

@@ -13,7 +13,7 @@ from controller.vehicle.description import Vehicle
 
 SLACK_PRICE = (100.0, 0.5)  # linear and quadratic; the paper gives none, and these reproduce its plots
 CORRIDOR_SHARE = 0.9  # the MPC aims inside the corridor at which the supervisor stops
-CROOKED_LAST, CROOKED_AHEAD = 2.0, 0.01  # weights at the goal, against the tail's 1
+CROOKED_LAST, CROOKED_AHEAD = 0.3, 0.01  # weights at the goal, against the tail's 1
 
 
 def segment_errors(vehicle: Vehicle) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""One filter, weighed afterwards, against two filters that start from different priors."""
+"""One filter, weighed afterwards, against several filters that start from different priors."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 
 from controller import load_vehicle
 from controller.estimation.filter_priors import Priors
-from controller.estimation.small_biases import BIASES, SMALL_SHARE, SmallBiases
+from controller.estimation.small_biases import BIASES, SMALL_SHARES, SmallBiases
 
 PRIORS = Priors(load_vehicle("semitrailer"))
 SIZE = len(PRIORS.mean)
@@ -20,10 +20,11 @@ def corrected(P, H, y):
     return K @ y, P - K @ H @ P, multivariate_normal(cov=S).pdf(y)
 
 
-@pytest.mark.parametrize("reading", [0.001, 0.008, 0.02])
-def test_it_is_the_mean_of_the_two_filters_by_their_likelihood(reading):
+@pytest.mark.parametrize("reading", [0.001, 0.008, 0.02, 0.05])
+def test_it_is_the_mean_of_the_filters_by_their_likelihood(reading):
     H = np.eye(SIZE)[IS_BIAS] + np.eye(SIZE)[PRIORS.parts["reading_error"]][-1]
     y = reading * np.array([0.1, 1.0, -0.5])
-    x, P, large = corrected(PRIORS.covariance, H, y)
-    x_small, _, small = corrected(PRIORS.covariance * np.where(IS_BIAS, SMALL_SHARE**2, 1.0), H, y)
-    assert SmallBiases(PRIORS).weigh(x, P) == pytest.approx((large * x + small * x_small) / (large + small), abs=1e-9)
+    filters = [corrected(PRIORS.covariance * np.where(IS_BIAS, share**2, 1.0), H, y) for share in (1, *SMALL_SHARES)]
+    estimates, covariances, likelihoods = zip(*filters, strict=True)
+    mean = np.average(estimates, axis=0, weights=likelihoods)
+    assert SmallBiases(PRIORS).weigh(estimates[0], covariances[0]) == pytest.approx(mean, abs=1e-9)
