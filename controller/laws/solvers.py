@@ -17,9 +17,9 @@ from controller.laws.layout import Layout
 from controller.site.room import room_points
 from controller.vehicle.description import Vehicle
 
-_SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "layout.py", "symbolic.py")
+_SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "../site/room.py", "layout.py", "symbolic.py")
 _FILTER_SOURCES = ("../estimation/observer_model.py", "../estimation/filter_layout.py")
-_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "room_rows.py", "../site/room.py", *_FILTER_SOURCES)}
+_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "room_rows.py", *_FILTER_SOURCES)}
 
 
 def layout_of(vehicle: Vehicle) -> Layout:
