@@ -38,7 +38,7 @@ class SpeedProfile:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
         self._docking_length = vehicle.trailers[-1].length
         self._backing_in_length = vehicle.length + self._docking_length
-        self._crawl = max(CRAWL * vehicle.scale, 2 * vehicle.sensors.speed_floor)
+        self._crawl = max(CRAWL * vehicle.scale, 1.5 * vehicle.sensors.speed_floor)
         self._unsure = self._learning = False
         self._creep, self._cusp_creep = (
             clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)

@@ -36,8 +36,7 @@ GAIN = Prior(0.01, bound=0.12)
 LATENCY = Prior(0.05, bound=0.3)  # s
 SLOPE = Prior(0.5, 0.014, 1.0)  # in units of the slide on the vehicle file's `max_grade`
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load: the grade that slides it by a radian
-PIVOT = Prior(0.008, bound=0.2)  # in lengths of its segment; a tri-axle group gives 0.02
-LAST_PIVOT = PIVOT._replace(deviation=0.016)  # the last trailer is the one that is swapped, or has its axles slid
+PIVOT = Prior(0.016, bound=0.2)  # in lengths of the segment whose axles scrub; a tri-axle group gives 0.02
 
 
 class Priors:
@@ -45,7 +44,7 @@ class Priors:
 
     def __init__(self, vehicle: Vehicle) -> None:
         scale, joints, steered_trailers = vehicle.scale, len(vehicle.trailers), sum(vehicle.steered)
-        *ahead, last = vehicle.wheelbase, *(trailer.length for trailer in vehicle.trailers)
+        pivots = [PIVOT.times(length) for length in (vehicle.wheelbase, *(each.length for each in vehicle.trailers))]
         heading_bias, joint_bias = (
             STEERING_BIAS._replace(deviation=BIAS_PER_NOISE * noise)
             for noise in (vehicle.noise.angle, vehicle.noise.joint)
@@ -63,8 +62,8 @@ class Priors:
             "heading_bias": [heading_bias],
             "latency": [LATENCY],
             "slope": [SLOPE.times(vehicle.limits.max_grade / CORNERING)] * 2,
-            "pivot": [*map(PIVOT.times, ahead), LAST_PIVOT.times(last)],
-            "scrub": [*map(PIVOT.times, ahead)],
+            "pivot": pivots,
+            "scrub": pivots[1:],
         }
         self.parts: dict[str, slice] = {}
         rows: list[Prior] = []

@@ -104,7 +104,7 @@ class KalmanObserver(Observer):
             distance=distance,
             error_decay=error_decay,
             of_tractor=m.of_tractor,
-            steering_before=last.steering,
+            steering_before=self._ramp_start(last, m, seconds),
             steering_after=m.steering,
         )
         drift = abs(distance) * self._priors.drift_per_metre
@@ -114,6 +114,17 @@ class KalmanObserver(Observer):
         travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * vehicle.scale * model.f_per_metre
         Q = np.diag(drift) + seconds * travel_error[:, None] * travel_error
         self._x, self._P = model.f.copy(), model.F @ self._P @ model.F.T + Q
+
+    def _ramp_start(self, last: Measurement, m: Measurement, seconds: float) -> list[float]:
+        """f takes the steering to move evenly between two readings, but a quick actuator is there sooner and waits.
+
+        This start gives f the same mean. The move takes half the time at least: a vehicle file may be too hopeful.
+        """
+        starts = []
+        for actuator, before, after in zip(self._vehicle.actuators, last.steering, m.steering, strict=True):
+            moving = max(abs(after - before) / actuator.rate + 2 * (actuator.delay + actuator.lag), seconds / 2)
+            starts.append(after - (after - before) * moving / seconds if moving < seconds else before)
+        return starts
 
     def _correct(self, m: Measurement, since_fix: float | None) -> None:
         """Without a fresh fix, only the joint angles are used."""
@@ -207,5 +218,5 @@ class KalmanObserver(Observer):
             commands=in_effect,
             steering_slip=self._steering_slip,
         )
-        self.crab = float(ahead.crab[0])
+        self.crab = ahead.crab.tolist()
         return ahead.state.tolist(), ahead.steering.tolist()

@@ -33,7 +33,7 @@ class Observer:
         self.steering_bias = [actuator.offset for actuator in vehicle.actuators]
         self.failure = ""  # why the estimate can no longer be used
         self.grade = 0.0  # m per m that the ground rises towards the vehicle's front, as far as is known
-        self.crab = 0.0  # rad by which `predict` has turned the last body's heading
+        self.crab = [0.0] * (1 + len(vehicle.trailers))  # rad that `predict` adds to the heading and each joint
         self._last: Measurement | None = None
         self._trail = Trail(vehicle.sensors.latency)
         self._repeated = False

@@ -2,7 +2,8 @@
 
 An axle that slips moves at a small angle to its wheels: its crab angle. For segment i, which turns by w_i per metre,
 
-    crab_i = gear * (slope . left_i) + pivot_i * w_i + scrub_i * w_(i+1)
+    crab_i = gear * (slope . left_i - TOWED_WEIGHT sin(beta_(i+1)) slope . ahead_(i+1))
+             + pivot_i * w_i + scrub_i * w_(i+1)
 
 A vehicle with every heading turned by that angle rolls along nearly the same tracks without slip, so the control law
 applies to it unchanged. `e` holds the parts of the estimate x, by the names in `estimate_sizes`.
@@ -23,6 +24,7 @@ from controller.vehicle.kinematics import Chain, Value, runge_kutta
 from controller.vehicle.state import FIRST_JOINT, HEADING, JOINTS, POSE, X, Y
 
 SHORTEST_LAG = 1e-4  # s; keeps an instant actuator's response finite
+TOWED_WEIGHT = 1.5  # of the trailers behind an axle, over its own load
 
 
 def _vehicle(steered: Sequence[bool]) -> tuple[SimpleNamespace, Chain]:
@@ -36,14 +38,16 @@ class Slip(NamedTuple):
 
 
 def _slip(chain: Chain, wheelbase: Value, e: SimpleNamespace, state: Value, steering: Value, direction: Value) -> Slip:
-    """An axle slides downhill in either gear, and the hitch behind it pushes it sideways in a turn."""
+    """An axle slides downhill in either gear. In a turn, the next trailer's scrub and weight push it sideways."""
     joints, count = state[JOINTS], len(chain.steered)
     headings, turns = [state[HEADING] + ca.sum1(joints)], [steering[0]]
     for i, rate in enumerate(chain.motion(joints, steering, ca).joints):
         headings.append(headings[i] - joints[i])
         turns.append(turns[i] - rate)
     downhill_left = ca.vertcat(*(e.slope[Y] * ca.cos(heading) - e.slope[X] * ca.sin(heading) for heading in headings))
-    pushed = [e.scrub[i] * turns[i + 1] for i in range(count)]
+    downhill_ahead = [e.slope[X] * ca.cos(heading) + e.slope[Y] * ca.sin(heading) for heading in headings]
+    towed = [direction * TOWED_WEIGHT * downhill_ahead[i + 1] * ca.sin(joints[i]) for i in range(count)]
+    pushed = [e.scrub[i] * turns[i + 1] - towed[i] for i in range(count)]
     angles = direction * downhill_left + e.pivot * ca.vertcat(*turns) + ca.vertcat(*pushed, 0)
     return Slip(angles, ca.vertcat(-pushed[0] / wheelbase, ca.SX.zeros(steering.numel() - 1)))
 
@@ -167,7 +171,8 @@ def prediction(steered: Sequence[bool]) -> Function:
     path_state, path_steering = g.on_path[:states], g.on_path[states:]
     path_crab = _slip(chain, vehicle.wheelbase, e, path_state, path_steering, g.direction).crab
     growth = ca.jtimes(path_crab[1:], path_state, ca.vertcat(*chain.rates(path_state, path_steering, ca)))
-    state = g.last_axle + ca.vertcat(0, 0, crab[-1], vehicle.lengths * growth - ca.diff(crab))
+    turned = ca.vertcat(crab[-1], vehicle.lengths * growth - ca.diff(crab))
+    state = g.last_axle + ca.vertcat(0, 0, turned)
     response = 1 - ca.exp(-step / ca.fmax(actuators.lags, SHORTEST_LAG))
     reach = actuators.rates * step
     for command in ca.vertsplit(g.commands, inputs):
@@ -176,7 +181,7 @@ def prediction(steered: Sequence[bool]) -> Function:
         state += step * g.speed * ca.vertcat(*chain.rates(state, middle, ca))
         steering += change
     given = [SimpleNamespace(x=x), g, vehicle, actuators]
-    return named_function("prediction", given, state=state, steering=steering, crab=crab[-1])
+    return named_function("prediction", given, state=state, steering=steering, crab=turned)
 
 
 def functions(steered: Sequence[bool]) -> list[Function]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
@@ -40,7 +41,7 @@ class SolverInput:
     driven: float  # m since the last plan
     ending: LegEnding = LegEnding.GOAL
     room: Room | None = None  # round this leg
-    crab: float = 0.0  # rad by which the projection's heading is turned from the last body's, for its axle's slip
+    crab: Sequence[float] = (0.0,)  # rad that the axles' slip adds to the projection's heading and to each joint
 
 
 class Peaks(NamedTuple):

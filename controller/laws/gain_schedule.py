@@ -16,7 +16,7 @@ GAINS = (0.0, 6.0, 30.0, 100.0)  # in multiples of the vehicle file's `lateral_w
 # For each gain, the m that a full-size vehicle may drive while its steering responds. A faster one would weave, or
 # at the highest gain chase the sensors' errors, fewer of which it averages in a metre.
 LONGEST_RESPONSE = (math.inf, 0.8, 0.8, 0.25)
-EASY_EFFORT, HARD_EFFORT = 0.3, 0.8  # shares of the steering's limit
+EASY_EFFORT, HARD_EFFORT = 0.3, 0.9  # shares of the steering's limit
 FOLDING = 0.02  # rad past a joint's limit
 EASY_PLANS = 3  # in a row, for each step up
 LEAST_RESPONSE_TIME = 0.5  # s; a vehicle file may be too hopeful
@@ -32,7 +32,7 @@ class GainSchedule:
     def adapt(self, peaks: Peaks, speed: float) -> None:
         self._easy_plans = self._easy_plans + 1 if peaks.effort <= EASY_EFFORT else 0
         highest = sum(speed <= top_speed for top_speed in self._top_speeds) - 1
-        if peaks.effort > HARD_EFFORT or peaks.fold > FOLDING or self.level > highest:
+        if peaks.effort >= HARD_EFFORT or peaks.fold > FOLDING or self.level > highest:
             self.level, self._easy_plans = max(self.level - 1, 0), 0
         elif self._easy_plans == EASY_PLANS:
             self.level, self._easy_plans = min(self.level + 1, highest), 0

@@ -46,6 +46,7 @@ class Layout:
             **dict.fromkeys(("hitch_offsets", "lengths", "joint_limits"), self.joints),
             **dict.fromkeys(("limits", "rates", "lags"), self.inputs),
             "room_points": POINTS_PER_BODY * (1 + self.joints),
+            "crab": 1 + self.joints,
             "row_limits": self.soft_rows,
             "row_joints": self.soft_rows * self.joints,
         }

@@ -103,16 +103,30 @@ class NonlinearMpc(Law):
         level = self._schedule.level if leg.direction < 0 else 0
         ending = solver_input.ending if end_in_sight else None
         self._use_costs(leg.direction, level, ending)
-        # At the goal it is the body that must be straight, not the course of an axle that slides.
-        solver.target[HEADING_ERROR] = solver_input.crab if ending is LegEnding.GOAL else 0.0
+        # It is the bodies that must keep their room and end straight, not the courses of axles that slide.
+        solver.settings[self._setting["crab"]] = solver_input.crab
+        solver.target[HEADING_ERROR] = solver_input.crab[0] if ending is LegEnding.GOAL else 0.0
         moving_off = self._was_standing and not solver_input.standing  # the stage that turned the wheels is over
         self._was_standing = solver_input.standing
         status = solver.solve(projection.station, 1.0 if moving_off else solver_input.driven / self.step, fresh)
         if status and not fresh:
             status = solver.solve(projection.station, fresh=True)
-        share = 1.0 if solver_input.standing else min(self.period * solver_input.speed / self.step, 1.0)
-        start, end = solver.outputs[:2, STEERING:]
-        plan = self._result(status, start + share * (end - start))
+        plan = self._result(status, self._command(solver_input))
         if not status:
             self._schedule.adapt(plan.peaks, solver_input.speed)
         return plan
+
+    def _command(self, solver_input: SolverInput) -> Array:
+        """The plan's steering one period on.
+
+        The plan is for a speed that the vehicle may not have reached. Its feedback may as well act that soon, but the
+        path's own steering belongs to a place, and would cut the corner if it came early.
+        """
+        start, end = self.solver.outputs[:2, STEERING:]
+        if solver_input.standing:
+            return np.asarray(end)
+        projection, columns = solver_input.projection, self.vehicle.steering_columns
+        next_row = solver_input.leg.row(projection.station + self.step * projection.point.advance)
+        of_path = np.subtract(next_row[columns], projection.point.angles[self.layout.joints :])
+        planned, driven = (min(way / self.step, 1.0) for way in (self.period * solver_input.speed, solver_input.driven))
+        return np.asarray(start + planned * (end - start - of_path) + min(driven, planned) * of_path)

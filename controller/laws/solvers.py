@@ -62,6 +62,7 @@ def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Ar
         "rates": [actuator.rate for actuator in actuators],
         "lags": [actuator.lag for actuator in actuators],
         "room_points": room_points(vehicle).ravel(),
+        "crab": np.zeros(1 + len(trailers)),
         "row_limits": soft.limits,
         "row_joints": soft.nominal_joints.ravel(),
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from controller.vehicle.description import Vehicle
+from controller.vehicle.description import RECEIVER_NOISE, Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import SLOWEST_FIX, Measurement, travel_between
 from controller.vehicle.state import HEADING, POSITION, X, Y
@@ -27,7 +27,7 @@ class Direction:
     """`sign` is that of a speed which is read without one: the gear's, until the pose shows otherwise."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self._noise, self._latency = vehicle.noise.position, vehicle.sensors.latency
+        self._noise, self._latency = max(vehicle.noise.position, RECEIVER_NOISE), vehicle.sensors.latency
         self._chain = Chain.of(vehicle)
         self._turning_speed = TURNING_SPEED + vehicle.sensors.speed_floor
         self.assume(1.0)

@@ -76,7 +76,7 @@ class CrossChecks:
         speed_error = calibration.values[ALONG][GAIN]
         stretch = stretch._replace(travel=stretch.travel * (1 + speed_error))
         motion, noises = relations.motion(stretch), [scatter.whole for scatter in readings.scatters]
-        lasting = [scatter.lasting for scatter in readings.scatters]
+        lasting = [scatter.possibly_lasting for scatter in readings.scatters]
         rows = relations.features(stretch, motion)
         self._history.append((stretch, rows))
         imbalances, features = np.array(motion.imbalances), np.array(rows)

@@ -12,7 +12,7 @@ from controller.vehicle.measurement import Measurement, travel_between
 from controller.vehicle.state import HEADING, POSITION, X, Y
 from firmware_bridge.messages import Flag
 
-SCATTER_SAMPLES = 40
+SCATTER_SAMPLES, STEADY_SAMPLES = 40, 400
 SCATTER_OUTLIER = 3.0  # standard deviations, beyond which a bend in the readings is a step and not noise
 FIRST_SCATTER = 0.02  # rad; a camera's, which bounds the first samples
 SCATTER_RESERVE = 1.4  # times a measured variance, which may be that much too low
@@ -25,21 +25,23 @@ class Scatter:
     def __init__(self, declared: float) -> None:
         self._declared, self._samples, self._before = declared, 0, list[float]()
         self.deviation = 0.0
+        self._steady_variance = 0.0  # over more samples, so that a few quiet seconds do not lower it
 
     def add(self, value: float) -> None:
         if len(self._before) == 2:
             bend = abs(value - 2 * self._before[1] + self._before[0]) / math.sqrt(6)
-            self._samples = min(self._samples + 1, SCATTER_SAMPLES)
-            usual = max(self.deviation, self._declared, FIRST_SCATTER / self._samples)
-            variance = self.deviation**2
-            variance += (min(bend, SCATTER_OUTLIER * usual) ** 2 - variance) / self._samples
-            self.deviation = math.sqrt(variance)
+            self._samples += 1
+            samples = min(self._samples, SCATTER_SAMPLES)
+            usual = max(self.deviation, self._declared, FIRST_SCATTER / samples)
+            square = min(bend, SCATTER_OUTLIER * usual) ** 2
+            self.deviation = math.sqrt(self.deviation**2 + (square - self.deviation**2) / samples)
+            self._steady_variance += (square - self._steady_variance) / min(self._samples, STEADY_SAMPLES)
         self._before = [*self._before[-1:], value]
 
     @property
     def whole(self) -> float:
         """The standard deviation of one reading."""
-        return max(self.deviation, self._declared)
+        return max(self.deviation, math.sqrt(self._steady_variance), self._declared)
 
     @property
     def lasting(self) -> float:
@@ -47,6 +49,11 @@ class Scatter:
         return math.sqrt(
             max(self._declared**2 - SCATTER_RESERVE * self.deviation**2, (LEAST_LASTING * self._declared) ** 2)
         )
+
+    @property
+    def possibly_lasting(self) -> float:
+        """A sensor that scatters more than was declared is not taken to be faulty for errors in proportion to that."""
+        return max(self.lasting, LEAST_LASTING * self.whole)
 
 
 class Readings:

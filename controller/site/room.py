@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.paths.nominal import Array, Leg, Track
 from controller.site.edges import PreparedSite
@@ -14,8 +16,14 @@ from controller.vehicle.kinematics import Chain
 
 POINTS_PER_BODY = 3  # its rear, middle and front
 ROWS_PER_STATION = 4  # of the leg's table
-NOISE_BOUND = 2.0  # standard deviations of a body's place that the room leaves for what the sensors cannot show
+# Standard deviations of a body's place that the room leaves: two that the monitor counts against a gap, and two by
+# which it may place the body otherwise than the filter does.
+NOISE_BOUND = 4.0
 BLOCK = 16  # stations that are worked out at a time
+LEFT, RIGHT, SLANT = COLUMNS = range(3)  # of each point
+STEEPEST_SLANT = (
+    2.0  # a wall that is more nearly square to a body is ahead of it or behind, and steering avoids neither
+)
 
 
 def room_points(vehicle: Vehicle) -> Array:
@@ -25,12 +33,28 @@ def room_points(vehicle: Vehicle) -> Array:
 
 def open_ground(vehicle: Vehicle, stations: int = 2) -> Array:
     """A `Room.table` with more room than a vehicle in its corridor can use."""
-    columns = 2 * POINTS_PER_BODY * len(bodies_of(vehicle))
-    return np.full((stations, columns), vehicle.limits.corridor + vehicle.length)
+    plenty = vehicle.limits.corridor + vehicle.length
+    return np.tile([plenty, plenty, 0.0], (stations, POINTS_PER_BODY * len(bodies_of(vehicle))))
+
+
+class _Walls(NamedTuple):
+    """The nearest edges beside a body."""
+
+    gaps: Array
+    slants: Array  # m to the left that each runs, per metre ahead; zero if it is a corner that is nearest
+
+    def nearest(self) -> _Walls:
+        """Along the last axis."""
+        index = self.gaps.argmin(axis=-1)[..., None]
+        return _Walls(*(np.take_along_axis(values, index, axis=-1)[..., 0] for values in self))
+
+    def nearest_in(self, window: int, axis: int) -> _Walls:
+        return _Walls(*(sliding_window_view(values, window, axis) for values in self)).nearest()
 
 
 class Room:
-    """`table` has a row for each station, and for each point of each body the room to its left and to its right.
+    """`table` has a row for each station. For each point of each body it gives the room to the left and to the right,
+    and the slant of the wall on the narrower side.
 
     The rows are worked out a block at a time, ahead of the vehicle, so that neither a long path nor a new site holds
     up a cycle.
@@ -45,6 +69,7 @@ class Room:
         self._deviation = math.hypot(vehicle.noise.position, vehicle.noise.angle * vehicle.length)
         self.margin = NOISE_BOUND * self._deviation  # kept besides the site's clearance
         self._known: set[int] = set()
+        self._plenty = self.table[0, LEFT]
 
     def cover(self, start: float, end: float) -> None:
         """Makes the table true between these stations."""
@@ -57,30 +82,39 @@ class Room:
     def _fill(self, first: int, stop: int) -> None:
         rows = np.clip(ROWS_PER_STATION * np.arange(first - 1, stop + 1), 0, len(self.leg.table) - 1)
         x, y, heading = np.array(Chain.of(self._vehicle).poses(self.leg.table[rows].T, np)).transpose(1, 2, 0)
-        gaps = self._gaps(x + 1j * y, np.exp(-1j * heading))
+        walls = self._walls(x + 1j * y, np.exp(-1j * heading))
         # A corner may pass a body between two stations, and a point answers for the stretches on both its sides.
-        gaps = np.minimum(gaps[1:-1], np.minimum(gaps[:-2], gaps[2:]))
-        padded = np.concatenate([gaps[:, :, :1], gaps, gaps[:, :, -1:]], axis=2)
-        gaps = np.minimum(padded[:, :, 1:], padded[:, :, :-1]) - self._half_widths[:, None, None]
-        # Less room than the noise would only have the steering chase it. Where the path itself is blocked, the guard
-        # stops the vehicle: steering round is the planner's job.
-        room = np.maximum(gaps - self.site.site.clearance - self.margin, self._deviation).reshape(stop - first, -1)
-        self.table[first:stop] = np.minimum(self.table[first:stop], room)
+        stretches = np.clip(np.arange(-1, POINTS_PER_BODY), 0, POINTS_PER_BODY - 2)
+        walls = _Walls(*(values[:, :, stretches] for values in walls.nearest_in(3, axis=0))).nearest_in(2, axis=2)
+        slants = np.clip(walls.slants, -STEEPEST_SLANT, STEEPEST_SLANT)
+        kept = self._half_widths[:, None, None] + (self.site.site.clearance + self.margin) * np.hypot(1, slants)
+        # Where the path itself is blocked, the monitor stops the vehicle: steering round is the planner's job.
+        room = np.clip(walls.gaps - kept, 0.0, self._plenty)
+        # A passage narrower than the noise would only have the steering chase it.
+        room += np.maximum(self._deviation - room.mean(axis=-1, keepdims=True), 0.0)
+        slant = _Walls(room, np.where(room < self._plenty, slants, 0.0)).nearest().slants
+        self.table[first:stop] = np.concatenate([room, slant[..., None]], axis=-1).reshape(stop - first, -1)
 
-    def _gaps(self, axles: Track, unturn: Track) -> Array:
-        """From the centre line to the nearest edge: by station, body, stretch between two points, and side."""
+    def _walls(self, axles: Track, unturn: Track) -> _Walls:
+        """From the centre line: by station, body, stretch between two points, and side."""
         starts, ends = (
             ((corners - axles[..., None]) * unturn[..., None])[:, :, None, :] for corners in self._edges_near(axles)
         )
         rear, front = self._points[:, :-1, None], self._points[:, 1:, None]
+        if not starts.size:
+            shape = (*axles.shape, POINTS_PER_BODY - 1, 2)
+            return _Walls(np.full(shape, np.inf), np.zeros(shape))
         along = ends.real - starts.real
         slope = (ends.imag - starts.imag) / np.where(along == 0, 1.0, along)
         one, other = (end.imag + slope * (np.clip(end.real, rear, front) - end.real) for end in (starts, ends))
         beside = (np.maximum(starts.real, ends.real) >= rear) & (np.minimum(starts.real, ends.real) <= front)
         low, high = np.minimum(one, other), np.maximum(one, other)
-        left = np.min(low, axis=-1, where=beside & (high >= 0), initial=np.inf)
-        right = np.min(-high, axis=-1, where=beside & (low <= 0), initial=np.inf)
-        return np.stack([left, right], axis=-1)
+        one_slant, other_slant = (
+            np.where((end.real < rear) | (end.real > front), slope, 0.0) for end in (starts, ends)
+        )
+        left = _Walls(np.where(beside & (high >= 0), low, np.inf), np.where(one < other, one_slant, other_slant))
+        right = _Walls(np.where(beside & (low <= 0), -high, np.inf), np.where(one > other, one_slant, other_slant))
+        return _Walls(*(np.stack(sides, axis=-1) for sides in zip(left.nearest(), right.nearest(), strict=True)))
 
     def _edges_near(self, axles: Track) -> tuple[Track, Track]:
         starts, ends = self.site.starts, self.site.ends

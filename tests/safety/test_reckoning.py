@@ -46,7 +46,7 @@ def test_at_first_each_angle_swings_the_tail_about_its_pivot(noise_time, angle, 
 @pytest.mark.parametrize(
     ("of_tractor", "direction", "with_fix", "coasting"),
     [
-        (True, -1, (0.028293, 0.085524, 0.0069821), (0.076723, 0.14913, 0.0098951)),
+        (True, -1, (0.028314, 0.086009, 0.0070268), (0.076973, 0.15172, 0.01012)),
         (False, 1, (0.026155, 0.033843, 0.0029228), (0.071175, 0.085213, 0.0045045)),
     ],
 )
