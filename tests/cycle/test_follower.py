@@ -73,6 +73,15 @@ def test_across_a_slope_the_body_ends_straight_though_its_axle_slides():
     assert (summary["outcome"], summary["final_heading_error"] < 0.002) == ("arrived", True)
 
 
+def test_across_a_slope_the_tractor_of_a_long_train_keeps_its_room():
+    """With its last axle on the path, the crabbing train would have its tractor 0.25 m uphill."""
+    train = load_vehicle("a-double")
+    lane = parse_site({"boundary": [[-6, -1.9], [90, -1.9], [90, 1.9], [-6, 1.9]]}, "lane")
+    setup = Trial(train, straight(train, 45), flaws=Imperfections(cross_fall=0.06), plant="dynamic", site=lane)
+    summary = simulate(setup).summary
+    assert (summary["outcome"], summary["min_clearance"] > 0.35) == ("arrived", True)
+
+
 def through_the_aisle(flaws, seed):
     carts = load_vehicle(ROOT / "tests/planning/cases/carts.toml")
     boundary = [[0, 0], [20, 0], [20, 20], [17.4, 20], [17.4, 2.6], [0, 2.6]]
@@ -87,6 +96,15 @@ def test_four_carts_round_the_corner_of_an_aisle(flaws):
     """The noise is twice what so small a vehicle declares by default."""
     summary = through_the_aisle(flaws, 1004)
     assert (summary["outcome"], summary["min_clearance"] > 0.1) == ("arrived", True)
+
+
+def test_without_noise_four_carts_stay_on_a_path_whose_steering_changes_quickly():
+    assert through_the_aisle(Imperfections(), 0)["max_lateral_error"] < 0.02
+
+
+@pytest.mark.parametrize(("noise_time", "seed"), [(0, 838), (3, 825)], ids=["wrong direction", "early in the bend"])
+def test_four_carts_do_not_stop_without_need_on_an_ordinary_receiver(noise_time, seed):
+    assert through_the_aisle(Imperfections(0.02, 0.003, noise_time=noise_time), seed)["outcome"] == "arrived"
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -235,6 +235,26 @@ def test_noise_that_scatters_does_not_last(scatter, lasting):
     assert noise.lasting == pytest.approx(lasting)
 
 
+def scatter_of(sizes):
+    """Declared as an encoder, and fed with readings that alternate so as to give these scatters."""
+    scatter = Scatter(0.003)
+    for i, size in enumerate(sizes):
+        scatter.add((-1) ** i * size * math.sqrt(6) / 4)
+    return scatter
+
+
+def test_a_few_quiet_seconds_do_not_hide_a_scatter_that_was_not_declared():
+    scatter = scatter_of([0.008] * 500 + [0.0] * 40)
+    assert scatter.deviation < 0.005
+    assert scatter.whole == pytest.approx(0.008 * (399 / 400) ** 20, rel=2e-3)
+
+
+def test_a_scatter_that_was_not_declared_may_come_with_errors_that_last():
+    scatter = scatter_of([0.008] * 50)
+    assert (scatter.lasting, scatter.possibly_lasting) == pytest.approx((0.00075, 0.002))
+    assert scatter_of([0.0] * 50).possibly_lasting == 0.003
+
+
 def test_a_stretch_knows_its_change_of_speed_and_how_much_of_its_way_is_a_guess():
     vehicle = make_vehicle((0, 8, False), sensors={"speed_floor": 0.15})
     measurements = [Measurement(i / 4, [0, 0, 0], [0], [0], 0.03 * i, True) for i in range(5)]
