@@ -21,9 +21,7 @@ ROWS_PER_STATION = 4  # of the leg's table
 NOISE_BOUND = 4.0
 BLOCK = 16  # stations that are worked out at a time
 LEFT, RIGHT, SLANT = COLUMNS = range(3)  # of each point
-STEEPEST_SLANT = (
-    2.0  # a wall that is more nearly square to a body is ahead of it or behind, and steering avoids neither
-)
+STEEPEST_SLANT = 2.0  # a wall more nearly square to a body is ahead of it or behind, not beside it
 
 
 def room_points(vehicle: Vehicle) -> Array:
