@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 import numpy as np
@@ -10,7 +11,7 @@ from controller.safety.calibration import Calibration
 from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
-from controller.safety.relations import ALONG, CORNERING, GAIN, TOWED_WEIGHT, TURN, Relations, Stretch
+from controller.safety.relations import ACROSS, ALONG, CORNERING, GAIN, SLOPE, TOWED_WEIGHT, TURN, Relations, Stretch
 from controller.safety.windows import WINDOWS, Windows
 from controller.vehicle.description import Vehicle
 
@@ -117,8 +118,16 @@ class CrossChecks:
         # In a bend on a slope, the weight of what it tows pushes it round as if it were shorter.
         pushed = tows * TOWED_WEIGHT * vehicle.limits.max_grade / CORNERING
         gain = calibration.values[TURN + trailer][GAIN]
-        excess = max(gain - pushed, -gain - scrub, 0.0)
+        excess = max(gain - pushed - self._drawbar_gain(trailer), -gain - scrub, 0.0)
         return excess, calibration.deviations[TURN + trailer][GAIN]
+
+    def _drawbar_gain(self, trailer: int) -> float:
+        """The axle ahead of a drawbar bears none of the weight that it tows, and so slides far on the learnt slope."""
+        own, *behind = self._vehicle.trailers[trailer - 1 :]
+        if own.hitch_offset <= 0:
+            return 0.0
+        slide = min(math.hypot(*self.calibration.values[ACROSS][SLOPE]), self._vehicle.limits.max_grade / CORNERING)
+        return slide * (1 + TOWED_WEIGHT * (1 + len(behind))) * (1 + own.hitch_offset / own.length)
 
     def length_error(self, trailer: int) -> float:
         """The metres by which a trailer's length seems to be wrong, though too little to stop for."""

@@ -27,6 +27,7 @@ from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
 
 ALONG, ACROSS, TURN = 0, 1, 2
 OFFSET, GAIN = 0, 1  # the first two parameters of each relation
+SLOPE = slice(3, 5)  # of ACROSS: how far an axle slides downhill per metre, in two directions
 PARAMETERS = 5
 
 # Standard deviations of the constant errors, before any driving. Lengths are for a full-size vehicle.

@@ -188,6 +188,24 @@ def test_the_push_of_a_towed_trailer_on_a_slope_does_not_count_as_length(trailer
     assert checks.length_error(trailer) == pytest.approx(error)
 
 
+@pytest.mark.parametrize(
+    ("hitch_offsets", "slope", "trailer", "allowed"),
+    [
+        ((0.5, 0), (0.003, -0.004), 1, 1.5 * 0.08 / 5.5 + 0.005 * (1 + 3) * (1 + 0.5 / 4)),
+        ((0.5, 0), (0.03, 0.04), 1, 1.5 * 0.08 / 5.5 + 0.08 / 5.5 * (1 + 3) * (1 + 0.5 / 4)),
+        ((0.5, 0), (0.003, -0.004), 2, 0),
+        ((0, 2), (0.003, -0.004), 2, 0.005 * (1 + 1.5) * (1 + 2 / 8)),
+    ],
+    ids=["a dolly", "up to max_grade", "a fifth wheel", "the last trailer"],
+)
+def test_the_pull_of_a_drawbar_on_the_learnt_slope_does_not_count_as_length(hitch_offsets, slope, trailer, allowed):
+    train = make_vehicle((hitch_offsets[0], 4, False), (hitch_offsets[1], 8, False))
+    checks = Watch(train, track(train, straight(1))).checks
+    checks.calibration.values[1][3:] = slope
+    checks.calibration.values[2 + trailer][1], checks.calibration.deviations[2 + trailer][1] = 0.2, 0.0
+    assert checks.length_error(trailer) == pytest.approx((0.2 - allowed) * train.trailers[trailer - 1].length)
+
+
 @pytest.mark.parametrize(("speed", "period", "samples"), [(0.0, 0.25, 4), (1.5, 0.1, 3)])
 def test_a_stretch_ends_after_04_m_or_1_s(speed, period, samples):
     measurements = [
