@@ -9,7 +9,7 @@ COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency
 	camera all all-tractor-pose
 WORN := rocking-cab joint-play deadband slid-axles low-friction camera-tractor-pose
 
-.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify mutation sweep yards clean
+.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify mutation narrow sweep yards clean
 
 demo: install
 	@mkdir -p out
@@ -53,6 +53,9 @@ benchmark: .venv/test.stamp
 
 events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
+
+narrow: .venv/test.stamp
+	DRAWBAR_NARROW_SEEDS=200 $(BIN)/python -m pytest -n 2 tests/cycle/test_narrow_sites.py -k every_seed
 
 falsify: .venv/test.stamp
 	$(BIN)/drawbar-hil falsify --seed 4

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from controller.vehicle.state import FIRST_JOINT
 
 PREDICTION_STEPS = 6
+TOWED_WEIGHT = 1.5  # of the trailer behind an axle, over that axle's own load
 
 
 def estimate_sizes(steered: Sequence[bool]) -> dict[str, int]:

@@ -17,6 +17,7 @@ from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
 from controller.estimation.filter_priors import CORNERING, Priors
 from controller.estimation.floating_fix import FloatingFix
+from controller.estimation.inertia import Inertia
 from controller.estimation.observer import AxleUncertainty, Observer
 from controller.estimation.reading_noise import ReadingNoise
 from controller.estimation.small_biases import SmallBiases
@@ -48,6 +49,7 @@ class KalmanObserver(Observer):
         )
         self._prediction.bind(rates=[a.rate for a in vehicle.actuators], lags=[a.lag for a in vehicle.actuators])
         self._priors = Priors(vehicle)
+        self._inertia = Inertia(vehicle, self._priors)
         self._delays = [actuator.delay for actuator in vehicle.actuators]
         self._x = self._priors.mean.copy()
         self._small_biases, self._best = SmallBiases(self._priors), self._x  # `_best` is what is steered by
@@ -113,6 +115,9 @@ class KalmanObserver(Observer):
         hidden = vehicle.sensors.speed_floor > 0 and abs(m.speed) <= vehicle.sensors.speed_floor
         travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * vehicle.scale * model.f_per_metre
         Q = np.diag(drift) + seconds * travel_error[:, None] * travel_error
+        if distance and seconds:
+            acceleration = (m.speed - last.speed) / seconds
+            Q[self._state, self._state] += self._inertia.covariance(model.F, distance, m.speed, acceleration)
         self._x, self._P = model.f.copy(), model.F @ self._P @ model.F.T + Q
 
     def _ramp_start(self, last: Measurement, m: Measurement, seconds: float) -> list[float]:

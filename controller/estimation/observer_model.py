@@ -19,12 +19,11 @@ import casadi as ca
 
 from acados_build.description import Function
 from acados_build.symbols import named_function, named_symbols
-from controller.estimation.filter_layout import PREDICTION_STEPS, estimate_sizes
+from controller.estimation.filter_layout import PREDICTION_STEPS, TOWED_WEIGHT, estimate_sizes
 from controller.vehicle.kinematics import Chain, Value, runge_kutta
 from controller.vehicle.state import FIRST_JOINT, HEADING, JOINTS, POSE, X, Y
 
 SHORTEST_LAG = 1e-4  # s; keeps an instant actuator's response finite
-TOWED_WEIGHT = 1.5  # of the trailers behind an axle, over its own load
 
 
 def _vehicle(steered: Sequence[bool]) -> tuple[SimpleNamespace, Chain]:

@@ -11,7 +11,7 @@ from controller.paths.prepare import make_path
 from controller.site.site_file import parse_site
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from hil_tests.drives.simulation import simulate
-from hil_tests.emulator.imperfections import Imperfections, lasting_noise
+from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.trial import Trial
 
 SEMITRAILER = load_vehicle("semitrailer").with_actuators(delay=0.3, lag=0.2)
@@ -49,16 +49,6 @@ def test_it_does_not_move_off_if_no_plan_stays_in_the_room():
     assert (summary["reason"], summary["station"]) == ("corridor_exit_predicted", pytest.approx(0))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_long_rig_keeps_to_a_narrow_lane_on_errors_that_last(seed):
-    tractor = {"wheelbase": 5.5, "max_curvature": 0.1382, "max_curvature_rate": 0.0691, "width": 2.5}
-    van = {"hitch_offset": 0, "length": 12, "max_joint_angle": 1.3, "width": 2.6, "rear_overhang": 3}
-    rig = parse_vehicle({"tractor": tractor, "trailer": [van]}, "long rig")
-    lane = parse_site({"boundary": [[-4, -1.8], [60, -1.8], [60, 1.8], [-4, 1.8]]}, "lane")
-    summary = simulate(Trial(rig, straight(rig, 35), flaws=lasting_noise(seed), seed=seed, site=lane)).summary
-    assert (summary["outcome"], summary["min_clearance"] > 0.25) == ("arrived", True)
-
-
 def test_it_ends_straight_rather_than_halfway_through_a_correction():
     setup = Trial(SEMITRAILER, straight(SEMITRAILER, -9), start=[0.15])
     summary, truth = simulate(setup)
@@ -82,44 +72,28 @@ def test_across_a_slope_the_tractor_of_a_long_train_keeps_its_room():
     assert (summary["outcome"], summary["min_clearance"] > 0.35) == ("arrived", True)
 
 
-def through_the_aisle(flaws, seed):
-    carts = load_vehicle(ROOT / "tests/planning/cases/carts.toml")
-    boundary = [[0, 0], [20, 0], [20, 20], [17.4, 20], [17.4, 2.6], [0, 2.6]]
-    goal = {"name": "goal", "area": [[17.4, 4], [20, 4], [20, 20], [17.4, 20]]}
-    aisle = parse_site({"clearance": 0.1, "boundary": boundary, "place": [goal]}, "aisle")
-    path = plan_path(carts, aisle, [2, 1.3, 0], "goal")
-    return simulate(Trial(carts, path, flaws=flaws, seed=seed, site=aisle)).summary
-
-
-@pytest.mark.parametrize("flaws", [Imperfections(), Imperfections(0.02, 0.003)])
-def test_four_carts_round_the_corner_of_an_aisle(flaws):
-    """The noise is twice what so small a vehicle declares by default."""
-    summary = through_the_aisle(flaws, 1004)
-    assert (summary["outcome"], summary["min_clearance"] > 0.1) == ("arrived", True)
-
-
-def test_without_noise_four_carts_stay_on_a_path_whose_steering_changes_quickly():
-    assert through_the_aisle(Imperfections(), 0)["max_lateral_error"] < 0.02
-
-
-@pytest.mark.parametrize(("noise_time", "seed"), [(0, 838), (3, 825)], ids=["wrong direction", "early in the bend"])
-def test_four_carts_do_not_stop_without_need_on_an_ordinary_receiver(noise_time, seed):
-    assert through_the_aisle(Imperfections(0.02, 0.003, noise_time=noise_time), seed)["outcome"] == "arrived"
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_four_carts_do_not_snake_before_their_goal_on_errors_that_last(seed):
-    summary = through_the_aisle(Imperfections(0.01, 0.003, noise_time=3), seed)
-    assert (summary["outcome"], summary["min_clearance"] > 0.05) == ("arrived", True)
-    assert summary["final_tail_error"] < 0.06
-
-
 @pytest.mark.parametrize("of_tractor", [False, True])
 @pytest.mark.parametrize(("size", "time", "lasts"), [(0.45, 12, 0), (0.28, 6, 12)])
 def test_a_floating_fix_moves_it_little_further_than_the_fix(size, time, lasts, of_tractor):
     flaws = Imperfections(float_y=size, float_from=24, float_time=time, float_lasts=lasts)
     summary = simulate(Trial(SEMITRAILER, straight(SEMITRAILER, -36), flaws=flaws, tractor_pose=of_tractor)).summary
     assert 0.5 * size < summary["max_lateral_error"] <= 1.2 * size
+
+
+@pytest.mark.parametrize(("size", "time", "before_the_end"), [(0.15, 8, 14), (0.2, 10, 18)])
+def test_a_fix_that_floats_slowly_after_a_cusp_is_not_taken_for_a_slope(size, time, before_the_end):
+    path = plan_path(SEMITRAILER, load_site(ROOT / "examples/yard.toml"), "gate", "bay 7")
+    flaws = Imperfections(float_x=size, float_from=before_the_end, float_time=time)
+    summary = simulate(Trial(SEMITRAILER, path, flaws=flaws, tractor_pose=True)).summary
+    assert 0.5 * size < summary["max_lateral_error"] <= 1.2 * size
+
+
+@pytest.mark.parametrize("of_tractor", [False, True])
+def test_a_dolly_on_the_steepest_slope_is_not_taken_for_another(of_tractor):
+    flaws = Imperfections(cross_fall=0.056, grade=0.056)
+    assert (
+        simulate(trial("dock", flaws=flaws, plant="dynamic", tractor_pose=of_tractor)).summary["outcome"] == "arrived"
+    )
 
 
 def test_it_steers_by_the_length_that_it_has_learnt():

@@ -1,0 +1,67 @@
+"""A long rig in a narrow lane, and a train of carts round the corner of an aisle. `make narrow` runs more seeds."""
+
+import functools
+import os
+
+import pytest
+from support import ROOT
+
+from controller import load_site, load_vehicle, plan_path
+from hil_tests.drives.simulation import simulate
+from hil_tests.emulator.imperfections import Imperfections, lasting_noise
+from hil_tests.emulator.trial import Trial
+
+CASES = ROOT / "tests/planning/cases"
+LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
+WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
+SEEDS = range(110_000, 110_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
+
+
+@functools.cache
+def planned(job):
+    vehicle, site = load_vehicle(CASES / f"{job[0]}.toml"), load_site(CASES / f"{job[1]}.toml")
+    return vehicle, site, plan_path(vehicle, site, "start", "goal")
+
+
+def drive(job, flaws, seed=0, plant="kinematic"):
+    vehicle, site, path = planned(job)
+    return simulate(Trial(vehicle, path, flaws=flaws, seed=seed, site=site, plant=plant)).summary
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("lasting", [False, True], ids=["white", "lasting"])
+@pytest.mark.parametrize("job", [LANE, AISLE], ids=["lane", "aisle"])
+def test_it_arrives_on_every_seed_and_keeps_half_the_clearance(job, lasting, seed):
+    summary = drive(job, lasting_noise(seed) if lasting else WHITE, seed)
+    assert summary["outcome"] == "arrived", summary["detail"]
+    assert summary["min_clearance"] > planned(job)[1].clearance / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_rig_keeps_to_a_narrow_lane_on_errors_that_last(seed):
+    summary = drive(LANE, lasting_noise(seed), seed)
+    assert (summary["outcome"], summary["min_clearance"] > 0.25) == ("arrived", True)
+
+
+@pytest.mark.parametrize("plant", ["kinematic", "dynamic"])
+@pytest.mark.parametrize("flaws", [Imperfections(), WHITE])
+def test_four_carts_round_the_corner_of_an_aisle(flaws, plant):
+    """On the dynamic plant, the carts' inertia pushes the light tractor sideways whenever its speed changes."""
+    summary = drive(AISLE, flaws, 1004, plant)
+    assert (summary["outcome"], summary["min_clearance"] > 0.1) == ("arrived", True)
+
+
+def test_without_noise_four_carts_stay_on_a_path_whose_steering_changes_quickly():
+    assert drive(AISLE, Imperfections())["max_lateral_error"] < 0.02
+
+
+@pytest.mark.parametrize(("noise_time", "seed"), [(0, 838), (3, 825)], ids=["wrong direction", "early in the bend"])
+def test_four_carts_do_not_stop_without_need_on_an_ordinary_receiver(noise_time, seed):
+    assert drive(AISLE, Imperfections(0.02, 0.003, noise_time=noise_time), seed)["outcome"] == "arrived"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_four_carts_do_not_snake_before_their_goal_on_errors_that_last(seed):
+    summary = drive(AISLE, Imperfections(0.01, 0.003, noise_time=3), seed)
+    assert (summary["outcome"], summary["min_clearance"] > 0.05) == ("arrived", True)
+    assert summary["final_tail_error"] < 0.06
