@@ -58,14 +58,14 @@ narrow: .venv/test.stamp
 	DRAWBAR_NARROW_SEEDS=200 $(BIN)/python -m pytest -n 2 tests/cycle/test_narrow_sites.py -k every_seed
 
 falsify: .venv/test.stamp
-	$(BIN)/drawbar-hil falsify --seed 4
+	$(BIN)/drawbar-hil falsify --seed 5
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 83000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 85000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 91000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --against ltv --seed 91000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 85000 --repeats 100 --may-stop
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 120000 --repeats 1000
+	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 122000 --repeats 60 --may-stop
+	$(BIN)/drawbar-hil docking --against ltv --seed 123000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --against ltv --seed 123000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 122000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"
