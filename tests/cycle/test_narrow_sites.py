@@ -7,6 +7,7 @@ import pytest
 from support import ROOT
 
 from controller import load_site, load_vehicle, plan_path
+from controller.site.clearance import Surroundings
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections, lasting_noise
 from hil_tests.emulator.trial import Trial
@@ -14,7 +15,7 @@ from hil_tests.emulator.trial import Trial
 CASES = ROOT / "tests/planning/cases"
 LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
 WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
-SEEDS = range(110_000, 110_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
+SEEDS = range(111_000, 111_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
 
 
 @functools.cache
@@ -35,6 +36,17 @@ def test_it_arrives_on_every_seed_and_keeps_half_the_clearance(job, lasting, see
     summary = drive(job, lasting_noise(seed) if lasting else WHITE, seed)
     assert summary["outcome"] == "arrived", summary["detail"]
     assert summary["min_clearance"] > planned(job)[1].clearance / 2
+
+
+def test_the_plan_takes_the_room_that_the_corner_of_an_aisle_has():
+    """No plan without a cusp is found for a clearance of 0.2 m."""
+    vehicle, site, path = planned(AISLE)
+    assert Surroundings(site, vehicle).closest_along(path.legs[0].states).clearance > 0.18
+
+
+@pytest.mark.parametrize("seed", [110_144, 110_058], ids=["last cart", "tractor"])
+def test_an_error_that_lasts_does_not_stop_four_carts_at_the_corner(seed):
+    assert drive(AISLE, lasting_noise(seed), seed)["outcome"] == "arrived"
 
 
 @pytest.mark.parametrize("seed", range(3))

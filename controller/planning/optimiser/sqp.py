@@ -22,7 +22,7 @@ SHORT_LEG = 1.5  # the trajectory is also tried without it
 
 
 class Optimised(NamedTuple):
-    cost: float  # without that of its breaches
+    cost: float  # without those of its breaches and its tightest spot, which are no reason for another cusp
     trajectory: Trajectory  # without a gap, but not yet verified
     breaches: bool  # whether it gives up some of a least margin
 
@@ -53,7 +53,7 @@ def _converge(task: Task, trajectory: Trajectory, interval: float, tick: Callabl
         improved = subproblem.solve()
         if improved is None or (min(improved.open_share, open_share) > STUCK and count):
             return closed
-        objective = subproblem.cost + subproblem.breach_cost
+        objective = subproblem.objective
         settled = count >= BOLD_STEPS or objective > (1 - WORTHWHILE) * last_cost
         last_cost = objective if open_share < SHUT else np.inf
         trajectory, open_share = improved.trajectory, improved.open_share

@@ -7,6 +7,7 @@ minimise    Σ_l c_l n_l h_l + c_reverse r_max + RUN_IN_WORTH (r_max - r)       
           + Σ_k h w_k (STEERING_COST (u_k / u_easy)² + RATE_COST ((u_k - u_k-1) / (h u'_easy))²)        gentle steering
           + Σ_k h e_k² RUN_IN_JOINT_COST |β_k - β_goal|²                                  straight near the goal
           + Σ_j h EASE_COST min(1, (easy_j - m_j)₊ / (easy_j - least_j))²                 easy margins
+          + TIGHTEST_COST max over the walls' j of min(1, (easy_j - m_j)₊ / (easy_j - least_j))²    the tightest spot
           + Σ_j h BREACH_COST b_j (1 + BREACH_GROWTH b_j / (easy_j - least_j)),  b_j = (least_j - m_j)₊
 
 subject to  q_k+1 = F(x_k, u_k+1, g_l h_l)              the kinematics, by one Runge-Kutta step
@@ -54,6 +55,7 @@ BREACH_GROWTH = 20.0
 GAP_COST = 10000.0  # for leaving the whole gap open
 DAMPING = 0.3  # stands in for the curvature of the kinematics, which a linearisation drops
 POSITION_DAMPING = 0.01  # of that; the kinematics are linear in the position
+TIGHTEST_COST = 50.0  # once, not per length: a drive is stopped at its tightest spot, however short that is
 
 SHORTEST_LEG, SHORTEST_PATH = 0.15, 0.02
 ANGLE_RADIUS = 0.7  # rad of the trust region, per length of it
@@ -73,7 +75,7 @@ class Subproblem:
         self._task, self._trajectory, self._radius, self._program = task, trajectory, radius, Quadratic()
         self._steering = task.vehicle.steering_columns
         self._spans = np.abs(trajectory.travels)
-        self.cost = self.breach_cost = 0.0  # of the trajectory as it is; the objective is their sum
+        self.cost = self._breach_cost = self._tightest_cost = 0.0  # of the trajectory as it is
         self.breaches = False
         whole = float(trajectory.lengths.sum()) + trajectory.run_in
         self._longest_run_in = (
@@ -90,6 +92,10 @@ class Subproblem:
         self._limit_joints()
         self._keep_last_axle_moving()
         self._keep_clear()
+
+    @property
+    def objective(self) -> float:
+        return self.cost + self._breach_cost + self._tightest_cost
 
     def solve(self) -> Improved | None:
         solution, trajectory = self._program.solve(), self._trajectory
@@ -194,11 +200,14 @@ class Subproblem:
             off = trajectory.states[1:, column] - at_goal[column]
             self._add_cost(self._states[1:, column, None], 1.0, off, RUN_IN_JOINT_COST * spans * near_goal**2)
 
-    def _keep_above(self, indices: Indices, gradients: Array, values: Array, least: float, easy: float) -> None:
-        """The square of a breach shares it between the two sides of a gap, where its sum would be the same anyhow."""
+    def _keep_above(self, indices: Indices, gradients: Array, values: Array, least: float, easy: float) -> Indices:
+        """Returns the variables that say how much of each easy margin is given up.
+
+        The square of a breach shares it between the two sides of a gap, where its sum would be the same anyhow.
+        """
         program, span, count, width = self._program, self._spans.mean(), len(values), easy - least
         if not count:
-            return
+            return np.empty(0, np.intp)
         ease_cost, breach_cost = EASE_COST * span / width**2, BREACH_COST * span
         eased = program.variables(np.full(count, -np.inf), width)
         breached = program.variables(np.zeros(count), np.inf, breach_cost)
@@ -208,8 +217,9 @@ class Subproblem:
         program.require_between(np.column_stack([indices, eased, breached]), weights, easy - values, np.inf)
         breaches = np.maximum(least - values, 0)
         self.cost += ease_cost * float(np.sum((easy - np.clip(values, least, easy)) ** 2))
-        self.breach_cost += breach_cost * float(breaches @ (1 + BREACH_GROWTH / width * breaches))
+        self._breach_cost += breach_cost * float(breaches @ (1 + BREACH_GROWTH / width * breaches))
         self.breaches |= bool(breaches.max() > SLIGHT_BREACH * width)
+        return eased
 
     def _spare_the_lock(self) -> None:
         """In reverse the follower needs what is left of it to hold the joints."""
@@ -249,15 +259,26 @@ class Subproblem:
     def _keep_clear(self) -> None:
         task, margins, states = self._task, self._task.margins, self._trajectory.states
         reach = margins.easy_margin + CONTACT_REACH * self._radius
-        self._keep_from(task.ground.contacts(states, task.clearance + reach), task.clearance)
+        walls = task.ground.contacts(states, task.clearance + reach)
+        eased = self._keep_from(walls, task.clearance)
+        if len(eased):
+            self._widen_the_tightest_spot(eased, float(walls.distances.min()) - task.clearance)
         if task.goal.area:
             inside = task.goal.area.contacts(states[[-1, -1]], reach)
             self._keep_from(inside._replace(positions=np.full(len(inside.positions), len(states) - 1.0)), 0.0)
 
-    def _keep_from(self, contacts: Contacts, clearance: float) -> None:
+    def _keep_from(self, contacts: Contacts, clearance: float) -> Indices:
         margins, poses = self._task.margins, self._states[:, : self._steering.start]
         before = np.minimum(contacts.positions.astype(int), len(poses) - 2)
         share = (contacts.positions - before)[:, None]
         gradients = np.hstack([(1 - share) * contacts.gradients, share * contacts.gradients])
         indices = np.hstack([poses[before], poses[before + 1]])
-        self._keep_above(indices, gradients, contacts.distances - clearance, margins.margin, margins.easy_margin)
+        return self._keep_above(indices, gradients, contacts.distances - clearance, margins.margin, margins.easy_margin)
+
+    def _widen_the_tightest_spot(self, eased: Indices, least_room: float) -> None:
+        margins, program = self._task.margins, self._program
+        width = margins.easy_margin - margins.margin
+        most_eased = program.variables([-np.inf], np.inf)
+        program.add_squares(most_eased[:, None], 1.0, 0.0, TIGHTEST_COST / width**2)
+        program.require_between(np.column_stack([most_eased.repeat(len(eased)), eased]), [1.0, -1.0], 0.0, np.inf)
+        self._tightest_cost = TIGHTEST_COST * float(np.clip((margins.easy_margin - least_room) / width, 0, 1)) ** 2
