@@ -8,6 +8,7 @@ from support import ROOT
 
 from controller import load_site, load_vehicle, plan_path
 from controller.site.clearance import Surroundings
+from controller.vehicle.vehicle_file import parse_vehicle
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections, lasting_noise
 from hil_tests.emulator.trial import Trial
@@ -24,16 +25,19 @@ def planned(job):
     return vehicle, site, plan_path(vehicle, site, "start", "goal")
 
 
-def drive(job, flaws, seed=0, plant="kinematic"):
+def drive(job, flaws, seed=0, plant="kinematic", declared=False):
     vehicle, site, path = planned(job)
+    if declared:
+        sensors = {"position_noise": flaws.position_noise, "noise_time": flaws.noise_time}
+        vehicle = parse_vehicle(vehicle.source | {"sensors": sensors}, job[0])
     return simulate(Trial(vehicle, path, flaws=flaws, seed=seed, site=site, plant=plant)).summary
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("lasting", [False, True], ids=["white", "lasting"])
+@pytest.mark.parametrize("noise", ["white", "lasting", "declared"])
 @pytest.mark.parametrize("job", [LANE, AISLE], ids=["lane", "aisle"])
-def test_it_arrives_on_every_seed_and_keeps_half_the_clearance(job, lasting, seed):
-    summary = drive(job, lasting_noise(seed) if lasting else WHITE, seed)
+def test_it_arrives_on_every_seed_and_keeps_half_the_clearance(job, noise, seed):
+    summary = drive(job, WHITE if noise == "white" else lasting_noise(seed), seed, declared=noise == "declared")
     assert summary["outcome"] == "arrived", summary["detail"]
     assert summary["min_clearance"] > planned(job)[1].clearance / 2
 
