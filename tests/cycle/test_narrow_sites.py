@@ -17,6 +17,7 @@ CASES = ROOT / "tests/planning/cases"
 LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
 WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
 SEEDS = range(111_000, 111_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
+LAW = os.environ.get("DRAWBAR_NARROW_LAW", "nmpc")
 
 
 @functools.cache
@@ -30,7 +31,7 @@ def drive(job, flaws, seed=0, plant="kinematic", declared=False):
     if declared:
         sensors = {"position_noise": flaws.position_noise, "noise_time": flaws.noise_time}
         vehicle = parse_vehicle(vehicle.source | {"sensors": sensors}, job[0])
-    return simulate(Trial(vehicle, path, flaws=flaws, seed=seed, site=site, plant=plant)).summary
+    return simulate(Trial(vehicle, path, LAW, flaws=flaws, seed=seed, site=site, plant=plant)).summary
 
 
 @pytest.mark.parametrize("seed", SEEDS)
