@@ -8,6 +8,7 @@ from support import ROOT
 
 from controller import load_site, load_vehicle, plan_path
 from controller.site.clearance import Surroundings
+from controller.vehicle.state import HEADING, X
 from controller.vehicle.vehicle_file import parse_vehicle
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections, lasting_noise
@@ -16,7 +17,7 @@ from hil_tests.emulator.trial import Trial
 CASES = ROOT / "tests/planning/cases"
 LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
 WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
-SEEDS = range(111_000, 111_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
+SEEDS = range(112_000, 112_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
 LAW = os.environ.get("DRAWBAR_NARROW_LAW", "nmpc")
 
 
@@ -44,9 +45,24 @@ def test_it_arrives_on_every_seed_and_keeps_half_the_clearance(job, noise, seed)
 
 
 def test_the_plan_takes_the_room_that_the_corner_of_an_aisle_has():
-    """No plan without a cusp is found for a clearance of 0.2 m."""
-    vehicle, site, path = planned(AISLE)
+    """No plan without a cusp is found for a clearance of 0.2 m. With exact angles, every spot counts alike."""
+    carts, site, _ = planned(AISLE)
+    vehicle = parse_vehicle(carts.source | {"sensors": {"angle_noise": 1e-4, "joint_noise": 1e-4}}, "carts")
+    path = plan_path(vehicle, site, "start", "goal")
     assert Surroundings(site, vehicle).closest_along(path.legs[0].states).clearance > 0.18
+
+
+def test_the_plan_gives_more_room_where_a_straight_train_places_its_tractor_worst():
+    vehicle, site, path = planned(AISLE)
+    states = path.legs[0].states
+    turned = states[states[:, HEADING] + states[:, vehicle.joint_columns].sum(axis=1) > 0.6]
+    approach = states[states[:, X] < turned[0, X]]
+    assert Surroundings(site, vehicle).closest_along(approach).clearance > 0.21
+
+
+@pytest.mark.parametrize("seed", [130_053, 130_057, 130_116, 130_177])
+def test_errors_that_change_sooner_than_declared_do_not_stop_four_carts(seed):
+    assert drive(AISLE, lasting_noise(seed), seed)["outcome"] == "arrived"
 
 
 @pytest.mark.parametrize("seed", [110_144, 110_058], ids=["last cart", "tractor"])

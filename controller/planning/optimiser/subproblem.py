@@ -6,8 +6,8 @@ of the intervals of each leg l, which has n_l of them and the gear g_l; and the 
 minimise    Σ_l c_l n_l h_l + c_reverse r_max + RUN_IN_WORTH (r_max - r)                  the time that it takes
           + Σ_k h w_k (STEERING_COST (u_k / u_easy)² + RATE_COST ((u_k - u_k-1) / (h u'_easy))²)        gentle steering
           + Σ_k h e_k² RUN_IN_JOINT_COST |β_k - β_goal|²                                  straight near the goal
-          + Σ_j h EASE_COST min(1, (easy_j - m_j)₊ / (easy_j - least_j))²                 easy margins
-          + TIGHTEST_COST max over the walls' j of min(1, (easy_j - m_j)₊ / (easy_j - least_j))²    the tightest spot
+          + Σ_j h EASE_COST given_j²                                                      easy margins
+          + TIGHTEST_COST max over the walls' j of given_j²                                         the tightest spot
           + Σ_j h BREACH_COST b_j (1 + BREACH_GROWTH b_j / (easy_j - least_j)),  b_j = (least_j - m_j)₊
 
 subject to  q_k+1 = F(x_k, u_k+1, g_l h_l)              the kinematics, by one Runge-Kutta step
@@ -19,6 +19,10 @@ c_l is the gear's penalty, e_k = exp(-way to the goal / (NEAR_GOAL vehicle lengt
 times REVERSE_CARE in reverse. Each margin m_j is a body's distance from a wall beyond the clearance, a joint's or a
 wheel's distance from its limit, or the last axle's advance. Their values are in margins.py. A wheel's costs
 REVERSE_LOCK_COST in reverse.
+
+given_j = (easy_j + unsure_j - max(m_j, least_j))₊ / (easy_j - least_j) is how much of a margin is given up. At a wall,
+unsure_j is the standard deviation that the angles' noise gives that distance, from the last axle's pose. So the front
+of a long train, which is placed worst, gets the most room.
 
 The search leaves a gap d in the kinematics. The linearisation may leave a share s of it open, q_k+1 = F + s d, at a
 cost of GAP_COST s, so it always has a solution within the trust region.
@@ -200,7 +204,9 @@ class Subproblem:
             off = trajectory.states[1:, column] - at_goal[column]
             self._add_cost(self._states[1:, column, None], 1.0, off, RUN_IN_JOINT_COST * spans * near_goal**2)
 
-    def _keep_above(self, indices: Indices, gradients: Array, values: Array, least: float, easy: float) -> Indices:
+    def _keep_above(
+        self, indices: Indices, gradients: Array, values: Array, least: float, easy: float, unsure: Array | float = 0.0
+    ) -> Indices:
         """Returns the variables that say how much of each easy margin is given up.
 
         The square of a breach shares it between the two sides of a gap, where its sum would be the same anyhow.
@@ -209,14 +215,15 @@ class Subproblem:
         if not count:
             return np.empty(0, np.intp)
         ease_cost, breach_cost = EASE_COST * span / width**2, BREACH_COST * span
-        eased = program.variables(np.full(count, -np.inf), width)
+        wanted = easy + unsure
+        eased = program.variables(np.full(count, -np.inf), wanted - least)
         breached = program.variables(np.zeros(count), np.inf, breach_cost)
         program.add_squares(eased[:, None], 1.0, 0.0, ease_cost)
         program.add_squares(breached[:, None], 1.0, 0.0, breach_cost * BREACH_GROWTH / width)
         weights = np.column_stack([gradients, np.ones((count, 2))])
-        program.require_between(np.column_stack([indices, eased, breached]), weights, easy - values, np.inf)
+        program.require_between(np.column_stack([indices, eased, breached]), weights, wanted - values, np.inf)
         breaches = np.maximum(least - values, 0)
-        self.cost += ease_cost * float(np.sum((easy - np.clip(values, least, easy)) ** 2))
+        self.cost += ease_cost * float(np.sum((wanted - np.clip(values, least, wanted)) ** 2))
         self._breach_cost += breach_cost * float(breaches @ (1 + BREACH_GROWTH / width * breaches))
         self.breaches |= bool(breaches.max() > SLIGHT_BREACH * width)
         return eased
@@ -260,20 +267,23 @@ class Subproblem:
         task, margins, states = self._task, self._task.margins, self._trajectory.states
         reach = margins.easy_margin + CONTACT_REACH * self._radius
         walls = task.ground.contacts(states, task.clearance + reach)
-        eased = self._keep_from(walls, task.clearance)
+        unsure = walls.deviations(task.vehicle)
+        eased = self._keep_from(walls, task.clearance, unsure)
         if len(eased):
-            self._widen_the_tightest_spot(eased, float(walls.distances.min()) - task.clearance)
+            rooms = np.maximum(walls.distances - task.clearance, margins.margin)
+            self._widen_the_tightest_spot(eased, float((rooms - unsure).min()))
         if task.goal.area:
             inside = task.goal.area.contacts(states[[-1, -1]], reach)
             self._keep_from(inside._replace(positions=np.full(len(inside.positions), len(states) - 1.0)), 0.0)
 
-    def _keep_from(self, contacts: Contacts, clearance: float) -> Indices:
+    def _keep_from(self, contacts: Contacts, clearance: float, unsure: Array | float = 0.0) -> Indices:
         margins, poses = self._task.margins, self._states[:, : self._steering.start]
         before = np.minimum(contacts.positions.astype(int), len(poses) - 2)
         share = (contacts.positions - before)[:, None]
         gradients = np.hstack([(1 - share) * contacts.gradients, share * contacts.gradients])
         indices = np.hstack([poses[before], poses[before + 1]])
-        return self._keep_above(indices, gradients, contacts.distances - clearance, margins.margin, margins.easy_margin)
+        rooms = contacts.distances - clearance
+        return self._keep_above(indices, gradients, rooms, margins.margin, margins.easy_margin, unsure)
 
     def _widen_the_tightest_spot(self, eased: Indices, least_room: float) -> None:
         margins, program = self._task.margins, self._program
@@ -281,4 +291,4 @@ class Subproblem:
         most_eased = program.variables([-np.inf], np.inf)
         program.add_squares(most_eased[:, None], 1.0, 0.0, TIGHTEST_COST / width**2)
         program.require_between(np.column_stack([most_eased.repeat(len(eased)), eased]), [1.0, -1.0], 0.0, np.inf)
-        self._tightest_cost = TIGHTEST_COST * float(np.clip((margins.easy_margin - least_room) / width, 0, 1)) ** 2
+        self._tightest_cost = TIGHTEST_COST * (max(margins.easy_margin - least_room, 0.0) / width) ** 2

@@ -14,7 +14,7 @@ from controller.planning.problem.units import Units, unit_of
 from controller.site.description import Site
 from controller.site.outlines import bodies_of
 from controller.vehicle.description import Vehicle
-from controller.vehicle.state import FIRST_JOINT
+from controller.vehicle.state import FIRST_JOINT, HEADING
 
 SHORTEST_EDGE = 1e-9
 
@@ -23,6 +23,11 @@ class Contacts(NamedTuple):
     positions: Array  # along the states: an index and a share of the way to the next
     distances: Array
     gradients: Array  # by the pose and the joints there
+
+    def deviations(self, vehicle: Vehicle) -> Array:
+        """Of the distances, by the noise of the last trailer's heading and of the joints."""
+        noises = [vehicle.noise.angle, *[vehicle.noise.joint] * len(vehicle.trailers)]
+        return np.asarray(np.linalg.norm(self.gradients[:, HEADING:] * noises, axis=1))
 
 
 class Ground:
