@@ -9,7 +9,7 @@ COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency
 	camera all all-tractor-pose
 WORN := rocking-cab joint-play deadband slid-axles low-friction camera-tractor-pose
 
-.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify mutation narrow sweep yards clean
+.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify floats mutation narrow sweep yards clean
 
 demo: install
 	@mkdir -p out
@@ -57,15 +57,18 @@ events: .venv/test.stamp
 narrow: .venv/test.stamp
 	DRAWBAR_NARROW_SEEDS=200 $(BIN)/python -m pytest -n 2 tests/cycle/test_narrow_sites.py -k every_seed
 
+floats: .venv/test.stamp
+	DRAWBAR_ALL_FLOATS=1 $(BIN)/python -m pytest -n 2 -rP tests/cycle/test_floating_fix.py -k every_float
+
 falsify: .venv/test.stamp
 	$(BIN)/drawbar-hil falsify --seed 5
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 120000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 122000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 123000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --against ltv --seed 123000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 122000 --repeats 100 --may-stop
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 150000 --repeats 1000
+	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 152000 --repeats 60 --may-stop
+	$(BIN)/drawbar-hil docking --against ltv --seed 153000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --against ltv --seed 153000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 152000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"
