@@ -11,7 +11,6 @@ from acados_build.solver import Array
 MEMORY = 6.0  # s over which the corrections of the position are summed
 DEVIATIONS = 3.0  # of the position's noise; a larger sum is a floating fix
 LONGEST_FLOAT = 20.0  # s; a drift that goes on is a bias or a slope after all, and is then learnt
-UNSEEN_FLOAT = 0.03  # m that a fix may float in one metre of driving without being noticed, for a full-size vehicle
 
 
 class FloatingFix:

@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dposv
 from acados_build.solver import Array, Library
 from controller.estimation.filter_layout import PREDICTION_STEPS
 from controller.estimation.filter_priors import CORNERING, Priors
-from controller.estimation.floating_fix import UNSEEN_FLOAT, FloatingFix
+from controller.estimation.floating_fix import FloatingFix
 from controller.estimation.inertia import Inertia
 from controller.estimation.observer import AxleUncertainty, Observer
 from controller.estimation.reading_noise import ReadingNoise
@@ -111,8 +111,6 @@ class KalmanObserver(Observer):
         )
         drift = abs(distance) * self._priors.drift_per_metre
         drift[self._priors.parts["reading_error"]] = (1 - error_decay**2) * self._noise.lasting
-        if not m.flags & Flag.POSE_DEGRADED and self._knows_course(distance):
-            drift[POSITION] += UNSEEN_FLOAT**2 * vehicle.scale * abs(distance)
         # A speed reading errs along the track, and does so with time, even when it says zero.
         hidden = vehicle.sensors.speed_floor > 0 and abs(m.speed) <= vehicle.sensors.speed_floor
         travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * vehicle.scale * model.f_per_metre
@@ -121,17 +119,6 @@ class KalmanObserver(Observer):
             acceleration = (m.speed - last.speed) / seconds
             Q[self._state, self._state] += self._inertia.covariance(model.F, distance, m.speed, acceleration)
         self._x, self._P = model.f.copy(), model.F @ self._P @ model.F.T + Q
-
-    def _knows_course(self, distance: float) -> bool:
-        """Whether the bias and the slope that turn the track from the heading are known as well as the heading reads.
-
-        From then on, a track that bends away is likelier to be a fix that floats. Were the vehicle turned to fit it, a
-        long train's tail would move much further than the fix. After a cusp or a turn there is more slope to learn.
-        """
-        parts, heading, sensitivity = self._priors.parts, self._x[HEADING], np.zeros(len(self._x))
-        sensitivity[parts["slope"]] = -math.sin(heading), math.cos(heading)
-        sensitivity[parts["heading_bias"]] = -math.copysign(1, distance)
-        return bool(sensitivity @ self._P @ sensitivity < self._noise.lasting[HEADING])
 
     def _ramp_start(self, last: Measurement, m: Measurement, seconds: float) -> list[float]:
         """f takes the steering to move evenly between two readings, but a quick actuator is there sooner and waits.

@@ -19,7 +19,7 @@ NOISES = {"exact": Imperfections(), "white": Imperfections(0.02, 0.003), "lastin
 RECEIVERS = ["trailer", "tractor"]
 FLOATS = list(itertools.product([0.1, 0.2, 0.45], [4, 12, 24]))  # m, and the s that it takes
 CASES = list(itertools.product(["semitrailer", "ms2t", "a-double"], RECEIVERS, NOISES, [2, 20, 38]))
-USUAL = ("semitrailer", "tractor", "lasting", 38)
+ONE_CASE = ("semitrailer", "trailer", "lasting", 38)
 
 
 @functools.cache
@@ -38,22 +38,9 @@ def moved(name, receiver, noise, driven, size, time):
 
 
 @pytest.mark.parametrize(
-    ("name", "receiver", "noise", "size"),
-    [
-        ("semitrailer", "tractor", "exact", 0.3),
-        ("semitrailer", "tractor", "lasting", 0.1),
-        ("a-double", "trailer", "exact", 0.1),
-        ("a-double", "tractor", "exact", 0.1),
-    ],
-)
-def test_a_float_too_slow_to_notice_does_not_turn_the_vehicle(name, receiver, noise, size):
-    assert 0.5 < moved(name, receiver, noise, 20, size, 20) <= MOST
-
-
-@pytest.mark.parametrize(
-    ("name", "receiver", "noise", "driven"), CASES if "DRAWBAR_ALL_FLOATS" in os.environ else [USUAL]
+    ("name", "receiver", "noise", "driven"), CASES if "DRAWBAR_ALL_FLOATS" in os.environ else [ONE_CASE]
 )
 def test_every_float_moves_it_little_further_than_the_fix(name, receiver, noise, driven):
     ratios = [moved(name, receiver, noise, driven, size, time) for size, time in FLOATS]
     print("moved", name, receiver, noise, driven, *np.round(ratios, 2))
-    assert max(ratios) <= MOST
+    assert 0.5 < max(ratios) <= MOST
