@@ -15,8 +15,7 @@ ANGLES = slice(HEADING, None)
 
 def declared_variances(vehicle: Vehicle) -> Array:
     """Of the readings: the pose, then the joint angles."""
-    noise = vehicle.noise
-    return np.square([noise.position, noise.position, noise.angle, *[noise.joint] * len(vehicle.trailers)])
+    return np.square([vehicle.noise.position, vehicle.noise.position, *vehicle.angle_noises])
 
 
 class ReadingNoise:

@@ -64,8 +64,7 @@ class Readings:
 
     def __init__(self, vehicle: Vehicle, first: Measurement) -> None:
         self._vehicle, self._chain, self._trail = vehicle, Chain.of(vehicle), Trail(vehicle.sensors.latency)
-        declared = [vehicle.noise.angle, *[vehicle.noise.joint] * len(vehicle.trailers)]
-        self.scatters = [Scatter(noise) for noise in declared]  # of the heading, then of each joint
+        self.scatters = [Scatter(noise) for noise in vehicle.angle_noises]
         self.measurement, self.values = first, list(first.pose)
         self._since_fix, self._repeated = 0.0, False
         self.add(first)

@@ -58,7 +58,7 @@ class Reckoning:
         self._levers = levers_of(vehicle)[self._receiver]
         self._count = count = FIRST_JOINT + joints  # of readings; the position and the headings are as many
         self._headings, self._slip, self._errors = slice(HEADING, count), count, slice(count + 1, None)
-        self._declared = np.array([noise.position, noise.position, noise.angle, *[noise.joint] * joints])
+        self._declared = np.array([noise.position, noise.position, *vehicle.angle_noises])
         self._slip_variance = (vehicle.limits.max_grade / CORNERING / STEEPEST) ** 2
         self._sensitivity = np.hstack([np.zeros((count, count + 1)), np.eye(count)])  # of the readings
         self._sensitivity[X, X] = self._sensitivity[Y, Y] = self._sensitivity[HEADING, HEADING + self._receiver] = 1.0

@@ -149,6 +149,11 @@ class Vehicle:
         return slice(self.joint_columns.stop, len(self.state_names))
 
     @cached_property
+    def angle_noises(self) -> tuple[float, ...]:
+        """The declared standard deviations of the heading's reading, then of each joint's."""
+        return (self.noise.angle, *[self.noise.joint] * len(self.trailers))
+
+    @cached_property
     def length(self) -> float:
         return self.wheelbase + sum(trailer.hitch_offset + trailer.length for trailer in self.trailers)
 

@@ -58,15 +58,12 @@ def test_the_plan_gives_more_room_where_a_straight_train_places_its_tractor_wors
     turned = states[states[:, HEADING] + states[:, vehicle.joint_columns].sum(axis=1) > 0.6]
     approach = states[states[:, X] < turned[0, X]]
     assert Surroundings(site, vehicle).closest_along(approach).clearance > 0.21
+    assert Surroundings(site, vehicle).closest_along(states).clearance > 0.17
 
 
-@pytest.mark.parametrize("seed", [130_053, 130_057, 130_116, 130_177])
-def test_errors_that_change_sooner_than_declared_do_not_stop_four_carts(seed):
-    assert drive(AISLE, lasting_noise(seed), seed)["outcome"] == "arrived"
-
-
-@pytest.mark.parametrize("seed", [110_144, 110_058], ids=["last cart", "tractor"])
-def test_an_error_that_lasts_does_not_stop_four_carts_at_the_corner(seed):
+@pytest.mark.parametrize("seed", [130_053, 130_057, 130_116, 130_177, 110_144, 110_058])
+def test_errors_that_last_do_not_stop_four_carts(seed):
+    """In the first four they change sooner than declared. The others misplace the last cart and the tractor."""
     assert drive(AISLE, lasting_noise(seed), seed)["outcome"] == "arrived"
 
 

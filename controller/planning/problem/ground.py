@@ -26,8 +26,7 @@ class Contacts(NamedTuple):
 
     def deviations(self, vehicle: Vehicle) -> Array:
         """Of the distances, by the noise of the last trailer's heading and of the joints."""
-        noises = [vehicle.noise.angle, *[vehicle.noise.joint] * len(vehicle.trailers)]
-        return np.asarray(np.linalg.norm(self.gradients[:, HEADING:] * noises, axis=1))
+        return np.asarray(np.linalg.norm(self.gradients[:, HEADING:] * vehicle.angle_noises, axis=1))
 
 
 class Ground:
