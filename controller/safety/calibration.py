@@ -77,3 +77,7 @@ class Calibration:
         """Zero while noise could have made the parameter, and all of it once it is twice as large as that."""
         value, doubt = self.values[relation][parameter], SIGNIFICANT * self.deviations[relation][parameter]
         return math.copysign(clamp(2 * (abs(value) - doubt), 0.0, abs(value)), value)
+
+    def proved(self) -> list[list[float]]:
+        """The significant part of every parameter."""
+        return [[self.significant(relation, i) for i in range(PARAMETERS)] for relation in range(len(self.values))]

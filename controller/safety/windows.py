@@ -16,7 +16,11 @@ POSSIBLE, LIKELY = 3.0, 1.5  # standard deviations of the constant errors
 
 
 class Excess(NamedTuple):
-    """The most of any window, for each relation."""
+    """The most of any window, for each relation.
+
+    A parameter that is not yet significant may be noise that was learnt. So a window that fits without it, within the
+    noise and the slack, is not unlikely.
+    """
 
     impossible: Array  # for a healthy vehicle
     unlikely: Array
@@ -28,7 +32,7 @@ class Windows:
     def __init__(self, relations: int) -> None:
         self._opened = 0
         self._sums, self._slack = np.zeros((2, WINDOWS, relations))
-        self._features, self._parameters = np.zeros((2, WINDOWS, relations, PARAMETERS))
+        self._features, self._parameters, self._unproved = np.zeros((3, WINDOWS, relations, PARAMETERS))
         self._covariances = np.zeros((WINDOWS, relations, PARAMETERS, PARAMETERS))
         self._excess = np.zeros((1, relations))
 
@@ -37,16 +41,19 @@ class Windows:
         row = self._opened % WINDOWS
         self._sums[row] = self._slack[row] = self._features[row] = 0.0
         self._parameters[row], self._covariances[row] = calibration.parameters, calibration.covariance
+        self._unproved[row] = calibration.parameters - calibration.proved()
         self._opened += 1
         self._sums += imbalances - (self._parameters * features).sum(axis=2)
         self._features += features
         self._slack += slack
         variances = ((self._covariances @ self._features[..., None])[..., 0] * self._features).sum(axis=2)
         bounds = np.array([POSSIBLE, LIKELY])[:, None, None]
-        explained = np.sqrt(2 * (NOISE_BOUND * noise) ** 2 + bounds**2 * variances) + self._slack
-        excess = (np.abs(self._sums) - explained)[:, : self._opened]
-        self._excess = excess[0]
-        return Excess(*excess.max(axis=1, initial=0.0))
+        by_noise = 2 * (NOISE_BOUND * noise) ** 2
+        impossible, unlikely = np.abs(self._sums) - np.sqrt(by_noise + bounds**2 * variances) - self._slack
+        without_unproved = self._sums + (self._unproved * self._features).sum(axis=2)
+        unlikely = np.minimum(unlikely, np.abs(without_unproved) - np.sqrt(by_noise) - self._slack)
+        self._excess = impossible[: self._opened]
+        return Excess(self._excess.max(axis=0, initial=0.0), unlikely[: self._opened].max(axis=0, initial=0.0))
 
     def worst(self, relation: int) -> tuple[int, float, Array]:
         """Of the window with the most unexplained: its stretches, its sum, and the parameters when it began."""

@@ -67,6 +67,10 @@ def test_errors_that_last_do_not_stop_four_carts(seed):
     assert drive(AISLE, lasting_noise(seed), seed)["outcome"] == "arrived"
 
 
+def test_an_offset_learnt_from_the_first_metres_noise_does_not_stop_four_carts():
+    assert drive(AISLE, lasting_noise(112_134), 112_134, declared=True)["outcome"] == "arrived"
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_long_rig_keeps_to_a_narrow_lane_on_errors_that_last(seed):
     summary = drive(LANE, lasting_noise(seed), seed)

@@ -171,7 +171,22 @@ def test_the_windows_against_a_plain_search(count):
             total = imbalances[first:, relation].sum() - summed @ known.parameters[relation]
             variance, left = summed @ known.covariance[relation] @ summed, abs(total) - slack[first:, relation].sum()
             beyond = [left - math.sqrt(2 * (3.5 * noise[relation]) ** 2 + k**2 * variance) for k in (3, 1.5)]
+            proved = [known.significant(relation, i) for i in range(5)]
+            misfit = abs(imbalances[first:, relation].sum() - summed @ proved) - slack[first:, relation].sum()
+            beyond[1] = min(beyond[1], misfit - math.sqrt(2) * 3.5 * noise[relation])
             found.append((*beyond, count - first, total, known.values[relation]))
         assert [each[relation] for each in excess] == pytest.approx([max(0, *(f[k] for f in found)) for k in (0, 1)])
         stretches, total, parameters = windows.worst(relation)
         assert (stretches, pytest.approx(total), parameters[relation].tolist()) == max(found)[2:]
+
+
+@pytest.mark.parametrize(
+    ("offset", "imbalance", "unlikely"),
+    [(0.19, 0.0, 0.0), (0.19, -0.03, 0.02), (0.19, 0.19, 0.0), (0.5, 0.0, 0.34)],
+    ids=["noise was learnt", "fits neither", "the offset is real", "a proved offset has gone"],
+)
+def test_readings_that_fit_without_an_unproved_parameter_need_no_explaining(offset, imbalance, unlikely):
+    calibration = Calibration([[0.1, 0, 0, 0, 0]], 1.0)
+    calibration.parameters[0, 0] = calibration.values[0][0] = offset
+    excess = Windows(1).add(np.array([imbalance]), np.eye(1, 5), np.array([0.01]), np.zeros(1), calibration)
+    assert excess.unlikely == pytest.approx([unlikely])
