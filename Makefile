@@ -64,11 +64,11 @@ falsify: .venv/test.stamp
 	$(BIN)/drawbar-hil falsify --seed 5
 
 docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 120000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 122000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 123000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --against ltv --seed 123000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 122000 --repeats 100 --may-stop
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 170000 --repeats 1000
+	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 172000 --repeats 60 --may-stop
+	$(BIN)/drawbar-hil docking --against ltv --seed 173000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
+	$(BIN)/drawbar-hil docking --against ltv --seed 173000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
+	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 172000 --repeats 100 --may-stop
 
 yards: .venv/test.stamp
 	$(INSTALL) -e ".[ompl]"

@@ -92,3 +92,10 @@ class Priors:
         across[self.parts["slope"]] = -math.sin(heading), math.cos(heading)
         across[self.parts["heading_bias"]], across[HEADING] = direction, -direction
         return self._slope_deviation**2 * (np.outer(along, along) + np.outer(across, across))
+
+    def course_sensitivity(self, heading: float, direction: float) -> Array:
+        """How each part of the estimate turns the track from the heading's reading, on a straight."""
+        sensitivity = np.zeros(len(self.mean))
+        sensitivity[self.parts["slope"]] = -direction * math.sin(heading), direction * math.cos(heading)
+        sensitivity[self.parts["heading_bias"]] = -1.0
+        return sensitivity

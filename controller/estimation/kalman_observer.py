@@ -115,10 +115,22 @@ class KalmanObserver(Observer):
         hidden = vehicle.sensors.speed_floor > 0 and abs(m.speed) <= vehicle.sensors.speed_floor
         travel_error = (HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * vehicle.scale * model.f_per_metre
         Q = np.diag(drift) + seconds * travel_error[:, None] * travel_error
+        if not m.flags & Flag.POSE_DEGRADED and self._knows_course(distance):
+            left = np.array([-math.sin(self._x[HEADING]), math.cos(self._x[HEADING])])
+            Q[POSITION, POSITION] += abs(distance) / vehicle.scale * self._noise.lasting[X] * left[:, None] * left
         if distance and seconds:
             acceleration = (m.speed - last.speed) / seconds
             Q[self._state, self._state] += self._inertia.covariance(model.F, distance, m.speed, acceleration)
         self._x, self._P = model.f.copy(), model.F @ self._P @ model.F.T + Q
+
+    def _knows_course(self, distance: float) -> bool:
+        """Whether the angle from the heading's reading to the track is known as well as the heading reads.
+
+        From then on, a track that bends away is likelier to be a fix that floats, so the position may wander with it.
+        Were the vehicle turned to fit it, a long train's tail would move much further than the fix.
+        """
+        sensitivity = self._priors.course_sensitivity(self._x[HEADING], math.copysign(1, distance))
+        return bool(sensitivity @ self._P @ sensitivity < self._noise.lasting[HEADING])
 
     def _ramp_start(self, last: Measurement, m: Measurement, seconds: float) -> list[float]:
         """f takes the steering to move evenly between two readings, but a quick actuator is there sooner and waits.

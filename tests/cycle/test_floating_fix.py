@@ -14,7 +14,8 @@ from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections, lasting_noise
 from hil_tests.emulator.trial import Trial
 
-LENGTH, SEED, MOST = 60, 155_000, 1.2
+LENGTH, SEED, MOST = 60, 175_000, 1.2
+LAW = os.environ.get("DRAWBAR_FLOAT_LAW", "nmpc")
 NOISES = {"exact": Imperfections(), "white": Imperfections(0.02, 0.003), "lasting": lasting_noise(SEED)}
 RECEIVERS = ["trailer", "tractor"]
 FLOATS = list(itertools.product([0.1, 0.2, 0.45], [4, 12, 24]))  # m, and the s that it takes
@@ -26,7 +27,7 @@ ONE_CASE = ("semitrailer", "trailer", "lasting", 38)
 def track(name, receiver, flaws):
     vehicle = load_vehicle(name)
     path = make_path(vehicle, [0, -LENGTH], [0, 0], direction=-1)
-    truth = simulate(Trial(vehicle, path, flaws=flaws, seed=SEED, tractor_pose=receiver == "tractor")).truth
+    truth = simulate(Trial(vehicle, path, LAW, flaws=flaws, seed=SEED, tractor_pose=receiver == "tractor")).truth
     return -truth.column("x"), truth.column("y")
 
 
@@ -35,6 +36,18 @@ def moved(name, receiver, noise, driven, size, time):
     floating = replace(NOISES[noise], float_y=size, float_from=LENGTH - driven, float_time=time)
     way, side = track(name, receiver, floating)
     return np.abs(side - np.interp(way, *track(name, receiver, NOISES[noise]))).max() / size
+
+
+@pytest.mark.parametrize(
+    ("name", "receiver", "noise", "size"),
+    [
+        ("semitrailer", "tractor", "exact", 0.3),
+        ("semitrailer", "tractor", "lasting", 0.1),
+        ("a-double", "trailer", "exact", 0.1),
+    ],
+)
+def test_a_float_too_slow_to_notice_does_not_turn_the_vehicle(name, receiver, noise, size):
+    assert 0.5 < moved(name, receiver, noise, 20, size, 20) <= MOST
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from hil_tests.emulator.trial import Trial
 CASES = ROOT / "tests/planning/cases"
 LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
 WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
-SEEDS = range(112_000, 112_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
+SEEDS = range(172_000, 172_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
 LAW = os.environ.get("DRAWBAR_NARROW_LAW", "nmpc")
 
 
