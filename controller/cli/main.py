@@ -53,7 +53,11 @@ def main() -> None:
 @click.option(
     "--supervised", is_flag=True, help="For systemd: exit with 0 after SIGTERM has stopped a drive in good order."
 )
-@click.option("--record", type=shared.OutputFile(), help="An MCAP file; an existing one is kept under a numbered name.")
+@click.option(
+    "--record",
+    type=shared.OutputFile(keeps_recording=True),
+    help="An MCAP file; an existing one is kept under a numbered name.",
+)
 @click.option(
     "--record-limit", type=shared.Number(0.1, 1e7), help="MB that it and its numbered files may take together."
 )

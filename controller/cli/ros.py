@@ -63,7 +63,7 @@ def _flags_of(options: dict[str, Any]) -> list[str]:
 @shared.controller_option
 @shared.rate_option
 @shared.recover_option
-@click.option("--record", type=shared.OutputFile(), help="An MCAP file, as for 'drawbar run'.")
+@click.option("--record", type=shared.OutputFile(keeps_recording=True), help="An MCAP file, as for 'drawbar run'.")
 @click.option("--record-limit", type=shared.Number(0.1, 1e7), help="MB that the recordings may take together.")
 @shared.bundle_option
 @shared.socket_option

@@ -15,6 +15,8 @@ import click
 from acados_build.errors import BuildError
 from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
+from controller.files.output_file import refuse_recording
+from controller.files.output_file import refuse_to_overwrite as refuse_to_overwrite
 from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.options import CHOICES, PathOptions
 from controller.service.config import PATH_KEYS, read_config
@@ -42,12 +44,16 @@ class Number(click.FloatRange):
 class OutputFile(click.Path):
     """Refused at once if it cannot be written, not after the work is done."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_recording: bool = False) -> None:
+        """`keeps_recording` says that a recording of that name is put aside, and not replaced."""
         super().__init__(dir_okay=False, writable=True, path_type=Path)
+        self._keeps_recording = keeps_recording
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not Path(value).parent.is_dir():
             self.fail(f"the folder of {value} does not exist", param, ctx)
+        if not self._keeps_recording:
+            refuse_recording(Path(value))
         return super().convert(value, param, ctx)
 
 
@@ -196,8 +202,3 @@ def loaded_site(source: str | None, options: PathOptions) -> Site | None:
 
 def print_json(value: dict[str, Any]) -> None:
     click.echo(json.dumps(value, indent=2))
-
-
-def refuse_to_overwrite(output: Path | None, *inputs: str | Path | None) -> None:
-    if output and any(source and Path(source).resolve() == output.resolve() for source in inputs):
-        raise InputError(f"{output}: is an input, and would be lost; choose another name")

@@ -1,3 +1,3 @@
 """The release, which recordings and solver bundles are stamped with."""
 
-__version__ = "0.3.3"
+__version__ = "0.4.0"

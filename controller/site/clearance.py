@@ -171,7 +171,7 @@ class Surroundings:
         index = int(tree.nearest(shape))
         x, y = shapely.shortest_line(shape, tree.geometries[index]).coords[0][POSITION]
         outside = self._ground is not None and not self._ground.intersects(shape)
-        what = "the boundary" if outside or index >= len(self.site.obstacles) else f"obstacle {index + 1}"
+        what = "the boundary" if outside or index >= len(self.site.obstacles) else self.site.name_obstacle(index)
         return Closest(clearance, body, what, station, x, y)
 
 

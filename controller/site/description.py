@@ -30,3 +30,11 @@ class Site:
     places: tuple[Place, ...]
     source: dict[str, Any] = field(compare=False, repr=False)  # JSON values that `parse_site` reads back
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)  # what a reader took, mended and ignored
+    obstacle_names: tuple[str, ...] = ()  # empty where an obstacle has none
+
+    def name_obstacle(self, index: int) -> str:
+        """As the user knows it."""
+        name = self.obstacle_names[index] if index < len(self.obstacle_names) else ""
+        if not name:
+            return f"obstacle {index + 1}"
+        return name if name.startswith("feature ") else f"'{name}'"

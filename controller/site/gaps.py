@@ -147,10 +147,10 @@ class GapFinder:
         return next(f"the face of '{door.name}'" for door, moments in self._doors_of(poses) if moments[moment])
 
     def _name(self, edge: int) -> str:
-        for number, obstacle in enumerate(self._site.site.obstacles, 1):
+        for index, obstacle in enumerate(self._site.site.obstacles):
             edge -= len(obstacle)
             if edge < 0:
-                return f"obstacle {number}"
+                return self._site.site.name_obstacle(index)
         return "the boundary"
 
     def engulfed(self, poses: Poses) -> str:

@@ -39,8 +39,7 @@ def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
     name, clearance = top.text("name", default_name), top.number("clearance", 0, 20, DEFAULT_CLEARANCE)
     boundary = _polygon(top, "boundary") if "boundary" in top else None
     obstacle_tables = top.tables("obstacle", ("name", "points"))
-    for table in obstacle_tables:
-        table.text("name", "")
+    names = tuple(table.text("name", "").strip() for table in obstacle_tables)
     obstacles = tuple(_polygon(table, "points") for table in obstacle_tables)
     place_tables = top.tables("place", ("name", *PLACE_KINDS, "gap"))
     places: dict[str, Place] = {}
@@ -55,7 +54,7 @@ def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
         "place": [table.values for table in place_tables],
         "obstacle": [table.values for table in obstacle_tables],
     }
-    return Site(name, clearance, boundary, obstacles, tuple(places.values()), source)
+    return Site(name, clearance, boundary, obstacles, tuple(places.values()), source, obstacle_names=names)
 
 
 def plain_name(name: str) -> str:

@@ -91,6 +91,7 @@ class Sensors:
     """What is known to be wrong with the readings."""
 
     latency: float  # how much older the pose is than its message says
+    speed_latency: float  # the same of the speed
     speed_floor: float  # below this the speed reads zero
     heading_offset: float  # what the heading reads too much
 

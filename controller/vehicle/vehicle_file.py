@@ -35,7 +35,8 @@ _TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer
 _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
 _ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
 _YARD = ("arrival_heading", "reverse_speed", "docking_speed", "steer_at_rest", "max_grade", "max_coast")
-_SENSORS = ("position_noise", "angle_noise", "joint_noise", "noise_time", "latency", "speed_floor", "heading_offset")
+_NOISE = ("position_noise", "angle_noise", "joint_noise", "noise_time")
+_SENSORS = (*_NOISE, "latency", "speed_latency", "speed_floor", "heading_offset")
 _WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
 _USUAL_GRADE = 0.08  # a steep dock ramp
 _SLOPE_SHARE = 0.6  # of the braking; weaker brakes get a gentler `max_grade` by default
@@ -160,6 +161,7 @@ def _noise(table: Table, scale: float) -> Noise:
 def _sensors(table: Table, limits: Limits) -> Sensors:
     return Sensors(
         latency=table.number("latency", 0, 1, 0),
+        speed_latency=table.number("speed_latency", 0, 1, 0),
         speed_floor=table.number("speed_floor", 0, limits.speed, 0),
         heading_offset=table.number("heading_offset", -0.35, 0.35, 0),
     )

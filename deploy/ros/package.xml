@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>drawbar_ros</name>
-  <version>0.3.3</version>
+  <version>0.4.0</version>
   <description>Launch files, parameters and an RViz layout for drawbar's node. Install drawbar itself with pip.</description>
   <!-- The format demands a maintainer and a licence, and the project has declared neither. -->
   <maintainer email="drawbar@example.invalid">drawbar</maintainer>

@@ -137,7 +137,9 @@ def sim(ideal: bool, trace: Path | None, as_json: bool, **options: Any) -> None:
 @click.command()
 @_drive_options
 @click.option("--link", type=click.Choice(LINK_NAMES), default="serial", show_default=True)
-@click.option("--record", type=shared.OutputFile(), help="Keep the service's recording in this MCAP file.")
+@click.option(
+    "--record", type=shared.OutputFile(keeps_recording=True), help="Keep the service's recording in this MCAP file."
+)
 @background_option
 @shared.bundle_option
 @shared.socket_option

@@ -137,7 +137,9 @@ def sweep(
 @click.option("--link", type=click.Choice(drives.LINK_NAMES), default="canfd", show_default=True)
 @click.option("--rate", type=shared.Number(MIN_RATE, MAX_RATE), default=100.0, show_default=True)
 @click.option("--duration", type=shared.Number(5, 7200), default=600.0, show_default=True, help="Seconds.")
-@click.option("--record", type=shared.OutputFile(), help="Keep the service's recording in this MCAP file.")
+@click.option(
+    "--record", type=shared.OutputFile(keeps_recording=True), help="Keep the service's recording in this MCAP file."
+)
 @shared.json_option
 def soak(as_json: bool, **options: Any) -> None:
     """Drive for a long time beside a busy process, and tell the service's misses from the machine's stalls."""

@@ -17,6 +17,9 @@ _RANGES = {
     "position_noise": (0.0, 1.0),
     "position_step": (0.0, 1.0),
     "latency": (0.0, 2.0),
+    "speed_latency": (0.0, 2.0),
+    "speed_offset": (-0.3, 0.3),
+    "steering_gain": (0.3, 2.0),
     "fix_rate": (0.5, 1000.0),
     "speed_floor": (0.0, 5.0),
     "min_speed": (0.0, 5.0),
@@ -62,6 +65,9 @@ class Imperfections:
     heading_bias: float = 0.0  # rad, beyond the declared offset
     joint_noise: float | None = None  # rad, standard deviation; `angle_noise` if None
     latency: float | None = None  # s by which the pose is older than its stamp
+    speed_latency: float | None = None  # the same of the speed
+    speed_offset: float = 0.0  # m/s that the speed reads too much, at rest too
+    steering_gain: float = 1.0  # how far the tractor turns, over what its wheels say; less with locked differentials
     fix_rate: float = 0.0  # Hz; 0 is a new fix in every message
     speed_floor: float | None = None  # m/s below which the speed reads zero
     unsigned_speed: bool = False

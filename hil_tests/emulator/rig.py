@@ -40,7 +40,7 @@ class Rig:
         self.vehicle, self._flaws, self._end, rng = vehicle, flaws, end, random.Random(seed)
         self.true_vehicle, wheelbase = true_geometry(vehicle, flaws, rng)
         self.plant = make_plant(self.true_vehicle, state)
-        self._curvature_gain = 1 / wheelbase
+        self._curvature_gain = flaws.steering_gain / wheelbase
         per_radian = [1 / vehicle.wheelbase] + [1.0] * sum(vehicle.steered)
         biases = signed(flaws.steering_bias, len(per_radian), rng)
         self.servos = [
@@ -87,6 +87,7 @@ class Rig:
     def advance(self, until: float) -> None:
         self.drive_train.pedal, self.drive_train.forced_speed = self.pedal, self.forced_speed
         while self.time < until:
+            self.sensors.remember_speed(self.time, self.speed)
             if self.sensors.memory:
                 self.sensors.remember(self._sample())
             end = until if until - self.time < 1.01 * LONGEST_STEP else self.time + LONGEST_STEP
@@ -130,7 +131,7 @@ class Rig:
         return State(
             flags=degraded | (Flag.TRACTOR_POSE if self.reports_tractor else 0),
             pose=pose,
-            speed=self.sensors.speed(self.speed),
+            speed=self.sensors.speed(self.time, self.speed),
             joints=self.sensors.joints(self.time, self.plant.joints()),
             steering=[servo.shaft for servo in self.servos],
         )

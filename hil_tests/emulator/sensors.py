@@ -7,6 +7,8 @@ import random
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.vehicle.description import Vehicle
 from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.imperfections import Imperfections, true_value
@@ -40,6 +42,8 @@ class Sensors:
         self.degraded = False  # what the ECU says of the newest fix
         self.heading_offset = vehicle.sensors.heading_offset + heading_bias
         self._latency = true_value(flaws.latency, vehicle.sensors.latency)
+        self._speed_latency = true_value(flaws.speed_latency, vehicle.sensors.speed_latency)
+        self._speeds: deque[tuple[float, float]] = deque()
         self._speed_floor = true_value(flaws.speed_floor, vehicle.sensors.speed_floor)
         joint_noise = true_value(flaws.joint_noise, flaws.angle_noise)
         self._position_noises = [Noise(flaws.position_noise, flaws.noise_time, rng) for _ in "xy"]
@@ -97,8 +101,15 @@ class Sensors:
         step = self._flaws.angle_step
         return [_quantised(play.follow(joint) + bias + noise.at(time), step) for joint, play, bias, noise in errors]
 
-    def speed(self, speed: float) -> float:
-        reading = self._speed_gain * speed
+    def remember_speed(self, time: float, speed: float) -> None:
+        self._speeds.append((time, speed))
+        while len(self._speeds) > 1 and self._speeds[1][0] < time - self._speed_latency:
+            self._speeds.popleft()
+
+    def speed(self, time: float, speed: float) -> float:
+        if self._speed_latency:
+            speed = float(np.interp(time - self._speed_latency, *zip(*self._speeds, (time, speed), strict=True)))
+        reading = self._speed_gain * speed + self._flaws.speed_offset
         if abs(reading) < self._speed_floor:
             return 0.0
         return abs(reading) if self._flaws.unsigned_speed else reading

@@ -107,8 +107,8 @@ def test_a_cut_recording_with_nan_in_it_exports(tmp_path, records):
 
 def test_bad_input_loses_nothing(tmp_path, file):
     (out := tmp_path / "out.mcap").write_text("mine")
-    assert "is an input" in drawbar("export", file, "--out", file, status=2).stderr
-    assert "is an input" in drawbar("export", file, "--out", out, "--layout", file, status=2).stderr
+    assert "would be lost" in drawbar("export", file, "--out", file, status=2).stderr
+    assert "would be lost" in drawbar("export", file, "--out", out, "--layout", file, status=2).stderr
     assert "not a drawbar recording" in drawbar("export", SAMPLES / "path.csv", "--out", out, status=2).stderr
     data = file.read_bytes()
     file.write_bytes(data[: data.index(b"zstd")])

@@ -69,12 +69,6 @@ def test_the_same_commands_from_another_version_are_identical(tmp_path, records)
     assert drawbar("replay", write(tmp_path / "r.mcap", records, version="0.0.9"), "--json")["identical"]
 
 
-def test_this_versions_sample_replays():
-    """A drive on a site, on errors that last, that coasts through a degraded pose and arrives."""
-    result = drawbar("replay", SAMPLES.with_name("version0.3.3") / "recording.mcap", "--json")
-    assert (result["identical"], result["other_version"], result["cycles"] > 150) == (True, False, True)
-
-
 @pytest.mark.parametrize(
     "folder, version",
     [
@@ -83,6 +77,7 @@ def test_this_versions_sample_replays():
         ("version0.3", "0.3.0"),
         ("version0.3.1", "0.3.1"),
         ("version0.3.2", "0.3.2"),
+        ("version0.3.3", "0.3.3"),
     ],
 )
 def test_a_released_sample_replays_or_is_said_to_be_from_another_version(folder, version):

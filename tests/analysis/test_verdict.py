@@ -27,7 +27,7 @@ def test_one_file_of_several_says_what_it_covers_and_the_whole_run_can_be_judged
     assert f"covers only cycles 100 to {len(records) - 1}" in drawbar("report", newest).stdout
     whole = drawbar("report", newest, "--whole-run", "--json", status=1)
     assert (whole["timing"]["cycles"], whole["failures"]) == (len(records), ["1 deadlines were missed"])
-    assert "is an input" in drawbar("report", newest, "--out", first, status=2).stderr
+    assert "would be lost" in drawbar("report", newest, "--out", first, status=2).stderr
     first.write_bytes(first.read_bytes()[:-10])
     assert not drawbar("report", newest, "--whole-run", "--json", status=1)["complete"]
 

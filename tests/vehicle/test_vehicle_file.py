@@ -82,7 +82,7 @@ def test_a_model_is_scaled_and_so_is_its_straight_path():
 
 def test_the_drive_train_and_the_sensors_can_be_declared():
     limits = {"min_speed": 0.3, "brake_delay": 0.4, "arrival_tolerance": 0.1, "recovery_room": 9.0}
-    sensors = {"latency": 0.2, "speed_floor": 0.15, "heading_offset": -0.02}
+    sensors = {"latency": 0.2, "speed_latency": 0.3, "speed_floor": 0.15, "heading_offset": -0.02}
     vehicle = rig(3.6, 8.1, limits=limits, sensors=sensors)
     assert limits.items() <= asdict(vehicle.limits).items()
     assert asdict(vehicle.sensors) == sensors

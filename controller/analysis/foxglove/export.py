@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import logging
 import math
-import os
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +18,7 @@ from controller.analysis.foxglove.scene import Scene, timestamp
 from controller.analysis.report.columns import measured_state
 from controller.errors import InputError
 from controller.estimation.observer import Observer
+from controller.files.output_file import EXPORT_LIBRARY, replacing
 from controller.files.version import __version__
 from controller.paths.nominal import NominalPath
 from controller.recording.reader import Recording
@@ -75,7 +75,7 @@ def _add_log(topics: _Topics, recording: Recording) -> None:
 
 def _write(recording: Recording, stream: IO[bytes]) -> int:
     writer = Writer(stream)
-    writer.start(library=f"drawbar {__version__}")
+    writer.start(library=f"{EXPORT_LIBRARY} {__version__}")
     topics, vehicle, site = _Topics(writer), None, None
     scene = Scene(recording.vehicle, recording.path, recording.site)
     loaded, correction = recording.path, None
@@ -109,11 +109,5 @@ def export_recording(recording: Recording, file: Path) -> int:
     """Returns the number of cycles. An existing file is replaced only by a whole export."""
     if file.exists() and not file.is_file():
         raise InputError(f"{file}: cannot export there; it must be a plain file")
-    partial = file.with_name(f".{file.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as stream:
-            count = _write(recording, stream)
-        partial.replace(file)
-    finally:
-        partial.unlink(missing_ok=True)
-    return count
+    with replacing(file) as partial, partial.open("wb") as stream:
+        return _write(recording, stream)

@@ -229,7 +229,7 @@ def test_a_command_takes_the_flags_and_prints_the_notes():
         CASES / "map_export.geojson",
     )
     assert "ignored: feature 1" in drawbar(*flags).stderr
-    assert "runs into obstacle" in drawbar(*flags, "--obstacle", "highway", status=1).stdout
+    assert "runs into feature 3" in drawbar(*flags, "--obstacle", "highway", status=1).stdout
     assert "clearance = 9" in drawbar(*flags, "--site-clearance", "9", status=1).stdout
     assert "need --site" in drawbar(*flags[:-2], "--ignore", "1", status=2).stderr
 
