@@ -108,7 +108,8 @@ class Sensors:
 
     def speed(self, time: float, speed: float) -> float:
         if self._speed_latency:
-            speed = float(np.interp(time - self._speed_latency, *zip(*self._speeds, (time, speed), strict=True)))
+            times, speeds = zip(*self._speeds, (time, speed), strict=True)
+            speed = float(np.interp(time - self._speed_latency, times, speeds))
         reading = self._speed_gain * speed + self._flaws.speed_offset
         if abs(reading) < self._speed_floor:
             return 0.0
