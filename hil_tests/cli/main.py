@@ -11,11 +11,9 @@ import click
 from controller.cli import shared
 from controller.cli.terminal import progress_bar
 from controller.errors import InputError
-from controller.files.text_table import TextTable
 from controller.files.version import __version__
-from controller.laws import MAX_RATE, MIN_RATE
 from controller.paths.options import PathOptions
-from hil_tests.cli import conform, docking, drives, falsify, planning, ros
+from hil_tests.cli import conform, docking, drives, falsify, planning, ros, timing
 from hil_tests.cli.conclusion import conclude
 
 
@@ -30,6 +28,7 @@ from hil_tests.cli.conclusion import conclude
         planning.yards,
         ros.ros,
         falsify.falsify,
+        *timing.COMMANDS,
     ],
 )
 @click.version_option(__version__)
@@ -131,25 +130,6 @@ def sweep(
     if trace:
         simulate(study.draw(campaign, seed)).truth.write(trace)
     conclude(result, as_json, study.table(result))
-
-
-@main.command()
-@click.option("--link", type=click.Choice(drives.LINK_NAMES), default="canfd", show_default=True)
-@click.option("--rate", type=shared.Number(MIN_RATE, MAX_RATE), default=100.0, show_default=True)
-@click.option("--duration", type=shared.Number(5, 7200), default=600.0, show_default=True, help="Seconds.")
-@click.option(
-    "--record", type=shared.OutputFile(keeps_recording=True), help="Keep the service's recording in this MCAP file."
-)
-@shared.json_option
-def soak(as_json: bool, **options: Any) -> None:
-    """Drive for a long time beside a busy process, and tell the service's misses from the machine's stalls."""
-    from hil_tests.benchmarks.soak import run_soak
-
-    with progress_bar("soaking") as progress:
-        result = run_soak(progress, **options)
-    conclude(
-        result, as_json, TextTable("Soak", [], [[key.replace("_", " "), str(value)] for key, value in result.items()])
-    )
 
 
 @main.command()
