@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import select
 import signal
 import subprocess
@@ -33,27 +32,37 @@ from hil_tests.drives.pty_port import PtyPort
 from hil_tests.drives.punctuality import SILENCE_REASONS, Lateness, on_time
 from hil_tests.drives.solver_faults import flip
 from hil_tests.drives.wires import Wire
+from hil_tests.emulator.child_process import end_with_parent
 from hil_tests.emulator.ecu import Ecu
 from hil_tests.emulator.injection import ECU, SERVICE, Faults, Injection
 from hil_tests.emulator.trial import Trial
 
 CONNECT_PATIENCE, EXIT_PATIENCE = 120.0, 30.0
-_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def _next_event(ecu: Ecu) -> float:
+    return min([ecu.next_event, *(real.due for real in ecu.rig.hardware)])
+
+
+def _advance(ecu: Ecu, due: float, lateness: Lateness | None) -> None:
+    ecu.advance(time.monotonic())
+    if not ecu.started:
+        ecu.rig.stand_by()
+    elif lateness:
+        lateness.note(due, time.monotonic())
 
 
 @on_time()
 def serve_port(ecu: Ecu, done: Callable[[], bool], lateness: Lateness | None = None) -> None:
     """Runs an emulator whose transport is a real port."""
     while not done():
-        descriptor, due = ecu.transport.fileno(), ecu.next_event
+        descriptor, due = ecu.transport.fileno(), _next_event(ecu)
         timeout = max(due - time.monotonic(), 0.0)
         if descriptor is None:
             time.sleep(min(timeout, POLL_INTERVAL))
         else:
             select.select([descriptor], [], [], timeout)
-        ecu.advance(time.monotonic())
-        if lateness and ecu.started:
-            lateness.note(due, time.monotonic())
+        _advance(ecu, due, lateness)
 
 
 class RealBench(contextlib.ExitStack):
@@ -86,7 +95,8 @@ class RealBench(contextlib.ExitStack):
             self._wire = Wire(link, time.monotonic, faults, background)
             self._port = self.enter_context(contextlib.closing(PtyPort(self._wire, self._folder / "port")))
             url, self.ecu = self._port.url, Ecu(trial, self._wire.transport(ECU, Traffic()), faults, time.monotonic())
-        self.ecu.on_service_fault = self._disturb
+        self.callback(self.ecu.rig.close)
+        self.ecu.on_service_fault, self.ecu.rig.faults = self._disturb, faults
         self._switches = np.memmap(self._folder / "switches", np.float64, "w+", shape=2)
         self._flags = ["run", "--link", url, "--controller", trial.controller, "--rate", str(trial.rate)]
         self._flags += [
@@ -126,7 +136,7 @@ class RealBench(contextlib.ExitStack):
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE if self._scenario else None,
             start_new_session=True,  # Ctrl-C goes to the bench, which then ends the service
-            preexec_fn=lambda: ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM),
+            preexec_fn=end_with_parent,
         )
 
     def _kill(self) -> None:
@@ -165,12 +175,10 @@ class RealBench(contextlib.ExitStack):
     @on_time()
     def _serve_wire(self, port: PtyPort, done: Callable[[], bool]) -> None:
         while not done():
-            due = min(self.ecu.next_event, self._wire.next_arrival(ECU), self._wire.next_arrival(SERVICE))
+            due = min(_next_event(self.ecu), self._wire.next_arrival(ECU), self._wire.next_arrival(SERVICE))
             select.select(port.descriptors, [], [], max(due - time.monotonic(), 0.0))
             port.pump()
-            self.ecu.advance(time.monotonic())
-            if self.ecu.started:
-                self.lateness.note(due, time.monotonic())
+            _advance(self.ecu, due, self.lateness)
 
     def confession(self, reason: str) -> str:
         """A sentence, if the finished service stopped for this reason because the emulator was late."""
@@ -185,6 +193,7 @@ class RealBench(contextlib.ExitStack):
         self.service.terminate()
         give_up = time.monotonic() + EXIT_PATIENCE
         self.run(lambda: self.service.poll() is not None or time.monotonic() > give_up)
+        self.ecu.rig.close()
         self._kill()
 
     def status(self) -> dict[str, Any]:

@@ -63,10 +63,11 @@ class VirtualBench:
     """It is also the service's clock: waiting is what moves the world on."""
 
     def __init__(self, trial: Trial, link: Link, faults: Faults, background: list[can.Message] | None = None) -> None:
+        trial.refuse_hardware()
         self._trial, self._time = trial, START
         self._wire = Wire(link, self.now, faults, background)
         self.ecu = Ecu(trial, self._wire.transport(ECU, Traffic()), faults, START)
-        self.ecu.on_service_fault = self._disturb
+        self.ecu.on_service_fault, self.ecu.rig.faults = self._disturb, faults
         self.sink, self._switches = MemorySink(), np.zeros(2)
         self._stalled_until, self._paused = 0.0, False
         self.loop: Loop | None = None

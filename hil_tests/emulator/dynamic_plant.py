@@ -96,18 +96,18 @@ class DynamicPlant(Plant):
         axis = sum(cmath.rect(s.mass, heading) for s, heading in zip(self._segments, self.headings, strict=True))
         return (self._gravity * axis.conjugate()).real / self._mass
 
-    def roll(self, distance: float, steering: list[float], seconds: float) -> None:
+    def advance(self, steering: list[float], seconds: float, speed: float) -> list[float]:
         model, data = self._model, self._data
-        if not distance:
+        if not speed:
             data.qvel[:] = 0.0  # standing tyres grip
-            return
+            return self.state()
         self._steer(steering)
         # The forces are found half a step on, which makes the track right to second order.
         angles = [self.headings[0], *(-joint for joint in self.joints())]
         data.qpos[:] = [0.0, 0.0, *angles] + seconds / 2 * data.qvel
         model.opt.timestep = seconds
         mujoco.mj_step1(model, data)
-        data.ctrl[:] = [*self._dampings(), *[0.0] * len(self._axles), distance / seconds]
+        data.ctrl[:] = [*self._dampings(), *[0.0] * len(self._axles), speed]
         mujoco.mj_step2(model, data)
         east, north, *turns = data.qvel.tolist()
         self.position += complex(east, north) * seconds
@@ -115,6 +115,7 @@ class DynamicPlant(Plant):
         for i, relative in enumerate(turns):
             turn += relative
             self.headings[i] += turn * seconds
+        return self.state()
 
     def _steer(self, steering: list[float]) -> None:
         wheel_angles = [math.atan(steering[0] * self._wheelbase), *steering[1:]]

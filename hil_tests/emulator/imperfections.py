@@ -125,7 +125,7 @@ def _read_value(table: Table, key: str) -> Any:
     return table.number(key, low, high)
 
 
-def read_imperfections(table: Table, plant: str = "kinematic") -> Imperfections:
+def read_imperfections(table: Table, plant: object = "kinematic") -> Imperfections:
     flaws = Imperfections(**{key: _read_value(table, key) for key in table.values})
     if flaws.needs_dynamic_plant and plant != "dynamic":
         raise table.error("friction, cross_fall, grade and axles need the dynamic plant")

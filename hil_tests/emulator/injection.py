@@ -30,6 +30,7 @@ VEHICLE_FAULTS = {
     "frozen_pose": 1.0,
     "pose_degraded": 1.0,
     "brake_failure": 1.0,
+    "slow_actuator": 0.25,
     "clock_drift": 0.001,
 }
 READING_FAULTS = {

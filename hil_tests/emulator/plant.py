@@ -16,10 +16,14 @@ JACKKNIFE = 1.5  # rad
 
 
 class Plant:
+    """`reset` and `advance` are all that a user's plant has. A state is the last axle's pose and the joint angles."""
+
     def __init__(self, vehicle: Vehicle, state: list[float]) -> None:
-        """`state` is the last axle's pose and the joint angles."""
         self._links = [(trailer.hitch_offset, trailer.length) for trailer in vehicle.trailers]
         self._steered = vehicle.steered
+        self.reset(state)
+
+    def reset(self, state: list[float]) -> None:
         self.headings = [state[HEADING] + sum(state[JOINTS][i:]) for i in range(len(self._links) + 1)]
         self.position = 0j
         self.position = complex(state[X], state[Y]) - self.last_axle()
@@ -50,10 +54,11 @@ class Plant:
         """What gravity adds to the tractor's acceleration forwards, in m/s². This plant's ground is level."""
         return 0.0
 
-    def roll(self, distance: float, steering: list[float], seconds: float) -> None:
-        """A step of the emulator. Without masses, its duration does not matter."""
-        if distance:
-            self.drive(distance, steering)
+    def advance(self, steering: list[float], seconds: float, speed: float) -> list[float]:
+        """A step of the emulator, with the mean steering and speed of that time. Returns the state."""
+        if speed:
+            self.drive(speed * seconds, steering)
+        return self.state()
 
     def _rates(self, headings: list[float], curvature: float, wheels: list[float]) -> tuple[complex, list[float]]:
         axis = forwards = velocity = cmath.rect(1.0, headings[0])

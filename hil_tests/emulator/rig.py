@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
-from controller.vehicle.state import POSE
+from controller.vehicle.state import JOINTS, POSE
 from firmware_bridge.messages import Command, Flag, Mode, State
-from hil_tests.emulator.actuator import Servo
+from hil_tests.emulator.actuator import ActuatorModel, RealActuator, Servo
 from hil_tests.emulator.chassis import GRAVITY
 from hil_tests.emulator.drive_train import DriveTrain
 from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.geometry import true_geometry
 from hil_tests.emulator.imperfections import Imperfections, true_value
+from hil_tests.emulator.injection import Faults
 from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import JACKKNIFE, Plant
 from hil_tests.emulator.sensors import Sample, Sensors, signed
@@ -35,8 +37,10 @@ class Rig:
         make_plant: PlantMaker = Plant,
         end: PathEnd | None = None,
         error_log: ErrorLog | None = None,
+        models: Mapping[str, ActuatorModel] | None = None,
     ) -> None:
-        """A floating fix and bumpers need the path's `end`."""
+        """A floating fix and bumpers need the path's `end`. `models` take the place of the actuators that they name."""
+        models = models or {}
         self.vehicle, self._flaws, self._end, rng = vehicle, flaws, end, random.Random(seed)
         self.true_vehicle, wheelbase = true_geometry(vehicle, flaws, rng)
         self.plant = make_plant(self.true_vehicle, state)
@@ -44,9 +48,12 @@ class Rig:
         per_radian = [1 / vehicle.wheelbase] + [1.0] * sum(vehicle.steered)
         biases = signed(flaws.steering_bias, len(per_radian), rng)
         self.servos = [
-            Servo(actuator, bias * unit, flaws.backlash * unit, flaws.slowness, flaws.deadband * unit)
-            for actuator, bias, unit in zip(vehicle.actuators, biases, per_radian, strict=True)
+            Servo(a, bias * unit, flaws.backlash * unit, flaws.slowness, flaws.deadband * unit, models.get(a.name))
+            for a, bias, unit in zip(vehicle.actuators, biases, per_radian, strict=True)
         ]
+        self.hardware = {servo.model: servo for servo in self.servos if isinstance(servo.model, RealActuator)}
+        self.resources = contextlib.ExitStack()  # of the user's models
+        self.faults = Faults()
         self.sensors = Sensors(vehicle, flaws, rng, error_log)
         limits = replace(vehicle.limits, braking=min(vehicle.limits.braking, flaws.friction * GRAVITY))
         self.drive_train = DriveTrain(
@@ -56,8 +63,24 @@ class Rig:
         self.command = Command(Mode.HOLD, 0.0, [0.0] * len(self.servos))
         self.pedal = 1.0  # the share of the advised speed at which a person drives
         self.forced_speed: float | None = None  # a fault: what the drive train does while the brakes are off
-        self.reports_tractor = self.jackknifed = False
+        self.reports_tractor = self.jackknifed = self._slowed = False
         self._was_rolling = True
+        self.stand_by()
+
+    def close(self) -> None:
+        """Ends the user's models, and stops commanding real actuators."""
+        self.resources.close()
+
+    def stand_by(self) -> None:
+        """Reads the real actuators before the vehicle's time has begun."""
+        for real, servo in self.hardware.items():
+            real.stand_by()
+            servo.stand_at(real.angle)
+
+    @property
+    def trouble(self) -> str:
+        """With a real actuator. The ECU then reports a fault."""
+        return "; ".join(real.trouble for real in self.hardware if real.trouble) if self.hardware else ""
 
     @property
     def speed(self) -> float:
@@ -86,6 +109,8 @@ class Rig:
 
     def advance(self, until: float) -> None:
         self.drive_train.pedal, self.drive_train.forced_speed = self.pedal, self.forced_speed
+        if self.faults.active or self._slowed:
+            self._slow_actuators()
         while self.time < until:
             self.sensors.remember_speed(self.time, self.speed)
             if self.sensors.memory:
@@ -98,11 +123,18 @@ class Rig:
                 self._resist_steering(self._flaws.steering_at_rest, rolling=bool(distance))
             if self.sensors.cab:
                 self.sensors.cab.drive(end, moving=bool(distance))
-            steering = self._at_wheels([servo.advance(self.time, end) for servo in self.servos])
+            steering = self._at_wheels([servo.turn(self.time, end, self.speed) for servo in self.servos])
             if not self.jackknifed:
-                self.plant.roll(distance, steering, end - self.time)
-                self.jackknifed = bool(distance) and max(map(abs, self.plant.joints())) > JACKKNIFE
+                state = self.plant.advance(steering, end - self.time, distance / (end - self.time))
+                self.jackknifed = bool(distance) and max(map(abs, state[JOINTS]), default=0.0) > JACKKNIFE
             self.time = end
+
+    def _slow_actuators(self) -> None:
+        slow = {fault.index: fault for fault in self.faults.active if fault.kind == "slow_actuator"}
+        self.faults.acted.update(slow.values())
+        for index, servo in enumerate(self.servos):
+            servo.pace = slow[index].size if index in slow else 1.0
+        self._slowed = bool(slow)
 
     def _approach(self, end: PathEnd, distance: float) -> float:
         """As much of the distance as the bumpers allow."""
@@ -127,9 +159,9 @@ class Rig:
 
     def read(self) -> State:
         pose = self.sensors.pose(self._sample())
-        degraded = Flag.POSE_DEGRADED if self.sensors.degraded else 0
+        flags = (Flag.POSE_DEGRADED if self.sensors.degraded else 0) | (Flag.FAULT if self.trouble else 0)
         return State(
-            flags=degraded | (Flag.TRACTOR_POSE if self.reports_tractor else 0),
+            flags=flags | (Flag.TRACTOR_POSE if self.reports_tractor else 0),
             pose=pose,
             speed=self.sensors.speed(self.time, self.speed),
             joints=self.sensors.joints(self.time, self.plant.joints()),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import csv
 import functools
 import math
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
+from controller.files.output_file import replacing
 from controller.paths.nominal import SPEED, Array, NominalPath
 from controller.paths.progress import Progress
 from controller.safety.supervisor import State
@@ -27,6 +29,7 @@ from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import Plant
 from hil_tests.emulator.rig import PlantMaker, Rig
+from hil_tests.emulator.user_models.sources import Source
 
 CORRECTING = 100.0  # lengths of the vehicle, at its top speed, that corrections may add to a run's time
 
@@ -43,10 +46,30 @@ class Trial:
     duration: float | None = None
     driver: bool = False
     tractor_pose: bool = False
-    plant: str = "kinematic"
+    plant: str | Source = "kinematic"
     site: Site | None = None
     recover: bool = False
     pose_errors: ErrorLog | None = None
+    actuators: dict[str, Source] = field(default_factory=dict)  # the user's own, by name
+
+    def __post_init__(self) -> None:
+        flaws = self.flaws
+        if isinstance(self.plant, Source) and (flaws.length_error or flaws.extra_length or flaws.axle_shift):
+            raise InputError(
+                f"{self.plant.label} has its own lengths; leave out length_error, extra_length, axle_shift"
+            )
+        if (steering := self.actuators.get(self.vehicle.steering.name)) and flaws.steering_at_rest is not None:
+            raise InputError(f"{steering.label} decides how it turns at rest; leave out steering_at_rest")
+
+    def model_files(self) -> list[Path]:
+        sources = [self.plant, *self.actuators.values()]
+        return [file for source in sources if isinstance(source, Source) for file in source.files()]
+
+    def refuse_hardware(self) -> None:
+        """For a drive on the virtual clock."""
+        for source in self.actuators.values():
+            if source.is_hardware:
+                raise InputError(f"{source.label} is real, so it needs the wall clock: run, ecu or suite --real-time")
 
     @functools.cached_property
     def true_vehicle(self) -> Vehicle:
@@ -85,7 +108,7 @@ class Trial:
         return functools.partial(DynamicPlant, axles=self.flaws.axles, rise=rise, friction=self.flaws.friction)
 
     def rig(self) -> Rig:
-        """At the path's start, off by the start error, with straight wheels."""
+        """At the path's start, off by the start error, with straight wheels. Close it if it has the user's models."""
         error = [*self.start, *[0.0] * (2 + len(self.vehicle.trailers) - len(self.start))]
         state = self.path.legs[0].state_at(0.0, error)
         flaws, end = self.flaws, None
@@ -93,7 +116,11 @@ class Trial:
         state[Y] -= flaws.axle_shift * math.sin(state[HEADING])
         if flaws.float_x or flaws.float_y or flaws.bumpers is not None:
             end = PathEnd(self.path, self.vehicle.trailers[-1].length / 2)
-        rig = Rig(self.vehicle, state, flaws, self.seed, self.plant_maker(), end, self.pose_errors)
+        with contextlib.ExitStack() as resources:
+            own = functools.partial(self.plant.open_plant, resources) if isinstance(self.plant, Source) else None
+            models = {name: each.open_actuator(name, self.vehicle, resources) for name, each in self.actuators.items()}
+            rig = Rig(self.vehicle, state, flaws, self.seed, own or self.plant_maker(), end, self.pose_errors, models)
+            rig.resources = resources.pop_all()
         rig.reports_tractor = self.tractor_pose
         return rig
 
@@ -168,7 +195,7 @@ class Truth:
         return {"min_clearance": least if math.isfinite(least) else None}
 
     def write(self, file: Path) -> None:
-        with file.open("w", newline="") as stream:
+        with replacing(file) as partial, partial.open("w", newline="") as stream:
             csv.writer(stream, lineterminator="\n").writerows(
                 [self.names, *([round(v, 7) for v in r] for r in self.rows)]
             )

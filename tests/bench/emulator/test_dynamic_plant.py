@@ -34,7 +34,7 @@ def origin(vehicle):
 
 def roll(plant, distance, speed, steering, steps=400):
     for _ in range(steps):
-        plant.roll(distance / steps, steering, abs(distance / steps / speed))
+        plant.advance(steering, abs(distance / steps / speed), math.copysign(speed, distance))
     return np.array(plant.state())
 
 
