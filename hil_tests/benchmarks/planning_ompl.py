@@ -6,7 +6,6 @@ steering that jumps, no follower's margin, and our own C code for the kinematics
 
 from __future__ import annotations
 
-import ctypes
 import math
 import time
 from typing import Any
@@ -14,7 +13,8 @@ from typing import Any
 import numpy as np
 from ompl import base, control, util
 
-from controller.planning.native import LIBRARY, load_planner
+from controller.planning.native import load_planner
+from controller.planning.native.interface import ffi
 from controller.planning.problem.task import Task
 from controller.planning.problem.units import steering_factors
 from controller.site.clearance import Surroundings
@@ -62,12 +62,10 @@ class Problem:
         self._size, self._actuators = vehicle.steering_columns.start, len(vehicle.actuators)
         self._limits = [trailer.max_joint_angle for trailer in vehicle.trailers]
         # Called directly, on buffers that are made once, so that Python adds as little as it can.
-        library = ctypes.CDLL(str(LIBRARY.cached()))
+        library = self._task.native.library
         self._drive, self._room = library.model_drive, library.walls_from_vehicle
-        self._room.restype = ctypes.c_double
-        self._state, self._steering = (ctypes.c_double * len(start))(), (ctypes.c_double * self._actuators)()
-        self._model, self._walls = ctypes.byref(self._task.model), ctypes.byref(self._task.ground.walls)
-        self._reach = ctypes.c_double(2 * self._task.clearance)
+        self._state, self._steering = ffi.new("double[]", len(start)), ffi.new("double[]", self._actuators)
+        self._model, self._walls, self._reach = self._task.model, self._task.ground.walls, 2 * self._task.clearance
         self.steps = 0
 
     def solve(self, planner: str, seconds: float) -> float | None:
@@ -110,16 +108,14 @@ class Problem:
 
     def _propagate(self, start: Any, given: Any, way: float, result: Any) -> None:
         self.steps += 1
-        self._steering[:] = steering = [given[i] for i in range(self._actuators)]
-        self._state[:] = start[0 : self._size] + steering
-        self._drive(
-            self._model, self._state, self._steering, ctypes.c_double(math.copysign(way, given[self._actuators]))
-        )
+        self._steering[0 : self._actuators] = steering = [given[i] for i in range(self._actuators)]
+        self._state[0 : len(self._state)] = start[0 : self._size] + steering
+        self._drive(self._model, self._state, self._steering, math.copysign(way, given[self._actuators]))
         self._state[HEADING] = wrap(self._state[HEADING])
-        result[0 : self._size] = self._state[: self._size]
+        result[0 : self._size] = ffi.unpack(self._state, self._size)
 
     def _is_valid(self, state: Any) -> bool:
-        self._state[: self._size] = values = state[0 : self._size]
+        self._state[0 : self._size] = values = state[0 : self._size]
         if any(abs(joint) > limit for joint, limit in zip(values[FIRST_JOINT:], self._limits, strict=True)):
             return False
         return bool(self._room(self._walls, self._model, self._state, self._reach) >= self._task.clearance)

@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from controller.site.site_file import parse_site
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 
 library = ctypes.CDLL(sys.argv[1])
-native = Native(library)
+native = Native(Path(sys.argv[1]))
 planner.load_planner = lambda bundle: native
 until_failure, blocks_held = (ctypes.c_int.in_dll(library, name) for name in ("until_failure", "blocks_held"))
 

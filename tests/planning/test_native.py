@@ -1,18 +1,19 @@
 """The planner's C code under the compiler's eye and the sanitisers', and its boundary with Python."""
 
-import ctypes
 import os
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
 import numpy as np
 import pytest
 from planning_support import SEMI
 
-from controller.planning.native import INTERFACE, LIBRARY, load_planner, struct
-from controller.planning.native.interface import Interface
+from controller.planning.native import LIBRARY, load_planner, struct
+from controller.planning.native.interface import ffi
 from controller.planning.problem.ground import model_of
+from controller.planning.search.trees import FROM_GOAL, FROM_START
 from controller.vehicle.description import MAX_TRAILERS
 
 HERE = Path(__file__).parent
@@ -37,10 +38,10 @@ def test_it_has_no_warning_plans_under_the_sanitisers_and_reports_every_failed_a
 
 def test_python_lays_out_every_structure_as_the_compiler_does():
     checks = [f"MAX_TRAILERS == {MAX_TRAILERS}", "MAX_BODIES == MAX_TRAILERS + 1"]
-    for name, kind in INTERFACE.types.items():
-        for field, *_ in getattr(kind, "_fields_", ()):
-            checks.append(f"offsetof({name}, {field}) == {getattr(kind, field).offset}")
-            checks.append(f"sizeof({name}) == {ctypes.sizeof(kind)}")
+    checks += [f"FROM_START == {FROM_START}", f"FROM_GOAL == {FROM_GOAL}"]
+    for name in set(ffi.list_types()[0]) - {"Search"}:
+        for field, described in ffi.typeof(name).fields:
+            checks += [f"offsetof({name}, {field}) == {described.offset}", f"sizeof({name}) == {ffi.sizeof(name)}"]
     assert len(checks) > 100
     source = '#include <stddef.h>\n#include "interface.h"\n' + "".join(f'_Static_assert({c}, "{c}");\n' for c in checks)
     run("gcc", "-fsyntax-only", "-I", LIBRARY.folder, "-xc", "-", input=source)
@@ -57,7 +58,7 @@ def test_python_lays_out_every_structure_as_the_compiler_does():
     ],
 )
 def test_a_wrong_argument_never_reaches_the_c_code(arguments):
-    with pytest.raises((TypeError, ValueError, ctypes.ArgumentError)):
+    with pytest.raises((TypeError, ValueError)):
         load_planner(None).model_drive(model_of(SEMI), *arguments)
 
 
@@ -68,6 +69,10 @@ def test_a_structure_needs_every_field_with_its_type():
         struct("Walls", leaves=1, boxes=np.zeros((2, 4)), edges=np.zeros((1, 3)))
 
 
-def test_a_declaration_that_is_not_understood_is_refused():
-    with pytest.raises(ValueError, match="not plain"):
-        Interface("typedef union { int a; } Either;")
+def test_a_structure_keeps_its_arrays_alive_as_long_as_itself():
+    edges = np.zeros((1, 4))
+    walls, alive = struct("Walls", leaves=1, boxes=np.zeros((2, 4)), edges=edges), weakref.ref(edges)
+    del edges
+    assert alive() is not None
+    del walls
+    assert alive() is None

@@ -1,113 +1,58 @@
-"""Makes ctypes declarations of interface.h, so that the types are written once and each call is checked against them.
-
-cffi could read the header too, but loading its parser would add a tenth to the time of `drawbar plan`.
-"""
+"""Calls the planner's C code by cffi, which reads the types from interface.h and needs no compiler for it."""
 
 from __future__ import annotations
 
-import ctypes
-import functools
 import re
+import weakref
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cffi import FFI
 
-HEADER = Path(__file__).with_name("interface.h")
-STATEMENT = re.compile(
-    r"""\s*(?:
-        enum\ \{(?P<constants>[^}]*)\}
-      | typedef\ struct\ (?:\w+|\{(?P<fields>[^}]*)\})\ (?P<struct>\w+)
-      | (?P<function>\w+\ \*?\w+)\((?P<parameters>[^)]*)\)
-    );\s*""",
-    re.VERBOSE,
-)
-DECLARATOR = re.compile(r"(?P<pointer>\*?)(?P<name>\w+)(?:\[(?P<count>\w+)\])?")
+from acados_build.errors import BuildError
+
+Struct = Any  # a pointer to one, which owns its memory
+
+ffi = FFI()
+ffi.cdef(re.sub(r"(?m)^#.*", "", Path(__file__).with_name("interface.h").read_text(encoding="utf-8")))
+_pointed_to: weakref.WeakKeyDictionary[Struct, list[Any]] = weakref.WeakKeyDictionary()
 
 
-def _converted(kind: Any, value: Any, name: str) -> Any:
-    """An array or a structure becomes a pointer if its type is right. ctypes checks everything else."""
-    if not issubclass(kind, ctypes._Pointer):
+def _for_c(value: Any, kind: Any) -> Any:
+    """cffi checks everything but an array, whose bytes it would take for any type."""
+    if not isinstance(value, np.ndarray) or kind.kind != "pointer":
         return value
-    target = kind._type_
-    if isinstance(value, target):
-        return ctypes.pointer(value)
-    if not isinstance(value, np.ndarray):
-        return value
-    fits = value.dtype == np.dtype(target)
-    if issubclass(target, ctypes.Structure):  # one of doubles, such as a box, in each row
-        fits = value.dtype == np.float64 and value[:1].nbytes == ctypes.sizeof(target)
-    if not fits or not value.flags.c_contiguous:
-        raise TypeError(f"{name} must be a contiguous array of {target.__name__}")
-    return value.ctypes.data_as(kind)
-
-
-class Struct(ctypes.Structure):
-    """Made with every field by name, or with none. It keeps alive what it points to."""
-
-    def __init__(self, *in_order: Any, **given: Any) -> None:
-        kinds = {name: kind for name, kind, *_ in self._fields_}
-        if given and given.keys() != kinds.keys():
-            raise TypeError(f"{type(self).__name__} lacks or does not have {sorted(given.keys() ^ kinds.keys())}")
-        super().__init__(*in_order, **{name: _converted(kinds[name], value, name) for name, value in given.items()})
-        self._kept = given
-
-
-class Interface:
-    def __init__(self, header: str) -> None:
-        self.constants: dict[str, int] = {}
-        self.types: dict[str, Any] = {"void": None, "int": ctypes.c_int, "double": ctypes.c_double}
-        self.functions: dict[str, tuple[Any, list[tuple[str, Any]]]] = {}
-        text = " ".join(re.sub(r"/\*.*?\*/|#[^\n]*|\bconst\b", " ", header, flags=re.DOTALL).split())
-        if unread := STATEMENT.sub("", text):
-            raise ValueError(f"the planner's interface has a declaration that is not plain: {unread[:80]}")
-        for statement in STATEMENT.finditer(text):
-            self._declare(statement)
-
-    def _declare(self, statement: re.Match[str]) -> None:
-        if statement["constants"]:
-            pairs = (constant.split("=") for constant in statement["constants"].split(","))
-            self.constants |= {name.strip(): int(value) for name, value in pairs}
-        elif name := statement["struct"]:
-            fields = self._variables((statement["fields"] or "").split(";")[:-1])
-            self.types[name] = type(name, (Struct,), {"_fields_": fields})
-        else:
-            ((name, result),) = self._variables([statement["function"]])
-            self.functions[name] = result, self._variables(statement["parameters"].split(","))
-
-    def _variables(self, declarations: list[str]) -> list[tuple[str, Any]]:
-        variables = []
-        for declaration in declarations:
-            base, declarators = declaration.split(maxsplit=1)
-            for each in DECLARATOR.finditer(declarators):
-                kind = ctypes.POINTER(self.types[base]) if each["pointer"] else self.types[base]
-                variables.append((each["name"], kind * self.constants[each["count"]] if each["count"] else kind))
-        return variables
-
-
-class Native:
-    """Has each function of the interface as a method."""
-
-    def __init__(self, library: ctypes.CDLL) -> None:
-        self._library = library
-        for name, (result, parameters) in INTERFACE.functions.items():
-            function = getattr(library, name)
-            function.restype, function.argtypes = result, [kind for _, kind in parameters]
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in INTERFACE.functions:
-            raise AttributeError(name)
-        return functools.partial(self._call, name)
-
-    def _call(self, function: str, *arguments: Any) -> Any:
-        given = zip(INTERFACE.functions[function][1], arguments, strict=True)
-        return getattr(self._library, function)(*(_converted(kind, value, name) for (name, kind), value in given))
-
-
-INTERFACE = Interface(HEADER.read_text(encoding="utf-8"))
+    item = kind.item
+    fits = value.dtype == (np.intc if item.cname == "int" else np.float64) and value.flags.c_contiguous
+    if not fits or (item.kind == "struct" and value[:1].nbytes != ffi.sizeof(item)):  # such as a box in each row
+        raise TypeError(f"expected a contiguous array of {item.cname}")
+    return ffi.from_buffer(f"{item.cname}[]", value)
 
 
 def struct(name: str, **fields: Any) -> Struct:
-    """A structure of the interface."""
-    made: Struct = INTERFACE.types[name](**fields)
+    """Needs every field, where cffi would leave a null pointer. It keeps alive what it points to."""
+    kinds = {key: field.type for key, field in ffi.typeof(name).fields}
+    if wrong := sorted(fields.keys() ^ kinds.keys()):
+        raise TypeError(f"{name} lacks or does not have {wrong}")
+    values = {key: _for_c(value, kinds[key]) for key, value in fields.items()}
+    made = ffi.new(f"{name} *", values)
+    _pointed_to[made] = list(values.values())
     return made
+
+
+class Native:
+    """Has the interface's constants, and its functions, which take NumPy arrays."""
+
+    def __init__(self, file: Path) -> None:
+        try:
+            self.library: Any = ffi.dlopen(str(file.absolute()))
+        except OSError as error:
+            raise BuildError(f"cannot load {file}: {error}") from error
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self.library, name)
+        if isinstance(member, int):
+            return member
+        kinds = ffi.typeof(member).args
+        return lambda *arguments: member(*(_for_c(*each) for each in zip(arguments, kinds, strict=True)))

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from acados_build.bundle import add_to_bundle, bundled_library
 from acados_build.c_library import CLibrary
-from acados_build.native import load_library
 from controller.files.version import __version__
 from controller.planning.native.interface import Native
 
@@ -16,7 +15,7 @@ LIBRARY = CLibrary("planner", Path(__file__).parent)
 
 @functools.cache
 def load_planner(bundle: Path | None) -> Native:
-    return Native(load_library(bundled_library(bundle, LIBRARY, __version__) if bundle else LIBRARY.cached()))
+    return Native(bundled_library(bundle, LIBRARY, __version__) if bundle else LIBRARY.cached())
 
 
 def build_planner(bundle: Path | None) -> None:

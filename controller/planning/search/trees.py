@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.paths.nominal import Array
-from controller.planning.native import INTERFACE, Struct, struct
+from controller.planning.native import Struct, struct
 from controller.planning.outcome import OutOfMemory
 from controller.planning.problem.ends import End
 from controller.planning.problem.ground import model_of
@@ -20,7 +20,7 @@ from controller.planning.problem.trajectory import Trajectory
 from controller.planning.search.primitives import primitives_of
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION
 
-FROM_START, FROM_GOAL = INTERFACE.constants["FROM_START"], INTERFACE.constants["FROM_GOAL"]
+FROM_START, FROM_GOAL = 0, 1  # as in interface.h
 USUAL_LENGTH = 0.5  # of a primitive
 ONE_HEADING = 0.95  # the length of the mean of unit vectors that point much the same way
 CELL_SIDE = 0.12  # of the heuristic's grid
@@ -72,7 +72,7 @@ class Search:
     def grow(self, nodes: int, widest_gap: float) -> None:
         """Adds up to this many nodes to each tree."""
         self.connections = self._native.search_grow(self._handle, nodes, widest_gap, self.sizes)
-        if self.connections == INTERFACE.constants["OUT_OF_MEMORY"]:
+        if self.connections == self._native.OUT_OF_MEMORY:
             raise OutOfMemory
 
     def take_trajectory(self, gap_penalty: float, step: float) -> Trajectory:
