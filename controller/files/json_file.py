@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,17 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
+def levels_of(documents: list[Any], source: str) -> Iterator[list[Any]]:
+    """The lists and dicts at each depth. Refuses more depths than the readers can descend."""
+    level: list[Any] = [documents]
+    for _ in range(MAX_DEPTH + 1):
+        yield level
+        members = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [member for group in members for member in group if isinstance(member, dict | list)]
+    if level:
+        raise too_deep(source)
+
+
 def parse_json(text: str, source: str) -> list[Any]:
     """Every top-level value, as JSON Lines has several. All numbers are floats."""
     refuse_larger(len(text), MAX_BYTES, source)
@@ -49,12 +61,8 @@ def parse_json(text: str, source: str) -> list[Any]:
         raise too_deep(source) from None
     except ValueError as error:
         raise InputError(f"{source}: not valid JSON: {error}") from error
-    level = documents
-    for _ in range(MAX_DEPTH):
-        members = (item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list))
-        level = [member for group in members for member in group if isinstance(member, dict | list)]
-    if level:
-        raise too_deep(source)
+    for _ in levels_of(documents, source):
+        pass
     return documents
 
 

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
-import contextlib
+import math
 import os
-import re
 from pathlib import Path
 
 from controller.errors import InputError
 
-LARGE_TEXT = 30_000_000  # bytes; only tables and logs may be larger
 FENCE = "```"
-_EMOJI = re.compile(rb"\xf0[\x80-\xbf]{3}")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# With more code pages to choose from, a short file is misread. Keys and numbers are ASCII in all of them, and
+# Latin-1 takes any byte, such as those of a receiver's binary messages between its NMEA sentences.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def refuse_larger(size: int, max_bytes: int, source: str) -> None:
@@ -36,28 +29,16 @@ def read_bytes(file: Path, max_bytes: int) -> bytes:
     return raw
 
 
-def tidied(raw: bytes) -> bytes:
-    """As UTF-8 or a legacy code page, with `\\n` line ends."""
-    encoding = _encoding(raw)
-    if encoding != "utf-8-sig":
-        with contextlib.suppress(UnicodeDecodeError):
-            raw = raw.decode(encoding).encode()
-    raw = raw.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a")
-    if len(raw) > LARGE_TEXT:  # one emoji would make every character take four bytes; no number holds one
-        raw = _EMOJI.sub(b"?", raw)
-    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
-        raw = raw.replace(line_end, b"\n")
-    return raw
-
-
 def decode(raw: bytes) -> str:
-    """With `\\n` line ends."""
-    raw = tidied(raw)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every legacy code page, so a wrong one spoils only comments.
-        return raw.decode("cp1252", errors="replace")
+    """With `\\n` line ends, and without the marks that joining files leaves between and after them."""
+    from charset_normalizer import from_bytes
+
+    # No threshold: a table is not prose, and would be turned down as noise.
+    text = str(from_bytes(raw, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best())
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text
 
 
 def without_fence(text: str) -> str:
@@ -77,19 +58,5 @@ def read_text(file: Path, max_bytes: int) -> str:
 
 
 def name_of(file: Path) -> str:
-    """As text that can be drawn, recorded and sent, even if the name is in a legacy code page."""
-    raw = os.fsencode(file)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
-    if max(even, odd) > 0.4 * len(raw[:200]):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
+    """As text that can be drawn, recorded and sent, whatever bytes the name has."""
+    return os.fsencode(file).decode(errors="replace")

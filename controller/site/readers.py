@@ -25,7 +25,7 @@ MAX_TOML_BYTES = 12_000_000  # room for the most corners, as `site convert` writ
 MAX_CORNERS = 200_000
 GLANCE = 20_000  # characters that tell the format
 LARGEST_IN_DEGREES = 0.03  # across; no site in metres is so small
-_DXF = re.compile(r"(999\s*\n.*\n\s*)*0\s+SECTION\s|AutoCAD Binary DXF")
+_DXF = re.compile(r"(999\s*\n.*\n\s*)*0\s+SECTION\s")
 _YAML_MAP = re.compile(r"""^\s*["']?(image|resolution)["']?\s*:""", re.MULTILINE | re.IGNORECASE)
 Read = tuple[dict[str, Any], list[str]]
 
@@ -43,7 +43,7 @@ def read_site(file: Path, frame: Frame | None, choices: SiteChoices | None = Non
 
 def _read(file: Path, frame: Frame | None, choices: SiteChoices) -> Read:
     raw, source = read_bytes(file, MAX_BYTES), str(file)
-    if _DXF.match(decode(raw[:GLANCE]).lstrip()):
+    if raw.startswith(b"AutoCAD Binary DXF") or _DXF.match(decode(raw[:GLANCE]).lstrip()):
         return _in_metres(_from_dxf(raw, source, choices), frame)
     if choices.site_unit:
         raise InputError(f"{source}: {option('site_unit')} is for a DXF drawing, and this is none")

@@ -11,7 +11,7 @@ from gpxpy.gpx import GPXException, GPXTrackPoint
 from controller.errors import InputError
 from controller.paths.formats.fixes import NO_FIX
 from controller.paths.formats.table import Table, cell_of, table_of
-from controller.paths.formats.xml_file import check_xml
+from controller.paths.formats.xml_file import parse_xml
 
 MAX_NAMESPACES = 100  # gpxpy's search for them takes quadratic time
 _NAMESPACE = re.compile(r"""xmlns[-:.\w]{0,40}=["'][^"']{0,300}""")
@@ -25,7 +25,7 @@ def _recorded(source: str, name: str, points: list[GPXTrackPoint]) -> Table:
 
 
 def read_gpx(text: str, source: str) -> list[Table]:
-    check_xml(text, source)
+    parse_xml(text, source)
     declared = _NAMESPACE.findall(text)
     if len(set(declared)) + text.count("xmlns") - len(declared) > MAX_NAMESPACES:
         raise InputError(f"{source}: more than the limit of {MAX_NAMESPACES} XML namespaces")

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from controller.files.json_file import parse_json
-from controller.files.text_file import decode, name_of, read_bytes, refuse_binary, tidied, without_fence
+from controller.files.text_file import decode, name_of, read_bytes, refuse_binary, without_fence
 from controller.paths.formats import foreign, table_file
 from controller.paths.formats.agopengps import read_track_lines
 from controller.paths.formats.geojson_file import is_geojson, read_geojson
@@ -41,7 +41,7 @@ def _is_yaml(head: str, tail: str) -> bool:
 
 def _from_xml(text: str, source: str) -> list[Table]:
     from controller.paths.formats.kml_file import read_kml
-    from controller.paths.formats.xml_file import KML_ROOTS, check_xml, root_of
+    from controller.paths.formats.xml_file import KML_ROOTS, parse_xml, root_of
 
     root = root_of(text)
     if root == "gpx":
@@ -51,7 +51,7 @@ def _from_xml(text: str, source: str) -> list[Table]:
     if root in KML_ROOTS:
         return read_kml(text, source)
     if root != "html":
-        check_xml(text, source)
+        parse_xml(text, source)
     raise foreign.foreign_xml(root, source)
 
 
@@ -102,11 +102,10 @@ def _from_text(text: str, source: str, options: PathOptions) -> list[Table]:
 
 def read_path_file(file: Path, options: PathOptions) -> Table:
     raw, source = read_bytes(file, table_file.MAX_BYTES), name_of(file)
-    if not _NMEA.search(raw[:GLANCE].decode("latin-1")):  # receivers mix it with their binary messages
+    if not re.search(_NMEA.pattern.encode(), raw[:GLANCE], re.IGNORECASE):  # receivers mix it with binary messages
         foreign.refuse_by_signature(raw[:1000], source)
     if raw.startswith((b"PK\3\4", b"PK\5\6")):
         return choose(_from_archive(raw, source), options.track)
-    raw = tidied(raw)  # so that the untidy copy is gone before the text is made
     text = decode(raw)
     del raw  # up to 100 MB
     return choose(_from_text(text, source, options), options.track)

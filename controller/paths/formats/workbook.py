@@ -11,7 +11,7 @@ from controller.files.json_file import MAX_VALUES, too_many_values
 from controller.paths.formats.archive import repack
 from controller.paths.formats.table import MAX_PREAMBLE, MAX_ROWS, Table, cell_of, is_data, too_many_rows
 from controller.paths.formats.titles import is_header
-from controller.paths.formats.xml_file import NotXml, check_xml, refuse_many_marks
+from controller.paths.formats.xml_file import NotXml, parse_xml, refuse_many_marks
 
 Sheet = dict[int, list[str]]  # the rows that are not empty, by their numbers
 
@@ -55,7 +55,7 @@ def read_workbook(members: dict[str, bytes], source: str) -> list[Table]:
     refuse_many_marks(b"".join(members.values()), source)
     for content in members.values():
         with contextlib.suppress(NotXml):  # a picture; openpyxl will say so if it needs that part
-            check_xml(content, source)
+            parse_xml(content, source)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that it drops

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
 
-from defusedxml import DefusedXmlException, ElementTree
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from controller.errors import InputError
 from controller.files.json_file import MAX_BYTES, MAX_DEPTH, too_deep
 from controller.files.text_file import refuse_larger
-
-if TYPE_CHECKING:
-    from xml.etree.ElementTree import Element
 
 MAX_MARKS = 3_000_000  # tags and attributes
 KML_ROOTS = ("kml", "document", "folder", "placemark")
@@ -35,39 +34,36 @@ def refuse_many_marks(content: bytes, source: str) -> None:
         raise InputError(f"{source}: more than the limit of {MAX_MARKS:,} XML tags and attributes")
 
 
-def check_xml(content: str | bytes, source: str) -> None:
-    """Builds nothing. What passes is safe to hand to any parser."""
+class _Builder(TreeBuilder):
+    """Neither defusedxml nor expat limits the depth, and the readers descend by recursion."""
+
+    def __init__(self, source: str) -> None:
+        super().__init__()
+        self._source, self._depth = source, 0
+
+    def start(self, tag: Any, attributes: Any) -> Element:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise too_deep(self._source)
+        return super().start(tag.rpartition("}")[2].lower(), attributes)
+
+    def end(self, tag: str) -> Element:
+        self._depth -= 1
+        return super().end(tag.rpartition("}")[2].lower())
+
+
+def parse_xml(content: str | bytes, source: str) -> Element:
+    """With every tag in lower case and without its namespace. What passes is safe to hand to any parser."""
     refuse_larger(len(content), MAX_BYTES, source)
     refuse_many_marks(content.encode(errors="replace") if isinstance(content, str) else content, source)
-    depth = 0
-
-    def start(name: str, attributes: object) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > MAX_DEPTH:
-            raise too_deep(source)
-
-    def end(name: str) -> None:
-        nonlocal depth
-        depth -= 1
-
-    parser = ElementTree.DefusedXMLParser(target=object(), forbid_dtd=True)
-    parser.parser.StartElementHandler, parser.parser.EndElementHandler = start, end
+    parser = DefusedXMLParser(target=_Builder(source), forbid_dtd=True)
     try:
         parser.feed(content)
-        parser.close()
+        root: Element = parser.close()
     except InputError:
         raise
     except DefusedXmlException as error:
         raise InputError(f"{source}: a DOCTYPE is not read, since its entities can grow without limit") from error
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
+    except (ParseError, ValueError, LookupError) as error:
         raise NotXml(f"{source}: not valid XML: {error}") from error
-
-
-def parse_xml(text: str, source: str) -> Element:
-    """With every tag in lower case and without its namespace."""
-    check_xml(text, source)
-    root: Element = ElementTree.fromstring(text, forbid_dtd=True)
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
     return root

@@ -160,4 +160,7 @@ def test_a_plain_table_loads_no_library_of_another_format():
 def test_a_name_in_a_legacy_code_page_is_drawn(tmp_path):
     (file := tmp_path / "g\udce5rd.csv").write_text(METRIC["csv"])
     result = drawbar("path", "check", file, "--vehicle=semitrailer", "--out", tmp_path / "swept.png")
-    assert ("gård.csv" in result.stdout, (tmp_path / "swept.png").read_bytes()[:4]) == (True, b"\x89PNG")
+    assert ("g\N{REPLACEMENT CHARACTER}rd.csv" in result.stdout, (tmp_path / "swept.png").read_bytes()[:4]) == (
+        True,
+        b"\x89PNG",
+    )

@@ -41,7 +41,7 @@ PAST_A_LIMIT = {
     "wide JSON": (lambda: "[" + "[]," * 1_100_000 + "[]]", "2,000,000 values"),
     "deep YAML": (lambda: "poses: " + "[" * 100_000 + "]" * 100_000, "nested deeper|nesting depth"),
     "YAML aliases": (lambda: LAUGHS, "aliases written out"),
-    "YAML in itself": (lambda: "poses: &a [*a]", "no anchor"),
+    "YAML in itself": (lambda: "poses: &a [*a]", "recursive"),
     "deep XML": (lambda: "<gpx>" + "<a>" * 100_000, "nested deeper"),
     "wide XML": (lambda: "<kml>" + "<a/>" * 3_000_000, "tags and attributes"),
     "XML entities": (lambda: ENTITIES, "DOCTYPE"),
