@@ -10,8 +10,6 @@ from pathlib import Path
 
 from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Refused
-from controller.cycle.detail import detail
-from controller.cycle.pending_arm import PendingArm
 from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.choice import make_law
@@ -20,11 +18,11 @@ from controller.paths.option_names import naming_arguments
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
 from controller.recording.step_record import step_record
-from controller.safety.reasons import Reason
 from controller.service.corrections import BlockingCorrector, Corrections
 from controller.service.next_vehicle import law_for
+from controller.service.orders import Orders
+from controller.service.plans import as_plan
 from controller.service.realtime import describe_machine
-from controller.service.recorded_requests import RecordedRequests
 from controller.site.choices import Selection, site_choices
 from controller.site.description import Site
 from controller.site.edges import prepare_site
@@ -70,7 +68,7 @@ class Controller:
             _require(site, "site", Site, "load_site")
         folder = None if bundle is None else Path(bundle)
         try:
-            self._law = make_law(law, vehicle, 1 / rate, folder)
+            control_law = make_law(law, vehicle, 1 / rate, folder)
             if recover:  # a planner that cannot be loaded is found now, not when the vehicle needs it
                 from controller.planning.native import load_planner
 
@@ -79,13 +77,11 @@ class Controller:
             if folder is None:
                 raise
             raise InputError(f"bundle: {error}") from error
-        self._cycle = Cycle(self._law, path, driver, site=site, recover=recover)
+        self._cycle = Cycle(control_law, path, driver, site=site, recover=recover)
         self._corrections = Corrections(self._cycle, BlockingCorrector(folder))
-        self._pending_arm: PendingArm | None = None
-        self._lapsed = ""  # why the last arm came to nothing
         self._steps = 0
         self._recorder = None if record is None else RecorderPipe(Path(record), None)
-        self._requests = RecordedRequests(self._cycle, self._recorder)
+        self._orders = Orders(self._cycle, control_law, self._recorder, way_back="load it again")
         if self._recorder:
             self._finish_recording = weakref.finalize(self, self._recorder.finish)
             described = header(
@@ -111,36 +107,35 @@ class Controller:
         """Completes the recording, as also happens when the controller is dropped or the program ends."""
         if self._recorder:
             self._finish_recording()
-            self._recorder, self._requests = None, RecordedRequests(self._cycle, None)
+            self._recorder = self._orders.requests.sink = None
 
-    def arm(self, near: float | None = None) -> None:
+    def arm(self, near: float | None = None, accept_pose: bool = False) -> None:
         """Starts, or starts again after a stop or a fault, at the next measurement.
 
-        `near` is roughly how far along the path the vehicle stands, in m. If the measurement shows a vehicle unfit to
-        start, the request lapses and `Step.detail` says why.
+        `near` is roughly how far along the path the vehicle stands, in m. `accept_pose` says that a person has checked
+        a pose which jumped or drifted. If it is unfit to start, the request lapses and `Step.detail` says why.
         """
         if near is not None and not 0 <= near < math.inf:
             raise InputError(f"near = {near} must be a distance along the path, in m")
-        self._pending_arm = None if self._cycle.supervisor.active else PendingArm(None if near is None else float(near))
-        self._lapsed = ""
+        self._orders.arm_when_heard(None if near is None else float(near), bool(accept_pose))
 
     def stop(self) -> None:
-        self._pending_arm, self._lapsed = None, ""
-        self._requests.carry_out({"do": "stop", "reason": Reason.OPERATOR_STOP.value})
+        self._orders.stop()
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. While driving, raises `InputError` unless the vehicle is on the new one."""
+        self._orders.begin_job("a path")
         _require(path, "path", NominalPath, "load_path, make_path or plan_path")
         try:
             with naming_arguments():
-                self._requests.carry_out({"do": "load"}, path)
+                self._orders.load(path)
         except Refused as refusal:
             raise InputError(f"{path.name}: {refusal}") from refusal
 
     def set_site(self, site: Site) -> None:
         """Changes the site, at rest or while driving. It counts from the next step."""
         _require(site, "site", Site, "load_site")
-        self._requests.carry_out({"do": "site"}, prepare_site(site))
+        self._orders.set_site(prepare_site(site))
 
     def set_vehicle(self, vehicle: Vehicle, path: NominalPath) -> None:
         """Changes to a vehicle of the same layout, with a path that was made for it.
@@ -149,13 +144,12 @@ class Controller:
         """
         _require(vehicle, "vehicle", Vehicle, "load_vehicle")
         _require(path, "path", NominalPath, "load_path, make_path or plan_path")
-        law = law_for(vehicle, self._law)
+        law = law_for(vehicle, self._orders.law)
         law.require_drivable(path)
         try:
-            self._requests.carry_out({"do": "vehicle"}, law)
+            self._orders.set_vehicle(law)
         except Refused as refusal:
             raise InputError(f"{vehicle.name}: {refusal}") from refusal
-        self._law, self._pending_arm, self._lapsed = law, None, ""
         self.load(path)
 
     def step(self, now: float, measurement: Measurement | None) -> Step:
@@ -166,14 +160,15 @@ class Controller:
         cycle, now = self._cycle, float(now)
         measurement = None if measurement is None else _plain(measurement, cycle.vehicle)
         if answer := self._corrections.poll():
-            self._requests.carry_out(answer.request, answer.detour)
+            self._orders.requests.carry_out(answer.request, answer.detour)
         outcome = cycle.step(now, measurement)
         if self._recorder:
-            requests = self._requests.take()
-            record = step_record(self._steps, now, measurement, requests, cycle, outcome, self._law.period)
+            requests = self._orders.requests.take()
+            record = step_record(self._steps, now, measurement, requests, cycle, outcome, self._orders.law.period)
             self._recorder.cycle(record)
         self._steps += 1
-        self._arm_if_due(now)
+        with naming_arguments():
+            self._orders.arm_if_due(now)
         return Step(
             steering=tuple(outcome.command.steering),
             speed=outcome.command.speed,
@@ -182,18 +177,9 @@ class Controller:
             station=outcome.station,
             lateral_error=outcome.error[0] if outcome.error else None,
             remaining=cycle.progress.path_remaining if cycle.progress else None,
-            detail=self._lapsed or detail(cycle),
+            detail=self._orders.detail(),
             mode=outcome.command.mode.name.lower(),
         )
-
-    def _arm_if_due(self, now: float) -> None:
-        try:
-            if (pending := self._pending_arm) and pending.is_due(now, self._cycle):
-                self._pending_arm = None
-                with naming_arguments():
-                    self._requests.carry_out({"do": "arm"} | ({} if pending.near is None else {"near": pending.near}))
-        except Refused as refusal:
-            self._pending_arm, self._lapsed = None, f"not armed: {refusal}"
 
 
 def _require(value: object, argument: str, kind: type, makers: str) -> None:
@@ -264,7 +250,7 @@ def plan_path(
     planned = plan(vehicle, site, state_at(here, vehicle), there, time_limit, bundle=folder, lenient=False)
     if planned.path is None:
         raise NoWayFound(planned.reason, planned.detail)
-    return planned.path
+    return as_plan(planned.path, vehicle, there)
 
 
 def path_table(path: NominalPath) -> dict[str, Array]:

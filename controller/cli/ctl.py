@@ -16,7 +16,7 @@ from controller.cli.terminal import print_tables, printable, progress_bar, rende
 from controller.errors import InputError, NoWayFound
 from controller.files.text_table import TextTable
 from controller.paths.options import PathOptions
-from controller.service.client import Client, ServiceRefused, Status
+from controller.service.client import Client, ServiceRefused, Status, vehicle_of
 
 WATCH_INTERVAL = 0.2
 _common = shared.stacked(shared.config_option, shared.socket_option, shared.json_option)
@@ -32,7 +32,7 @@ def _number(value: float | None, style: str) -> str:
 
 
 def _measured(status: dict[str, Any]) -> str:
-    if not status.get("pose"):
+    if not status["pose"]:
         return "-"
     x, y, theta = status["pose"]
     joints = (f"beta_{number} {angle:+.3f}" for number, angle in enumerate(status["joints"], 1))
@@ -44,18 +44,19 @@ def status_table(status: dict[str, Any]) -> TextTable:
     troubles = ", ".join(
         f"{link[k]} {k.replace('_', ' ')}" for k in ("lost", "late", "out_of_order", "corrupt", "damaged", "dropped")
     )
-    missed = "on a simulator's clock" if timing.get("sim_time") else f"{timing['deadline_misses']} missed"
+    missed = "on a simulator's clock" if timing["sim_time"] else f"{timing['deadline_misses']} missed"
     rows = [
         ["state", f"{status['state']} ({status['reason']}) {status['detail']}"],
-        *([name, status[name]] for name in ("blocked", "site") if status.get(name)),
+        *([["blocked", status["blocked"]]] if status["blocked"] else []),
+        *([["site", " with ".join(sources)]] if (sources := status.get("site_sources")) else []),
         [
             "progress",
             f"{_number(status['station'], '.1f')} of {status['length']:.1f} m at {_number(status['speed'], '.2f')} m/s",
         ],
         [
             "remaining",
-            f"{_number(status.get('remaining'), '.2f')} m, "
-            f"{_number(status.get('leg_remaining'), '.2f')} m of it before the next stop",
+            f"{_number(status['remaining'], '.2f')} m, "
+            f"{_number(status['leg_remaining'], '.2f')} m of it before the next stop",
         ],
         ["measured", _measured(status)],
         ["errors", "  ".join(f"{name} {value:+.3f}" for name, value in status["errors"].items()) or "-"],
@@ -69,8 +70,8 @@ def status_table(status: dict[str, Any]) -> TextTable:
             "timing",
             f"{timing['cycles']} cycles, {missed}, recent steps up to {timing['recent_max_step_ms']:.2f} ms",
         ],
-        ["recording", timing.get("recorder_failure") or f"{timing['dropped_records']} cycles dropped"],
-        *([["corrector", status["corrector"]]] if status.get("corrector") else []),
+        ["recording", timing["recorder_failure"] or f"{timing['dropped_records']} cycles dropped"],
+        *([["corrector", status["corrector"]]] if status["corrector"] else []),
     ]
     return TextTable(f"{status['vehicle']} on {status['path']}", [], rows)
 
@@ -78,8 +79,27 @@ def status_table(status: dict[str, Any]) -> TextTable:
 class _Service(Client):
     _names_arguments = False
 
-    def load_with_notes(self, source: str, options: PathOptions) -> Status:
-        return self._load(lambda vehicle: shared.prepared_path(source, vehicle, options).drivable())
+    def load_with_notes(self, source: str, options: dict[str, Any]) -> Status:
+        with self._job(f"'{source}'") as job:
+            prepared = shared.prepared_path(source, vehicle_of(job), shared.take_path_options(options))
+            return self._load(job, prepared.drivable())
+
+    def report_mistyped(self, command: str, why: str) -> None:
+        with contextlib.suppress(InputError):
+            self._fail(self._begin(f"'ctl {command}'"), why)
+
+
+class _JobCommand(click.Command):
+    """One that is mistyped, as with a name that lacks its quotes, is a failed job like any other."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, list(args))
+        except click.UsageError as error:
+            lenient = click.Context(self, resilient_parsing=True, ignore_unknown_options=True, allow_extra_args=True)
+            super().parse_args(lenient, args)
+            _Service(lenient.params.get("socket")).report_mistyped(str(self.name), error.format_message())
+            raise
 
 
 def _show(request: Callable[[], Status], as_json: bool) -> None:
@@ -108,9 +128,10 @@ def status(socket: Path | None, as_json: bool) -> None:
 @ctl.command()
 @_common
 @shared.near_option
-def arm(socket: Path | None, as_json: bool, near: float | None) -> None:
+@click.option("--accept-pose", is_flag=True, help="You have checked that a pose which jumped or drifted is now right.")
+def arm(socket: Path | None, as_json: bool, near: float | None, accept_pose: bool) -> None:
     """Start driving, or clear a fault and go on."""
-    _show(lambda: _Service(socket).arm(near), as_json)
+    _show(lambda: _Service(socket).arm(near, accept_pose), as_json)
 
 
 @ctl.command()
@@ -120,7 +141,14 @@ def stop(socket: Path | None, as_json: bool) -> None:
     _show(_Service(socket).stop, as_json)
 
 
-@ctl.command(context_settings={"ignore_unknown_options": True})  # a place may begin with a minus sign
+@ctl.command()
+@_common
+def keep(socket: Path | None, as_json: bool) -> None:
+    """Give up a 'goto' or 'load' that has failed, so that 'ctl arm' drives the path before it."""
+    _show(_Service(socket).keep_path, as_json)
+
+
+@ctl.command(cls=_JobCommand, context_settings={"ignore_unknown_options": True})  # a place may begin with a minus sign
 @click.argument("place")
 @_common
 @shared.time_limit_option
@@ -134,13 +162,13 @@ def goto(place: str, socket: Path | None, as_json: bool, time_limit: float) -> N
     _show(plan_and_load, as_json)
 
 
-@ctl.command()
+@ctl.command(cls=_JobCommand)
 @click.argument("source")
 @_common
 @shared.path_file_options
 def load(source: str, socket: Path | None, as_json: bool, **options: Any) -> None:
     """Prepare a path here, then hand it to the service."""
-    _show(lambda: _Service(socket).load_with_notes(source, shared.take_path_options(options)), as_json)
+    _show(lambda: _Service(socket).load_with_notes(source, options), as_json)
 
 
 @ctl.command()
@@ -149,7 +177,11 @@ def load(source: str, socket: Path | None, as_json: bool, **options: Any) -> Non
 @shared.frame_options
 @shared.site_choice_options
 def site(file: str, socket: Path | None, as_json: bool, origin: str | None, crs: str | None) -> None:
-    """Give the service another site, at rest or while driving."""
+    """Give the service a site, at rest or while driving.
+
+    It replaces the last one that was given so, and adds to a ROS grid. It also adds to the service's --site, unless it
+    has the same name and so replaces that.
+    """
     loaded = shared.loaded_site(file, PathOptions(origin=origin, crs=crs))
     assert loaded
     _show(lambda: _Service(socket).set_site(loaded), as_json)

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from controller.cli import ctl, decode, identify, paths, plan, recordings, ros, shared, sites, view
+from controller.cli.service_site import first_site
 from controller.files.version import __version__
 from controller.service.config import ServiceConfig
 
@@ -77,11 +78,11 @@ def run(adapt: Any, /, supervised: bool, **options: Any) -> None:
         raise click.UsageError("Give --path or --no-path, not both.")
     if config.path is None and (config.arm or not (config.site or config.no_path)):
         raise click.UsageError("Missing option '--path'.")
-    vehicle, site = load_vehicle(config.vehicle), shared.loaded_site(config.site, config.path_options)
+    vehicle, (site, clearance) = load_vehicle(config.vehicle), first_site(config.site, config.path_options)
     path = NO_PATH
     if config.path is not None:
         path = shared.prepared_path(config.path, vehicle, config.path_options).drivable()
-    sys.exit(0 if serve(config, vehicle, path, adapt, site, supervised) else 1)
+    sys.exit(0 if serve(config, vehicle, path, adapt, site, supervised, clearance) else 1)
 
 
 @main.command()

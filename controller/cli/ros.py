@@ -10,9 +10,11 @@ from typing import Any
 import click
 
 from controller.cli import shared
+from controller.cli.service_site import first_site
 from controller.errors import InputError
 from controller.paths.options import PathOptions
 from controller.service.client import Client
+from controller.service.control_socket import NoService, default_socket
 
 
 class RosCommand(click.Command):
@@ -41,8 +43,8 @@ def require_rclpy() -> None:
 def _answers(client: Client) -> bool:
     try:
         return bool(client.status())
-    except InputError:
-        return False
+    except InputError as error:
+        return not isinstance(error, NoService)
 
 
 def _flags_of(options: dict[str, Any]) -> list[str]:
@@ -70,18 +72,19 @@ def _flags_of(options: dict[str, Any]) -> list[str]:
 @shared.scheduling_options
 def ros(ros_arguments: list[str], socket: Path | None, **options: Any) -> None:
     """Run the service behind a ROS 2 node. Topics, names, signs and zeros are ROS parameters."""
-    from controller.service.control_socket import default_socket
     from controller.vehicle.vehicle_file import load_vehicle
 
     vehicle = load_vehicle(options["vehicle"])
-    site = shared.loaded_site(options["site"], PathOptions(origin=options["origin"], crs=options["crs"]))
+    _, clearance = first_site(options["site"], PathOptions(origin=options["origin"], crs=options["crs"]))
     require_rclpy()
+    from controller.ros.client import NodeClient
     from controller.ros.node import run_node
 
     socket = socket or default_socket()
-    client = Client(socket)
+    client = NodeClient(socket)
     if _answers(client):  # the node would otherwise send its requests to that one
         raise InputError(f"{socket}: another service is running there; stop it or pass --socket")
     site_choices = click.get_current_context().meta.get(shared.SITE_CHOICES, {})
-    flags = _flags_of(options | site_choices | {"socket": socket, "no_path": options["path"] is None})
-    sys.exit(run_node(vehicle, site, client, flags, ros_arguments))
+    ours = {"socket": socket, "no_path": options["path"] is None, "site_clearance": clearance}
+    flags = _flags_of(options | site_choices | ours)
+    sys.exit(run_node(vehicle, client, flags, ros_arguments))

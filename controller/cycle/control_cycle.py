@@ -122,7 +122,7 @@ class Cycle:
     @property
     def blocked(self) -> Blockage | None:
         """Where the site is in the way of the rest of the path, as far as that has been searched."""
-        return self._scan.found if self._scan else None
+        return self.scan.reached if self.scan else None
 
     @property
     def replan(self) -> bool:
@@ -139,8 +139,8 @@ class Cycle:
         self._link_fault, self.heard = link_fault, self.heard or measurement is not None
         if believed:
             self.monitor.observe(believed)
-        if self._scan:
-            self._scan.advance()
+        if self.scan:
+            self.scan.advance()
         progress, latest, before = self.progress, self.sensors.latest, self.supervisor.state
         if not (self.supervisor.active and progress and latest):
             return self._rest(now, believed, started, started_cpu)
@@ -337,11 +337,11 @@ class Cycle:
 
     def _scan_path(self) -> None:
         progress = self.progress
-        self._scan: BlockageScan | None = None
+        self.scan: BlockageScan | None = None
         if self._site and progress:
-            self._scan = BlockageScan(self.vehicle, progress.path, self._site, progress.station, progress.first_station)
+            self.scan = BlockageScan(self.vehicle, progress.path, self._site, progress.station, progress.first_station)
         elif self._site:
-            self._scan = BlockageScan(self.vehicle, self.path, self._site)
+            self.scan = BlockageScan(self.vehicle, self.path, self._site)
 
     def set_vehicle(self, law: Law) -> None:
         """Takes the vehicle that `law` was made for, and unloads the path. It can be armed after the next step."""

@@ -16,8 +16,9 @@ _STOPS = {
 
 
 def detail(cycle: Cycle) -> str:
-    if cycle.blocked and cycle.supervisor.state in (State.IDLE, State.ALIGNING, State.TRACKING):
-        return f"{_situation(cycle)}; the path is blocked: {cycle.blocked.detail}"
+    blockage = cycle.scan.found if cycle.scan else None
+    if blockage and cycle.supervisor.state in (State.IDLE, State.ALIGNING, State.TRACKING):
+        return f"{_situation(cycle)}; the path is blocked: {blockage.detail}"
     return _situation(cycle)
 
 

@@ -13,8 +13,8 @@ _NEVER_WAITED_OUT = (Reason.DRIVER_OVERRIDE, Reason.ECU_FAULT)
 class PendingArm:
     """It waits for the ECU to be heard, never for a fault to end: that would start the vehicle by surprise."""
 
-    def __init__(self, near: float | None = None) -> None:
-        self.near = near
+    def __init__(self, near: float | None, accept_pose: bool) -> None:
+        self.near, self.accept_pose = near, accept_pose
         self._asked_at: float | None = None
         self._heard_at: float | None = None
 

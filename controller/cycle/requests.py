@@ -8,7 +8,7 @@ from controller.cycle.control_cycle import Cycle
 from controller.cycle.route import Spot
 from controller.laws.base import Law
 from controller.paths.nominal import NominalPath
-from controller.safety.reasons import Reason
+from controller.safety.reasons import Fault, Reason
 from controller.site.edges import PreparedSite
 
 
@@ -19,6 +19,8 @@ def apply(cycle: Cycle, request: dict[str, Any], subject: NominalPath | Prepared
         cycle.arm(request.get("near"))
     elif action == "stop":
         cycle.supervisor.request_stop(Reason(request["reason"]))
+    elif action == "fault":
+        cycle.supervisor.report(Fault(Reason(request["reason"]), request["detail"]))
     elif action == "give_up":
         cycle.supervisor.give_up(request["reason"])
     elif action == "site" and isinstance(subject, PreparedSite | None):

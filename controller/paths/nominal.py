@@ -35,6 +35,7 @@ SLOWEST = 0.1  # share of the cruising speed
 LIMIT_LEAD = 1.5  # s by which a speed limit is met early, since the drive train follows its command late
 LEAST_ADVANCE = 1e-3  # keeps rates per metre finite where the last axle stands still
 TRAILER_DIMENSIONS = ("hitch_offset", "length", "number of steered axles")
+OUTLINE = ("width", "front_overhang", "rear_overhang")
 SAME_DIMENSION = 1e-4  # m
 
 PROJECTION_STEPS = 12
@@ -98,6 +99,27 @@ class MadeFor(NamedTuple):
             if abs(value - other_value) > SAME_DIMENSION:
                 return f"the {key} is {value:g}, not {other_value:g}"
         return ""
+
+
+class PlannedFor(NamedTuple):
+    """What a plan rests on besides its vehicle's dimensions."""
+
+    outline: list[list[float]]  # of each body, in the order of `OUTLINE`
+    goal: str  # the name of a place
+    goal_at: list[float]  # the numbers by which the site gave it
+
+    def difference(self, vehicle: Vehicle) -> str:
+        """The first one, or nothing."""
+        for body, (planned, present) in enumerate(zip(self.outline, outline_of(vehicle), strict=True)):
+            for key, value, other in zip(OUTLINE, planned, present, strict=True):
+                if abs(value - other) > SAME_DIMENSION:
+                    return f"the {key} of {f'trailer {body}' if body else 'the tractor'} is {value:g}, not {other:g}"
+        return ""
+
+
+def outline_of(vehicle: Vehicle) -> list[list[float]]:
+    bodies = [(vehicle.body, vehicle.wheelbase), *((trailer.body, trailer.length) for trailer in vehicle.trailers)]
+    return [[body.width, body.front - length, body.rear] for body, length in bodies]
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +205,7 @@ class Leg:
 class NominalPath:
     name: str
     legs: tuple[Leg, ...]
+    planned_for: PlannedFor | None = None  # any other path fits any outline
 
     @property
     def length(self) -> float:
@@ -211,7 +234,8 @@ class NominalPath:
     def to_bytes(self) -> bytes:
         """The length of a JSON header as 8 bytes, the header, then each leg's table as 64-bit floats."""
         legs = [[leg.direction, leg.spacing, leg.last_wheel_column, *leg.table.shape] for leg in self.legs]
-        header = json.dumps({"name": self.name, "legs": legs, "made_for": self.made_for}).encode()
+        described = {"name": self.name, "legs": legs, "made_for": self.made_for, "planned_for": self.planned_for}
+        header = json.dumps(described).encode()
         header += b" " * (-len(header) % 8)
         tables = (leg.table.astype("<f8").tobytes() for leg in self.legs)
         return b"".join([len(header).to_bytes(8, "little"), header, *tables])
@@ -226,7 +250,8 @@ class NominalPath:
             table = np.frombuffer(packed, "<f8", rows * columns, offset).reshape(rows, columns)
             legs.append(Leg(direction, spacing, table, wheel, made_for=made_for))
             offset += table.nbytes
-        return cls(header["name"], tuple(legs))
+        planned_for = PlannedFor(*header["planned_for"]) if header.get("planned_for") else None
+        return cls(header["name"], tuple(legs), planned_for)
 
     def require_fit(self, vehicle: Vehicle) -> None:
         if (made_for := self.made_for) and (difference := made_for.difference(MadeFor.of(vehicle))):
@@ -236,6 +261,8 @@ class NominalPath:
             )
         if not self.legs or any(leg.states.shape[1] != len(vehicle.state_names) for leg in self.legs):
             raise InputError(f"{self.name}: made for another vehicle than '{vehicle.name}'")
+        if self.planned_for and (difference := self.planned_for.difference(vehicle)):
+            raise InputError(f"{self.name}: planned for another outline than that of '{vehicle.name}': {difference}")
         if not vehicle.limits.reverse_speed and any(leg.direction < 0 for leg in self.legs):
             raise InputError(f"{self.name}: has a leg in reverse, but '{vehicle.name}' has reverse_speed = 0")
 

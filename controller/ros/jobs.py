@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -9,10 +10,11 @@ from enum import Enum
 from typing import Any, Protocol
 
 from controller.errors import InputError
+from controller.ros.client import NodeClient
 from controller.ros.tasks import Task
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
-from controller.service.client import Client, Status
+from controller.service.client import Status
 
 _AT_REST = (State.IDLE, State.ARRIVED, State.FAULT)
 
@@ -36,6 +38,7 @@ class Job:
     arms: bool  # by itself, once it is loaded
     watched: bool  # by an action's client, which takes an end to mean that the vehicle stops
     task: Task | None = None
+    begun: Future[NodeClient] | None = None  # in the service
     stage: Stage = Stage.PREPARING
     detail: str = ""
     path: str = ""  # its name in the service
@@ -55,9 +58,10 @@ def _is_under_way(status: Status) -> bool:
 
 
 class Jobs:
-    def __init__(self, client: Client, worker: Runner, requests: Runner) -> None:
-        """`requests` carries out arms and stops in their order, and never waits for the `worker`."""
-        self._client, self._worker, self._requests = client, worker, requests
+    def __init__(self, client: NodeClient, worker: Runner, requests: Runner, stops: Runner) -> None:
+        """`requests` tells the service of jobs, arms and stops in their order, and never waits for the `worker`."""
+        self._client, self._worker, self._requests, self._stops = client, worker, requests, stops
+        self._last_request: Future[Any] | None = None
         self.job: Job | None = None
         self.status: Status | None = None
         self._working: tuple[Job, Future[Status]] | None = None
@@ -74,28 +78,45 @@ class Jobs:
             job.task = make_task()
         except InputError as refusal:
             self._refuse(str(refusal))
+        if self.status:
+            self._announce()
         return job
 
-    def arm(self) -> Future[Status]:
-        """Refused while the loaded path is not the one that was last asked for."""
-        if self._working or (self.job and self.job.stage is Stage.PREPARING):
-            raise InputError("a job is still being prepared")
-        if self.job and self.job.stage is Stage.REFUSED:
-            raise InputError(f"{self.job}. Send another job, or call stop to go back to the path before it")
-        return self._requests.submit(self._client.arm)
+    def _announce(self) -> None:
+        """From then on the service refuses to arm for an earlier path."""
+        job = self.job
+        if job and not job.begun and job.stage in (Stage.PREPARING, Stage.REFUSED):
+            job.begun = self._request(functools.partial(self._client.for_job, job.title, job.detail))
+
+    def _request(self, request: Callable[[], Any]) -> Future[Any]:
+        self._last_request = self._requests.submit(request)
+        return self._last_request
+
+    def _stop(self) -> Future[Status]:
+        """It overtakes requests that wait, and is then sent again in its turn, since one of them may be an arm."""
+        if self._last_request and not self._last_request.done():
+            self._request(self._stops.submit(self._client.stop).exception)  # what follows waits for it
+        return self._request(self._client.stop)
+
+    def arm(self, accept_pose: bool = False) -> Future[Status]:
+        self._announce()
+        return self._request(functools.partial(self._client.arm, accept_pose=accept_pose))
 
     def stop(self) -> Future[Status]:
+        """After a job that was never loaded, this also goes back to the path before it."""
         self._held = True
-        if self.job and self.job.stage is Stage.REFUSED:
+        stopped = self._stop()
+        if self.job and self.job.over and not self.job.path:
             self.job = None
+            self._request(self._client.keep_path)
         self._end(Stage.ENDED, "it was told to stop")
-        return self._requests.submit(self._client.stop)
+        return stopped
 
     def cancel(self, job: Job) -> None:
         if job is self.job and not job.over:
             self._end(Stage.ENDED, "it was cancelled")
             self._cancelled = True
-            self._requests.submit(self._client.stop)
+            self._stop()
 
     def abandon(self, why: str) -> None:
         self._end(Stage.ENDED, why)
@@ -111,12 +132,19 @@ class Jobs:
             (armed, future), self._arming = self._arming, None
             self._on_armed(armed, self._failure(future))
         job = self.job
-        if job is None or job.over or self.status is None:
+        if job is None or self.status is None:
+            return
+        self._announce()
+        if job.over:
             return
         if job.stage is not Stage.PREPARING:
             self._follow(job, self.status)
-        elif job.task and may_prepare and not self._working and not self._takes_no_path():
-            self._working = job, self._worker.submit(job.task)
+        elif job.task and job.begun and job.begun.done():
+            if error := job.begun.exception():
+                job.begun = None
+                self._refuse(str(error))
+            elif may_prepare and not self._working and not self._takes_no_path():
+                self._working = job, self._worker.submit(functools.partial(job.task, job.begun.result()))
 
     def _takes_no_path(self) -> bool:
         return self.status is not None and self.status["state"] in (State.STOPPING, State.PLANNING)
@@ -165,7 +193,7 @@ class Jobs:
         elif job.stage is Stage.DRIVING:
             self._end(Stage.ENDED, f"{status['state']} ({status['reason']}) {status['detail']}".strip())
         elif job.arms and not self._held:
-            self._arming = job, self._requests.submit(self._client.arm)
+            self._arming = job, self._request(self._client.arm)
         else:
             job.detail = "it waits for arm" + (", as there was a stop or a fault" if job.arms else "")
 
@@ -176,4 +204,4 @@ class Jobs:
     def _refuse(self, why: str) -> None:
         self._end(Stage.REFUSED, why)
         if self.job and self.job.watched:
-            self._requests.submit(self._client.stop)
+            self._stop()

@@ -24,6 +24,7 @@ from rclpy.task import Future as RosFuture
 
 from controller.errors import InputError
 from controller.ros import diagnostics, outputs, tasks
+from controller.ros.client import NodeClient
 from controller.ros.diagnostics import Finding, Level
 from controller.ros.ecu import Ecu, Setpoint
 from controller.ros.follow_path import FollowPathServer
@@ -36,8 +37,7 @@ from controller.ros.sensors import Sensors
 from controller.ros.settings import Settings, default_parameters, read_settings
 from controller.ros.topics import LATCHED, RELIABLE, Topics, message_class
 from controller.ros.watcher import Watcher
-from controller.service.client import Client, Status
-from controller.site.description import Site
+from controller.service.client import Status
 from controller.vehicle.description import Vehicle
 
 POLL, SURVEY = 0.05, 0.5  # s of wall time between looks at the jobs, and at the ROS graph
@@ -48,6 +48,7 @@ DRIVE_MESSAGES = {
     "twist": "geometry_msgs/msg/Twist",
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
 }
+UPDATE = "map_msgs/msg/OccupancyGridUpdate"
 _ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
@@ -69,19 +70,13 @@ def _uses_sim_time(node: Any) -> bool:
 
 class DrawbarNode:
     def __init__(
-        self,
-        node: Any,
-        settings: Settings,
-        vehicle: Vehicle,
-        site: Site | None,
-        service: ServiceProcess,
-        client: Client,
+        self, node: Any, settings: Settings, vehicle: Vehicle, service: ServiceProcess, client: NodeClient
     ) -> None:
-        self._node, self._settings, self._service, self._client = node, settings, service, client
+        self._node, self._settings, self._service = node, settings, service
         self._topics, self._frames = Topics(node, self._now), Frames(settings.frame)
         self._ecu = Ecu(Sensors(settings, vehicle, self._frames), service.transport)
-        self._jobs = Jobs(client, Worker(), ThreadPoolExecutor(1, "requests"))
-        self._grid = GridSite(settings.map, site, self._frames, client, Worker())
+        self._jobs = Jobs(client, Worker(), ThreadPoolExecutor(1, "requests"), ThreadPoolExecutor(1, "stops"))
+        self._grid = GridSite(settings.map, self._frames, client, Worker(), ThreadPoolExecutor(1, "grid"))
         self._path_numbers = itertools.count(1)
         self._waiting: list[Any] = []  # the futures of callbacks that go on at the next poll
         self._mismatches: list[str] = []
@@ -135,10 +130,14 @@ class DrawbarNode:
             (settings.goal_topic, "geometry_msgs/msg/PoseStamped", self._on_goal, RELIABLE),
             (settings.place_topic, "std_msgs/msg/String", self._on_place, RELIABLE),
             (settings.path_topic, "nav_msgs/msg/Path", self._on_path, RELIABLE),
-            (settings.map.topic, "nav_msgs/msg/OccupancyGrid", self._grid.receive, grid_qos),
+            (settings.map.topic, "nav_msgs/msg/OccupancyGrid", self._on_grid, grid_qos),
         ):
             if topic:
                 topics.subscribe(topic, kind, callback, qos)
+        if settings.map.topic:
+            with contextlib.suppress(InputError):  # without map_msgs, the vehicle stands if updates are published
+                # Each one counts, so none may push another out. Volatile, this matches a publisher of either kind.
+                topics.subscribe(f"{settings.map.topic}_updates", UPDATE, self._on_update, QoSProfile(depth=100))
         with contextlib.suppress(InputError):  # without tf2_msgs, a pose in another frame is refused
             kind, static = "tf2_msgs/msg/TFMessage", QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             topics.subscribe(
@@ -148,7 +147,8 @@ class DrawbarNode:
 
     def _offer_services(self) -> None:
         trigger = message_class("std_srvs/srv/Trigger")
-        for name, callback in (("~/arm", self._on_arm), ("~/stop", self._on_stop)):
+        services = {"~/arm": self._on_arm, "~/arm_accept_pose": self._on_arm_accept_pose, "~/stop": self._on_stop}
+        for name, callback in services.items():
             self._node.create_service(trigger, name, callback, callback_group=ReentrantCallbackGroup())
         with contextlib.suppress(InputError):
             action, begin = message_class("nav2_msgs/action/FollowPath"), functools.partial(self._on_path, watched=True)
@@ -159,29 +159,35 @@ class DrawbarNode:
 
     def _on_goal(self, message: Any) -> None:
         limit = self._settings.time_limit
-        self._begin("the goal pose", lambda: tasks.goal_task(message, self._frames, self._now(), self._client, limit))
+        self._begin("the goal pose", lambda: tasks.goal_task(message, self._frames, self._now(), limit))
 
     def _on_place(self, message: Any) -> None:
-        task = functools.partial(self._client.goto, message.data, time_limit=self._settings.time_limit)
-        self._begin(f"the place '{message.data}'", lambda: task)
+        self._begin(f"the place '{message.data}'", lambda: tasks.place_task(message.data, self._settings.time_limit))
+
+    def _on_grid(self, message: Any) -> None:
+        self._grid.receive(message, self._now())
+
+    def _on_update(self, message: Any) -> None:
+        self._grid.receive_update(message, self._now())
 
     def _on_path(self, message: Any, watched: bool = False) -> Job:
         name, axle = f"ROS path {next(self._path_numbers)}", self._settings.path_axle
-        return self._begin(
-            name, lambda: tasks.path_task(message, self._frames, self._now(), self._client, axle, name), watched
-        )
+        return self._begin(name, lambda: tasks.path_task(message, self._frames, self._now(), axle, name), watched)
 
     async def _on_arm(self, request: Any, response: Any) -> Any:
         return await self._answer(self._arm, response)
 
+    async def _on_arm_accept_pose(self, request: Any, response: Any) -> Any:
+        return await self._answer(functools.partial(self._arm, accept_pose=True), response)
+
     async def _on_stop(self, request: Any, response: Any) -> Any:
         return await self._answer(self._jobs.stop, response)
 
-    def _arm(self) -> Future[Status]:
+    def _arm(self, accept_pose: bool = False) -> Future[Status]:
         inputs = diagnostics.of_inputs(self._ecu, self._grid.problem, self._now())
         if inputs.level is Level.ERROR:
             raise InputError("; ".join([inputs.message, *self._mismatches]))
-        return self._jobs.arm()
+        return self._jobs.arm(accept_pose)
 
     async def _answer(self, ask: Callable[[], Future[Status]], response: Any) -> Any:
         """It never blocks: the sensors' callbacks share this thread."""
@@ -213,6 +219,8 @@ class DrawbarNode:
     def _survey(self) -> None:
         self._topics.find_inputs()
         self._mismatches = self._topics.mismatches()
+        if topic := self._settings.map.topic:
+            self._grid.unheard = self._topics.why_unheard(f"{topic}_updates", UPDATE)
         self._report(always=True)
 
     def _report(self, always: bool = False) -> None:
@@ -258,7 +266,7 @@ def _spin(executor: Any, parts: DrawbarNode, service: ServiceProcess) -> int:
     return status if status in (0, 2) else 1
 
 
-def run_node(vehicle: Vehicle, site: Site | None, client: Client, flags: list[str], ros_arguments: list[str]) -> int:
+def run_node(vehicle: Vehicle, client: NodeClient, flags: list[str], ros_arguments: list[str]) -> int:
     """`flags` are the service's. Returns the exit status."""
     with contextlib.ExitStack() as stack:
         start_ros(ros_arguments)
@@ -270,7 +278,7 @@ def run_node(vehicle: Vehicle, site: Site | None, client: Client, flags: list[st
         stack.callback(end_workers)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        parts = DrawbarNode(node, settings, vehicle, site, service, client)
+        parts = DrawbarNode(node, settings, vehicle, service, client)
         gc.freeze()  # a full collection would stall the link
         sys.setswitchinterval(SWITCH_INTERVAL)
         for thread in (parts.watcher, parts.link):

@@ -11,6 +11,7 @@ from controller.vehicle.description import Vehicle
 
 MAX_AGE = 0.2  # s; it leaves 100 ms of the 300 in which a dead topic must be braked for
 LONGEST_AGE = 1.0  # s
+GRID_MAX_AGE = 3.0  # s; three of the periods at which Nav2 publishes a global costmap
 POOR_FIX = 3.0  # times the vehicle file's position noise
 DRIVE_TYPES = ("ackermann", "twist", "twist_stamped")
 AXLES = ("tractor", "trailer")
@@ -55,6 +56,7 @@ class MapSource:
     latched: bool
     occupied: int
     unknown_is_free: bool
+    max_age: float  # of a live grid; with 0 none ages
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def default_parameters(vehicle: Vehicle) -> dict[str, Any]:
         "goal": {"topic": "goal_pose"},
         "place": {"topic": "~/place"},
         "path": {"topic": "~/path", "axle": "trailer"},
-        "map": {"topic": "", "latched": True, "occupied": 65, "unknown_is_free": False},
+        "map": {"topic": "", "latched": True, "occupied": 65, "unknown_is_free": False, "max_age": GRID_MAX_AGE},
     }
     for key in (*vehicle.joint_names, *_steering_keys(vehicle)):
         groups[key] = {"topic": "joint_states", "name": key, **number}
@@ -170,6 +172,7 @@ def read_settings(given: dict[str, Any], vehicle: Vehicle) -> Settings:
             latched=table.flag("map.latched"),
             occupied=table.integer("map.occupied", 1, 100),
             unknown_is_free=table.flag("map.unknown_is_free"),
+            max_age=table.number("map.max_age", 0.0, 3600.0),
         ),
         drive_topic=_required_text(table, "drive.topic"),
         drive_type=drive_type,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,17 +12,21 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.paths.nominal import Array
+from controller.ros.client import NodeClient
 from controller.ros.frames import Frames, matrix_of, planar
-from controller.service.client import Client, Status
+from controller.service.client import Status
 
-Task = Callable[[], Status]
+Task = Callable[[NodeClient], Status]
 ON_A_LINE = 1e-3  # m
 
 
-def goal_task(message: Any, frames: Frames, now: float, client: Client, time_limit: float) -> Task:
+def goal_task(message: Any, frames: Frames, now: float, time_limit: float) -> Task:
     """Of a PoseStamped, which says where the last axle is to stand."""
-    pose = planar(frames.place(message.pose, message.header.frame_id, now))
-    return functools.partial(client.goto, pose, time_limit=time_limit)
+    return place_task(planar(frames.place(message.pose, message.header.frame_id, now)), time_limit)
+
+
+def place_task(place: str | tuple[float, ...], time_limit: float) -> Task:
+    return operator.methodcaller("goto", place, time_limit=time_limit)
 
 
 def _has_no_orientations(poses: list[Any]) -> bool:
@@ -31,7 +36,7 @@ def _has_no_orientations(poses: list[Any]) -> bool:
     return unset and not (along_x and all(pose.orientation.w for pose in poses))
 
 
-def path_task(message: Any, frames: Frames, now: float, client: Client, axle: str, name: str) -> Task:
+def path_task(message: Any, frames: Frames, now: float, axle: str, name: str) -> Task:
     """Of a nav_msgs/Path."""
     frame, poses = message.header.frame_id, [stamped.pose for stamped in message.poses]
     if len(poses) < 2:
@@ -44,12 +49,12 @@ def path_task(message: Any, frames: Frames, now: float, client: Client, axle: st
         columns = (transform @ np.array(points).T)[:2]
     else:
         columns = np.array([planar(transform @ matrix_of(pose.position, pose.orientation)) for pose in poses]).T
-    return functools.partial(_load_points, client, columns, axle, name)
+    return functools.partial(_load_points, columns, axle, name)
 
 
-def _load_points(client: Client, columns: Array, axle: str, name: str) -> Status:
+def _load_points(columns: Array, axle: str, name: str, client: NodeClient) -> Status:
     from controller.paths.prepare import make_path
 
     x, y, *heading = columns
-    path = make_path(client.vehicle(), x, y, heading=heading[0] if heading else None, axle=axle)
-    return client.load(replace(path, name=name))
+    make = functools.partial(make_path, x=x, y=y, heading=heading[0] if heading else None, axle=axle)
+    return client.load_made(name, lambda vehicle: replace(make(vehicle), name=name))

@@ -109,10 +109,20 @@ class Topics:
         message_class(kind)  # an unknown type leaves no trace, so it is named again at the next look
         self.subscribe(sources[0].source.topic, kind, receive, qos_profile_sensor_data)
 
-    def mismatches(self) -> list[str]:
+    def why_unheard(self, topic: str, kind: str) -> str:
+        """Why what is published there does not arrive; empty if it does, or if nothing is."""
+        resolved = self._resolved(topic)
+        try:
+            if self._node.count_publishers(resolved):
+                message_class(kind)
+        except InputError as error:
+            return f"{resolved}: {error}"
+        return "; ".join(self.mismatches(resolved))
+
+    def mismatches(self, topic: str | None = None) -> list[str]:
         """ROS delivers nothing between ends whose types or QoS differ."""
         found = []
-        for end in self._ends:
+        for end in (end for end in self._ends if topic in (None, end.topic)):
             look_up = (
                 self._node.get_subscriptions_info_by_topic if end.publishes else self._node.get_publishers_info_by_topic
             )

@@ -8,15 +8,14 @@ from controller.cycle.control_cycle import Cycle
 from controller.cycle.detail import detail
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
-from controller.service.blocked_path import BlockedPath
 from controller.service.corrections import Corrector
 
 log = logging.getLogger(__name__)
 
 
 class Announcer:
-    def __init__(self, cycle: Cycle, blocked: BlockedPath, corrector: Corrector | None) -> None:
-        self._cycle, self._blocked, self._corrector = cycle, blocked, corrector
+    def __init__(self, cycle: Cycle, corrector: Corrector | None) -> None:
+        self._cycle, self._corrector = cycle, corrector
         self._state = (State.IDLE, Reason.NOT_ARMED)
         self._blockage: str | None = None
         self._corrector_trouble = ""
@@ -27,7 +26,8 @@ class Announcer:
             self._state = (supervisor.state, supervisor.reason)
             level = logging.ERROR if supervisor.destination is State.FAULT else logging.INFO
             log.log(level, "%s (%s) %s", supervisor.state.value, supervisor.reason.value, detail(self._cycle))
-        if (blockage := self._blocked.sentence()) != self._blockage:
+        scan = self._cycle.scan
+        if scan and scan.done and (blockage := scan.found.detail if scan.found else None) != self._blockage:
             self._blockage = blockage
             if blockage:
                 log.warning("the path is blocked: %s", blockage)

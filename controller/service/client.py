@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from controller.errors import InputError, NoWayFound
 from controller.files.version import __version__
 from controller.paths.option_names import naming_arguments
-from controller.service.control_socket import NoReply, Reply, ask
+from controller.service.control_socket import Reply, ask
 
 if TYPE_CHECKING:
     from controller.paths.nominal import NominalPath
@@ -24,10 +24,11 @@ if TYPE_CHECKING:
 
 Status = dict[str, Any]
 File = str | os.PathLike[str]
+LONGEST_TEXT = 300  # characters; even escaped, they fit in a request's line
 
 
 class ServiceRefused(InputError):
-    """The service did not carry a request out, and nothing has changed."""
+    """The service did not carry a request out."""
 
 
 class Client:
@@ -44,22 +45,28 @@ class Client:
     def status(self) -> Status:
         return self._ask({"do": "status"})
 
-    def arm(self, near: float | None = None) -> Status:
-        """Starts driving, or clears a fault and goes on. `near` is roughly how far along the path it stands, in m."""
-        return self._ask({"do": "arm", "near": None if near is None else float(near)})
+    def arm(self, near: float | None = None, accept_pose: bool = False) -> Status:
+        """Starts driving, or clears a fault and goes on. `near` is roughly how far along the path it stands, in m.
+
+        `accept_pose` says that a person has checked that a pose which jumped or drifted is now the right one.
+        """
+        return self._ask({"do": "arm", "near": None if near is None else float(near), "accept_pose": bool(accept_pose)})
 
     def stop(self) -> Status:
         return self._ask({"do": "stop"})
 
+    def keep_path(self) -> Status:
+        """Gives up a job that has failed or is under way, so that `arm` drives the loaded path again."""
+        return self._ask({"do": "keep"})
+
     def vehicle(self) -> Vehicle:
         """The one that the service has now."""
-        return _vehicle_of(self._setup())
+        return vehicle_of(self._ask({"do": "vehicle"}))
 
     def site(self) -> Site | None:
-        """The one that the service has now."""
+        """The one that the service has now, of all its sources."""
         from controller.site.site_file import parse_site
 
-        self._setup()
         source_json = self._ask({"do": "site"}).get("payload")
         return parse_site(json.loads(source_json), "the service's site") if source_json else None
 
@@ -67,21 +74,39 @@ class Client:
         """The loaded one or, after a correction, the detour with the rest of it. Its length is 0 if there is none."""
         from controller.paths.nominal import NominalPath
 
-        self._setup()
         return NominalPath.from_bytes(self._ask({"do": "path"})["payload"])
 
     def load(self, path: NominalPath | File) -> Status:
         """Takes a path, or the name of a file or of a built-in path."""
-        if isinstance(path, str | os.PathLike):
+        from controller.paths.nominal import NominalPath
+
+        if isinstance(path, NominalPath):
+            return self._ask({"do": "load"}, path.to_bytes())
+        with self._job(f"'{path}'") as job:
             from controller.paths.prepare import load_path
 
-            return self._load(lambda vehicle: load_path(os.fspath(path), vehicle))
-        return self._load(lambda vehicle: path)
+            return self._load(job, load_path(os.fspath(path), vehicle_of(job)))
 
-    def _load(self, make_path: Callable[[Vehicle], NominalPath]) -> Status:
-        setup = self._setup()
-        with _saying_what_stays(setup):
-            return self._ask({"do": "load"}, make_path(_vehicle_of(setup)).to_bytes())
+    def _load(self, job: Reply, path: NominalPath, start: list[float] | None = None) -> Status:
+        return self._ask({"do": "load", "job": job["job"], "from": start}, path.to_bytes())
+
+    def _begin(self, title: str) -> Reply:
+        """The reply has the job's number, and what is needed to prepare its path."""
+        return self._ask({"do": "begin", "title": title[:LONGEST_TEXT]})
+
+    def _fail(self, job: Reply, why: str) -> None:
+        with contextlib.suppress(InputError):  # the service refuses to arm even without this, but cannot say why
+            self._ask({"do": "fail", "job": job["job"], "why": why[:LONGEST_TEXT]})
+
+    @contextlib.contextmanager
+    def _job(self, title: str) -> Iterator[Reply]:
+        """The service hears of a job first, so that whatever becomes of it here, no arm drives the earlier path."""
+        job = self._begin(title)
+        try:
+            yield job
+        except BaseException as error:
+            self._fail(job, str(error) or type(error).__name__)
+            raise
 
     def goto(
         self,
@@ -94,27 +119,27 @@ class Client:
 
         A place is a name from the site, or the last axle's x, y and theta with any joint angles after them.
         """
-        from controller.planning.planner import plan
-        from controller.site.places import find_place
+        with self._job(f"the way to '{place}'" if isinstance(place, str) else "the way to a pose") as job:
+            from controller.planning.planner import plan
+            from controller.service.plans import as_plan
+            from controller.site.places import find_place
 
-        setup = self._setup()
-        with _saying_what_stays(setup):
             if not time_limit > 0:
                 raise InputError(f"time_limit = {time_limit} must be more than 0 s")
-            vehicle, site = _vehicle_of(setup), self.site()
+            vehicle, site = vehicle_of(job), self.site()
             if site is None:
                 remedy = "give it one with set_site" if self._names_arguments else "use --site or 'drawbar ctl site'"
                 raise InputError(f"the service has no site to plan on; {remedy}")
             goal = find_place(site, place if isinstance(place, str) else ",".join(map(str, place)), vehicle)
             start = self._ask({"do": "stand"})["state"]
-            bundle = Path(setup["bundle"]) if setup["bundle"] else None
+            bundle = Path(job["bundle"]) if job["bundle"] else None
             planned = plan(vehicle, site, start, goal, time_limit, progress, bundle)
             if planned.path is None:
                 raise NoWayFound(planned.reason, planned.detail)
-            return self._ask({"do": "load", "from": start}, planned.path.to_bytes()) | {"found": True}
+            return self._load(job, as_plan(planned.path, vehicle, goal), start) | {"found": True}
 
     def set_site(self, site: Site | File) -> Status:
-        """Takes a site or its file, at rest or while driving. It is in force when this returns."""
+        """Takes a site or its file in place of the last one given, also while driving. It is in force on return."""
         from controller.service.packed_site import pack_site
 
         if isinstance(site, str | os.PathLike):
@@ -122,7 +147,7 @@ class Client:
 
             with naming_arguments():
                 site = load_site(Path(site))
-        return self._ask({"do": "set_site", "version": __version__}, pack_site(site))
+        return self._ask({"do": "set_site"}, pack_site(site))
 
     def set_vehicle(self, vehicle: Vehicle | File) -> Status:
         """Takes a vehicle of the same layout, or its file, at rest and not armed. It unloads the path."""
@@ -137,35 +162,14 @@ class Client:
         self._ask({"do": "clock", "time": float(now)})
 
     def _ask(self, request: dict[str, Any], payload: bytes = b"") -> Reply:
-        reply = ask(self._socket, request | {"api": self._names_arguments}, payload)
+        version = {} if request["do"] == "stop" else {"version": __version__}  # any service must take a stop
+        reply = ask(self._socket, request | version | {"api": self._names_arguments}, payload)
         if not reply["ok"]:
             raise ServiceRefused(reply["error"])
         return reply
 
-    def _setup(self) -> Reply:
-        """Paths and sites travel in a form that only the same version is bound to understand."""
-        setup = self._ask({"do": "vehicle"})
-        if setup["version"] != __version__:
-            raise InputError(f"the service is drawbar {setup['version']}, but this is {__version__}")
-        return setup
 
-
-def _vehicle_of(setup: Reply) -> Vehicle:
+def vehicle_of(setup: Reply) -> Vehicle:
     from controller.vehicle.vehicle_file import parse_vehicle
 
     return parse_vehicle(setup["vehicle"], "the service's vehicle")
-
-
-@contextlib.contextmanager
-def _saying_what_stays(setup: Reply) -> Iterator[None]:
-    """Otherwise the next `arm` would drive to the earlier place by surprise."""
-    stays = f"'{setup['path']}' stays loaded" if setup["path"] else "no path is loaded"
-    try:
-        yield
-    except NoWayFound as failure:
-        raise NoWayFound(failure.reason, f"{failure.detail}; {stays}") from None
-    except NoReply:
-        raise  # the service may have carried the request out
-    except InputError as error:
-        error.args = (f"{error}; {stays}",)
-        raise

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 
 from controller.cycle.control_cycle import Refused
-from controller.service.control_socket import Later, Reply
+from controller.service.control_server import Later
+from controller.service.control_socket import Reply
 
 LONGEST_STEP = 5.0  # s; longer than any time-out of the link, so a larger jump would show nothing more
 PATIENCE_WHEN_LEAVING = 0.5  # s of wall time

@@ -1,4 +1,4 @@
-"""A site on its way to a running service.
+"""A site on its way to a running service, and the union of several.
 
 The sender has read and checked it, so the service needs no geometry library, and never parses the site's source.
 """
@@ -6,38 +6,49 @@ The sender has read and checked it, so the service needs no geometry library, an
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 
 import msgpack
 
 from controller.errors import InputError
 from controller.site.description import Place, Site
+from controller.site.outside import outside_of
 
 
 @dataclass(frozen=True)
 class ReceivedSite(Site):
-    """Its `source` is empty. The service only passes that on, so it stays as the JSON that came."""
+    """Its `source` is empty. The service only passes that on, so it stays as the pieces of JSON that came."""
 
-    source_json: bytes = field(default=b"", compare=False, repr=False)
+    obstacle_json: tuple[bytes, ...] = field(default=(), compare=False, repr=False)
+    place_json: tuple[bytes, ...] = field(default=(), compare=False, repr=False)
+    other_json: dict[str, bytes] = field(default_factory=dict, compare=False, repr=False)  # by key
+    source_json: bytes = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        lists = {"place": self.place_json, "obstacle": self.obstacle_json}
+        entries = self.other_json | {key: b"[%b]" % b", ".join(items) for key, items in lists.items()}
+        whole = b"{%b}" % b", ".join(b"%b: %b" % (_dumped(key), value) for key, value in entries.items())
+        object.__setattr__(self, "source_json", whole)
+
+
+def _dumped(value: object) -> bytes:
+    return json.dumps(value).encode()
 
 
 def source_json(site: Site) -> bytes:
-    """Made a list's item at a time, since another thread of the sender may be feeding the link."""
-    if isinstance(site, ReceivedSite):
-        return site.source_json
-
-    def dumped(value: object) -> str:
-        return f"[{', '.join(json.dumps(item) for item in value)}]" if isinstance(value, list) else json.dumps(value)
-
-    entries = ", ".join(f"{json.dumps(key)}: {dumped(value)}" for key, value in site.source.items())
-    return f"{{{entries}}}".encode()
+    return site.source_json if isinstance(site, ReceivedSite) else _dumped(site.source)
 
 
 def pack_site(site: Site) -> bytes:
-    """Each obstacle is an item of its own, so that unpacking never holds the interpreter's lock for long."""
-    rest = asdict(replace(site, obstacles=(), source={})) | {"source_json": source_json(site)}
+    """Each obstacle is an item of its own, so that neither end holds the interpreter's lock for long."""
+    rest = asdict(replace(site, obstacles=(), source={})) | {
+        "place_json": [_dumped(table) for table in site.source["place"]],
+        "other_json": {key: _dumped(value) for key, value in site.source.items() if key not in ("place", "obstacle")},
+    }
+    obstacles = zip(site.obstacles, map(_dumped, site.source["obstacle"]), strict=True)
     packer = msgpack.Packer(unicode_errors="replace")
-    return b"".join(packer.pack(item) for item in (rest, len(site.obstacles), *site.obstacles))
+    return b"".join(packer.pack(item) for item in (rest, len(site.obstacles), *obstacles))
 
 
 def unpack_site(packed: bytes | memoryview) -> ReceivedSite:
@@ -45,7 +56,47 @@ def unpack_site(packed: bytes | memoryview) -> ReceivedSite:
     items.feed(packed)
     try:
         rest, count = items.unpack(), items.unpack()
-        obstacles = tuple(items.unpack() for _ in range(count))
-        return ReceivedSite(**rest | {"obstacles": obstacles, "places": tuple(Place(**p) for p in rest["places"])})
+        obstacles = [items.unpack() for _ in range(count)]
+        rest["obstacles"], rest["obstacle_json"] = zip(*obstacles, strict=True) if obstacles else ((), ())
+        return ReceivedSite(**rest | {"places": tuple(Place(**place) for place in rest["places"])})
     except (msgpack.UnpackException, ValueError, KeyError, TypeError) as error:
         raise InputError(f"the site did not arrive whole ({error!r})") from error
+
+
+def received(site: Site) -> ReceivedSite:
+    return site if isinstance(site, ReceivedSite) else unpack_site(pack_site(site))
+
+
+def place_key(name: str) -> tuple[str, ...]:
+    return tuple(name.casefold().split())
+
+
+def unite(sites: Sequence[ReceivedSite], name: str, clearance: float) -> ReceivedSite:
+    """Ground that any of them blocks is blocked. Of two places with one name, the later counts."""
+    bounded = next((site for site in sites if site.boundary), sites[0])
+    obstacles, names, tables = list(sites[0].obstacles), list(sites[0].obstacle_names), list(sites[0].obstacle_json)
+    for site in sites[1:]:
+        obstacles += site.obstacles
+        for number, (own, table) in enumerate(zip(site.obstacle_names, site.obstacle_json, strict=True), 1):
+            names.append(own or f"obstacle {number} of {site.name}")  # its number in the union would tell nobody
+            tables.append(table if own else b'%b, "name": %b}' % (table[:-1], _dumped(names[-1])))
+        for piece in outside_of(site.boundary, bounded.boundary) if site.boundary and bounded.boundary else ():
+            obstacles.append(piece)
+            names.append(f"the ground beyond {site.name}")
+            tables.append(_dumped({"name": names[-1], "points": piece}))
+    places = {
+        place_key(place.name): (place, table)
+        for site in sites
+        for place, table in zip(site.places, site.place_json, strict=True)
+    }
+    return replace(
+        bounded,
+        name=name,
+        clearance=clearance,
+        obstacles=tuple(obstacles),
+        obstacle_names=tuple(names),
+        obstacle_json=tuple(tables),
+        places=tuple(place for place, _ in places.values()),
+        place_json=tuple(table for _, table in places.values()),
+        other_json=bounded.other_json | {"name": _dumped(name), "clearance": _dumped(clearance)},
+    )

@@ -19,12 +19,13 @@ from controller.safety.supervisor import State
 from controller.service import realtime
 from controller.service.clock import RealClock, Slots
 from controller.service.config import ServiceConfig
-from controller.service.control_socket import ControlServer, default_socket
+from controller.service.control_server import ControlServer
+from controller.service.control_socket import default_socket
 from controller.service.corrector_process import CorrectorProcess
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
 from controller.service.outside_clock import OutsideClock
-from controller.service.packed_site import pack_site, unpack_site
+from controller.service.packed_site import received
 from controller.service.request_handler import RequestHandler
 from controller.service.slow_work import SlowWork
 from controller.service.solve_thread import SolveThread
@@ -49,6 +50,7 @@ def serve(
     adapt: Callable[[Law], None] | None = None,
     site: Site | None = None,
     supervised: bool = False,
+    site_clearance: float | None = None,
 ) -> bool:
     """Returns whether it ended well. A bench passes `adapt` to inject solver faults.
 
@@ -69,15 +71,15 @@ def serve(
 
         outside = OutsideClock(serve_while_paused, lambda: handler.terminating) if config.sim_time else None
         clock, solver = outside or RealClock(), None if outside else SolveThread(slots.solve_deadline)
-        received = unpack_site(pack_site(site)) if site else None  # so that passing it on takes the loop no time
-        cycle = Cycle(law, path, config.driver, solver or run_inline, site=received, recover=config.recover)
+        site_file = received(site) if site else None  # so that passing it on takes the loop no time
+        cycle = Cycle(law, path, config.driver, solver or run_inline, site=site_file, recover=config.recover)
         corrector = None
         if config.recover:
             corrector = stack.enter_context(contextlib.closing(CorrectorProcess(config.bundle)))
         # Before real-time priority is asked for, which it would inherit.
         recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit, clock.now))
         link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
-        slow_work = SlowWork(threaded=not config.sim_time, patience=SLOW_WORK_SHARE * slots.period)
+        slow_work = SlowWork(None if config.sim_time else SLOW_WORK_SHARE * slots.period)
         handler: RequestHandler = RequestHandler(
             cycle,
             law,
@@ -87,6 +89,7 @@ def serve(
             arm=config.arm,
             once=config.once,
             near=config.near,
+            site_clearance=site_clearance,
             corrector=corrector,
             bundle=config.bundle,
             outside_clock=outside,

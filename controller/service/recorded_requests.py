@@ -16,7 +16,7 @@ from controller.site.edges import PreparedSite
 
 class RecordedRequests:
     def __init__(self, cycle: Cycle, sink: Sink | None) -> None:
-        self._cycle, self._sink = cycle, sink
+        self._cycle, self.sink = cycle, sink
         self._done: list[dict[str, Any]] = []
 
     def carry_out(
@@ -27,16 +27,16 @@ class RecordedRequests:
     ) -> None:
         """May raise `Refused`. A path that came packed is recorded as it came, which saves copying it."""
         apply(self._cycle, request, subject)
-        if self._sink is None:
+        if self.sink is None:
             return
         self._done.append(request)
         if isinstance(subject, NominalPath):
-            self._sink.path(packed_path or subject.to_bytes())
+            self.sink.path(packed_path or subject.to_bytes())
         elif isinstance(subject, PreparedSite):
-            self._sink.site(source_json(subject.site))
+            self.sink.site(source_json(subject.site))
         elif isinstance(subject, Law):
-            self._sink.vehicle(json.dumps(subject.vehicle.source).encode())
-            self._sink.path(NO_PATH.to_bytes())
+            self.sink.vehicle(json.dumps(subject.vehicle.source).encode())
+            self.sink.path(NO_PATH.to_bytes())
 
     def take(self) -> list[dict[str, Any]]:
         """Those since the last call, for the record of the cycle that follows them."""

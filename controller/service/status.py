@@ -6,7 +6,6 @@ import time
 from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome
-from controller.cycle.detail import detail
 from controller.paths.nominal import NominalPath
 from controller.safety.supervisor import State
 from controller.vehicle.state import JOINTS, POSE
@@ -34,13 +33,20 @@ class Revision:
         return self._number
 
 
+def _blockage(cycle: Cycle) -> dict[str, Any]:
+    if not (cycle.scan and (found := cycle.scan.found)):
+        return {"blocked": None, "blockage": None}
+    remaining = max(found.last_free - cycle.progress.station, 0.0) if cycle.progress else None
+    where = {"remaining": remaining, "obstacle": found.obstacle, "body": found.body, "state": found.state}
+    return {"blocked": found.detail, "blockage": where}
+
+
 def cycle_status(cycle: Cycle, outcome: Outcome | None, now: float) -> dict[str, Any]:
     latest, error = cycle.sensors.latest, outcome.error if outcome else None
     measured = cycle.observer.raw_state(latest) if latest else None
     return {
         "state": cycle.supervisor.state.value,
         "reason": cycle.supervisor.reason.value,
-        "detail": detail(cycle),
         "ready": cycle.supervisor.state is State.TRACKING,
         "mode": cycle.gate.last.mode.name.lower(),
         "gear": cycle.progress.leg.direction if cycle.progress else None,
@@ -51,6 +57,7 @@ def cycle_status(cycle: Cycle, outcome: Outcome | None, now: float) -> dict[str,
         "station": cycle.progress.station if cycle.progress else None,
         "remaining": cycle.progress.path_remaining if cycle.progress else None,
         "leg_remaining": max(cycle.progress.remaining, 0.0) if cycle.progress else None,
+        **_blockage(cycle),
         "recoveries": cycle.recovery.count,
         "errors": dict(zip(("z", "theta", *cycle.vehicle.joint_names), error or (), strict=False)),
         "pose": measured[POSE] if measured else None,

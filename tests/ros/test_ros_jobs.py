@@ -2,13 +2,14 @@ import math
 
 import pytest
 from message_support import SEMITRAILER, Runner, message, pose_stamped, transform
+from service_support import run_for, stopped_service
+from support import drawbar
 
 from controller.errors import InputError, NoWayFound
 from controller.ros import outputs, tasks
+from controller.ros.client import NodeClient
 from controller.ros.frames import Frames
-from controller.ros.grid import GridSite
 from controller.ros.jobs import Job, Jobs, Stage
-from controller.ros.settings import MapSource
 
 
 class Service:
@@ -16,13 +17,13 @@ class Service:
 
     def __init__(self):
         self.now = {"state": "idle", "reason": "not_armed", "detail": "", "path": "no path"}
-        self.cycles, self.asked, self.sites = 0, [], []
+        self.cycles, self.asked = 0, []
 
     def status(self, **changes):
         self.now, self.cycles = self.now | changes, self.cycles + 1
         return self.now | {"timing": {"cycles": self.cycles}}
 
-    def arm(self):
+    def arm(self, accept_pose=False):
         self.asked.append("arm")
         return self.status(state="aligning", reason="armed")
 
@@ -30,23 +31,20 @@ class Service:
         self.asked.append("stop")
         return self.status(state="idle", reason="operator_stop")
 
-    def vehicle(self):
-        return SEMITRAILER
+    def for_job(self, title, refusal):
+        return self
 
-    def load(self, path):
-        return path
-
-    def set_site(self, site):
-        self.sites.append(site)
+    def load_made(self, title, make):
+        return make(SEMITRAILER)
 
 
 class Desk:
     def __init__(self, at_once=True):
         self.service, self.worker = Service(), Runner(at_once)
-        self.jobs = Jobs(self.service, self.worker, Runner())
+        self.jobs = Jobs(self.service, self.worker, Runner(), Runner())
 
     def send(self, name="a", action=False, task=None):
-        job = self.jobs.begin(Job(name, action, action), lambda: task or (lambda: self.service.status(path=name)))
+        job = self.jobs.begin(Job(name, action, action), lambda: task or (lambda _: self.service.status(path=name)))
         self.settle()
         return job
 
@@ -56,7 +54,7 @@ class Desk:
             changes = {}
 
 
-def no_way():
+def no_way(client):
     raise NoWayFound("no_way", "the yard is too tight")
 
 
@@ -82,17 +80,31 @@ def test_the_last_jobs_arrival_is_not_taken_for_the_next_ones():
     assert job.stage is Stage.ENDED and "another path" in job.detail
 
 
-def test_arm_never_drives_the_path_before_the_one_asked_for():
-    desk = Desk(at_once=False)
-    desk.send(task=no_way)
-    with pytest.raises(InputError, match="still being prepared"):
-        desk.jobs.arm()
-    desk.worker.finish()
-    desk.settle()
-    with pytest.raises(InputError, match="too tight"):
-        desk.jobs.arm()
-    desk.jobs.stop()
-    assert desk.jobs.arm().result()["state"] == "aligning"
+def test_no_arm_of_anyones_drives_the_path_before_the_one_asked_for(monkeypatch):
+    def refusals():
+        jobs.poll(run_for(bench, 0.1))
+        return str(jobs.arm().exception()), drawbar("ctl", "arm", status=1).stderr
+
+    bench, worker = stopped_service(monkeypatch), Runner(at_once=False)
+    jobs = Jobs(NodeClient(), worker, Runner(), Runner())
+    jobs.begin(Job("a", False, False), lambda: tasks.place_task("bay 10", 30))
+    assert all("still being prepared" in said for said in refusals())
+    jobs.begin(Job("b", False, False), lambda: tasks.goal_task(pose_stamped(0, 1, frame="odom"), Frames("map"), 0, 30))
+    worker.finish()
+    assert all("in frame 'odom'" in said for said in refusals())
+    jobs.stop()
+    assert jobs.arm().result()["path"] == "straight-reverse"
+
+
+def test_a_stop_overtakes_requests_that_wait_and_also_follows_them():
+    service, requests = Service(), Runner(at_once=False)
+    jobs = Jobs(service, Runner(), requests, Runner())
+    jobs.arm()
+    jobs.stop()
+    assert service.asked == ["stop"]
+    while requests.waiting:
+        requests.finish()
+    assert service.asked == ["stop", "arm", "stop"]
 
 
 def test_a_stop_while_it_plans_keeps_the_plan_from_arming():
@@ -132,7 +144,7 @@ def test_a_refused_job_stops_a_drive_whose_action_it_has_replaced():
 
 
 def test_a_job_that_meets_a_change_of_gear_is_loaded_after_it():
-    def load():
+    def load(client):
         if desk.service.now["state"] == "stopping":
             raise InputError("the vehicle is stopping")
         return desk.service.status(path="b")
@@ -149,7 +161,7 @@ def test_a_job_that_meets_a_change_of_gear_is_loaded_after_it():
 
 
 def test_a_job_that_could_not_arm_itself_may_be_armed_by_hand(monkeypatch):
-    def refuse():
+    def refuse(**_):
         raise InputError("the pose is degraded")
 
     desk = Desk()
@@ -176,32 +188,13 @@ def path_of(poses, frame="map"):
 def test_a_path_takes_its_gear_from_its_orientations_and_is_transformed(poses, direction):
     frames = Frames("map")
     frames.receive(transform(0.0, "map", "odom", 5.0, 0.0, math.pi), 0.0, static=True)
-    (leg,) = tasks.path_task(path_of(poses, "odom"), frames, 0.0, Service(), "trailer", "p")().legs
+    (leg,) = tasks.path_task(path_of(poses, "odom"), frames, 0.0, "trailer", "p")(Service()).legs
     assert leg.direction == direction
     assert leg.states[-1, :2] == pytest.approx([5 - poses[-1][0], -poses[-1][1]], abs=0.01)
 
 
 def test_a_goal_or_path_in_an_unknown_frame_is_refused():
     with pytest.raises(InputError, match="in frame 'odom'"):
-        tasks.goal_task(pose_stamped(0.0, 1.0, frame="odom"), Frames("map"), 0.0, Service(), 30.0)
+        tasks.goal_task(pose_stamped(0.0, 1.0, frame="odom"), Frames("map"), 0.0, 30.0)
     with pytest.raises(InputError, match="in frame 'odom'"):
-        tasks.path_task(path_of([(0, 0, 0), (5, 0, 0)], "odom"), Frames("map"), 0.0, Service(), "trailer", "p")
-
-
-def test_a_grid_hinders_until_the_service_has_it_and_is_sent_only_when_it_changes():
-    def send(cells, frame="map"):
-        info = {"width": 3, "height": 3, "resolution": 2.0, "origin": outputs.pose(10.0, 0.0, 0.0)}
-        grid.receive(message({"header": outputs.header(0.0, frame), "info": info, "data": cells}))
-        for _ in range(2):
-            grid.poll(0.0)
-        return grid.problem
-
-    service, free, blocked = Service(), [0] * 9, [0, 0, 0, 0, 100, 0, 0, 0, 0]
-    grid = GridSite(MapSource("map", True, 65, False), None, Frames("map"), service, Runner())
-    assert "nothing has come" in grid.problem
-    assert [send(free), send(free), send(blocked)] == ["", "", ""]
-    empty, (obstacle,) = (site.obstacles for site in service.sites)
-    assert not empty and set(obstacle) == {(12, 2), (14, 2), (14, 4), (12, 4)}
-    assert "in frame 'odom'" in send(free, "odom")
-    assert "8 cells, not 3 by 3" in send(free[1:])
-    assert send(blocked) == ""
+        tasks.path_task(path_of([(0, 0, 0), (5, 0, 0)], "odom"), Frames("map"), 0.0, "trailer", "p")

@@ -89,13 +89,14 @@ class World:
         return self.said[subject]
 
     def until_ready(self):
+        self.until(lambda: self.truth, patience=300)
         self.until(lambda: self.said.get("inputs") == "all are fresh" and self.values.get("speed"), patience=300)
 
     def until_cruising(self):
-        self.until(lambda: abs(self.truth["command"]) > 0.5)
+        self.until(lambda: abs(self.truth.get("command", 0)) > 0.5)
 
     def until_at_rest(self):
-        self.until(lambda: abs(self.truth["speed"]) < 1e-6)
+        self.until(lambda: self.truth and abs(self.truth["speed"]) < 1e-6)
 
     def result(self, future, patience=60):
         self.until(future.done, patience)

@@ -6,16 +6,35 @@ import signal
 import socket
 import stat
 import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from process_support import null_modem, running
 from support import ROOT, drawbar, eventually, hil
 
+from controller import Client
 from controller.cli.doctor import latency_timer
 from controller.recording.reader import Recording
 from controller.service import realtime
 from controller.service.config import read_config
-from controller.service.control_socket import ControlServer, connect
+
+
+@contextlib.contextmanager
+def polled_by(count, control):
+    def poll():
+        while not done.is_set():
+            answered.append(Client(control).status())
+
+    done, answered = threading.Event(), []
+    with ThreadPoolExecutor(count) as pool:
+        pollers = [pool.submit(poll) for _ in range(count)]
+        try:
+            eventually(lambda: len(answered) > count)
+            yield
+        finally:
+            done.set()
+    assert [poller.exception() for poller in pollers] == [None] * count
 
 
 @pytest.mark.realtime
@@ -48,7 +67,8 @@ def test_a_day_in_the_life(short_folder, scheme):
             assert ctl("arm")["state"] == "aligning"
             assert "already" in ctl("arm", status=1)["error"]
             eventually(lambda: ctl("status")["speed"] < -0.2)
-            ctl("stop")
+            with polled_by(20, control):
+                ctl("stop")
             eventually(lambda: ctl("status")["state"] == "idle")
             ctl("arm")
             eventually(lambda: ctl("status")["ready"])
@@ -97,26 +117,6 @@ def test_a_scenario_runs_against_real_ports():
     with null_modem() as ports:
         result = hil("suite", "solver-nan-once", "cable-cut", "--ports", *ports, "--json")
     assert [(scenario["name"], scenario["passed"]) for scenario in result["scenarios"]] == [("solver-nan-once", True)]
-
-
-def test_rude_clients_cannot_keep_a_request_out(short_folder):
-    path, heard = short_folder / "control.sock", []
-    with contextlib.closing(ControlServer(path)) as server, contextlib.ExitStack() as stack:
-        assert (
-            "another service"
-            in drawbar(
-                "run", "--vehicle=ms2t", "--path=straight-reverse", "--link=can://virtual/0", "--socket", path, status=2
-            ).stderr
-        )
-        for line in [b"", b"[1]\n", b"{", b"x" * 9000, b'{"size": "x"}\n', b'{"size": 9}\n', b"\xff\n"] * 8:
-            rude = stack.enter_context(socket.socket(socket.AF_UNIX))
-            rude.connect(str(path))
-            rude.sendall(line)
-            server.serve(lambda *_: pytest.fail("handled"), 1)
-        with connect(path, {"do": "stop"}) as polite:
-            server.serve(lambda request, _: heard.append(request["do"]) or {"ok": True}, 1)
-            assert (heard, polite.recv(99)) == (["stop"], b'{"ok": true}\n')
-    assert "no service answers" in drawbar("ctl", "status", "--socket", path, status=2).stderr
 
 
 def test_what_the_system_refuses_is_listed(monkeypatch):

@@ -1,4 +1,4 @@
-# Builds one folder beside this file as a message package. No wheel has these three, so the tests declare the fields.
+# Builds one folder beside this file as a message package. No wheel has these, so the tests declare the fields.
 cmake_minimum_required(VERSION 3.20)
 get_filename_component(name ${CMAKE_CURRENT_SOURCE_DIR} NAME)
 project(${name})

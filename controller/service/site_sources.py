@@ -1,0 +1,108 @@
+"""The service's site is all of its sources together: the file that it was started with, `ctl site`, and a ROS grid."""
+
+from __future__ import annotations
+
+import functools
+import logging
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+from controller.cycle.control_cycle import Refused
+from controller.service.orders import Orders
+from controller.service.packed_site import ReceivedSite, unite, unpack_site
+from controller.service.slow_work import SlowWork
+from controller.site.description import Site
+from controller.site.edges import PreparedSite, prepare_site
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sources:
+    file: ReceivedSite | None = None
+    given: ReceivedSite | None = None  # by `ctl site` or a `Client`
+    grid: ReceivedSite | None = None
+    least_clearance: float | None = None  # the service's --site-clearance
+
+    @property
+    def sites(self) -> list[ReceivedSite]:
+        return [site for site in (self.file, self.given, self.grid) if site]
+
+    def taking(self, site: ReceivedSite, is_grid: bool) -> Sources:
+        if is_grid:
+            return replace(self, grid=site)
+        if self.file and self.file.name == site.name:  # a new edition of that file
+            return replace(self, file=site, given=None)
+        return replace(self, given=site)
+
+    def united(self) -> Site:
+        """A grid states no clearance, so its default counts only when nothing else does."""
+        stated = [site.clearance for site in (self.file, self.given) if site]
+        stated += [] if self.least_clearance is None else [self.least_clearance]
+        first = self.sites[0]
+        return unite(self.sites, (self.given or first).name, max(stated, default=first.clearance))
+
+
+@dataclass
+class Change:
+    packed: memoryview
+    is_grid: bool
+    work: Future[tuple[Sources, PreparedSite]] | None = None
+    refusal: str | None = None  # empty once it is in force
+
+
+class SiteSources:
+    """Changes are made one at a time and in their order, so that none undoes another, even if its sender has left."""
+
+    def __init__(self, sources: Sources, orders: Orders, slow_work: SlowWork) -> None:
+        self.sources, self._orders, self._slow_work = sources, orders, slow_work
+        self._waiting: deque[Change] = deque()
+        self._grid_refusal = ""
+        self._grid_heard: float | None = None  # only a live grid has this
+        self._max_age = 0.0
+
+    def change(self, packed: memoryview, is_grid: bool) -> Change:
+        self._waiting.append(change := Change(packed, is_grid))
+        return change
+
+    def advance(self, now: float) -> None:
+        """Call between cycles."""
+        self._make_changes()
+        self._orders.doubt_site(self._trouble(now))
+
+    def _make_changes(self) -> None:
+        while self._waiting:
+            change = self._waiting[0]
+            change.work = change.work or self._slow_work.submit(functools.partial(_prepare, self.sources, change))
+            if not change.work.done():
+                return
+            self._waiting.popleft()
+            try:
+                sources, prepared = change.work.result()
+                self._orders.set_site(prepared)
+                self.sources, change.refusal = sources, ""
+            except (Refused, TypeError, ValueError) as refusal:
+                change.refusal = str(refusal)
+            change.work = None
+            if change.is_grid:
+                self._grid_refusal = change.refusal
+            elif not change.refusal:
+                log.info("site: %s", " with ".join(site.name for site in self.sources.sites))
+
+    def grid_is_live(self, heard: float, max_age: float) -> None:
+        """The grid in force was current at the time `heard`, on the cycle's clock."""
+        self._grid_heard, self._max_age = heard, max_age
+
+    def _trouble(self, now: float) -> str:
+        """Why the site may lack an obstacle that a source knows of; empty if there is no such reason."""
+        if self._grid_refusal:
+            return f"the grid was refused: {self._grid_refusal}"
+        if self._grid_heard is not None and now - self._grid_heard > self._max_age:
+            return f"the grid has fallen silent for more than map.max_age = {self._max_age:g} s"
+        return ""
+
+
+def _prepare(sources: Sources, change: Change) -> tuple[Sources, PreparedSite]:
+    sources = sources.taking(unpack_site(change.packed), change.is_grid)
+    return sources, prepare_site(sources.united())
