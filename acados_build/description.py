@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from acados_build.sources import sources_of
+
 Function = Any  # casadi.Function; only the generator's process imports CasADi
 
 
@@ -43,12 +45,10 @@ class Recipe:
 
     factory: str  # "module:function"
     arguments: dict[str, Any]  # of the factory, as JSON values
-    sources: tuple[Path, ...]  # every file that shapes the factory's result
 
     def fingerprint(self) -> str:
         """Changes whenever something that is compiled in changes."""
-        here = Path(__file__).parent
         digest = hashlib.sha256(json.dumps([self.factory, self.arguments], sort_keys=True).encode())
-        for source in (*self.sources, here / "generate.py", here / "symbols.py", *sorted(here.glob("*.[ch]"))):
+        for source in (*sources_of(self.factory), *sorted(Path(__file__).parent.glob("*.[ch]"))):
             digest.update(source.read_bytes())
         return digest.hexdigest()[:20]

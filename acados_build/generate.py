@@ -20,6 +20,7 @@ import casadi
 import numpy as np
 
 from acados_build.description import OcpDescription
+from acados_build.sources import require_all_known
 
 # No -march=native: a solver must run on any CPU that the acados libraries run on.
 # It would gain little: the generated code is a tenth of a solve, and the rest is in those libraries.
@@ -98,6 +99,7 @@ def _compile(sources: list[Path], defines: dict[str, int]) -> None:
 def main(factory: str, arguments: str) -> None:
     module, function = factory.split(":")
     description: OcpDescription = getattr(importlib.import_module(module), function)(**json.loads(arguments))
+    require_all_known(factory)
     ocp = acados_ocp(description, horizon=2)  # the real horizon is chosen at run time
     ocp.solver_options.nlp_solver_type = "SQP_RTI"
     ocp.solver_options.hpipm_mode = "SPEED"

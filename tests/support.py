@@ -31,7 +31,9 @@ def make_vehicle(*trailers, **tables):
     """Each trailer is (hitch offset, length, steered)."""
     steering = {"max_steer": 0.35, "max_steer_rate": 0.8}
     listed = [
-        {"hitch_offset": offset, "length": length, "max_joint_angle": 0.8} | (steering if steered else {})
+        {"hitch_offset": offset, "length": length, "max_joint_angle": 0.8}
+        | {"width": 2.55, "front_overhang": -0.1 * length, "rear_overhang": 0.15 * length}
+        | (steering if steered else {})
         for offset, length, steered in trailers
     ]
     return parse_vehicle(MS2T.source | {"trailer": listed} | tables, "test")

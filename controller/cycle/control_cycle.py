@@ -19,10 +19,12 @@ from controller.laws.base import Law
 from controller.odometry.odometer import Odometer
 from controller.paths.locating import NotOnPath
 from controller.paths.nominal import NO_PATH, NominalPath
+from controller.paths.option_names import option
 from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.gate import Gate
 from controller.safety.monitor import Monitor
+from controller.safety.pose_doubt import PoseDoubt
 from controller.safety.reasons import Fault, Reason
 from controller.safety.room import Permit
 from controller.safety.sensor_checks import SensorChecks
@@ -89,12 +91,12 @@ class Cycle:
         self.heard = False  # whether any measurement has come, good or bad
         self._fit_to(law, path)
 
-    def _fit_to(self, law: Law, path: NominalPath) -> None:
+    def _fit_to(self, law: Law, path: NominalPath, doubt: PoseDoubt | None = None) -> None:
         """Builds all that depends on the vehicle."""
         self.vehicle, self._law, self._period = law.vehicle, law, law.period
         self.sensors = SensorChecks(law.vehicle)
         self.odometer = Odometer(law.vehicle, law.period)
-        self.monitor = Monitor(law.vehicle, law.period)
+        self.monitor = Monitor(law.vehicle, law.period, doubt)
         self.follower = Follower(law, self.odometer, self._runner, self.monitor.tail_deviation)
         self.route = Journey(law.vehicle, path)
         self.gate = Gate(law.vehicle, law.period)
@@ -137,6 +139,10 @@ class Cycle:
         believed = self.odometer.update(self.sensors.check(now, completed))
         fault = link_fault or self.sensors.fault
         self._link_fault, self.heard = link_fault, self.heard or measurement is not None
+        if self.sensors.in_range:
+            self.monitor.doubt.watch(self.sensors.in_range, self.supervisor.active)
+        if self.sensors.fault and self.sensors.fault.reason is Reason.POSE_JUMP:
+            self.monitor.doubt.report()
         if believed:
             self.monitor.observe(believed)
         if self.scan:
@@ -161,9 +167,11 @@ class Cycle:
         # Supervise.
         approach = self.follower.approach(progress, now - latest.time)
         aligned = aligning and believed is not None and self.follower.aligned(believed)
-        at_end = self.follower.at_end(approach) or self._held_by_bumpers(progress)
+        at_end = self.follower.at_end(approach) or self.monitor.at_face(progress, self.odometer.speed)
         wanted, permit = self.follower.speed(progress, self.gate.last, approach), Permit(0.0)
-        if aligned or (before is State.TRACKING and not at_end):
+        if before is State.TRACKING and self.monitor.motion.held_up and not at_end:
+            permit, at_end = self._held_up(progress)
+        if aligned or (before is State.TRACKING and not (at_end or permit.fault)):
             permit, at_end = self._permit(progress, wanted, now - latest.time, at_end)
         never_stops = self._stop_timer.check(now, before is State.STOPPING, latest)
         missed = self._missed_goal() if ending else arrival.overrun(self.vehicle, progress)
@@ -193,9 +201,12 @@ class Cycle:
             cpu=StepCpu(located_cpu - started_cpu, steered_cpu - located_cpu, thread_time() - steered_cpu),
         )
 
-    def _held_by_bumpers(self, progress: Progress) -> bool:
-        near_the_end = progress.on_last_leg and progress.remaining <= self.vehicle.limits.arrival_tolerance
-        return near_the_end and self.monitor.motion.held_up
+    def _held_up(self, progress: Progress) -> tuple[Permit, bool]:
+        """Returns no permit, and whether the leg ends here. At a door it does not push."""
+        self._held_back = self.monitor.held_at_door()
+        if progress.on_last_leg and self.monitor.ends_leg(progress, 0.0):
+            return Permit(0.0), True
+        return Permit(0.0, self._held_back), False
 
     def _permit(self, progress: Progress, wanted: float, age: float, at_end: bool) -> tuple[Permit, bool]:
         """With whether the leg ends here: a stop for lack of room is no fault if it is as good as the planned one."""
@@ -226,8 +237,11 @@ class Cycle:
         supervisor = self.supervisor
         for fault in filter(None, faults):
             reason, detail = fault if supervisor.destination is State.FAULT else self.monitor.blame(fault)
-            if reason is Reason.ACTUATOR and supervisor.state is State.ALIGNING and self.vehicle.limits.steer_at_rest:
-                detail += "; if the wheels cannot turn while the vehicle stands, set steer_at_rest = false"
+            if reason in (Reason.ACTUATOR, Reason.FROZEN) and supervisor.state is State.ALIGNING:
+                if not self.odometer.standing:
+                    reason, detail = self._not_standing()
+                elif reason is Reason.ACTUATOR and self.vehicle.limits.steer_at_rest:
+                    detail += "; if the wheels cannot turn while the vehicle stands, set steer_at_rest = false"
             if self.recovery.will_correct(Fault(reason, detail), self._site_is_newer):
                 supervisor.report_correctable(Fault(reason, detail))
             else:
@@ -270,9 +284,11 @@ class Cycle:
             return Fault(Reason.STALE, "nothing has been heard from the ECU")
         if self.sensors.latest.flags & Flag.POSE_DEGRADED:
             return Fault(Reason.POSE_DEGRADED, "the ECU marks its pose as degraded")
-        if not self.odometer.standing:
-            return Fault(Reason.NOT_STOPPING, f"the vehicle is moving, at {self.odometer.speed:.2f} m/s")
-        return None
+        return None if self.odometer.standing else self._not_standing()
+
+    def _not_standing(self) -> Fault:
+        reading = f"by its speed reading it is moving at {self.odometer.speed:.3f} m/s"
+        return Fault(Reason.NOT_STOPPING, f"the vehicle does not seem to stand: {reading}")
 
     def standing_state(self) -> list[float]:
         """The state from which the vehicle could start, as a planner takes it. Raises `Refused` if it could not."""
@@ -289,22 +305,31 @@ class Cycle:
             return state
         return [*state, *self.observer.from_wire(self.sensors.latest.steering)]
 
-    def arm(self, near: float | None = None) -> None:
-        """Finds the vehicle on the path and starts. `near` is a station that settles where it is."""
+    def arm(self, near: float | None = None, accept_pose: bool = False) -> None:
+        """Finds the vehicle on the path and starts. `near` is a station that settles where it is.
+
+        `accept_pose` says that a person has checked a pose which jumped or drifted.
+        """
         if not self.path.legs:
             raise Refused("no path is loaded")
         state = self.standing_state()[: self.vehicle.joint_columns.stop]
-        self.supervisor.arm()
         try:
-            self.route.start(state, near)
+            progress = self.route.find(state, near)
         except NotOnPath as error:
+            self.supervisor.arm()
             self.supervisor.report(Fault(Reason.NOT_ON_PATH, str(error)))
             self.supervisor.advance(aligned=False, at_end=False, on_last_leg=True, standing=True)
             return
+        doubt = self.monitor.doubt
+        if doubt.stands and not accept_pose:
+            how = option("accept_pose", True)
+            raise Refused(f"{doubt.describe()}; wait until it is back, or check it and arm with {how}")
+        self.supervisor.arm()
+        self.route.start(progress, state)
         self.recovery.armed()
-        self.observer.restart()
+        self.observer.restart(misled=doubt.stands or doubt.came_back)
         self.follower.begin_leg(self.gate.last)
-        self.monitor.restart()
+        self.monitor.restart(accept_pose)
         self._held_back = None
         self._scan_path()
 
@@ -325,14 +350,18 @@ class Cycle:
                 self.route.change_under_way(path, self.monitor.stopping.gentle_distance(self.odometer.speed))
             except NotOnPath as error:
                 raise Refused(str(error)) from error
+        if self.progress is None:
+            self.monitor.doubt.new_job()
         self._site_is_newer = False
         self._scan_path()
 
     def set_site(self, site: PreparedSite | None) -> None:
         """At rest or while driving. It counts from the next step."""
+        if site and not site.site.is_open_ground:
+            self.vehicle.require_outline()
         self._site, self._site_is_newer = site, True
         self.follower.set_site(site)
-        self.monitor.room.set_site(site)
+        self.monitor.set_site(site)
         self._scan_path()
 
     def _scan_path(self) -> None:
@@ -349,15 +378,17 @@ class Cycle:
         if self.supervisor.active:
             raise Refused(f"the vehicle is {self.supervisor.state.value}; stop it before changing it")
         if not self.odometer.standing:
-            raise Refused(f"the vehicle is moving, at {self.odometer.speed:.2f} m/s")
+            raise Refused(self._not_standing().detail)
         if new.state_names != old.state_names:
             raise Refused(
                 f"'{new.name}' has another layout than '{old.name}': "
                 f"{', '.join(new.state_names)} against {', '.join(old.state_names)}"
             )
+        if self.site and not self.site.is_open_ground:
+            new.require_outline()
         last = self.gate.last
         self.supervisor.withdraw_arrival()
-        self._fit_to(law, NO_PATH)
+        self._fit_to(law, NO_PATH, self.monitor.doubt)
         self.gate.hold(last.steering)
 
     def correct(self, detour: NominalPath, rejoins: Spot) -> None:

@@ -16,7 +16,7 @@ def apply(cycle: Cycle, request: dict[str, Any], subject: NominalPath | Prepared
     """`subject` is the path to load or correct by, the next site, or the next vehicle's law. May raise `Refused`."""
     action = request["do"]
     if action == "arm":
-        cycle.arm(request.get("near"))
+        cycle.arm(request.get("near"), bool(request.get("accept_pose")))
     elif action == "stop":
         cycle.supervisor.request_stop(Reason(request["reason"]))
     elif action == "fault":

@@ -32,12 +32,14 @@ class Journey:
         self.state = state
         self.progress.follow(state)
 
-    def start(self, state: list[float], near: float | None) -> None:
+    def find(self, state: list[float], near: float | None) -> Progress:
         resumed = None
         if self.progress and near is None:
             resumed = resume(self.progress, self._vehicle, self.state, state)
-        self.progress = resumed or locate(self.path, self._vehicle, state, near)
-        self.state, self._finished = state, False
+        return resumed or locate(self.path, self._vehicle, state, near)
+
+    def start(self, progress: Progress, state: list[float]) -> None:
+        self.progress, self.state, self._finished = progress, state, False
 
     def finish(self) -> None:
         """The progress is kept, so that arming does not take the end of a lap for its middle. A load is a new job."""

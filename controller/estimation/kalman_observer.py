@@ -67,6 +67,11 @@ class KalmanObserver(Observer):
         self._P, self._moved_off = self._priors.covariance.copy(), False
         self._floating = FloatingFix(self._vehicle.trailers[-1].length)
 
+    def restart(self, misled: bool = False) -> None:
+        super().restart()
+        if misled:
+            self._x, self._of_tractor = self._priors.mean.copy(), None
+
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
         return list(self._best[self._priors.parts[part]].tolist())

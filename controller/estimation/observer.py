@@ -39,8 +39,8 @@ class Observer:
         self._repeated = False
         self._pose: Sequence[float] = ()  # the receiver's, brought up to date
 
-    def restart(self) -> None:
-        """The vehicle may have been moved."""
+    def restart(self, misled: bool = False) -> None:
+        """The vehicle may have been moved. If it was `misled` by a wrong pose, what has been learnt is dropped."""
         self._last = None
         self._trail = Trail(self._vehicle.sensors.latency)
 

@@ -17,9 +17,7 @@ from controller.laws.layout import Layout
 from controller.site.room import room_points
 from controller.vehicle.description import Vehicle
 
-_SHARED_SOURCES = ("../vehicle/kinematics.py", "../vehicle/state.py", "../site/room.py", "layout.py", "symbolic.py")
-_FILTER_SOURCES = ("../estimation/observer_model.py", "../estimation/filter_layout.py")
-_SOURCES = {"ltv": ("ltv_ocp.py",), "nmpc": ("nmpc_ocp.py", "room_rows.py", *_FILTER_SOURCES)}
+KINDS = ("ltv", "nmpc")
 
 
 def layout_of(vehicle: Vehicle) -> Layout:
@@ -28,9 +26,8 @@ def layout_of(vehicle: Vehicle) -> Layout:
 
 def recipe(kind: str, vehicle: Vehicle) -> Recipe:
     layout = layout_of(vehicle)
-    sources = tuple(Path(__file__).parent / name for name in (*_SHARED_SOURCES, *_SOURCES[kind]))
     arguments = {"steered": list(layout.steered), "soft_rows": layout.soft_rows}
-    return Recipe(f"controller.laws.{kind}_ocp:describe", arguments, sources)
+    return Recipe(f"controller.laws.{kind}_ocp:describe", arguments)
 
 
 def load_solver(kind: str, vehicle: Vehicle, bundle: Path | None = None) -> Library:
@@ -40,7 +37,7 @@ def load_solver(kind: str, vehicle: Vehicle, bundle: Path | None = None) -> Libr
 
 
 def build_solvers(vehicle: Vehicle, bundle: Path | None) -> list[Path]:
-    recipes = {kind: recipe(kind, vehicle) for kind in _SOURCES}
+    recipes = {kind: recipe(kind, vehicle) for kind in KINDS}
     if bundle:
         write_bundle(bundle, recipes, __version__)
         return [bundle]

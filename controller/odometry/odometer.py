@@ -6,6 +6,7 @@ import math
 
 from controller.odometry.drive_train import DriveTrain, Outlook
 from controller.odometry.pose_motion import Creep, Direction
+from controller.odometry.trail import Trail
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import STANDSTILL, Measurement
@@ -23,7 +24,9 @@ class Odometer:
         self._clearly_negative = CLEARLY_NEGATIVE * vehicle.scale
         self._braking_step = vehicle.limits.braking * period
         self._drive_train, self._direction, self._creep = DriveTrain(vehicle.limits), Direction(vehicle), Creep(vehicle)
-        self._has_sign = self._brakes_off = False
+        self._is_late = vehicle.sensors.speed_latency > 0
+        self._expected = Trail(vehicle.sensors.speed_latency)  # the speed, over the time that the reading is late
+        self._has_sign = self._brakes_off = self._by_driver = self._reads_motion = False
         self._gear, self._time = 1.0, -math.inf
         self._reading = 0.0  # the last one, as it came
         self._plausible_at = -math.inf  # when the reading last fitted the commands
@@ -38,7 +41,7 @@ class Odometer:
     @property
     def at_rest(self) -> bool:
         """It stands, and no command that is still on its way will move it."""
-        return self.standing and not self._drive_train.busy
+        return self.standing and not self._drive_train.busy and not self._reads_motion
 
     def outlook(self) -> Outlook:
         return self._drive_train.outlook(self.speed)
@@ -51,10 +54,18 @@ class Odometer:
             return None
         self._reading = m.speed
         if self._floor and m.speed == 0:
+            self._expected.add(now, 0.0 if self._by_driver else self._drive_train.speed)
             return m._replace(speed=self._hidden_speed(m.time))
-        if m.speed > 0 and self._direction.sign < 0 and not self._has_sign:
-            return m._replace(speed=-m.speed)
-        return m
+        speed = -m.speed if m.speed > 0 and self._direction.sign < 0 and not self._has_sign else m.speed
+        return m._replace(speed=self._brought_up_to_date(now, speed) if self._is_late else speed)
+
+    def _brought_up_to_date(self, now: float, late: float) -> float:
+        """Adds what the drive train should have gained since. A driver is taken to go on as the reading did."""
+        expected = late if self._by_driver and math.isfinite(late) else self._drive_train.speed
+        self._expected.add(now, expected)
+        speed = late + expected - self._expected.old_speed
+        heading_for = late if abs(late) > self._standstill else expected  # braking never turns it round
+        return speed if speed * heading_for > 0 else 0.0
 
     def _hidden_speed(self, time: float) -> float:
         expected, creep = self._drive_train.speed, self._creep.speed
@@ -66,11 +77,13 @@ class Odometer:
     def update(self, believed: Measurement | None) -> Measurement | None:
         """Takes the completed measurement if it was believed. Returns it with the sign that its pose shows."""
         if believed is None:
+            self._reads_motion = False
             if self._drive_train.braking:
                 self.speed = max(self.speed - self._braking_step, 0.0)
             return None
         self.speed = abs(believed.speed)
-        self.stalled = self.standing
+        self._reads_motion = abs(self._reading) > self._standstill
+        self.stalled = self.standing and not self._reads_motion
         if self._floor:
             self._watch_creep(believed)
         self._has_sign = self._has_sign or self._reading < self._clearly_negative
@@ -104,6 +117,7 @@ class Odometer:
         self._drive_train.commanded(command)
         brakes_off = command.mode >= Mode.DRIVE
         if brakes_off and not self._brakes_off:
+            self._by_driver = command.mode is Mode.MANUAL
             self._gear = math.copysign(1.0, command.speed)
             self._direction.assume(self._gear)
         if self._brakes_off and not brakes_off:  # a slow vehicle stops within a cycle, and its creeping with it

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,8 @@ def plan_correction(
         free = _past_the_blockage(surroundings, problem)
         problem = problem._replace(states=problem.states[free], stations=problem.stations[free])
     goal = Rejoin(np.array(problem.states), problem.direction)
+    if site is None:  # `recovery_room` bounds the axles, so a guessed outline does no harm
+        vehicle = replace(vehicle, guessed=())
     planned = plan(vehicle, site or _room(vehicle, problem), problem.state, goal, TIME_LIMIT, bundle=bundle)
     if planned.path is None:
         where = "on the site" if site else f"within recovery_room = {vehicle.limits.recovery_room:g} m"

@@ -7,6 +7,7 @@ import json
 import os
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
@@ -179,7 +180,9 @@ class Recording:
 
     def _take_vehicle(self, source_json: bytes, place: str) -> None:
         if source_json != self._vehicle_json:
-            self.vehicle, self._vehicle_json = parse_vehicle(json.loads(source_json), place), source_json
+            # Before 0.4 a guessed outline was allowed on a site, and it is the one that was driven with.
+            self.vehicle = replace(parse_vehicle(json.loads(source_json), place), guessed=())
+            self._vehicle_json = source_json
 
     def _take_site(self, source_json: bytes) -> RecordedSite:
         if self.recorded_site is None or source_json != self.recorded_site.source_json:

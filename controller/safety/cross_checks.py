@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from controller.safety.calibration import Calibration
-from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
+from controller.safety.diagnosis import Evidence, constant_error, likeliest_cause, wrong_sign
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
 from controller.safety.relations import ACROSS, ALONG, CORNERING, GAIN, SLOPE, TOWED_WEIGHT, TURN, Relations, Stretch
@@ -16,7 +16,6 @@ from controller.safety.windows import WINDOWS, Windows
 from controller.vehicle.description import Vehicle
 
 STRETCH, LONGEST_STRETCH = 0.4, 1.0  # m for a full-size vehicle, and s
-UNEXPLAINED_ANGLE = 0.03  # rad at which the vehicle is stopped; for a position that is `pose_jump`
 LENGTH_TOLERANCE = 0.045  # share of a trailer's length; a vehicle file is commonly wrong by up to 3%
 LENGTH_BOUND = 2.6  # standard deviations
 # By how much a tri-axle group makes its own trailer turn like a longer one, and a dolly that tows it.
@@ -27,18 +26,28 @@ class CrossChecks:
     def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
         self._vehicle, self.relations = vehicle, Relations(vehicle, of_tractor)
         self.calibration = Calibration(self.relations.priors, vehicle.scale)
-        self._limits = np.array([vehicle.limits.pose_jump] * TURN + [UNEXPLAINED_ANGLE] * (1 + len(vehicle.trailers)))
+        self._limits = np.array(self.relations.limits)
         self._noise = np.ones(len(self._limits))  # by relation, as of the last stretch
         self._wrong_length: Fault | None = None
         self.restart()
 
     def restart(self) -> None:
-        """The vehicle may have been moved. What has been learnt is kept, and so is a wrong length."""
+        """The pose is accepted as it is. What has been learnt is kept, and so is a wrong length."""
         self._windows = Windows(len(self._limits))
         self._history: deque[tuple[Stretch, list[list[float]]]] = deque(maxlen=WINDOWS)
-        self._last: list[float] = []
         self.unexplained = [0.0] * len(self._limits)  # by relation, in m or rad
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """The vehicle may have been moved. What was unexplained before stays so."""
+        self._last: list[float] = []
         self.calibration.interrupt()
+
+    def discrepancy(self) -> list[float]:
+        """Each relation's sum over the worst window; zero for an angle that a healthy vehicle could show."""
+        worst = int((self.unexplained / self._limits).argmax())
+        sums = enumerate(self._windows.sums(self._windows.worst(worst)[0]))
+        return [off if i < TURN or self.unexplained[i] else 0.0 for i, off in sums]
 
     def _begin_stretch(self, speed: float) -> None:
         self._first, self._first_speed = self._last, speed
@@ -103,6 +112,10 @@ class CrossChecks:
         """For a vehicle that is stopped anyway: a wrong sign misplaces it before that is proved."""
         angles = self.unexplained[TURN:]
         return wrong_sign(self._evidence(TURN + angles.index(max(angles)))) if any(angles) else None
+
+    def hint(self) -> str:
+        """A constant error that the drive has shown, and that is too large to steer with."""
+        return constant_error(self.relations, [stretch for stretch, _ in self._history])
 
     def _evidence(self, relation: int) -> Evidence:
         count, imbalance, parameters = self._windows.worst(relation)

@@ -14,6 +14,7 @@ from controller.vehicle.state import HEADING
 MENDED = 0.25  # the share of the squared imbalances that a changed sign may leave
 AS_LIKELY = 0.1  # the share of them by which a cause may mend less than the best one, and still be named
 NUDGE = 1e-3  # the size of a trial fault, from which a fitting one is scaled
+LEAST_GAIN_ERROR, LEAST_LATENCY = 0.12, 0.12  # a share and s; less is learnt, and does no harm
 
 
 class Evidence(NamedTuple):
@@ -105,3 +106,30 @@ def likeliest_cause(evidence: Evidence) -> Fault:
     if _name(evidence, HEADING) in suspects and evidence.broken >= TURN and not stretches.change[HEADING].any():
         return Fault(Reason.FROZEN, f"{symptom}; the heading has not changed")
     return Fault(Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(suspects)}")
+
+
+def _fitted(imbalances: Array, feature: Array, nuisance: Array, limit: float) -> float:
+    """The feature's factor in a relation's running sum, or 0 if that explains little."""
+    sums, columns = imbalances.cumsum(), np.column_stack([feature.cumsum(), nuisance.cumsum(), np.ones(len(feature))])
+    left_with, left_without = (
+        np.square(sums - part @ np.linalg.lstsq(part, sums, rcond=None)[0]).sum() for part in (columns, columns[:, 1:])
+    )
+    factor = float(np.linalg.lstsq(columns, sums, rcond=None)[0][0])
+    return factor if left_with < MENDED * left_without and abs(factor) * np.ptp(columns[:, 0]) > limit / 2 else 0.0
+
+
+def constant_error(relations: Relations, history: list[Stretch]) -> str:
+    """Names a steering gain or a latency that fits the last stretches; or nothing."""
+    if len(history) < len(relations.limits):
+        return ""
+    stretches, limits = _stacked(history), relations.limits
+    motion, speed_changes = relations.motion(stretches, np), np.array([each.speed_change for each in history])
+    gain = _fitted(motion.imbalances[TURN], motion.turns[0], stretches.travel, limits[TURN])
+    if abs(gain) > LEAST_GAIN_ERROR:
+        how = f"{abs(gain):.0%} {'more' if gain > 0 else 'less'}"
+        return f"the tractor turns {how} than its wheels say: the steering's gain is {1 + gain:.2f}"
+    lateness = _fitted(motion.imbalances[ALONG], speed_changes, stretches.travel, limits[ALONG])
+    if abs(lateness) > LEAST_LATENCY:
+        what, key = ("speed", "speed_latency") if lateness > 0 else ("pose", "latency")
+        return f"the {what} seems to be {abs(lateness):.2f} s later than is declared: set {key}"
+    return ""

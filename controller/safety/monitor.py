@@ -10,18 +10,21 @@ import math
 
 import numpy as np
 
-from controller.paths.nominal import NominalPath
+from controller.paths.nominal import Leg, NominalPath
 from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.arrival import Miss
 from controller.safety.cross_checks import CrossChecks
+from controller.safety.door_approach import DoorApproach
 from controller.safety.motion_checks import MotionChecks
+from controller.safety.pose_doubt import PoseDoubt
 from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
 from controller.safety.reckoning import Reckoning
 from controller.safety.room import Move, Permit, RoomChecks
 from controller.safety.stopping import Stopping
 from controller.safety.uncertainty import Deviation, Uncertainties
+from controller.site.edges import PreparedSite
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.state import FIRST_JOINT, POSITION
@@ -43,7 +46,14 @@ class Monitor:
     _uncertainties: Uncertainties
     reckoning: Reckoning
 
-    def __init__(self, vehicle: Vehicle, period: float) -> None:
+    def __init__(self, vehicle: Vehicle, period: float, doubt: PoseDoubt | None = None) -> None:
+        """`doubt` is that of the vehicle before this one: another trailer does not mend a fix."""
+        self.doubt = doubt or PoseDoubt(vehicle)
+        self.doubt.new_job()
+        self._site: PreparedSite | None = None
+        self._door: tuple[Leg | None, DoorApproach | None] = (None, None)
+        self._creeping: DoorApproach | None = None  # as of the last permit
+        self._own_remaining = math.inf  # of the leg, by the reckoning
         self._vehicle, self.stopping = vehicle, Stopping(vehicle, period)
         self.motion = MotionChecks(vehicle, self.stopping, period)
         self.room = RoomChecks(vehicle, self.stopping)
@@ -53,12 +63,18 @@ class Monitor:
         self._rolled = 0.0  # m since then
         self._inside_at = -math.inf  # when it last stood within the tolerances
 
+    def set_site(self, site: PreparedSite | None) -> None:
+        self._site, self._door = site, (None, None)
+        self.room.set_site(site)
+
     def observe(self, m: Measurement) -> None:
         if m.of_tractor == self._of_tractor:
             self._readings.add(m)
             self._uncertainties.note_flag(self._readings.degraded)
             self._pose_fault = self.reckoning.advance()
             self._rolled += self._readings.travel
+            if self._pose_fault:
+                self.doubt.report(self.reckoning.return_step)
             return
         before = self.reckoning.state[POSITION] if self._of_tractor is not None else None
         self._of_tractor = m.of_tractor  # another receiver has errors of its own
@@ -68,14 +84,23 @@ class Monitor:
         step = math.dist(before, self.reckoning.state[POSITION]) if before else 0.0
         jump = Fault(Reason.POSE_JUMP, f"the pose is now another segment's, which moves the last axle by {step:.2f} m")
         self._pose_fault = jump if step > self._vehicle.limits.pose_jump else None
+        if self._pose_fault:
+            self.doubt.report()
 
-    def restart(self) -> None:
-        """On arming, which accepts the pose as it is read."""
+    def restart(self, accept_pose: bool = False) -> None:
+        """On arming."""
         moved = math.dist(self.reckoning.state[POSITION], self._last_checked)
         by_others = moved > MOVED_BY_OTHERS * self._vehicle.scale
-        self._cross_checks.restart()
+        if misled := accept_pose or self.doubt.came_back:
+            self._cross_checks.restart()
+        elif self.doubt.unbroken:  # so a step of the fix while it stood counts as one while it drives
+            self._cross_checks.calibration.interrupt()
+        else:
+            self._cross_checks.interrupt()
+        self.doubt.armed()
+        self._creeping = None
         self.room.restart(by_others)
-        if by_others:
+        if by_others or misled:
             self._cross_checks.calibration.doubt_again()
 
     def check(self, progress: Progress, tracking: bool, conclude: bool) -> Fault | None:
@@ -85,19 +110,45 @@ class Monitor:
         self._inside_at = readings.measurement.time
         values = [*reckoning.pose_as_read(), *readings.values[FIRST_JOINT:]] if readings.degraded else readings.values
         mismatch = self._cross_checks.check(readings, values, conclude or reckoning.surprised)
-        motion = self.motion.check(readings.measurement, progress.leg, progress.peek(reckoning.state), tracking)
+        self.doubt.agree()
+        if mismatch and mismatch.reason is Reason.MODEL_MISMATCH:
+            self.doubt.report(self._cross_checks.discrepancy())
+        projection = progress.peek(reckoning.state)
+        self._own_remaining = progress.leg.length - projection.station
+        motion = self.motion.check(readings.measurement, progress.leg, projection, tracking)
         return self._pose_fault or motion or mismatch
 
     def blame(self, fault: Fault) -> Fault:
         """The cause of a vehicle that seems badly placed may be a sensor."""
-        return (fault.reason in BADLY_PLACED and self._cross_checks.suspected_sign()) or fault
+        if fault.reason in BADLY_PLACED and (wrong_sign := self._cross_checks.suspected_sign()):
+            return wrong_sign
+        may_be_misled = fault.reason in (*BADLY_PLACED, Reason.MODEL_MISMATCH, Reason.WRONG_VEHICLE, Reason.POSE_JUMP)
+        hint = may_be_misled and self._of_tractor is not None and self._cross_checks.hint()
+        return Fault(fault.reason, f"{fault.detail}; {hint}") if hint else fault
+
+    def _remaining(self, progress: Progress) -> float:
+        """A shorter way allows more, so the filter's word counts only if it is the longer."""
+        return max(progress.remaining, self._own_remaining)
+
+    def _door_ahead(self, leg: Leg, to_go: float) -> DoorApproach | None:
+        if self._site and self._door[0] is not leg:
+            self._door = leg, DoorApproach.of(self._vehicle, self.stopping, self._site.site, leg)
+        approach = self._door[1]
+        return approach if approach and approach.is_near(to_go) else None
 
     def permit(self, progress: Progress, speed: float, unseen: float) -> Permit:
         """For driving on at `speed`, a magnitude. `unseen` m were driven since the last believed measurement."""
         reckoning, limits, advance = self.reckoning, self._vehicle.limits, progress.projection.point.advance
-        to_go = progress.remaining / advance
+        to_go, bodies = self._remaining(progress) / advance, self._uncertainties.of_bodies()
         may_end = to_go - arrival.end_tolerance(self._vehicle, progress) / advance
-        permit = self.room.check(reckoning, self._uncertainties, Move(progress.leg.direction, speed, unseen, may_end))
+        at_door, most, self._creeping = self._door_ahead(progress.leg, self._own_remaining), math.inf, None
+        if at_door:
+            to_creep = at_door.to_creep(reckoning.state, bodies[-1]) - unseen
+            most = at_door.speed(to_creep, abs(self._readings.measurement.speed))
+            self._creeping = at_door if to_creep <= 0 else None
+        own_door = at_door.door if at_door and at_door.ends_in_front and progress.on_last_leg else None
+        permit = self.room.check(reckoning, bodies, Move(progress.leg.direction, speed, unseen, may_end, own_door))
+        permit = permit._replace(speed=min(permit.speed, most))
         if not self._readings.degraded:
             return permit
         coasted = f"the pose has been degraded for {reckoning.coasted:.1f} m"
@@ -110,8 +161,25 @@ class Monitor:
 
     def ends_leg(self, progress: Progress, speed: float) -> bool:
         """Whether braking now would leave the vehicle within the tolerance of the leg's end."""
-        short = progress.remaining - self.stopping.least_distance(speed) * progress.projection.point.advance
+        short = self._remaining(progress) - self.stopping.least_distance(speed) * progress.projection.point.advance
         return short <= arrival.end_tolerance(self._vehicle, progress)
+
+    def at_face(self, progress: Progress, speed: float) -> bool:
+        """Whether braking now would bring the tail to the face of the door that it creeps up to."""
+        at_door = self._creeping
+        if not (at_door and at_door.ends_in_front and progress.on_last_leg):
+            return False
+        return at_door.gap(self.reckoning.state) < self.stopping.least_distance(speed)
+
+    def held_at_door(self) -> Fault | None:
+        if not (self._creeping and self.motion.held_up):
+            return None
+        gap, name = self._creeping.gap(self.reckoning.state), self._creeping.door.name
+        return Fault(
+            Reason.HELD_UP,
+            f"the vehicle is held up where its tail should be {gap:.2f} m from the face of '{name}': "
+            "the trailer is longer than its file says, the pose is wrong, or something is in the way",
+        )
 
     def tail_deviation(self) -> float:
         """The standard deviation of the last body's place, sideways."""

@@ -16,6 +16,7 @@ ROLLBACK = 0.1  # m/s
 OVERSPEED_SHARE = 1.5  # of the speed limit
 PATIENCE = 5.0  # s for which a vehicle may ignore a request to drive
 HELD_UP = 0.6  # s, beyond `brake_delay`, after which a vehicle that does not move has met something
+STALLED = 0.15  # s after which one that was moving has
 STEERING_TOLERANCE = 0.15  # share of an actuator's limit
 MAX_COURSE_ERROR = 1.45  # rad; the Frenet frame ends at a right angle,
 MIN_FRENET_FACTOR = 0.15  # and at the path's centre of curvature
@@ -41,8 +42,9 @@ class MotionChecks:
         self._closing = [1 - math.exp(-period / lag) for lag in slow_lags]
         self._lows: list[float] = []
         self._highs: list[float] = []
-        self._ignored = 0.0
-        self._unsteered = False
+        self._ignored = self._driving = 0.0
+        self._unsteered = self._got_going = False
+        self._answer_time = vehicle.limits.brake_delay + vehicle.sensors.speed_latency
 
     def commanded(self, command: Command, stalled: bool) -> None:
         if command.mode is Mode.HOLD or not self._lows:
@@ -52,10 +54,12 @@ class MotionChecks:
             self._highs[i] = max(value, self._highs[i] + self._closing[i] * (value - self._highs[i]))
         self._unsteered = command.mode < Mode.DRIVE and not self._vehicle.limits.steer_at_rest
         self._ignored = self._ignored + self._period if stalled and command.mode is Mode.DRIVE else 0.0
+        self._driving = self._driving + self._period if command.mode is Mode.DRIVE else 0.0
+        self._got_going = self._driving > self._answer_time + STALLED and (self._got_going or not stalled)
 
     @property
     def held_up(self) -> bool:
-        return self._ignored > HELD_UP + self._vehicle.limits.brake_delay
+        return self._ignored > (STALLED if self._got_going else HELD_UP + self._answer_time)
 
     def check(self, m: Measurement, leg: Leg, projection: Projection, tracking: bool) -> Fault | None:
         limits, speed, steering = self._vehicle.limits, m.speed, m.steering

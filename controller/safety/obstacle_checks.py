@@ -12,6 +12,7 @@ from controller.paths.nominal import Array
 from controller.safety.uncertainty import Uncertainty
 from controller.safety.way_ahead import WayAhead
 from controller.site.description import Site
+from controller.site.doors import Door
 from controller.site.edges import PreparedSite
 from controller.site.gaps import GapFinder, Poses
 from controller.site.outlines import body_name
@@ -60,7 +61,9 @@ class ObstacleChecks:
     def moved_by_others(self) -> None:
         self._floors[:] = -math.inf
 
-    def check(self, way: WayAhead, uncertainties: list[Uncertainty], to_stop: float = 0.0) -> Obstruction:
+    def check(
+        self, way: WayAhead, uncertainties: list[Uncertainty], to_stop: float = 0.0, may_touch: Door | None = None
+    ) -> Obstruction:
         """`swerving` is left out where it would be more than `to_stop`."""
         poses, finder = way.poses(), self._finder
         longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
@@ -84,7 +87,7 @@ class ObstacleChecks:
         swerving = self._swerving(gaps)
         if face[-1] < face[0] or math.isinf(face[0]):  # it may always leave a door
             to_face, at_face = way.until_negative((face - longer[-1]).tolist())
-            if to_face < free:
+            if to_face < free and finder.door_at(poses, at_face) != may_touch:
                 crossing = f"{body_name(len(longer) - 1)} is about to cross {finder.name_face(poses, at_face)}"
                 return Obstruction(to_face, lambda: crossing, swerving)
 

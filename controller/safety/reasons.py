@@ -41,6 +41,7 @@ class Reason(str, Enum):
     FOLD_PREDICTED = "fold_predicted"
     CORRIDOR_PREDICTED = "corridor_exit_predicted"
     MISSED_GOAL = "missed_goal"
+    HELD_UP = "held_up"
     OBSTACLE = "obstacle"
     SOLVER = "solver_failure"
 

@@ -103,6 +103,8 @@ class Reckoning:
             self.coasted += abs(readings.travel)
             misfit[POSE] = 0.0
         elif self.coasted:
+            step = complex(*misfit[POSITION]) * cmath.rect(1.0, -read[HEADING])
+            self.return_step = [step.real, step.imag]  # along and across
             fault, self.coasted = self._judge_return(math.hypot(*misfit[POSITION])), 0.0
         noises = [max(self._vehicle.noise.position, RECEIVER_NOISE)] * 2 + [each.whole for each in readings.scatters]
         self.surprised = any(abs(off) > SURPRISE * noise for off, noise in zip(misfit.tolist(), noises, strict=True))

@@ -30,6 +30,8 @@ OFFSET, GAIN = 0, 1  # the first two parameters of each relation
 SLOPE = slice(3, 5)  # of ACROSS: how far an axle slides downhill per metre, in two directions
 PARAMETERS = 5
 
+UNEXPLAINED_ANGLE = 0.03  # rad at which the vehicle is stopped; for a position that is `pose_jump`
+
 # Standard deviations of the constant errors, before any driving. Lengths are for a full-size vehicle.
 ANGLE_OFFSET = 0.02  # rad, of the heading, a joint or the wheels
 SPEED_GAIN, STEERING_GAIN, LENGTH_GAIN = 0.03, 0.06, 0.1
@@ -70,6 +72,7 @@ class Relations:
     def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
         self.vehicle, self.of_tractor, self._chain = vehicle, of_tractor, Chain.of(vehicle)
         self.receiver = 0 if of_tractor else len(vehicle.trailers)
+        self.limits = [vehicle.limits.pose_jump] * TURN + [UNEXPLAINED_ANGLE] * (1 + len(vehicle.trailers))
         self._steepest_slip = vehicle.limits.max_grade / CORNERING
         slope, scrub = self._steepest_slip / STEEPEST, SCRUB * vehicle.scale
         self.priors = [

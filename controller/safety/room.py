@@ -11,8 +11,9 @@ from controller.safety.obstacle_checks import ObstacleChecks, Obstruction
 from controller.safety.reasons import Fault, Reason
 from controller.safety.reckoning import Reckoning
 from controller.safety.stopping import Stopping
-from controller.safety.uncertainty import Uncertainties
+from controller.safety.uncertainty import Uncertainty
 from controller.safety.way_ahead import WayAhead
+from controller.site.doors import Door
 from controller.site.edges import PreparedSite
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -28,6 +29,7 @@ class Move(NamedTuple):
     speed: float
     unseen: float  # m driven since the last believed measurement
     to_go: float  # m from that measurement to where the leg may be ended
+    may_touch: Door | None = None  # the one that it creeps up to
 
 
 class Permit(NamedTuple):
@@ -52,7 +54,7 @@ class RoomChecks:
             if moved_by_others:
                 self._obstacles.moved_by_others()
 
-    def check(self, reckoning: Reckoning, uncertainties: Uncertainties, move: Move) -> Permit:
+    def check(self, reckoning: Reckoning, uncertainties: list[Uncertainty], move: Move) -> Permit:
         stopping, to_restart = self._stopping, self._room_to_restart[move.direction]
         horizon = max(to_restart, move.unseen + stopping.gentle_distance(move.speed))
         way = WayAhead(self._vehicle, self._chain, reckoning.state, reckoning.steering, move.direction * horizon)
@@ -62,7 +64,7 @@ class RoomChecks:
         free, describe, swerving = Obstruction()
         if self._obstacles:
             to_stop = stopping.distance(move.speed)
-            free, describe, swerving = self._obstacles.check(way, uncertainties.of_bodies(), to_stop)
+            free, describe, swerving = self._obstacles.check(way, uncertainties, to_stop, move.may_touch)
         sudden, self._site_is_new = self._site_is_new, False
         slowest = move.speed if sudden else min(move.speed, CAUTIOUS_RESERVE * stopping.cautious_speed)
         if free < max(self._needed(slowest, free, move), to_restart):

@@ -56,6 +56,7 @@ class SensorChecks:
         self._fix, self._stuck_angles = FrozenFix(vehicle), StuckAngles(vehicle)
         self._trail = Trail(vehicle.sensors.latency)  # the travel that the pose does not show yet
         self.latest: Measurement | None = None  # that was believed
+        self.in_range: Measurement | None = None  # this cycle's, even if it was not believed
         self.fault: Fault | None = None
         self._alarm: Fault | None = None
         self._doubt: tuple[float, Fault] | None = None  # since when, and why
@@ -71,10 +72,12 @@ class SensorChecks:
         """The measurement if it is believed. Sets `fault`."""
         if measurement:  # an alarm stands until a measurement says otherwise
             self._alarm = _alarm_of(measurement.flags) if measurement.flags else None
-        self.fault = self._alarm
+        self.fault, self.in_range = self._alarm, None
         if measurement:
             travel = travel_between(self.latest or measurement, measurement)
-            if objection := self._out_of_range(measurement, now) or self._discontinuity(measurement, travel):
+            objection = self._out_of_range(measurement, now)
+            self.in_range = None if objection else measurement
+            if objection := objection or self._discontinuity(measurement, travel):
                 self._doubt, measurement = (self._doubt[0] if self._doubt else now, objection), None
             else:
                 self.fault = self.fault or self._follow(measurement, travel)

@@ -32,6 +32,6 @@ class StopTimer:
         if math.dist(position, self._position) > self._visible_move:
             self._moved_at, self._position = now, position
         if now - self._moved_at > self._patience or now - self._began > self._patience + ROLLING_TIME:
-            detail = f"the speed still reads {latest.speed:.2f} m/s after {now - self._began:.0f} s of braking"
-            return Fault(Reason.NOT_STOPPING, detail)
+            reading = f"the speed still reads {latest.speed:.3f} m/s after {now - self._began:.0f} s of braking"
+            return Fault(Reason.NOT_STOPPING, f"the vehicle does not seem to stand: {reading}")
         return None

@@ -59,3 +59,7 @@ class Windows:
         """Of the window with the most unexplained: its stretches, its sum, and the parameters when it began."""
         row = int(self._excess[:, relation].argmax())
         return (self._opened - 1 - row) % WINDOWS + 1, float(self._sums[row, relation]), self._parameters[row]
+
+    def sums(self, stretches: int) -> list[float]:
+        """By relation, of the window of this many stretches."""
+        return list(self._sums[(self._opened - stretches) % WINDOWS].tolist())

@@ -48,6 +48,8 @@ class Surroundings:
     """A site's obstacles and boundary, indexed for one vehicle. States are rows that begin with pose and joints."""
 
     def __init__(self, site: Site, vehicle: Vehicle) -> None:
+        if not site.is_open_ground:
+            vehicle.require_outline()
         self.site, self.vehicle = site, vehicle
         shapes = [shapely.Polygon(obstacle) for obstacle in site.obstacles]
         self._ground = None

@@ -32,6 +32,10 @@ class Site:
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)  # what a reader took, mended and ignored
     obstacle_names: tuple[str, ...] = ()  # empty where an obstacle has none
 
+    @property
+    def is_open_ground(self) -> bool:
+        return not (self.boundary or self.obstacles or self.places)
+
     def name_obstacle(self, index: int) -> str:
         """As the user knows it."""
         name = self.obstacle_names[index] if index < len(self.obstacle_names) else ""

@@ -143,8 +143,11 @@ class GapFinder:
         gaps = edges.gaps(centre, axis, self._half_lengths[body], self._half_widths[body])
         return self._name(int(edges.numbers[gaps.argmin()]))
 
+    def door_at(self, poses: Poses, moment: int) -> Door:
+        return next(door for door, moments in self._doors_of(poses) if moments[moment])
+
     def name_face(self, poses: Poses, moment: int) -> str:
-        return next(f"the face of '{door.name}'" for door, moments in self._doors_of(poses) if moments[moment])
+        return f"the face of '{self.door_at(poses, moment).name}'"
 
     def _name(self, edge: int) -> str:
         for index, obstacle in enumerate(self._site.site.obstacles):

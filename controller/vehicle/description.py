@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from controller.errors import InputError
 from controller.vehicle.state import FIRST_JOINT
 
 MAX_TRAILERS = 12
@@ -123,6 +124,7 @@ class Vehicle:
     sensors: Sensors
     scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
     source: dict[str, Any] = field(compare=False, repr=False)  # the file's content, for recordings
+    guessed: tuple[str, ...] = field(default=(), compare=False)  # what the file leaves out of each body's outline
 
     @cached_property
     def actuators(self) -> tuple[Actuator, ...]:
@@ -157,6 +159,14 @@ class Vehicle:
     @cached_property
     def length(self) -> float:
         return self.wheelbase + sum(trailer.hitch_offset + trailer.length for trailer in self.trailers)
+
+    def require_outline(self) -> None:
+        """A guessed body may be metres too short, and would be backed into whatever stands there."""
+        if self.guessed:
+            raise InputError(
+                f"{self.name}: on a site, the vehicle file must give each body's outline. "
+                f"Measure and add {'; '.join(self.guessed)}"
+            )
 
     def with_actuators(self, **changes: float) -> Vehicle:
         """A copy with the same change made to every actuator."""

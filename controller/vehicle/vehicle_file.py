@@ -83,7 +83,14 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
         sensors=_sensors(sensors, limits),
         scale=scale,
         source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
+        guessed=_left_out_of_outlines([tractor, *tables]),
     )
+
+
+def _left_out_of_outlines(tables: list[Table]) -> tuple[str, ...]:
+    names = ["[tractor]", *(f"[[trailer]] {number}" for number in range(1, len(tables)))]
+    missing = ([key for key in _BODY if key not in table] for table in tables)
+    return tuple(f"{', '.join(keys)} in {name}" for name, keys in zip(names, missing, strict=True) if keys)
 
 
 def _actuator(table: Table, name: str, limit: float, rate: float) -> Actuator:

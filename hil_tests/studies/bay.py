@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 
 from controller.paths.nominal import NominalPath
-from controller.site.description import Site
+from controller.site.description import DEFAULT_GAP, Site
 from controller.site.site_file import parse_site
 from controller.vehicle.description import Vehicle
 
@@ -15,10 +15,11 @@ END_ROOM = 0.5  # between the tail and the dock's wall
 DEPTH, THICKNESS = 13.6, 2.55  # of the trailers that stand on either side
 
 
-def bay_round(path: NominalPath, vehicle: Vehicle) -> Site:
+def bay_round(path: NominalPath, vehicle: Vehicle, door: bool = False) -> Site:
+    """With `door`, the wall is the face of one, and the tail ends at the default gap from it."""
     leg, body, scale = path.legs[-1], vehicle.trailers[-1].body, vehicle.scale
     end = leg.point(leg.length)
-    wall, side = -body.rear - END_ROOM * scale, body.width / 2 + SIDE_ROOM * scale
+    wall, side = -body.rear - (DEFAULT_GAP if door else END_ROOM * scale), body.width / 2 + SIDE_ROOM * scale
     mouth, outer = wall + DEPTH * scale, side + THICKNESS * scale
 
     def block(back: float, front: float, right: float, left: float) -> dict[str, list[list[float]]]:
@@ -31,4 +32,6 @@ def bay_round(path: NominalPath, vehicle: Vehicle) -> Site:
         block(wall, mouth, side, outer),
         block(wall, mouth, -outer, -side),
     ]
-    return parse_site({"clearance": 0.25 * scale, "obstacle": blocks}, "the bay")
+    face = complex(end.x, end.y) + cmath.rect(wall, end.heading)
+    places = [{"name": "door", "dock": [face.real, face.imag, end.heading]}] if door else []
+    return parse_site({"clearance": 0.25 * scale, "obstacle": blocks, "place": places}, "the bay")

@@ -34,9 +34,11 @@ def random_vehicle(rng: random.Random, trailers: int) -> Vehicle:
         offset = rng.choice([0.0, round(rng.uniform(-0.6, 2.0), 2)])
         length = round(rng.uniform(4.0, 9.0 - trailers / 2), 2)
         tables.append({"hitch_offset": offset, "length": length, "max_joint_angle": round(rng.uniform(0.8, 1.1), 2)})
+        tables[-1] |= {"width": 2.55, "front_overhang": -0.1 * length, "rear_overhang": 0.15 * length}
         if rng.random() < 1 / 3:
             tables[-1] |= {"max_steer": 0.35, "max_steer_rate": 0.8, **slow}
     tractor = {"wheelbase": round(rng.uniform(3.2, 4.8), 2), "max_curvature": 0.17, "max_curvature_rate": 0.15, **slow}
+    tractor |= {"width": 2.55, "front_overhang": 1.2, "rear_overhang": 0.8}
     return parse_vehicle({"name": "random", "tractor": tractor, "trailer": tables}, "random")
 
 

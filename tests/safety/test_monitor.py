@@ -11,6 +11,7 @@ from controller.paths.progress import Progress
 from controller.safety.arrival import Miss
 from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
+from controller.safety.room import Permit
 from controller.safety.uncertainty import Deviation, Uncertainty
 from controller.site.edges import prepare_site
 from controller.site.site_file import parse_site
@@ -107,6 +108,7 @@ def test_another_path_keeps_an_arrival_only_if_it_is_true_of_that_one(ahead, end
 @pytest.mark.parametrize(("short", "ends"), [(0.57, True), (0.59, False)])
 def test_a_stop_is_as_good_as_the_planned_one_if_it_ends_within_the_tolerance(short, ends):
     truck = Truck(-short)
+    truck.check()
     assert truck.monitor.ends_leg(truck.progress, 1.0) == ends
 
 
@@ -133,7 +135,15 @@ def test_coasting_ends_where_the_room_does():
 @pytest.mark.parametrize(("short", "brakes"), [(1.05, False), (1.2, True)])
 def test_the_stop_at_a_wall_within_the_tolerance_of_the_end_is_planned(short, brakes):
     truck = Truck(-short, wall=15 - short + 13.82 + 0.125 + 0.057 + 0.85)
+    truck.check()
     assert (truck.monitor.permit(truck.progress, 1.0, 0.0).speed == 0) == brakes
+
+
+def test_a_filter_that_puts_the_end_nearer_does_not_allow_the_shorter_stop():
+    truck = Truck(-1.2, wall=15 - 1.2 + 13.82 + 0.125 + 0.057 + 0.85)
+    truck.check()
+    truck.progress = Truck(-0.3).progress
+    assert (truck.monitor.permit(truck.progress, 1.0, 0.0).speed, truck.monitor.ends_leg(truck.progress, 1)) == (0, 0)
 
 
 def test_its_checks_see_a_jump_after_coasting_a_wrong_gear_and_a_slide():
@@ -143,7 +153,7 @@ def test_its_checks_see_a_jump_after_coasting_a_wrong_gear_and_a_slide():
     truck = Truck(-9)
     assert truck.check() is None
     assert truck.read(left=0.5).check().reason == "model_mismatch"
-    truck.monitor.restart()
+    truck.monitor.restart(accept_pose=True)
     assert truck.read(left=0.5).check() is truck.read(left=0.5).check(conclude=True) is None
 
 
@@ -213,11 +223,12 @@ def in_a_bend(truck):
 
 def test_in_a_bend_the_tractor_has_further_to_go_than_the_last_axle():
     truck, moves = in_a_bend(Truck(-2)), []
-    truck.monitor.room.check = lambda reckoning, uncertainties, move: moves.append(move)
+    truck.check()
+    truck.monitor.room.check = lambda reckoning, uncertainties, move: moves.append(move) or Permit()
     truck.monitor.permit(truck.progress, 1.0, 0.0)
     assert moves[0].to_go == pytest.approx(2 * (2 - 0.25))
     trucks = in_a_bend(Truck(-0.41)), in_a_bend(Truck(-0.43))
-    assert [each.monitor.ends_leg(each.progress, 1.0) for each in trucks] == [True, False]
+    assert [each.check() or each.monitor.ends_leg(each.progress, 1.0) for each in trucks] == [True, False]
 
 
 def test_the_tails_deviation_is_the_last_bodys_noise_sideways():

@@ -181,7 +181,7 @@ class Room:
 
     def permit(self, speed, x=0.0, direction=-1, unseen=0.0, to_go=99.0, joint=0.0):
         reckoning = SimpleNamespace(state=[x, 0.0, 0.0, joint], steering=[0.0] * self.actuators)
-        uncertainties = SimpleNamespace(of_bodies=lambda: [SURE, SURE])
+        uncertainties = [SURE, SURE]
         speed, fault = self.checks.check(reckoning, uncertainties, Move(direction, speed, unseen, to_go))
         return speed if fault is None else fault.reason if speed == 0 else None
 

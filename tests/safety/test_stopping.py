@@ -59,5 +59,5 @@ def test_the_wait_for_a_standstill_ends_soon_after_the_vehicle_was_last_seen_to_
     assert (seconds, *fault) == (
         given_up,
         "not_stopping",
-        f"the speed still reads 2.00 m/s after {given_up:.0f} s of braking",
+        f"the vehicle does not seem to stand: the speed still reads 2.000 m/s after {given_up:.0f} s of braking",
     )

@@ -10,11 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import MS2T, drawbar, hil, make_vehicle, path_of
+from support import MS2T, ROOT, drawbar, hil, make_vehicle, path_of
 
 from acados_build import cache, native
+from acados_build.description import Recipe
 from acados_build.errors import BuildError
 from acados_build.solver import STATUS_NAMES, Library, Solver, Tuning
+from acados_build.sources import sources_of
 from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
 from controller.laws.ltv import LinearMpc
@@ -51,7 +53,8 @@ def test_the_cache_builds_once_and_again_only_when_a_source_changes(tmp_path, mo
     monkeypatch.setattr(cache, "_generate", lambda *arguments: builds.append(build(*arguments)))
     source = tmp_path / "model.py"
     source.write_text("one")
-    wanted = replace(recipe("ltv", load_vehicle("semitrailer")), sources=(source,))
+    monkeypatch.setattr("acados_build.description.sources_of", lambda factory: (source,))
+    wanted = recipe("ltv", load_vehicle("semitrailer"))
     with ThreadPoolExecutor() as pool:
         (folder,) = set(pool.map(cache.cached_solver, [wanted] * 3))
     assert (len(builds), Library(folder).sizes["CONTROLS"]) == (1, 1)
@@ -63,6 +66,17 @@ def test_the_cache_builds_once_and_again_only_when_a_source_changes(tmp_path, mo
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(BuildError, match="no C compiler"):
         cache.cached_solver(wanted)
+
+
+def test_no_source_that_shapes_a_solver_is_missed(tmp_path, monkeypatch):
+    assert ROOT / "controller/paths/nominal.py" in sources_of("controller.laws.nmpc_ocp:describe")
+    (package := tmp_path / "sly").mkdir()
+    (package / "__init__.py").touch()
+    (package / "constants.py").touch()
+    (package / "ocp.py").write_text("def describe():\n    import sly.constants")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(BuildError, match=r"sly\.constants shapes the solver"):
+        cache.cached_solver(Recipe("sly.ocp:describe", {}))
 
 
 def test_it_builds_with_a_bare_environment_in_a_folder_with_spaces(tmp_path):

@@ -38,7 +38,7 @@ def test_any_way_of_saving(tmp_path, encoding):
         ("length = 8.0", "length = nan", "must be between"),
         ("length = 8.0", "length = true", "must be a number"),
         ("length = 8.0", 'length = "8 m"', "must be a number"),
-        ("length = 8.0", "length = 8,0", "line 16.*length = 8,0"),
+        ("length = 8.0", "length = 8,0", "line 23.*length = 8,0"),
         ("max_steer = 0.35", "max_steer = 20", "not degrees"),
         ("max_steer = 0.35", "", "'max_steer' is missing"),
         ("format = 1", "format = 2", "needs a newer drawbar"),
