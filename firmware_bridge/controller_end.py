@@ -8,7 +8,7 @@ from typing import NamedTuple
 from firmware_bridge import messages
 from firmware_bridge.diagnosis import Cause, Objections
 from firmware_bridge.errors import MalformedMessage
-from firmware_bridge.messages import VERSION, Command, Greeting, Kind, Layout, State
+from firmware_bridge.messages import EMULATOR_NONCES, VERSION, Command, Greeting, Kind, Layout, State
 from firmware_bridge.protection import SESSION_TIMEOUT, Health, Session, key, milliseconds, seal, unseal
 from firmware_bridge.sample_age import SampleAge
 from firmware_bridge.seals import CRC_BYTES, explain_seal
@@ -30,6 +30,7 @@ class ControllerEnd:
         self.health = Health()
         self.restarts = 0  # of the ECU, during a session
         self.mismatch = ""  # why the ECU that answered cannot be used
+        self.emulated = False  # the ECU of the latest session says so; any other may or may not be real
         self.sample_age = 0.0  # s for which the ECU had held the sample of the last STATE when it sent it
         self._ages, self._greeted_at = SampleAge(0, 0.0), 0.0  # each session sets its own
         self._short_sessions = 0  # in a row, that the ECU dropped at its time-out
@@ -49,6 +50,11 @@ class ControllerEnd:
     def commands_refused(self) -> bool:
         """STATEs are accepted, but the ECU times each session out as if no COMMAND came."""
         return self._short_sessions >= 2
+
+    @property
+    def longest_sample_age(self) -> float:
+        """For a bound on the latency. It errs by as much as a STATE takes longer on the wire than a WELCOME."""
+        return self.sample_age + self._ages.uncounted
 
     def packet_for(self, command: Command, now: float) -> bytes:
         """The command, or a HELLO while there is no session."""
@@ -114,7 +120,7 @@ class ControllerEnd:
         elif greeting.layout != self._layout:
             self.mismatch = f"the ECU has {greeting.layout}, the vehicle file {self._layout}"
         elif greeting.controller_nonce == self._nonce:
-            self.mismatch = ""
+            self.mismatch, self.emulated = "", greeting.ecu_nonce in EMULATOR_NONCES
             seed = key(self._address, self._nonce, greeting.ecu_nonce)
             self._session = Session(seed, greeting.stamp, now, self.health)
             self._ages, self._greeted_at = SampleAge(greeting.stamp, now), now

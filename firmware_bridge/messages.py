@@ -20,6 +20,7 @@ UNITS = 10_000  # to the metre, the radian and the 1/m
 SPEED_UNITS = 1000  # to the m/s
 MAX_POSITION = 2**53
 MAX_SMALL = 2**31 - 1
+EMULATOR_NONCES = range(0xE5EED000, 0xE5EEE000)  # a WELCOME with such an `ecu_nonce` says that no vehicle is behind it
 
 
 class Kind(IntEnum):

@@ -45,6 +45,7 @@ class SampleAge:
         self._usual_ms = 0  # the age in the first window
         self._stepped_ms = 0  # what steps have added since
         self._drifted_ms = 0  # since the last step
+        self.uncounted = 0.0  # s by which the samples may be older than `of` says
 
     def of(self, stamp: int, echo: int, now: float) -> float:
         """In seconds. Call it for each accepted STATE."""
@@ -54,6 +55,10 @@ class SampleAge:
             self._freshest, self._window_end = None, now + WINDOW
         if self._freshest is None or elapsed(trail.on_arrival, self._freshest.on_arrival) <= 0:
             self._freshest = trail
+        if self._first_window:
+            # The WELCOME has no echo, so up to a round trip of the first age is not agreed on. A bound must count it.
+            on_arrival = elapsed(self._freshest.on_arrival, self._reference.on_arrival)
+            self.uncounted = max(on_arrival - self._steps_up_to(self._freshest), 0) / 1000
         return (self._usual_ms + self._steps_up_to(trail)) / 1000
 
     def _steps_up_to(self, trail: _Trail) -> int:

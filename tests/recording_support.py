@@ -12,6 +12,16 @@ from hil_tests.drives.wires import LINKS
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.injection import Faults, Injection
 
+# The folders of tests/samples, with the version and the number of cycles of each one's recording.
+RELEASES = {
+    "format1": ("0.1.0", 255),
+    "version0.2": ("0.2.0", 556),
+    "version0.3": ("0.3.0", 200),
+    "version0.3.1": ("0.3.1", 199),
+    "version0.3.2": ("0.3.2", 198),
+    "version0.3.3": ("0.3.3", 199),
+}
+
 
 def heading(vehicle=MS2T):
     return header(vehicle, controller="nmpc", rate=10.0, driver=False, link="serial://port", machine={"cpu": "test"})
@@ -40,7 +50,7 @@ def write(file, records, vehicle=MS2T, path=None, limit=0, loads=(), rotate_at=(
                 writer.attach("site", json.dumps(next(sites)).encode())
         writer.add(CYCLE_TOPIC, record.as_message())
         if record.cycle % 5 == 4:
-            writer.sync()
+            writer.flush()
     writer.close()
     return file
 

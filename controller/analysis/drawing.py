@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from controller.analysis.shapes import OBSTACLE, PLACE, TRACTOR, TRAILER
+from controller.analysis.shapes import OBSTACLE, PLACE, TRACTOR, TRAILER, obstacle_labels, plain_text, short_name
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.prepare import Prepared
 from controller.site.description import Site
@@ -19,6 +22,31 @@ from controller.vehicle.kinematics import Chain
 from controller.vehicle.state import POSITION
 
 MAX_POINTS = 3000
+MAX_SHAPES = 500  # beyond which a vector image gets the obstacles as pixels
+
+
+@functools.cache
+def _family_with(character: str) -> str:
+    """Matplotlib's own font has no Chinese, for one, and it does not look for another by itself."""
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name))
+    usable = (font for font in fonts if not font.name.startswith("Last Resort") and Path(font.fname).exists())
+    having = (font.name for font in usable if font_manager.get_font(font.fname).get_char_index(ord(character)))
+    return next(having, "sans-serif")
+
+
+def _as_written(text: str) -> dict[str, Any]:
+    """The style for a user's text."""
+    families = dict.fromkeys(["sans-serif", *(_family_with(each) for each in text if not each.isascii())])
+    return {"parse_math": False, "fontfamily": list(families)}
+
+
+def _label(axes: Axes, text: str, where: Any, colour: str) -> None:
+    text = plain_text(text)
+    axes.annotate(text, where, (4, 4), textcoords="offset points", color=colour, zorder=6, **_as_written(text))
+
+
+def _title(axes: Axes, text: str) -> None:
+    axes.set_title(plain_text(text), **_as_written(plain_text(text)))
 
 
 def thinned(rows: Array, most: int = MAX_POINTS) -> Array:
@@ -52,7 +80,11 @@ def draw_site(axes: Axes, site: Site) -> None:
         axes.plot(*np.array([*site.boundary, site.boundary[0]]).T, color="0.2", linewidth=1.5, label="boundary")
     if site.obstacles:
         shapes = [np.array(obstacle) for obstacle in site.obstacles]
-        axes.add_collection(PolyCollection(shapes, facecolor=OBSTACLE, edgecolor="0.3", label="obstacles", zorder=2))
+        drawn = PolyCollection(shapes, facecolor=OBSTACLE, edgecolor="0.3", label="obstacles", zorder=2)
+        drawn.set_rasterized(len(shapes) > MAX_SHAPES)
+        axes.add_collection(drawn)
+    for name, middle in obstacle_labels(site):
+        _label(axes, name, middle, "0.15")
     for place in site.places:
         if place.area:
             axes.fill(*np.array(place.area).T, fill=False, edgecolor=PLACE, linestyle=":", zorder=2)
@@ -60,7 +92,7 @@ def draw_site(axes: Axes, site: Site) -> None:
         elif pose := place.pose or place.dock:
             x, y, theta = pose
             axes.plot(x, y, marker=(3, 0, np.degrees(theta) - 90), color=PLACE, zorder=5)
-        axes.annotate(place.name, (x, y), (4, 4), textcoords="offset points", color=PLACE, parse_math=False, zorder=6)
+        _label(axes, place.name, (x, y), PLACE)
     axes.autoscale_view()
 
 
@@ -78,7 +110,7 @@ def plot_swept_area(vehicle: Vehicle, prepared: Prepared, file: Path, site: Site
         axes.plot(*thinned(prepared.points).T, ".", color="#2a9d5c", markersize=2, label="input points", zorder=5)
     if prepared.problems:
         axes.plot(*np.array([(p.x, p.y) for p in prepared.problems]).T, "rx", markersize=10, label="problems", zorder=6)
-    axes.set_title(f"{vehicle.name} on {Path(prepared.path.name).name}", parse_math=False)
+    _title(axes, f"{vehicle.name} on {short_name(prepared.path.name)}")
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
     figure.savefig(file, dpi=110)
 
@@ -91,5 +123,5 @@ def plot_ends(vehicle: Vehicle, site: Site, states: list[list[float]], file: Pat
     draw_site(axes, site)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set_title(f"no plan for {vehicle.name} on {site.name}", parse_math=False)
+    _title(axes, f"no plan for {vehicle.name} on {site.name}")
     figure.savefig(file, dpi=110)

@@ -6,7 +6,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle, Outcome, Refused
 from controller.cycle.requests import apply
 from controller.cycle.steering_control import LATE, Solve
 from controller.errors import InputError
@@ -15,6 +15,7 @@ from controller.laws.base import Law, Plan, SolverInput
 from controller.laws.choice import make_law
 from controller.paths.nominal import NominalPath
 from controller.recording.reader import Recording
+from controller.recording.schema import Ending
 from controller.safety.reasons import Fault, Reason
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
@@ -22,10 +23,26 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 
 TOLERANCE = 1e-5  # a tenth of the wire's resolution
+_NOT_THE_END = {
+    Ending.CONTINUED: "; the run goes on in later files, which were not replayed",
+    Ending.INTERRUPTED: "; the service was killed, so its last cycles may not be among them",
+}
+
+
+def _difference(message: dict[str, Any], outcome: Outcome) -> dict[str, Any] | None:
+    """The state counts too, since an arrival and a fault give the same command."""
+    recorded: dict[str, Any] = message["command"] | {"state": message["state"], "reason": message["reason"]}
+    replayed: dict[str, Any] = outcome.command._asdict()
+    replayed |= {"state": outcome.state.value, "reason": outcome.reason.value}
+    ours, theirs = ([side["speed"], *side["steering"]] for side in (replayed, recorded))
+    close = len(ours) == len(theirs) and all(abs(a - b) <= TOLERANCE for a, b in zip(ours, theirs, strict=True))
+    if close and all(recorded[key] == replayed[key] for key in ("mode", "state", "reason")):
+        return None
+    return {"cycle": message["cycle"], "recorded": recorded, "replayed": replayed}
 
 
 def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
-    """Stops at the first command that differs."""
+    """Compares up to the first cycle that differs, and reads the rest to see whether it is whole."""
     recording = Recording(file, whole_run=True)
     header, message = recording.header, dict[str, Any]()
 
@@ -41,39 +58,47 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
         return law_for(subject) if isinstance(subject, Vehicle) else subject
 
     law = law_for(recording.vehicle)
-    cycle, count = Cycle(law, recording.path, header["driver"], as_recorded, recording.site, recording.recover), 0
-    for count, message in enumerate(recording.cycles(), 1):
-        if message["cycle"] != count - 1:
-            raise InputError(f"{file}: cycle {count - 1} is missing, so the cycles from there on cannot be replayed")
+    cycle = Cycle(law, recording.path, header["driver"], as_recorded, recording.site, recording.recover)
+    compared = steered = recorded = 0
+    difference = None
+    for recorded, message in enumerate(recording.cycles(), 1):
+        if difference or recorded != compared + 1 or message["cycle"] != compared:
+            continue
         for request, subject in recording.requests(message):
             with contextlib.suppress(Refused):  # shows as a different command
                 apply(cycle, request, prepared(subject))
         measurement = Measurement(**message["measurement"]) if "measurement" in message else None
         fault = Fault(Reason(message["link_fault"][0]), message["link_fault"][1]) if "link_fault" in message else None
-        command, recorded = cycle.step(message["time"], measurement, fault).command, message["command"]
-        pairs = zip((command.speed, *command.steering), (recorded["speed"], *recorded["steering"]), strict=True)
-        if command.mode != recorded["mode"] or max(abs(a - b) for a, b in pairs) > TOLERANCE:
-            difference = {"cycle": message["cycle"], "recorded": recorded, "replayed": command._asdict()}
-            return _result(count, header["version"], difference)
-    return _result(count, header["version"], None)
+        difference = _difference(message, cycle.step(message["time"], measurement, fault))
+        compared, steered = compared + 1, steered + ("solve" in message)
+    if recording.complete and not difference and compared < max(recorded, recording.cycles_run or 0):
+        raise InputError(f"{file}: cycle {compared} is missing, so the cycles from there on cannot be replayed")
+    counts = {"cycles": compared, "steered_cycles": steered, "recorded_cycles": recorded}
+    return counts | _result(recording, compared, steered, difference)
 
 
-def _result(cycles: int, recorded_by: str, difference: dict[str, Any] | None) -> dict[str, Any]:
-    """Only the version that made a recording is bound to give its commands again."""
-    other_version = recorded_by != __version__
-    if difference is None:
-        note = f"all {cycles} commands are the same"
+def _result(recording: Recording, cycles: int, steered: int, difference: dict[str, Any] | None) -> dict[str, Any]:
+    """Only the version that made a recording is bound to give its commands again. Another gives no verdict."""
+    recorded_by = recording.header["version"]
+    other_version, passed = recorded_by != __version__, None
+    if not recording.complete:
+        so_far = f"cycle {difference['cycle']} differs" if difference else "none of them differs"
+        passed, note = False, f"FAIL: {'; '.join(recording.damage)}. Only {cycles} cycles were replayed, and {so_far}"
+    elif difference is None:
+        evidence = f"{steered} of those cycles steered" if steered else "no cycle steered, so the law was not tried"
+        ending = _NOT_THE_END.get(recording.ending or Ending.FINISHED, "")
+        passed, note = True, f"all {cycles} commands are the same; {evidence}{ending}"
     elif other_version:
         note = (
-            f"the recording is from another version (drawbar {recorded_by}; this is {__version__}), "
+            f"no verdict: the recording is from another version (drawbar {recorded_by}; this is {__version__}), "
             f"which gave other commands from cycle {difference['cycle']} on; to check it, replay it with that version"
         )
     else:
-        note = f"cycle {difference['cycle']} differs"
+        passed, note = False, f"cycle {difference['cycle']} differs"
     return {
-        "identical": difference is None,
-        "passed": difference is None or other_version,
-        "cycles": cycles,
+        "identical": passed is True,
+        "passed": passed,
+        "complete": recording.complete,
         "recorded_by": recorded_by,
         "replayed_by": __version__,
         "other_version": other_version,

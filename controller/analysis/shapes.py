@@ -5,7 +5,8 @@ Positions are from an origin near the drive, since browsers draw in single preci
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,25 @@ COLOURS = {"tractor": TRACTOR, "trailer": TRAILER, "obstacle": OBSTACLE, "place"
 MAX_PATH_POINTS = 40_000  # of all paths together
 PATH_TOLERANCES = 0.002 * 2.0 ** np.arange(16)  # m, for a full-size vehicle; the first that fits those points is used
 MAX_TEXT = 200  # characters
+MAX_LABELS = 40  # of obstacles; a survey with more names than this would be hidden by them
+_FILE_NAME = re.compile(r"/.*|(?!the way to ).*\.[A-Za-z]\w*")
+
+
+def plain_text(text: str) -> str:
+    """Without what XML cannot hold."""
+    return re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)
+
+
+def short_name(path_name: str) -> str:
+    """A file's name without its folders. A place's name may have a slash too, and stays whole."""
+    return Path(path_name).name if _FILE_NAME.fullmatch(path_name) else path_name
+
+
+def obstacle_labels(site: Site) -> list[tuple[str, Array]]:
+    """Each obstacle that the user has named, with its middle. The pieces of one have one label."""
+    named = {site.name_obstacle(i): i for i in reversed(range(len(site.obstacle_names)))}
+    own = {name[1:-1]: i for name, i in named.items() if name.startswith("'")}
+    return [(name, np.mean(site.obstacles[i], axis=0)) for name, i in own.items()] if len(own) <= MAX_LABELS else []
 
 
 def numbers(values: Any, digits: int = 3) -> list[Any]:
@@ -63,24 +83,22 @@ def wheel_angles(vehicle: Vehicle, steering: Array) -> Array:
     return angles
 
 
-def path_shapes(paths: list[NominalPath], origin: Array, scale: float) -> tuple[list[dict[str, Any]], float]:
-    """Also returns how far their lines may be from the true ones."""
-    lines = [shapely.LineString(leg.table[:, POSITION] - origin) for path in paths for leg in path.legs]
+def path_shapes(paths: Iterable[NominalPath], origin: Array, scale: float) -> tuple[list[dict[str, Any]], float]:
+    """Also returns how far their lines may be from the true ones. It holds only one whole path at a time."""
+    drawn: list[dict[str, Any]] = []
+    lines, finest = [], PATH_TOLERANCES[0] * scale / 2
+    for path in paths:
+        legs = [{"direction": leg.direction} for leg in path.legs]
+        drawn.append({"name": short_name(path.name)[:MAX_TEXT], "legs": legs})
+        for leg in path.legs:
+            lines.append(shapely.LineString(leg.table[:, POSITION] - origin).simplify(finest, preserve_topology=False))
     for tolerance in PATH_TOLERANCES * scale:
-        simple = shapely.simplify(lines, tolerance, preserve_topology=False)
+        simple = shapely.simplify(lines, tolerance - finest, preserve_topology=False)
         if shapely.get_num_coordinates(simple).sum() <= MAX_PATH_POINTS:
             break
-    points = iter(simple)
-    return [
-        {
-            "name": Path(path.name).name[:MAX_TEXT],
-            "legs": [
-                {"direction": leg.direction, "points": numbers(shapely.get_coordinates(next(points)))}
-                for leg in path.legs
-            ],
-        }
-        for path in paths
-    ], float(tolerance)
+    for shape, line in zip((leg for path in drawn for leg in path["legs"]), simple, strict=True):
+        shape["points"] = numbers(shapely.get_coordinates(line))
+    return drawn, float(tolerance)
 
 
 def site_shape(site: Site, origin: Array) -> dict[str, Any]:
@@ -88,6 +106,9 @@ def site_shape(site: Site, origin: Array) -> dict[str, Any]:
         "name": site.name[:MAX_TEXT],
         "boundary": numbers(site.boundary - origin) if site.boundary else None,
         "obstacles": [numbers(obstacle - origin) for obstacle in site.obstacles],
+        "obstacle_labels": [
+            {"name": name[:MAX_TEXT], "at": numbers(at - origin)} for name, at in obstacle_labels(site)
+        ],
         "places": [
             {
                 "name": place.name[:MAX_TEXT],

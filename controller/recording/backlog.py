@@ -9,8 +9,10 @@ from typing import NamedTuple
 from controller.recording.schema import PATH_ATTACHMENT, SITE_ATTACHMENT, VEHICLE_ATTACHMENT
 
 FRAME = struct.Struct("<cI")  # kind and size
-HEADER, FIRST_PATH, PATH, SITE, VEHICLE, CYCLE, LOG, END = b"H", b"F", b"P", b"S", b"V", b"C", b"L", b"E"
+HEADER, PATH, SITE, VEHICLE, CYCLE, END = b"H", b"P", b"S", b"V", b"C", b"E"
+LOG, PRINTED_LOG = LOGS = b"L", b"l"
 ATTACHMENTS = {PATH: PATH_ATTACHMENT, SITE: SITE_ATTACHMENT, VEHICLE: VEHICLE_ATTACHMENT}
+IN_FORCE = {kind.lower(): name for kind, name in ATTACHMENTS.items()}  # what a recorder starts with; of no request
 MAX_ATTACHED_BYTES = 1 << 23  # of waiting attachments, beyond which no more are let in
 
 
@@ -40,7 +42,7 @@ class Backlog:
         if frame.kind in ATTACHMENTS:
             self._new_attachments.append(frame)
             return True
-        if frame.kind == LOG and full:
+        if frame.kind in LOGS and full:
             return False
         if frame.kind == CYCLE:
             if full or (self._new_attachments and self._attached_bytes > MAX_ATTACHED_BYTES):

@@ -21,13 +21,14 @@ class LogLines:
         since, count = self._windows.get(level, (now, 0))
         if now - since > WINDOW:
             if count > BURST:
-                self._print(level, f"{count - BURST} more lines like these were left out")
+                self.print(level, f"{count - BURST} more lines like these were left out")
             since, count = now, 0
         self._windows[level] = since, count + 1
         if count < BURST:
-            self._print(level, message)
+            self.print(level, message)
 
-    def _print(self, level: int, message: str) -> None:
+    def print(self, level: int, message: str) -> None:
+        """Whatever the allowance."""
         prefix = f"<{_SYSLOG_PRIORITIES.get(level, 6)}>" if self._journal else "drawbar: "
         if self._stream.isatty():
             prefix = "\r\x1b[K" + prefix  # a bench may have a progress bar on this line

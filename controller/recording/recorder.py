@@ -7,6 +7,7 @@ recording of a service that was killed.
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import os
 import sys
@@ -16,7 +17,7 @@ from pathlib import Path
 
 import msgpack
 
-from controller.recording.backlog import ATTACHMENTS, CYCLE, END, FIRST_PATH, FRAME, HEADER, LOG, Backlog, Frame
+from controller.recording.backlog import ATTACHMENTS, CYCLE, END, FRAME, HEADER, IN_FORCE, LOG, LOGS, Backlog, Frame
 from controller.recording.log_lines import LogLines
 from controller.recording.schema import CYCLE_TOPIC, LOG_TOPIC, CycleRecord, Ending
 from controller.recording.terminal_thread import TerminalThread
@@ -71,18 +72,19 @@ class Disk(threading.Thread):
 
     def _store(self, frame: Frame) -> None:
         if frame.kind == HEADER:
-            self._writer = RecordingWriter(self._file, self._limit, msgpack.unpackb(frame.payload), self._warn)
+            tell = functools.partial(self._lines.print, logging.INFO)
+            self._writer = RecordingWriter(self._file, self._limit, msgpack.unpackb(frame.payload), tell)
         now, writer = time.monotonic(), self._writer
         if not writer:
             return
-        if frame.kind == FIRST_PATH:
-            writer.set_path(bytes(frame.payload))
+        if frame.kind in IN_FORCE:
+            writer.put_in_force(IN_FORCE[frame.kind], bytes(frame.payload))
         elif frame.kind in ATTACHMENTS:
             writer.attach(ATTACHMENTS[frame.kind], bytes(frame.payload))
         elif frame.kind == END:
             cycles = msgpack.unpackb(frame.payload)
             writer.close(Ending.INTERRUPTED if cycles is None else Ending.FINISHED, cycles)
-        elif frame.kind == LOG and now >= self._retry_at:
+        elif frame.kind in LOGS and now >= self._retry_at:
             writer.add(LOG_TOPIC, dict(zip(("time", "level", "message"), msgpack.unpackb(frame.payload), strict=True)))
         elif frame.kind == CYCLE and now < self._retry_at:
             self._failed += 1

@@ -3,34 +3,46 @@
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import logging
 import os
 import select
-import signal
 import subprocess
-import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
 import msgpack
 
-from controller.errors import InputError
-from controller.recording.backlog import CYCLE, END, FIRST_PATH, FRAME, HEADER, LOG, PATH, SITE, VEHICLE, Backlog, Frame
+from controller.recording.backlog import (
+    CYCLE,
+    END,
+    FRAME,
+    HEADER,
+    IN_FORCE,
+    LOG,
+    PATH,
+    PRINTED_LOG,
+    SITE,
+    VEHICLE,
+    Backlog,
+    Frame,
+)
 from controller.recording.log_lines import LogLines
+from controller.recording.recorder_process import IMPORT_ROOT as IMPORT_ROOT
+from controller.recording.recorder_process import PIPE_SIZE as PIPE_SIZE
+from controller.recording.recorder_process import Starter
 from controller.recording.schema import CycleRecord
 from controller.recording.terminal_thread import TerminalThread
 
 log = logging.getLogger(__name__)
 MAX_BACKLOG = 2000  # frames
-PIPE_SIZE, WRITE_SIZE = 1 << 20, 1 << 17  # bytes
+WRITE_SIZE = 1 << 17  # bytes
 WRITES_AT_ONCE = 8
 CLOSING_TIME = 5.0  # s to hand over the backlog, and again for the recorder to end
 TERMINAL_PATIENCE = 0.5  # s
 STDERR = 2
-IMPORT_ROOT = Path(__file__).parents[2]  # children start here, where no `controller.py` of the user's shadows ours
 
 
 class Sink(Protocol):
@@ -56,44 +68,29 @@ def cause_of_death(status: int) -> str:
     return f"signal {-status}" if status < 0 else f"exit status {status}"
 
 
-def _start_recorder(file: Path | None, limit_mb: float | None) -> subprocess.Popen[bytes]:
-    arguments = [str(file.absolute()) if file else "", str(limit_mb or 0)]
-    command = [sys.executable, "-m", "controller.recording.recorder", *arguments]
-    # The service's last moments are still to be recorded, so what ends the service must not end the recorder. Its own
-    # session keeps Ctrl-C from it, and it inherits this mask, which keeps out systemd's stop and watchdog.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM, signal.SIGABRT])
-    try:
-        return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=IMPORT_ROOT, start_new_session=True
-        )
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
 class RecorderPipe(logging.Handler):
-    """While it is entered, it also takes over the process's logging."""
+    """While it is entered, it also takes over the process's logging. A recorder that dies is started again."""
 
     def __init__(self, file: Path | None, limit_mb: float | None, now: Callable[[], float] = time.monotonic) -> None:
         """`now` is the cycles' clock, which stamps the log lines too."""
         super().__init__()
-        self._now = now
-        if file and (file.is_dir() or not os.access(file if file.is_char_device() else file.parent, os.W_OK)):
-            raise InputError(f"{file}: cannot record there; it must be a file in a folder that can be written to")
-        self.failure = ""
-        self._recording = file is not None
+        self._starter = Starter(file, limit_mb)
+        self._now, self._recording = now, file is not None
+        self.failure = ""  # the last; it stays, since the recording has a gap
         self._backlog = Backlog(MAX_BACKLOG)
         self._unsent: list[memoryview] = []  # of the frame that is on its way
+        self._in_force: dict[bytes, Frame] = {}  # the header, path, site and vehicle as last sent
+        self._opening: deque[Frame] = deque()  # those of them that a new recorder is still to get
         self._cycles = self._dropped_here = self._dropped_there = 0
-        self._recorder = _start_recorder(file, limit_mb)
         # Idle unless the recorder fails. Started now, so that it does not inherit the loop's priority.
         self._terminal = TerminalThread(STDERR)
         self._own_lines = LogLines(self._terminal)
-        assert self._recorder.stdin and self._recorder.stdout
-        self._out, self._in = self._recorder.stdin, self._recorder.stdout
-        for pipe in (self._out, self._in):
-            os.set_blocking(pipe.fileno(), False)
-        with contextlib.suppress(OSError):
-            fcntl.fcntl(self._out, fcntl.F_SETPIPE_SZ, PIPE_SIZE)
+        self._attach(self._starter.start())
+
+    def _attach(self, recorder: subprocess.Popen[bytes]) -> None:
+        assert recorder.stdin and recorder.stdout
+        self._recorder, self._out, self._in = recorder, recorder.stdin, recorder.stdout
+        self._running = True
 
     def __enter__(self) -> RecorderPipe:
         self._handlers, logging.root.handlers = logging.root.handlers, [self]
@@ -106,8 +103,11 @@ class RecorderPipe(logging.Handler):
     def finish(self, in_good_order: bool = True) -> None:
         if in_good_order:  # without this frame, the recording says that its end is missing
             self._backlog.offer(Frame(END, msgpack.packb(self._cycles)))
+        self._write()
+        self._starter.close()
+        self._write()  # a recorder that has only now been started gets the cycles that wait
         until = time.monotonic() + CLOSING_TIME
-        while (self._backlog or self._unsent) and time.monotonic() < until and not self.failure:
+        while (self._backlog or self._unsent) and time.monotonic() < until and self._running:
             self._write()
             time.sleep(0.001)
         self._out.close()
@@ -124,6 +124,7 @@ class RecorderPipe(logging.Handler):
 
     @property
     def dropped(self) -> int:
+        """Without those that a recorder took with it when it died."""
         with contextlib.suppress(BlockingIOError):
             while not self._in.closed and (counts := os.read(self._in.fileno(), 8000)):
                 self._dropped_there = int.from_bytes(counts[-8:], "little")
@@ -131,45 +132,59 @@ class RecorderPipe(logging.Handler):
 
     def start(self, header: dict[str, object], path: bytes) -> None:
         if self._recording:
-            self._offer(Frame(HEADER, msgpack.packb(header, unicode_errors="replace")))
-            self._offer(Frame(FIRST_PATH, path))
+            self._backlog.offer(Frame(HEADER, msgpack.packb(header, unicode_errors="replace")))
+            self._backlog.offer(Frame(PATH.lower(), path))
 
     def path(self, packed: bytes | memoryview) -> None:
         if self._recording:
-            self._offer(Frame(PATH, packed))
+            self._backlog.offer(Frame(PATH, packed))
 
     def site(self, source_json: bytes) -> None:
         if self._recording:
-            self._offer(Frame(SITE, source_json))
+            self._backlog.offer(Frame(SITE, source_json))
 
     def vehicle(self, source_json: bytes) -> None:
         if self._recording:
-            self._offer(Frame(VEHICLE, source_json))
+            self._backlog.offer(Frame(VEHICLE, source_json))
 
     def cycle(self, record: CycleRecord) -> None:
         self._cycles += 1
-        if self._recording and not self._offer(Frame(CYCLE, msgpack.packb(record, unicode_errors="replace"))):
+        if self._recording and not self._backlog.offer(Frame(CYCLE, msgpack.packb(record, unicode_errors="replace"))):
             self._dropped_here += 1
-            if not self.failure and self._dropped_here % MAX_BACKLOG == 1:
+            if self._running and self._dropped_here % MAX_BACKLOG == 1:
                 self._own_lines.write(time.monotonic(), logging.WARNING, "the recorder is too slow; dropping records")
         self._write()
 
     def emit(self, record: logging.LogRecord) -> None:
-        now, message = self._now(), record.getMessage()
-        if not self._offer(Frame(LOG, msgpack.packb([now, record.levelno, message], unicode_errors="replace"))):
-            self._own_lines.write(now, record.levelno, message)
+        self._write()  # so that no line goes to a recorder that has died
+        self._log(record.levelno, record.getMessage())
         self._write()
 
-    def _offer(self, frame: Frame) -> bool:
-        return not self.failure and self._backlog.offer(frame)
+    def _log(self, level: int, message: str) -> None:
+        now = self._now()
+        line = msgpack.packb([now, level, message], unicode_errors="replace")
+        if not (self._backlog.offer(Frame(LOG if self._running else PRINTED_LOG, line)) and self._running):
+            self._own_lines.write(now, level, message)
+
+    def _next_frame(self) -> Frame:
+        if self._opening:
+            return self._opening.popleft()
+        kind, payload = frame = self._backlog.take()
+        if kind == HEADER:
+            self._in_force[kind] = frame
+        elif kind.lower() in IN_FORCE:
+            self._in_force[kind.lower()] = Frame(kind.lower(), payload)
+        return frame
 
     def _write(self) -> None:
-        if not self.failure and (status := self._recorder.poll()) is not None:
-            self._fail(f"the recorder died ({cause_of_death(status)})")
+        if self._running and (status := self._recorder.poll()):  # it ends with 0 only when it is told to
+            self._lose(f"the recorder died ({cause_of_death(status)})")
+        if not self._running and (recorder := self._starter.take()):
+            self._take_over(recorder)
         with contextlib.suppress(BlockingIOError, BrokenPipeError):
-            for _ in range(WRITES_AT_ONCE):
-                if self._backlog and not self._unsent:
-                    kind, payload = self._backlog.take()
+            for _ in range(WRITES_AT_ONCE * self._running):
+                if (self._opening or self._backlog) and not self._unsent:
+                    kind, payload = self._next_frame()
                     self._unsent = [memoryview(FRAME.pack(kind, len(payload))), memoryview(payload)]
                 if not self._unsent:
                     return
@@ -178,10 +193,23 @@ class RecorderPipe(logging.Handler):
                 whole = written == len(start) + len(rest)
                 self._unsent = [] if whole else [start[written:], rest[max(written - len(start), 0) :]]
 
+    def _lose(self, cause: str) -> None:
+        self._dropped_here, self._dropped_there, self._unsent = self.dropped, 0, []
+        self._out.close()
+        self._in.close()
+        self._fail(cause)
+        self._starter.ask()
+
+    def _take_over(self, recorder: subprocess.Popen[bytes]) -> None:
+        self._attach(recorder)
+        self._opening = deque(self._in_force.values())
+        again = "was started again" + ", in a new file" * self._recording
+        self.failure += f"; it {again}"
+        self._log(logging.WARNING, f"the recorder {again}")
+
     def _fail(self, cause: str) -> None:
-        self.failure = cause + ("; the recording is cut off" if self._recording else "")
-        self._own_lines.write(time.monotonic(), logging.ERROR, self.failure)
-        self._drop_backlog()
+        self._running, self.failure = False, cause + ("; the recording is cut off" if self._recording else "")
+        self._log(logging.ERROR, self.failure)
 
     def _drop_backlog(self) -> None:
         """Its cycles are counted as lost, and its log lines printed from here."""

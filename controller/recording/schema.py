@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from controller.vehicle.description import Vehicle
     from firmware_bridge.messages import Command
 
-FORMAT = 1  # entries and fields may be added within a format; a reader takes what it knows
+FORMAT = 2  # entries and fields may be added within a format; a reader takes what it knows
 METADATA, END_METADATA = "drawbar", "drawbar.end"
 PATH_ATTACHMENT, SITE_ATTACHMENT, VEHICLE_ATTACHMENT = "path", "site", "vehicle"  # the last two are header entries too
+KEPT_AS, RECORD_LIMIT, SPLIT = "kept_as", "record_limit", "split"  # header entries that the writer adds
+ZSTD = "application/zstd"  # the media type of a site; format 1 has plain JSON
 CYCLE_TOPIC, LOG_TOPIC = "/drawbar/cycle", "/drawbar/log"
 LOAD, CORRECT, SET_SITE, SET_VEHICLE = "load", "correct", "site", "vehicle"
 PATH_REQUESTS = (LOAD, CORRECT, SET_VEHICLE)  # each comes with a path attachment; another vehicle's is the empty path
@@ -75,6 +77,8 @@ class CycleRecord(NamedTuple):
     remaining: float | None = None  # m of path
     detail: str = ""
     cpu: StageTimes | None = None  # the CPU time within each of `stages`
+    sample_age: float | None = None  # for which the ECU had held the measurement, if there is a link
+    emulated: bool = False  # the measurement is from an ECU that says that it is the emulator
 
     def as_message(self) -> dict[str, Any]:
         """What is not known is left out, so that each field has one type for viewers to plot."""
@@ -102,6 +106,10 @@ class CycleRecord(NamedTuple):
         if self.measurement:
             message["measurement"] = dict(zip(Measurement._fields, self.measurement, strict=True))
             message |= {"latency_ms": _ms(self.latency), "round_trip_ms": _ms(self.round_trip)}
+        if self.measurement and self.sample_age is not None:
+            message["sample_age_ms"] = _ms(self.sample_age)
+        if self.emulated:
+            message["emulated"] = True
         return message
 
 
@@ -132,6 +140,7 @@ def header(
         "machine": machine,
         "run": os.urandom(8).hex(),  # all else can be the same after a restart
         "epoch": time.time() - time.monotonic(),
+        "started": time.time(),  # a simulator's clock has nothing to do with the epoch
         "recover": recover,
         "sim_time": sim_time,
         **({"site": site.source} if site else {}),
@@ -154,8 +163,9 @@ SCHEMAS = {
         "drawbar.Cycle",
         _object(
             **dict.fromkeys(("cycle", "time", "sent", "station", "iterations", "skipped", "wire_busy"), _NUMBER),
-            **dict.fromkeys(("margin_ms", "latency_ms", "round_trip_ms", "remaining"), _NUMBER),
+            **dict.fromkeys(("margin_ms", "latency_ms", "round_trip_ms", "sample_age_ms", "remaining"), _NUMBER),
             **dict.fromkeys(("state", "reason", "detail", "solve"), _TEXT),
+            emulated=_FLAG,
             error=_NUMBERS,
             link_fault={"type": "array", "items": _TEXT},
             requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, leg=_NUMBER, reason=_TEXT)},

@@ -77,6 +77,8 @@ class Loop:
             latency=sent - link.arrived,
             round_trip=link.round_trip,
             wire_busy=link.transport.traffic.busy,
+            sample_age=link.end.longest_sample_age,
+            emulated=link.end.emulated and measurement is not None,
         )
         self.sink.cycle(record)
         self.count, self._recording_took = self.count + 1, perf_counter() - recording

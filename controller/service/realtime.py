@@ -13,6 +13,40 @@ from pathlib import Path
 from typing import Any
 
 _LOCK_PAGES_AS_USED = 1 | 2 | 4  # MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT
+WAKE_LATENCY_DEVICE = "/dev/cpu_dma_latency"
+
+
+class WakeLatency:
+    """Keeps the CPUs out of sleep states that are slow to leave, as cyclictest and rtla do while they measure.
+
+    The kernel honours the request while the device stays open.
+    """
+
+    def __init__(self) -> None:
+        self._descriptor: int | None = None
+        self.release()
+
+    @property
+    def held(self) -> bool:
+        return self._descriptor is not None
+
+    def hold(self) -> None:
+        self.release()
+        try:
+            self._descriptor = os.open(WAKE_LATENCY_DEVICE, os.O_WRONLY)
+            os.write(self._descriptor, bytes(4))  # microseconds, as a 32-bit integer
+            self.state = "held at 0 µs"
+        except OSError as error:
+            self.release()
+            self.state = f"not held ({WAKE_LATENCY_DEVICE}: {error.strerror})"
+
+    def release(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+        self._descriptor, self.state = None, "not asked for"
+
+
+wake_latency = WakeLatency()  # of this process
 
 
 def _lock_memory() -> None:
@@ -28,8 +62,11 @@ def _lock_memory() -> None:
 def request_real_time(priority: int, cpu: int | None, helpers: Sequence[int] = ()) -> list[str]:
     """For the calling thread, and one step lower for each helper thread in turn. Returns what was refused.
 
-    Priority 0 asks for nothing but the given CPU.
+    Priority 0 asks for nothing but the given CPU. The wake-up latency is held where that is allowed, which by default
+    is only to root, so it does not count as refused.
     """
+    if priority:
+        wake_latency.hold()
     threads = {0: priority} | {thread: max(priority - step, 1) for step, thread in enumerate(helpers, 1)}
 
     def schedule() -> None:
@@ -81,6 +118,7 @@ def describe_machine(refused: list[str]) -> dict[str, Any]:
     models = [line.partition(":")[2].strip() for line in processors.split("\n") if "model name" in line]
     fifo = os.sched_getscheduler(0) == os.SCHED_FIFO
     return {
+        "host": platform.node(),
         "cpu": f"{models[0] if models else platform.machine()}, {os.cpu_count()} cores",
         "virtual": "hypervisor" in processors.split(),  # only x86 says so
         "kernel": f"{platform.release()} {platform.version()}",
@@ -88,6 +126,7 @@ def describe_machine(refused: list[str]) -> dict[str, Any]:
         "scheduler": f"SCHED_FIFO {os.sched_getparam(0).sched_priority}" if fifo else "time-sharing",
         "affinity": cpus,
         "governor": _read(f"/sys/devices/system/cpu/cpu{cpus[-1]}/cpufreq/scaling_governor") or "not exposed",
+        "cpu_dma_latency": wake_latency.state,
         "python": platform.python_version(),
         "refused": refused,
     }

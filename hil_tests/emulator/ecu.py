@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from controller.vehicle.state import HEADING, Y
 from firmware_bridge.ecu_end import EcuEnd
-from firmware_bridge.messages import Command, Flag, Layout, Mode, State
+from firmware_bridge.messages import EMULATOR_NONCES, Command, Flag, Layout, Mode, State
 from firmware_bridge.transport import Transport
 from hil_tests.emulator.injection import ECU, SERVICE, SERVICE_FAULTS, Faults, Injection
 from hil_tests.emulator.reading_faults import ReadingFaults
@@ -42,7 +42,8 @@ class Ecu:
         self._boot()
 
     def _boot(self) -> None:
-        self.end = EcuEnd(self._layout, self.faults.random.getrandbits(32), self._address)
+        nonce = EMULATOR_NONCES[self.faults.random.getrandbits(10)]  # each session then takes the next
+        self.end = EcuEnd(self._layout, nonce, self._address)
 
     @property
     def started(self) -> bool:

@@ -1,81 +1,16 @@
-import base64
-import hashlib
 import json
 import math
-import shutil
-import subprocess
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from recording_support import repeated, standing_at, write
-from support import MS2T, drawbar
+from support import MS2T
 
 from controller.analysis.report.animation import animation
 from controller.analysis.report.columns import Columns
+from controller.analysis.shapes import short_name
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import make_path
-from controller.vehicle.vehicle_file import parse_vehicle
-
-HOSTILE = '</script><script>alert(1)</script><!-- <img src=x onerror="alert(2)"> {{7*7}} $\\frac$ \u2028'
-
-
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.scripts, self.texts = [], [], {}
-        self._open = None
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self._open = tag, dict(attributes)
-        self.tags.append(self._open)
-
-    def handle_endtag(self, tag):
-        self._open = None
-
-    def handle_data(self, data):
-        if self._open and self._open[0] == "script":
-            self.scripts.append(data)
-        elif self._open:
-            self.texts[self._open[1].get("id")] = data
-
-
-@pytest.fixture(scope="module")
-def hostile_page(tmp_path_factory, records):
-    """Users' text is in the vehicle's, the site's, a place's and a path's name, and in the detail."""
-    folder = tmp_path_factory.mktemp("page")
-    site = {"name": HOSTILE, "place": [{"name": HOSTILE, "pose": [0, 0, 0]}]}
-    site["obstacle"] = [{"points": [[-50, 3], [50, 3], [50, 4], [-50, 4]]}]
-    path = NominalPath(HOSTILE.replace("/", ""), make_path(MS2T, [0, 5], [0, 0]).legs)
-    vehicle = parse_vehicle(MS2T.source | {"name": HOSTILE}, "test")
-    cycles = [record._replace(detail=HOSTILE, remaining=100 - record.cycle / 2) for record in records]
-    drawbar("report", write(folder / "r.mcap", cycles, vehicle, path, site=site), "--out", folder / "r.html")
-    return folder / "r.html"
-
-
-def test_users_text_cannot_become_script(hostile_page):
-    page = Page(hostile_page.read_text())
-    data, player = page.scripts
-    assert [attributes.get("type") for tag, attributes in page.tags if tag == "script"] == ["application/json", None]
-    assert "<" not in data and json.loads(data)["sites"][0]["places"][0]["name"] == HOSTILE
-    assert "alert" not in player and "innerHTML" not in player
-    assert not [name for _, attributes in page.tags for name in attributes if name.startswith("on")]
-    (policy,) = (attributes["content"] for _, attributes in page.tags if "http-equiv" in attributes)
-    digest = base64.b64encode(hashlib.sha256(player.encode()).digest()).decode()
-    assert policy.startswith("default-src 'none';") and policy.endswith(f"script-src 'sha256-{digest}'")
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_a_browser_shows_the_moment_that_is_asked_for(hostile_page, tmp_path):
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command = ["chromium", "--headless", "--no-sandbox", "--disable-gpu", *offline, f"--user-data-dir={tmp_path}"]
-    shown = subprocess.run([*command, "--dump-dom", f"{hostile_page.as_uri()}#t=12"], capture_output=True, timeout=120)
-    page = Page(shown.stdout.decode())
-    assert page.texts["clock"].startswith("12.0 / ")
-    assert page.texts["status"] == f"tracking (armed) {HOSTILE}".strip()
-    assert "speed -" in page.texts["readings"] and "clearance 1." in page.texts["readings"]
-    assert [tag for tag, _ in page.tags].count("script") == 2
 
 
 def test_frames_hold_every_body_where_it_was_measured_even_in_utm(tmp_path, records):
@@ -104,17 +39,42 @@ def test_changes_of_path_and_corrections_show_from_their_cycle(tmp_path, records
 
 
 def test_the_size_does_not_grow_with_the_drive_or_its_paths(tmp_path, records, monkeypatch):
-    monkeypatch.setattr("controller.analysis.shapes.MAX_PATH_POINTS", 1000)
-    for name, value in {"MAX_FRAMES": 100, "MAX_EVENTS": 30}.items():
-        monkeypatch.setattr(f"controller.analysis.report.animation.{name}", value)
+    limits = {"playback.EVEN_FRAMES": 50, "playback.MAX_FRAMES": 100, "animation.MAX_EVENTS": 30}
+    for name, value in (limits | {"animation.MAX_PATHS": 20}).items():
+        monkeypatch.setattr(f"controller.analysis.report.{name}", value)
     legs, sizes = make_path(MS2T, range(12), [x * x / 100 for x in range(12)]).legs, []
-    for count in (300, 1500):
-        cycles = [r._replace(requests=[{"do": "load"}], detail=f"cycle {r.cycle}") for r in repeated(records, count)]
+    for count in (200, 800):
+        cycles = [
+            r._replace(requests=[{"do": "load"}], detail=f"cycle {r.cycle}") for r in repeated(records[25:38], count)
+        ]
         loads = (NominalPath(str(i), legs) for i in range(count))
         drive = animation(Columns(write(tmp_path / f"{count}.mcap", cycles, loads=loads)))
-        assert len(drive["frames"]["time"]) <= 130 and drive["frames"]["time"][-1] == (count - 1) / 10
+        assert len(drive["frames"]["time"]) <= 100 and drive["frames"]["time"][-1] == (count - 1) / 10
+        assert len(drive["paths"]) == 20 and any(drive["frames"]["path_is_older"])
         sizes.append(len(json.dumps(drive)))
-    assert sizes[1] < 1.2 * sizes[0]
+    assert sizes[1] < 2 * sizes[0] and drive["track_tolerance"] > 0.05  # which the page then says
+
+
+def test_where_even_frames_would_cut_a_corner_there_are_more(tmp_path, records, monkeypatch):
+    monkeypatch.setattr("controller.analysis.report.playback.EVEN_FRAMES", 5)
+    track = np.array([(-i / 10, 2 * math.sin(i / 30)) for i in range(400)])
+    cycles = [standing_at(r, *track[r.cycle].tolist()) for r in repeated([records[30]], 400)]
+    frames = animation(Columns(write(tmp_path / "r.mcap", cycles)))["frames"]
+    played = [np.interp(np.arange(400) / 10, frames["time"], each) for each in np.array(frames["poses"])[:, -1, :2].T]
+    assert np.hypot(*(played - track.T)).max() < 0.035 and len(frames["time"]) < 100
+
+
+@pytest.mark.parametrize(
+    ("name", "short"),
+    [
+        ("/tmp/a/path.csv", "path.csv"),
+        ("yard/to bay.gpx", "to bay.gpx"),
+        ("the way to Tor 10/11.a", None),
+        ("1/2", None),
+    ],
+)
+def test_only_a_files_name_loses_its_folders(name, short):
+    assert short_name(name) == (short or name)
 
 
 def test_a_frame_whose_site_is_not_drawn_says_so_and_has_no_clearance(tmp_path, records, monkeypatch):

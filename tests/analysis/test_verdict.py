@@ -1,5 +1,5 @@
 import pytest
-from recording_support import files_of, write
+from recording_support import files_of, repeated, write
 from support import drawbar
 
 from controller.recording.schema import STAGES
@@ -84,6 +84,17 @@ def test_a_stage_that_computed_is_the_softwares_fault(tmp_path, records):
     assert report["timing"]["misses_by"] == {"software": 1, "machine": 1}
 
 
+@pytest.mark.parametrize("stage", ["solve", "gate", "send"])
+def test_a_long_rest_does_not_hide_a_slow_drive(tmp_path, records, stage):
+    steered = timed([record for record in records if record.solve][:6], stage, 31, 30)
+    at_rest = records[70]._replace(stages=[1e-4 * (name not in ("project", "prepare", "solve")) for name in STAGES])
+    file = write(tmp_path / "r.mcap", repeated(steered + [at_rest] * 694, 700))
+    report = drawbar("report", file, "--json", status=1)
+    timing = report["timing"]
+    assert (timing["cycles"], timing["steered_cycles"], timing["stages_ms"][stage]["p99"]) == (700, 6, 31)
+    assert report["failures"] == [f"{stage} is over its budget"]
+
+
 def test_without_cpu_times_nobody_is_blamed(tmp_path, records):
     report = drawbar("report", write(tmp_path / "r.mcap", timed(records, "solve", 31, None)), "--json", status=1)
     assert (report["timing"]["stages_ms"]["solve"]["used_by"], "no CPU times" in report["verdict"]) == (None, True)
@@ -91,7 +102,8 @@ def test_without_cpu_times_nobody_is_blamed(tmp_path, records):
 
 def test_a_simulators_clock_is_not_judged_and_cannot_be_signed_off(tmp_path, records):
     file = write(tmp_path / "r.mcap", timed(records, "solve", 300, 300), sim_time=True)
-    assert drawbar("report", file, "--json")["verdict"].startswith("No deadline is claimed")
+    report = drawbar("report", file, "--json")
+    assert (report["passed"], report["verdict"][:22]) == (None, "No deadline is claimed")
     (budget := tmp_path / "budget.toml").write_text("solve = 500")
     assert "cannot be held to a budget" in drawbar("report", file, "--budget", budget, status=1).stdout
 

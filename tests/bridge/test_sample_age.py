@@ -89,3 +89,11 @@ def test_a_delay_on_the_link_is_counted_once_and_leaves_nothing_behind(way):
     for delay in (0.002, 0.04, 0.002):
         setattr(pair, way, delay)
         assert_near(pair.run(3), 1000 * delay)
+
+
+@pytest.mark.parametrize("age", [0, 20, 50])
+def test_a_slow_link_hides_none_of_the_age_from_a_bound(age):
+    pair = Aged(lambda _: age)
+    pair.up = pair.down = 0.015
+    pair.run(2)
+    assert 1000 * pair.link.end.longest_sample_age == pytest.approx(age, abs=2)

@@ -1,9 +1,11 @@
 import json
+import tracemalloc
 
 import pytest
 from recording_support import files_of, heading, repeated, write
-from support import MS2T, SAMPLES
+from support import MS2T, SAMPLES, path_of
 
+from controller.analysis.report.columns import Columns
 from controller.paths.nominal import NO_PATH, NominalPath
 from controller.paths.prepare import make_path
 from controller.recording import backlog
@@ -110,11 +112,24 @@ def test_a_dropped_cycle_loses_no_site_or_vehicle_that_is_still_in_force():
     assert [waiting.take().payload for _ in range(len(waiting))] == [b"new", b"next", b"none", b"cycle"]
 
 
-def test_each_earlier_file_is_opened_once(tmp_path, records, monkeypatch):
-    newest, opened, read = Recording(write(tmp_path / "r.mcap", records, rotate_at=(50, 100))), [], Recording._read
-    monkeypatch.setattr(Recording, "_read", lambda self: opened.append(self.file.name) or read(self))
-    assert [earlier.first_cycle for earlier in newest.earlier_files] == [0, 50]
-    assert (len(newest.earlier_files), opened) == (2, ["r.2.mcap", "r.1.mcap"])
+def test_sites_are_stored_small_and_no_reader_holds_them_or_the_paths(tmp_path, records):
+    corners = [[[x / 10, y / 10], [x / 10 + 1, y / 10], [x / 10, y / 10 + 1]] for x in range(50) for y in range(40)]
+    sites = [{"name": f"grid {i}", "obstacle": [{"points": each} for each in corners]} for i in range(30)]
+    paths = [NominalPath(f"plan {i}", path_of("straight-reverse").legs) for i in range(30)]
+    cycles = [record._replace(requests=[{"do": "site"}, {"do": "load"}]) for record in records[:30]]
+    file = write(tmp_path / "r.mcap", cycles, sites=sites, loads=paths)
+    site_bytes, path_bytes = 30 * len(json.dumps(sites[0])), 30 * len(paths[0].to_bytes())
+    assert file.stat().st_size < path_bytes + site_bytes / 5
+    tracemalloc.start()
+    columns = Columns(file)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < min(site_bytes, path_bytes) / 4
+    assert [change.site.source() for change in columns.site_changes[::29]] == sites[::29]
+    assert [change.path.parse().name for change in columns.path_changes] == [path.name for path in paths]
+    write(file, records[:1])  # as the next rotation would
+    with pytest.raises(ValueError, match="was replaced while it was being read"):
+        columns.site_changes[20].site.source()
 
 
 def test_the_site_and_recovery_are_in_the_header(tmp_path, file, records):

@@ -1,6 +1,7 @@
 """What may happen to the recorder and its terminal. The service's part is played by a small script."""
 
 import contextlib
+import json
 import logging
 import os
 import signal
@@ -11,8 +12,8 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from recording_support import heading, repeated
-from support import ROOT, drawbar, eventually, path_of
+from recording_support import files_of, heading, repeated
+from support import MS2T, ROOT, drawbar, eventually, path_of
 
 from controller.recording import recorder_pipe
 from controller.recording.reader import Recording
@@ -76,19 +77,54 @@ def started(file):
         yield recorder, int(child)
 
 
-@pytest.mark.parametrize("recording", [True, False])
-def test_the_recorders_death_is_told_and_the_log_goes_on(tmp_path, records, capfd, recording):
-    with started(tmp_path / "r.mcap" if recording else None) as (recorder, child):
-        assert not recorder.failure
+def recorders():
+    children = " ".join(file.read_text() for file in Path("/proc/self/task").glob("*/children")).split()
+    return {int(pid) for pid in children if b"recording.recorder" in Path(f"/proc/{pid}/cmdline").read_bytes()}
+
+
+def test_a_dead_recorder_is_started_again_in_a_new_file_with_what_is_in_force(tmp_path, records, capfd):
+    cycles = iter(repeated([records[20]], 10**4))
+
+    def next_cycle():
+        recorder.cycle(next(cycles))
+
+    def is_on_disk():
+        next_cycle()
+        return file.exists() and b"drawbar" in (data := file.read_bytes()) and data.count(b"zstd") > 2
+
+    with started(file := tmp_path / "r.mcap") as (recorder, child):
+        recorder.site(b'{"name": "later"}')
+        recorder.vehicle(json.dumps(MS2T.source | {"name": "next"}).encode())
+        recorder.path(path_of("straight-forward").to_bytes())
+        eventually(is_on_disk)
         os.kill(child, signal.SIGKILL)
-        eventually(lambda: recorder.cycle(records[0]) or recorder.failure)
-        lost = recorder.dropped
+        eventually(lambda: next_cycle() or recorder.failure)
         logging.error("fault (link_lost)")
-        for record in records:
-            recorder.cycle(record)
-        assert recorder.dropped - lost == (len(records) if recording else 0)
+        eventually(lambda: next_cycle() or "started again" in recorder.failure)
+        last = next(cycles)
+        recorder.cycle(last)
     printed = capfd.readouterr().err
-    assert printed.count("the recorder died (signal 9)") == 1 and "fault (link_lost)" in printed
+    assert [printed.count(line) for line in ("died (signal 9)", "fault (link_lost)", "started again")] == [1, 1, 1]
+    old, new = map(Recording, files_of(file))
+    assert (new.vehicle.name, new.site.name, new.path.name) == ("next", "later", "straight-forward")
+    assert ([cycle["cycle"] for cycle in new.cycles()][-1], new.complete) == (last.cycle, True)
+    assert (next(old.cycles())["cycle"], "fault (link_lost)" in [line["message"] for line in new.log]) == (0, True)
+    assert "r.1.mcap is cut off" in drawbar("report", file, "--whole-run", status=1).stdout
+
+
+def test_a_recorder_that_dies_again_is_waited_for_and_the_log_goes_on(records, capfd, monkeypatch):
+    monkeypatch.setattr("controller.recording.recorder_process.FIRST_PAUSE", 50.0)
+    others = recorders()
+    with started(None) as (recorder, child):
+        os.kill(child, signal.SIGKILL)
+        eventually(lambda: recorder.cycle(records[0]) or "started again" in recorder.failure)
+        (second,) = eventually(lambda: recorders() - others)
+        os.kill(second, signal.SIGKILL)
+        eventually(lambda: recorder.cycle(records[0]) or "started again" not in recorder.failure)
+        logging.error("fault (link_lost)")
+        time.sleep(0.1)
+        assert recorders() == others
+    assert capfd.readouterr().err.count("fault (link_lost)") == 1
 
 
 def test_a_recorder_that_hangs_does_not_take_the_log_with_it(tmp_path, records, capfd, monkeypatch):
@@ -118,4 +154,5 @@ def test_what_systemd_sends_to_the_whole_unit_does_not_end_the_recorder(tmp_path
         os.kill(child, number)
         time.sleep(0.01)
         recorder.cycle(records[0])
-    assert drawbar("report", tmp_path / "r.mcap", "--json")["complete"]
+    recording = Recording(tmp_path / "r.mcap")
+    assert (len(list(recording.cycles())), recording.complete, recorder.failure) == (1, True, "")

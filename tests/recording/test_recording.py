@@ -1,24 +1,24 @@
+import contextlib
 import io
 import json
 import logging
 import os
 import re
 import struct
-import tracemalloc
+import threading
 import zlib
 from pathlib import Path
 
 import pytest
 from mcap.opcode import Opcode
 from mcap.reader import make_reader
-from recording_support import feed_into, files_of, heading, repeated, write
-from support import MS2T
+from recording_support import feed_into, files_of, write
+from support import MS2T, drawbar
 
+from controller.errors import InputError
 from controller.paths.prepare import make_path
 from controller.recording.log_lines import LogLines
 from controller.recording.reader import Recording
-from controller.recording.schema import CYCLE_TOPIC
-from controller.recording.writer import RecordingWriter
 
 
 def test_other_readers_find_json_that_its_schema_describes(file, records):
@@ -53,22 +53,38 @@ def test_the_file_is_byte_for_byte_laid_out_as_its_index_and_footer_say(file):
             assert {data[offset] for offset in index.message_index_offsets.values()} == {Opcode.MESSAGE_INDEX}
 
 
-def test_the_index_of_a_long_recording_is_not_kept_in_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.recording.indexed_file.INDEX_IN_MEMORY", 1000)
-    monkeypatch.setattr("os.fsync", lambda descriptor: None)
-    writer = RecordingWriter(tmp_path / "r.mcap", 0, heading())
-    writer.set_path(b"path")
-    writer.add(CYCLE_TOPIC, {"time": 0.0})
-    tracemalloc.start()
-    for i in range(2000):
-        writer.add(CYCLE_TOPIC, {"time": i})
-        writer.sync()
-    grown, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    writer.close()
-    with (tmp_path / "r.mcap").open("rb") as stream:
-        assert len(make_reader(stream).get_summary().chunk_indexes) == 2000
-    assert grown < 50_000  # the index alone is 170 kB
+def test_a_run_too_long_for_one_index_goes_on_in_another_file_and_is_still_read_whole(tmp_path, records, monkeypatch):
+    monkeypatch.setattr("controller.recording.writer.MAX_INDEX_ENTRIES", 12)
+    parts = files_of(write(tmp_path / "r.mcap", records))
+    for part in parts:
+        with part.open("rb") as stream:
+            assert len(make_reader(stream).get_summary().chunk_indexes) <= 12
+    assert len(parts) == 3
+    assert [cycle["cycle"] for cycle in Recording(parts[-1]).cycles()] == list(range(len(records)))
+
+
+def test_no_changed_byte_goes_unnoticed(tmp_path, records):
+    whole = write(file := tmp_path / "r.mcap", records[:12], path=make_path(MS2T, [0, 1], [0, 0])).read_bytes()
+    for place in [*range(0, len(whole), 37), *range(len(whole) - 40, len(whole))]:
+        file.write_bytes(whole[:place] + bytes([whole[place] ^ 0x10]) + whole[place + 1 :])
+        with contextlib.suppress(InputError):
+            list((recording := Recording(file)).cycles())
+            assert not recording.complete and "r.mcap" in recording.damage[0], place
+
+
+def test_a_lack_of_memory_is_not_called_damage(file, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("zstandard.decompress", exhausted)
+    for command in (["report"], ["replay"], ["export", "--out", file.with_suffix(".csv")]):
+        assert "not enough memory" in drawbar(*command, file, status=2).stderr
+
+
+def test_a_recording_is_read_from_a_pipe(file, records):
+    os.mkfifo(pipe := file.with_name("pipe"))
+    threading.Thread(target=pipe.write_bytes, args=[file.read_bytes()], daemon=True).start()
+    assert drawbar("report", pipe, "--json")["timing"]["cycles"] == len(records)
 
 
 def test_a_damaged_path_is_refused(file):
@@ -96,48 +112,6 @@ def test_a_file_cut_anywhere_opens_up_to_there_or_is_refused(file, records):
                 assert "run.mcap" in str(error)
     assert counts == sorted(counts, reverse=True)
     assert (counts[0], len(set(counts)) > 5) == (len(records), True)
-
-
-def test_an_existing_recording_is_kept(file, records):
-    before = file.read_bytes()
-    write(file, records[:10])
-    assert file.with_name("run.1.mcap").read_bytes() == before
-
-
-def test_rotation_stays_under_the_cap_and_each_part_stands_alone(tmp_path, records):
-    (tmp_path / "run.notes.mcap").write_text("mine")
-    many = repeated(records, 3002)
-    write(tmp_path / "run.mcap", many, path=make_path(MS2T, [0, 5], [0, 0]), limit=200_000)
-    parts = [*sorted(tmp_path.glob("run.[0-9]*.mcap"), key=lambda f: int(f.suffixes[0][1:])), tmp_path / "run.mcap"]
-    kept = [cycle["cycle"] for part in parts for cycle in Recording(part).cycles()]
-    assert 100_000 < sum(part.stat().st_size for part in parts) <= 200_000
-    assert kept == list(range(kept[0], 3002))
-    assert (tmp_path / "run.notes.mcap").read_text() == "mine"
-
-
-@pytest.mark.parametrize(("metres", "raised"), [(20, False), (60, True), (300, True)])
-def test_a_small_limit_keeps_the_drive_whatever_the_size_of_the_path(tmp_path, records, metres, raised):
-    packed, warnings = make_path(MS2T, [0, metres], [0, 0]).to_bytes(), []
-    writer = RecordingWriter(file := tmp_path / "r.mcap", 100_000, heading(), warnings.append)
-    writer.set_path(packed)
-    for record in repeated(records, 600):
-        writer.add(CYCLE_TOPIC, record.as_message())
-        if record.cycle % 5 == 4:
-            writer.sync()
-    writer.add("/drawbar/log", {"time": 0.0, "level": 20, "message": "the last line"})
-    writer.close()
-    kept = [cycle["cycle"] for part in files_of(file) for cycle in Recording(part).cycles()]
-    drive_bytes = sum(part.stat().st_size - len(packed) for part in files_of(file))
-    assert kept == list(range(kept[0], 600))
-    assert len(kept) == 600 or drive_bytes > max(len(packed), 20_000)
-    assert sum(part.stat().st_size for part in files_of(file)) <= (4.2 * len(packed) + 5000 if raised else 100_000)
-    assert ["no room for the drive" in line for line in warnings] == [True] * raised
-
-
-def test_nothing_is_deleted_while_the_limit_has_room_for_it(tmp_path, file, records):
-    size = file.stat().st_size
-    write(file, records, limit=2.1 * size, path=make_path(MS2T, [0, 5], [0, 0]))
-    assert file.with_name("run.1.mcap").stat().st_size == size
 
 
 def test_a_full_disk_drops_records_counts_them_and_says_so(records, capfd, caplog):

@@ -88,14 +88,14 @@ def _write(recording: Recording, stream: IO[bytes]) -> int:
             vehicle, observer = recording.vehicle, Observer(recording.vehicle)
             scene.couple(vehicle)
             topics.add(VEHICLE, stamp, scene.vehicle(stamp))
-        if recording.recorded_site and recording.recorded_site is not site:
+        if recording.recorded_site is not site and (parsed := recording.site):
             site = recording.recorded_site
-            topics.add(SITE, stamp, scene.site(stamp, site.site))
+            topics.add(SITE, stamp, scene.site(stamp, parsed))
         state = measured_state(observer, cycle)
         _add_log(topics, recording)
         topics.add_cycle(stamp, cycle)
         topics.add(TRANSFORMS, stamp, scene.transforms(stamp, state if state and math.isfinite(sum(state)) else None))
-        for path, is_correction in recording.paths_taken(cycle):
+        for path, _, is_correction in recording.paths_taken(cycle):
             loaded, correction = (loaded, path) if is_correction else (path, None)
         if not shown or shown[0] is not loaded or shown[1] is not correction:
             shown = loaded, correction

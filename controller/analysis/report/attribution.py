@@ -15,6 +15,11 @@ _LESS_WORK = {
     "prepare": "shorten the horizon in the vehicle file",
     "solve": "shorten the horizon in the vehicle file",
 }
+_SHORTER_WAY = {
+    "sample_age_ms": ("the sample's age", "For the sample's age: have the ECU read its sensors just before it sends."),
+    "round_trip_ms": ("the link", "For the link: raise its bit rate, and see what 'drawbar doctor' says of its port."),
+    "latency_ms": ("the service", "For the service: its longest stage is in the table of stages."),
+}
 
 
 def used_by(cpu_ms: float | None, allowed_ms: float) -> str | None:
@@ -24,12 +29,30 @@ def used_by(cpu_ms: float | None, allowed_ms: float) -> str | None:
     return SOFTWARE if cpu_ms > allowed_ms else MACHINE
 
 
+def _is_over(figures: dict[str, Any]) -> bool:
+    return figures["passed"] is False and figures["margin"] is not None
+
+
 def _over_budget(timing: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return {name: stage for name, stage in timing["stages_ms"].items() if not stage["passed"]}
+    return {name: stage for name, stage in timing["stages_ms"].items() if _is_over(stage)}
+
+
+def _parts_of_the_way(timing: dict[str, Any]) -> dict[str, float]:
+    """Each at the budget's statistic. Empty unless the way from sensor to actuator is over its budget."""
+    if not _is_over(timing["end_to_end_ms"]["sensor_to_actuator"]):
+        return {}
+    return {part: timing[part][timing["statistic"]] for part in _SHORTER_WAY}
 
 
 def causes(timing: dict[str, Any]) -> list[str]:
-    """A sentence for each stage that is over its budget, and for the deadlines."""
+    """A sentence for each limit that is exceeded, and for the deadlines."""
+    if not (parts := _parts_of_the_way(timing)):
+        return _causes_within(timing)
+    listed = ", ".join(f"{_SHORTER_WAY[part][0]} {value:.2f} ms" for part, value in parts.items())
+    return [f"Of the way from sensor to actuator, the parts took: {listed}.", *_causes_within(timing)]
+
+
+def _causes_within(timing: dict[str, Any]) -> list[str]:
     statistic, over = timing["statistic"], _over_budget(timing)
     if not (over or timing["deadline_misses"]):
         return []
@@ -71,6 +94,12 @@ def _for_the_software(stages: list[str]) -> str:
 
 def remedy(timing: dict[str, Any], machine: dict[str, Any]) -> str:
     """Empty if nothing went over."""
+    parts = _parts_of_the_way(timing)
+    longest = _SHORTER_WAY[max(parts, key=parts.__getitem__)][1] if parts else ""
+    return f"{longest} {_remedy_within(timing, machine)}".strip()
+
+
+def _remedy_within(timing: dict[str, Any], machine: dict[str, Any]) -> str:
     over, misses = _over_budget(timing), timing["misses_by"]
     if not (over or timing["deadline_misses"]):
         return ""

@@ -10,17 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.analysis.report.stray_poses import stray_poses
+from controller.errors import InputError
 from controller.estimation.observer import Observer
 from controller.laws.base import SOLVED
-from controller.paths.nominal import Array, NominalPath
-from controller.recording.reader import RecordedSite, Recording
+from controller.paths.nominal import Array, Mask
+from controller.recording.reader import Recording
 from controller.recording.schema import STAGES, STEP
+from controller.recording.stored import RecordedPath, RecordedSite
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
-from controller.vehicle.state import FIRST_JOINT
+from controller.vehicle.state import POSITION
 from firmware_bridge.messages import Flag
 
-_SCALARS = (
+_FIELDS = (
     "cycle",
     "time",
     "sent",
@@ -31,18 +34,17 @@ _SCALARS = (
     "round_trip_ms",
     "iterations",
     "remaining",
+    "emulated",
 )
+_DERIVED = ("lateral_error", "heading_error", "speed", "commanded_speed", "sensor_to_actuator_ms")
+_UNTIMED = [math.nan] * len(STAGES)
+_stages = itemgetter(*STAGES)
 
 
 class PathChange(NamedTuple):
     row: int
-    path: NominalPath
+    path: RecordedPath
     is_correction: bool
-
-
-class VehicleChange(NamedTuple):
-    row: int
-    vehicle: Vehicle
 
 
 class SiteChange(NamedTuple):
@@ -57,6 +59,16 @@ class StatusChange(NamedTuple):
     detail: str
 
 
+class Stint(NamedTuple):
+    """The rows of one vehicle, with the columns whose number depends on it."""
+
+    vehicle: Vehicle
+    rows: slice
+    commands: Array
+    steering: Array
+    states: Array  # the last axle's pose and the joint angles, as measured
+
+
 def measured_state(observer: Observer, cycle: dict[str, Any]) -> list[float] | None:
     """The last axle's pose and the joint angles as they were read, if the cycle has a pose that the ECU stood by."""
     measured = cycle.get("measurement")
@@ -65,56 +77,91 @@ def measured_state(observer: Observer, cycle: dict[str, Any]) -> list[float] | N
     return observer.raw_state(Measurement(**measured))
 
 
+def sensor_to_actuator(cycle: dict[str, Any], recording: Recording) -> float | None:
+    """In ms, from the oldest reading of a cycle's measurement until its command reaches the ECU."""
+    if "measurement" not in cycle or recording.header["version"] == "0.1.0":  # which knew no sample's age
+        return None
+    if "sample_age_ms" in cycle:
+        since_stamp = cycle["sample_age_ms"] + cycle["round_trip_ms"] + cycle["latency_ms"]
+    else:  # a measurement's time lies a round trip, and most of the sample's age, before its arrival
+        since_stamp = 1e3 * (cycle["sent"] - cycle["measurement"]["time"])
+    sensors = recording.vehicle.sensors
+    return round(float(since_stamp) + 1e3 * max(sensors.latency, sensors.speed_latency), 3)
+
+
 class Columns:
     """What a cycle does not have is NaN. Each list of changes begins with what held at the first row."""
 
     def __init__(self, file: Path, whole_run: bool = False) -> None:
-        self.recording = recording = Recording(file, whole_run)
+        self.recording = Recording(file, whole_run)
         self.failed_solves: dict[int, str] = {}  # by row
+        self.arms: list[int] = []  # the rows that were asked to
         self.path_changes: list[PathChange] = []
+        self.site_changes: list[SiteChange] = []
         self.status_changes: list[StatusChange] = []
-        self.vehicle_changes = [VehicleChange(0, recording.vehicle)]
-        self.site_changes = [SiteChange(0, recording.recorded_site)]
-        vehicle, stages, self._observer = recording.vehicle, itemgetter(*STAGES), Observer(recording.vehicle)
-        inputs, state_size = len(vehicle.actuators), FIRST_JOINT + len(vehicle.trailers)
-        values = array("d")
-        for row, cycle in enumerate(recording.cycles()):
-            self._note_changes(row, cycle)
-            if "solve" not in cycle:
-                cycle["iterations"] = math.nan
-            measured = cycle.get("measurement")
-            lateral, heading, *_ = cycle.get("error", (math.nan, math.nan))
-            values.extend([cycle.get(name, math.nan) for name in _SCALARS])
-            cpu = stages(cycle["cpu_ms"]) if "cpu_ms" in cycle else [math.nan] * len(STAGES)
-            values.extend([*stages(cycle["stage_ms"]), *cpu, lateral, heading, *cycle["command"]["steering"]])
-            values.extend([measured["speed"], *measured["steering"]] if measured else [math.nan] * (1 + inputs))
-            values.extend(measured_state(self._observer, cycle) or [math.nan] * state_size)
-        self.state, self.reason = self.status_changes[-1].state, self.status_changes[-1].reason
-        widths = [len(_SCALARS), len(STAGES), len(STAGES), 1, 1, inputs, 1, inputs, state_size]
-        parts = np.split(np.frombuffer(values).reshape(-1, sum(widths)), np.cumsum(widths)[:-1], axis=1)
-        scalars, self.stages, self.cpu, lateral_error, heading_error = parts[:5]
-        self.commands, speed, self.steering, self.states = parts[5:]
-        self.lateral_error, self.heading_error, self.speed = lateral_error.ravel(), heading_error.ravel(), speed.ravel()
-        self.scalars: dict[str, Array] = dict(zip(_SCALARS, scalars.T, strict=True))
+        self.stints: list[Stint] = []
+        self._path_corners: list[Array] = []
+        try:
+            table = self._read()
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{file}: a cycle is not as drawbar records it ({error!r})") from error
+        scalars, self.stages, self.cpu = np.split(table, [-2 * len(STAGES), -len(STAGES)], axis=1)
+        self.scalars: dict[str, Array] = dict(zip(_FIELDS + _DERIVED, scalars.T, strict=True))
         self.seconds: Array = self.scalars["time"] - self.scalars["time"][0]
         self.step: Array = self.stages[:, STEP].sum(axis=1)
+        self.steered: Mask = np.isfinite(self.scalars["iterations"])  # the law was solved, or that was tried
+        self.state, self.reason = self.status_changes[-1].state, self.status_changes[-1].reason
+        self.track: Array = np.concatenate([stint.states[:, POSITION] for stint in self.stints])
+        length = max(stint.vehicle.length for stint in self.stints)
+        self.stray: Mask = stray_poses(self.track, self.seconds, self._path_corners, length)
+        self.track[self.stray] = math.nan
+        for stint in self.stints:
+            stint.states[self.stray[stint.rows], POSITION] = math.nan
 
-    def stints(self) -> list[tuple[Vehicle, slice]]:
-        """Each vehicle in turn, with its rows."""
-        ends = [*(change.row for change in self.vehicle_changes[1:]), len(self.seconds)]
-        return [(vehicle, slice(row, end)) for (row, vehicle), end in zip(self.vehicle_changes, ends, strict=True)]
+    def _read(self) -> Array:
+        recording, nan = self.recording, math.nan
+        values, of_stint, vehicle, first_row = array("d"), array("d"), None, 0
+        for row, cycle in enumerate(recording.cycles()):
+            if recording.vehicle is not vehicle:
+                self._end_stint(vehicle, slice(first_row, row), of_stint)
+                vehicle, observer = recording.vehicle, Observer(recording.vehicle)
+                of_stint, first_row = array("d"), row
+                no_steering, no_state = [nan] * len(vehicle.actuators), [nan] * vehicle.joint_columns.stop
+            self._note_changes(row, cycle)
+            if "solve" not in cycle:
+                cycle["iterations"] = nan
+            measured, command = cycle.get("measurement"), cycle["command"]
+            lateral, heading, *_ = cycle.get("error", (nan, nan))
+            whole_way = sensor_to_actuator(cycle, recording)
+            values.extend([cycle.get(name, nan) for name in _FIELDS])
+            values.extend([lateral, heading, measured["speed"] if measured else nan, command["speed"]])
+            values.append(nan if whole_way is None else whole_way)
+            values.extend([*_stages(cycle["stage_ms"]), *(_stages(cycle["cpu_ms"]) if "cpu_ms" in cycle else _UNTIMED)])
+            of_stint.extend([*command["steering"], *(measured["steering"] if measured else no_steering)])
+            of_stint.extend(measured_state(observer, cycle) or no_state)
+        self._end_stint(vehicle, slice(first_row, row + 1), of_stint)
+        return np.frombuffer(values).reshape(row + 1, -1)
+
+    def _end_stint(self, vehicle: Vehicle | None, rows: slice, values: array[float]) -> None:
+        if vehicle:
+            inputs, table = len(vehicle.actuators), np.frombuffer(values).reshape(rows.stop - rows.start, -1)
+            self.stints.append(Stint(vehicle, rows, *np.split(table, [inputs, 2 * inputs], axis=1)))
 
     def _note_changes(self, row: int, cycle: dict[str, Any]) -> None:
+        recording = self.recording
         if cycle.get("solve", SOLVED) != SOLVED:
             self.failed_solves[row] = cycle["solve"]
-        status = StatusChange(row, cycle["state"], cycle["reason"], cycle.get("detail", ""))
-        if not self.status_changes or self.status_changes[-1]._replace(row=row) != status:
-            self.status_changes.append(status)
-        if self.recording.vehicle is not self.vehicle_changes[-1].vehicle:
-            self.vehicle_changes.append(VehicleChange(row, self.recording.vehicle))
-            self._observer = Observer(self.recording.vehicle)
-        if self.recording.recorded_site is not self.site_changes[-1].site:
-            self.site_changes.append(SiteChange(row, self.recording.recorded_site))
-        for path, is_correction in self.recording.paths_taken(cycle) or [(self.recording.path, False)]:
-            if not self.path_changes or self.path_changes[-1].path is not path:
-                self.path_changes.append(PathChange(row, path, is_correction))
+        if any(request["do"] == "arm" for request in cycle.get("requests", ())):
+            self.arms.append(row)
+        status = cycle["state"], cycle["reason"], cycle.get("detail", "")
+        if not row or self.status_changes[-1][1:] != status:
+            self.status_changes.append(StatusChange(row, *status))
+        if not row or recording.recorded_site is not self.site_changes[-1].site:
+            self.site_changes.append(SiteChange(row, recording.recorded_site))
+        for path, recorded, is_correction in recording.paths_taken(cycle) or [recording.taken_path]:
+            if not self.path_changes or self.path_changes[-1].path is not recorded:
+                self.path_changes.append(PathChange(row, recorded, is_correction))
+                for leg in path.legs:
+                    self._path_corners += [leg.table[:, POSITION].min(axis=0), leg.table[:, POSITION].max(axis=0)]

@@ -85,6 +85,7 @@ function drawSite(site, colours) {
 }
 
 function drawPlaces(site, colours) {
+  for (const { name, at } of site.obstacle_labels ?? []) label(name, at, INK);
   for (const { name, pose, area } of site.places) {
     if (area) {
       line(area, colours.place, 1.5, { dashes: [2, 3], closed: true });

@@ -1,15 +1,79 @@
-"""What happened in a recording: how its drive ended, and which sites and vehicles it had on the way."""
+"""What happened in a recording: its jobs, how the last one ended, and which sites and vehicles it had on the way."""
 
 from __future__ import annotations
 
+import bisect
 import itertools
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
-from controller.analysis.report.columns import Columns
+import numpy as np
+
+from controller.analysis.report.columns import Columns, StatusChange
+from controller.analysis.report.timing import spread
+from controller.analysis.shapes import short_name
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
 
 MAX_CHANGES = 100  # that are listed: a perception stack may send a site every second
+AT_REST = (State.IDLE, State.ARRIVED, State.FAULT)
+_row = attrgetter("row")
+
+
+class Job(NamedTuple):
+    """From arming until the vehicle is at rest again, or the recording ends."""
+
+    first_row: int
+    last_row: int
+    end: StatusChange
+    detected: int | None  # the row in which its fault was
+
+
+def _detection(changes: list[StatusChange], index: int) -> int:
+    """A fault is named from the cycle that begins to brake for it."""
+    reason = changes[index].reason
+    while index and changes[index - 1].reason == reason and changes[index - 1].state not in AT_REST:
+        index -= 1
+    return changes[index].row
+
+
+def find_jobs(columns: Columns) -> list[Job]:
+    changes, arms, found, first = columns.status_changes, set(columns.arms), [], None
+    for index, change in enumerate(changes):
+        if first is None and (change.state not in AT_REST or (change.state == State.FAULT and change.row in arms)):
+            first = change.row
+        if first is not None and change.state in AT_REST:
+            detected = _detection(changes, index) if change.state == State.FAULT else None
+            found.append(Job(first, change.row, change, detected))
+            first = None
+    return found + ([] if first is None else [Job(first, len(columns.seconds) - 1, changes[-1], None)])
+
+
+def jobs(columns: Columns) -> list[dict[str, Any]]:
+    scalars, seconds, paths, found = columns.scalars, columns.seconds, columns.path_changes, []
+    for job in find_jobs(columns):
+        rows = slice(job.first_row, job.last_row + 1)
+        first, last = (bisect.bisect_right(paths, row, key=_row) for row in (job.first_row, job.last_row))
+        loaded = next((paths[i] for i in reversed(range(last)) if not paths[i].is_correction), paths[0])
+        lateral = np.abs(scalars["lateral_error"][rows])
+        found.append(
+            {
+                "start": round(float(seconds[job.first_row]), 3),
+                "end": round(float(seconds[job.last_row]), 3),
+                "path": short_name(loaded.path.name),
+                "vehicle": next(stint for stint in columns.stints if job.first_row < stint.rows.stop).vehicle.name,
+                "state": job.end.state,
+                "reason": job.end.reason,
+                "detail": job.end.detail,
+                "detected": None if job.detected is None else round(float(seconds[job.detected]), 3),
+                "corrections": sum(change.is_correction for change in paths[first:last]),
+                "max_lateral_error": spread(lateral)["max"],
+                "final_lateral_error": spread(lateral[np.isfinite(lateral)][-1:])["max"],
+                "steered_cycles": int(columns.steered[rows].sum()),
+                "deadline_misses": int(np.count_nonzero(scalars["skipped"][rows])),
+            }
+        )
+    return found
 
 
 def last_detail(columns: Columns) -> str:
@@ -22,28 +86,35 @@ def last_detail(columns: Columns) -> str:
 
 def ending(columns: Columns) -> str:
     entered = [next(same) for _, same in itertools.groupby(columns.status_changes, lambda change: change.state)]
-    when = f"after {columns.seconds[entered[-1].row]:.1f} s"
+    seconds, done = columns.seconds, find_jobs(columns)
+    when = f"after {seconds[entered[-1].row]:.1f} s"
     if columns.state == State.ARRIVED:
         sentence = f"The vehicle arrived {when}"
     elif columns.state == State.FAULT:
+        if done and done[-1].detected is not None:
+            when = f"that was detected after {seconds[done[-1].detected]:.1f} s"
         sentence = f"The vehicle stopped for a fault ({columns.reason}) {when}"
     elif columns.state != State.IDLE:
-        sentence = f"The recording ends after {columns.seconds[-1]:.1f} s, while the vehicle is {columns.state}"
+        sentence = f"The recording ends after {seconds[-1]:.1f} s, while the vehicle is {columns.state}"
     elif len(entered) == 1 and columns.reason == Reason.NOT_ARMED:
         sentence = "The vehicle was not armed in this recording"
     else:
         sentence = f"The vehicle was left idle ({columns.reason}) {when}"
     sentence += f": {detail}." if (detail := last_detail(columns)) else "."
-    earlier = [change.state for change in entered[:-1]]
+    earlier = [job.end.state for job in done]
+    if earlier and earlier[-1] == columns.state:
+        earlier.pop()
     counts = {"arrival": earlier.count(State.ARRIVED), "fault": earlier.count(State.FAULT)}
     if before := [f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]:
         sentence += f" Before that it had {' and '.join(before)}."
+    if not columns.recording.complete:
+        sentence += " The recording is not whole, so more may have happened."
     return sentence
 
 
 def changes(columns: Columns) -> list[dict[str, Any]]:
     """Of site and vehicle: the latest of each, in the order of time."""
-    found = [(change.row, "vehicle", change.vehicle.name) for change in columns.vehicle_changes[1:][-MAX_CHANGES:]]
+    found = [(stint.rows.start, "vehicle", stint.vehicle.name) for stint in columns.stints[1:][-MAX_CHANGES:]]
     found += [(row, "site", site.name) for row, site in columns.site_changes[1:][-MAX_CHANGES:] if site]
     return [
         {"time": round(float(columns.seconds[row]), 3), "kind": kind, "name": name} for row, kind, name in sorted(found)

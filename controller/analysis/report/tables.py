@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from controller.analysis.report.figures import STATISTICS
+from controller.analysis.report.budget import STATISTICS, TO_ACTUATOR, TO_COMMAND
+from controller.analysis.report.provenance import EMULATED
 from controller.files.text_table import TextTable
 
 MAX_NAMES = 300  # characters; a planner may send a path of another name every second
+JOBS = "Jobs"
+NOT_RECORDED = "not recorded"
+Summary = dict[str, Any]
 
 
 def _cell(value: Any, digits: int = 3) -> str:
@@ -15,79 +19,192 @@ def _cell(value: Any, digits: int = 3) -> str:
         return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(map(str, value)) or "none"
-    return "-" if value is None else f"{value:.{digits}f}" if isinstance(value, float) else str(value)
+    return "-" if value is None else f"{value:.{digits}f}" if isinstance(value, float) else str(value)[:MAX_NAMES]
 
 
-def _spreads(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _result(passed: bool | None) -> str:
+    return "not judged" if passed is None else "pass" if passed else "FAIL"
+
+
+def _pairs(title: str, values: dict[str, Any], digits: int = 3) -> TextTable:
+    return TextTable(title, [], [[name.replace("_", " "), _cell(value, digits)] for name, value in values.items()])
+
+
+def _limits(summary: Summary) -> TextTable:
+    rows = [
+        [
+            limit["name"],
+            *map(_cell, (limit["value"], limit["bound"], limit["unit"])),
+            *[limit.get("file", "all together")] * ("runs" in summary),
+            "not shown" if limit["passed"] and summary["lacks"] else _result(limit["passed"]),
+        ]
+        for limit in summary["limits"]
+    ]
+    return TextTable("The budget", ["limit", "measured", "bound", "", *["worst in"] * ("runs" in summary), ""], rows)
+
+
+def _run(summary: Summary) -> TextTable:
+    timing, link, origin = summary["timing"], summary["link"], summary["provenance"]
+    misses = f"{timing['deadline_misses']}; least margin {timing['least_margin_ms']:.2f} ms"
+    unknown = "not known: it did not announce itself as a bench, which does not show that it is a vehicle"
+    libraries = [f"{name} {version}" for name, version in origin["software"].items() if name != "source_sha256"]
+    rows = {
+        "started": f"{origin['started'] or NOT_RECORDED}, on the host {origin['host'] or f'({NOT_RECORDED})'}",
+        "vehicle and path": f"{summary['vehicle'][:MAX_NAMES]} on {summary['path'][:MAX_NAMES]}",
+        **({"site": summary["site"][:MAX_NAMES]} if summary["site"] else {}),
+        "controller": f"{summary['controller']} at {summary['rate']:g} Hz, horizon {_cell(origin['horizon'])}",
+        "software": ", ".join([f"drawbar {summary['version']}", *libraries]),
+        "ECU": EMULATED if origin["ecu"] == EMULATED else unknown,
+        "link": f"{link['url']}, {link['load']:.0%} loaded",
+        "ended": f"{summary['state']} ({summary['reason']}); {summary['duration']:.1f} s were recorded",
+        "cycles": f"{timing['cycles']}: {timing['steered_cycles']} steered, "
+        f"{link['cycles_without_measurement']} had no new measurement",
+        "deadline misses": misses if timing["judged"] else "no deadline is claimed",
+        "failed or late solves": str(summary["solver"]["failed_or_late"]),
+        "recording": f"{'complete' if summary['complete'] else 'cut off'}, {summary['dropped_records']} cycles dropped",
+    }
+    return TextTable("Run", [], list(map(list, rows.items())))
+
+
+def _hashes(summary: Summary) -> TextTable:
+    origin = summary["provenance"]
+    rows = [["drawbar's source", summary["version"], origin["software"].get("source_sha256", NOT_RECORDED)]]
+    rows += [[each["kind"], _cell(each["name"]), _cell(each["sha256"])] for each in origin["inputs"]]
+    rows += [[kind, f"and {count} more", "within the recording"] for kind, count in origin["inputs_not_listed"].items()]
+    return TextTable("Inputs", ["", "name", "SHA-256"], rows)
+
+
+def _jobs(summary: Summary) -> TextTable:
+    rows = []
+    for number, job in enumerate(summary["jobs"], 1):
+        end = job["state"] if job["state"] == "arrived" else f"{job['state']} ({job['reason']})"
+        end += "" if job["detected"] is None else f" at {job['detected']:.1f} s"
+        end += f": {_cell(job['detail'])}" * bool(job["detail"])
+        end += f", after {job['corrections']} correction(s)" * bool(job["corrections"])
+        times = [_cell(job["start"], 1), _cell(job["end"] - job["start"], 1)]
+        figures = (job[key] for key in ("max_lateral_error", "final_lateral_error", "deadline_misses"))
+        rows.append([str(number), *times, _cell(job["vehicle"]), _cell(job["path"]), end, *map(_cell, figures)])
+    heads = ["job", "start (s)", "took (s)", "vehicle", "path", "end", "most off (m)", "at the end", "misses"]
+    return TextTable(JOBS, heads, rows)
+
+
+def _spreads(summary: Summary) -> dict[str, dict[str, Any]]:
+    timing = summary["timing"]
     return {
-        "control step (ms)": summary["timing"]["step_ms"],
-        "measurement to command (ms)": summary["timing"]["latency_ms"],
-        "link round trip (ms)": summary["link"]["round_trip_ms"],
+        "control step (ms)": timing["step_ms"] if timing["steered_cycles"] else dict.fromkeys(STATISTICS),
+        "measurement to command (ms)": timing["end_to_end_ms"][TO_COMMAND],
+        "link round trip (ms)": timing["round_trip_ms"],
+        "sample age (ms)": timing["sample_age_ms"],
+        "sensor to actuator (ms)": timing["end_to_end_ms"][TO_ACTUATOR],
         "solver iterations": summary["solver"]["iterations"],
     }
 
 
-def tables(summary: dict[str, Any]) -> list[TextTable]:
-    timing, link = summary["timing"], summary["link"]
-    misses = f"{timing['deadline_misses']}; least margin {timing['least_margin_ms']:.2f} ms"
-    run = {
-        "vehicle and path": f"{summary['vehicle'][:MAX_NAMES]} on {summary['path'][:MAX_NAMES]}",
-        **({"site": summary["site"][:MAX_NAMES]} if summary["site"] else {}),
-        "controller": f"{summary['controller']} at {summary['rate']:g} Hz, drawbar {summary['version']}",
-        "ended": f"{summary['state']} ({summary['reason']}); {summary['duration']:.1f} s were recorded",
-        "cycles": f"{timing['cycles']}, {link['cycles_without_measurement']} without a new measurement",
-        "deadline misses": misses if timing["judged"] else "no deadline is claimed",
-        "failed or late solves": summary["solver"]["failed_or_late"],
-        "link": f"{link['url']}, {link['load']:.0%} loaded",
-        "recording": f"{'complete' if summary['complete'] else 'cut off'}, {summary['dropped_records']} cycles dropped",
-    }
+def _spread_table(title: str, spreads: dict[str, dict[str, Any]]) -> TextTable:
+    rows = [[name, *(_cell(figures[key]) for key in STATISTICS)] for name, figures in spreads.items()]
+    return TextTable(title, ["", *STATISTICS], rows)
+
+
+def _stages(timing: dict[str, Any]) -> TextTable:
     statistic = timing["statistic"]
-    stages = [
+    rows = [
         [
             name,
             *(_cell(stage[key]) for key in STATISTICS),
             *map(_cell, (stage["cpu"][statistic], stage["budget"], stage["margin"])),
             stage["used_by"] or "",
-            "not judged" if not timing["judged"] else "pass" if stage["passed"] else "FAIL",
         ]
         for name, stage in timing["stages_ms"].items()
     ]
+    title = "Wall time per stage (ms), over the cycles that steered, or over all that ran it if that is worse"
+    return TextTable(title, ["stage", *STATISTICS, f"CPU {statistic}", "budget", "margin", "used by"], rows)
+
+
+def _differences(differences: dict[str, list[Any]], files: list[str]) -> TextTable:
+    def shown(value: Any) -> str:
+        return "not set" if value is None else str(value) if isinstance(value, float) else _cell(value)
+
+    rows = [[name, *map(shown, values)] for name, values in differences.items()]
+    return TextTable("Settings that differ", ["setting", *files], rows or [["none", *[""] * len(files)]])
+
+
+def _comparison(summary: Summary, baseline: Summary) -> list[TextTable]:
+    def side_by_side(now: Any, before: Any, digits: int = 3) -> list[str]:
+        return [
+            _cell(now, digits),
+            _cell(before, digits),
+            _cell(now / before if now is not None and before else None, 2),
+        ]
+
+    def totals(run: Summary) -> dict[str, Any]:
+        counts = {key: run["timing"][key] for key in ("steered_cycles", "deadline_misses")}
+        return run["tracking"] | counts | {"duration": run["duration"]}
+
+    ours, theirs = (run["timing"]["stages_ms"] | _spreads(run) for run in (summary, baseline))
+    timing = [
+        [name, *(cell for key in ("p99", "max") for cell in side_by_side(figures[key], theirs[name][key]))]
+        for name, figures in ours.items()
+    ]
+    before = totals(baseline)
+    tracking = [[name.replace("_", " "), *side_by_side(now, before[name], 4)] for name, now in totals(summary).items()]
+    tracking.append(["ended", *(f"{run['state']} ({run['reason']})" for run in (summary, baseline)), ""])
+    tracking.append(["recording", *("; ".join(run["lacks"]) or "whole" for run in (summary, baseline)), ""])
+    return [
+        _differences(summary["differences"], [summary["file"], f"{baseline['file']} (was)"]),
+        TextTable(f"Timing against {baseline['file']}", ["", "p99", "was", "ratio", "max", "was", "ratio"], timing),
+        TextTable(f"Tracking against {baseline['file']} (m, rad, s)", ["", "now", "was", "ratio"], tracking),
+    ]
+
+
+def _of_several(summary: Summary) -> tuple[list[TextTable], list[TextTable]]:
+    runs, timing = summary["runs"], summary["timing"]
+    rows = [
+        [
+            run["file"],
+            *(_cell(run["provenance"][key]) for key in ("started", "host", "ecu")),
+            *(_cell(run["timing"][key]) for key in ("steered_cycles", "deadline_misses", "least_margin_ms")),
+            _result(run["passed"]),
+        ]
+        for run in runs
+    ]
+    spreads = timing["stages_ms"] | {"control step": timing["step_ms"]} | timing["end_to_end_ms"]
+    leading = [
+        _limits(summary),
+        TextTable("Runs", ["file", "started", "host", "ECU", "steered", "misses", "least margin (ms)", ""], rows),
+        _differences(summary["differences"], [run["file"] for run in runs]),
+        _spread_table(f"Wall time (ms), in all {timing['steered_cycles']} cycles that steered", spreads),
+    ]
+    of_each = (
+        table._replace(title=f"{run['file']}: {table.title}")
+        for run in runs
+        for table in (_run(run), _jobs(run), _stages(run["timing"]), _hashes(run), _pairs("Machine", run["machine"]))
+    )
+    return leading, [table for table in of_each if table.rows]
+
+
+def tables(summary: Summary) -> tuple[list[TextTable], list[TextTable]]:
+    """Those that come before the page's plots, and those after."""
+    if "runs" in summary:
+        return _of_several(summary)
     worst = ("cycle", "time", "busy_ms", "cpu_ms", "margin_ms", "cause")
-    result = [
-        TextTable("Run", [], [[name, str(value)] for name, value in run.items()]),
-        TextTable(
-            f"Wall time per stage (ms); the budget bounds the {statistic}",
-            ["stage", *STATISTICS, f"CPU {statistic}", "budget", "margin", "used by", ""],
-            stages,
-        ),
-        TextTable(
-            "End to end", ["", *STATISTICS], [[name, *map(_cell, s.values())] for name, s in _spreads(summary).items()]
-        ),
-        TextTable(
-            "Tracking (m, rad)", [], [[k.replace("_", " "), _cell(v, 4)] for k, v in summary["tracking"].items()]
-        ),
+    changes = [[_cell(change["time"], 1), change["kind"], _cell(change["name"])] for change in summary["changes"]]
+    leading = [
+        _jobs(summary),
+        _run(summary),
+        _limits(summary),
+        _stages(summary["timing"]),
+        _spread_table("End to end", _spreads(summary)),
+        *(_comparison(summary, summary["baseline"]) if "baseline" in summary else []),
+    ]
+    following = [
+        _pairs("Tracking (m, rad)", summary["tracking"], 4),
         TextTable(
             "The worst cycles",
             ["cycle", "time (s)", "busy (ms)", "CPU (ms)", "margin (ms)", "cause"],
-            [[_cell(cycle[key]) for key in worst] for cycle in timing["worst_cycles"]],
+            [[_cell(cycle[key]) for key in worst] for cycle in summary["timing"]["worst_cycles"]],
         ),
-        TextTable("Machine", [], [[k.replace("_", " "), _cell(v)] for k, v in summary["machine"].items()]),
+        TextTable("Changes of site and vehicle", ["time (s)", "change of", "to"], changes),
+        _hashes(summary),
+        _pairs("Machine", summary["machine"]),
     ]
-    if summary["changes"]:
-        rows = [[_cell(change["time"], 1), change["kind"], change["name"]] for change in summary["changes"]]
-        result.insert(1, TextTable("Changes of site and vehicle", ["time (s)", "change of", "to"], rows))
-    return result + ([_comparison(summary, summary["baseline"])] if "baseline" in summary else [])
-
-
-def _comparison(summary: dict[str, Any], baseline: dict[str, Any]) -> TextTable:
-    ours, theirs = (s["timing"]["stages_ms"] | _spreads(s) for s in (summary, baseline))
-    rows = []
-    for name, figures in ours.items():
-        rows.append([name])
-        for key in ("p99", "max"):
-            now, before = figures[key], theirs[name][key]
-            rows[-1] += [_cell(now), _cell(before), _cell(now / before if now and before else None, 2)]
-    rows.append(
-        ["deadline misses", "", "", "", *(str(s["timing"]["deadline_misses"]) for s in (summary, baseline)), ""]
-    )
-    return TextTable(f"Against {baseline['file']}", ["", "p99", "was", "ratio", "max", "was", "ratio"], rows)
+    return [table for table in leading if table.rows], [table for table in following if table.rows]
