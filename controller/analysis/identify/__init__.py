@@ -1,1 +1,1 @@
-"""Estimates from a recording what a vehicle file should say."""
+"""Estimates from a recording or a log what a vehicle file should say."""

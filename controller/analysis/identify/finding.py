@@ -21,3 +21,8 @@ def if_certain(value: float, uncertainty: float, tolerance: float, advice: str, 
     if not uncertainty <= tolerance:
         return not_shown(f"not certain, {value:.3g} give or take {uncertainty:.2g}; {advice}")
     return Finding(float(value), float(uncertainty), assumption)
+
+
+def or_better_than(declared: float, value: float, tolerance: float) -> float:
+    """A tolerance that also lets a rough value pass, if it is surely nearer to the truth than the file's."""
+    return max(tolerance, abs(value - declared) / 2)

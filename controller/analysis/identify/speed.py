@@ -92,7 +92,7 @@ def _delays_of_slowing(drive: Drive) -> list[float]:
     return delays
 
 
-def identify_brake_delay(drive: Drive) -> Finding:
+def identify_brake_delay(drive: Drive, speed_latency: Finding) -> Finding:
     """From stops at a steady speed if there are any, else from how the speed follows a falling command."""
     advice = "stop once from a steady speed, with `drawbar ctl stop`"
     if delays := _delays_of_stops(drive):
@@ -100,5 +100,11 @@ def identify_brake_delay(drive: Drive) -> Finding:
     elif len(delays := _delays_of_slowing(drive)) >= FEWEST_SLOWING:
         uncertainty = np.ptp(np.percentile(delays, [25, 75])) / 2 + REACHED_AFTER * drive.period
     else:
-        return not_shown(f"the service never slowed the vehicle; {advice}")
-    return if_certain(max(float(np.median(delays)), 0.0), uncertainty, DELAY_TOLERANCE, advice)
+        return not_shown(f"drawbar never slowed the vehicle; {advice}")
+    # The reading falls late by the brakes' delay and its own. Neither can be more than their sum.
+    late = drive.vehicle.sensors.speed_latency if speed_latency.value is None else speed_latency.value
+    assumption = f"if speed_latency = {late:.3f}"
+    found = if_certain(max(float(np.median(delays)) - late, 0.0), uncertainty, DELAY_TOLERANCE, advice, assumption)
+    if found.value is None or speed_latency.uncertainty is None or speed_latency.note:
+        return found
+    return Finding(found.value, float(uncertainty) + min(speed_latency.uncertainty, max(found.value, late)))

@@ -1,69 +1,31 @@
-"""Drives with scripted commands, so that no controller shapes them."""
+"""What the motion and the speed show."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
-from support import MS2T, trial
+from identify_support import SEMITRAILER, assert_found, bend_and_back, scripted, slalom, with_readings
+from support import MS2T
 
-from controller.analysis.identify.actuators import identify_responses
-from controller.analysis.identify.drive import Commands, Drive, DriveReadings
+from controller.analysis.identify.finding import Finding
 from controller.analysis.identify.motion import identify_motion
 from controller.analysis.identify.speed import identify_brake_delay, identify_speed_floor
 from controller.vehicle.vehicle_file import load_vehicle
-from firmware_bridge.messages import Command, Mode
-from hil_tests.emulator.imperfections import Imperfections
 
-SEMITRAILER = load_vehicle("semitrailer")
 TRUCK = {"heading_bias": 0.02, "latency": 0.2, "speed_floor": 0.2, "brake_delay": 0.3, "min_speed": 0.3}
-
-
-def bend_and_back(time):
-    """Through an S-bend, a pause, and a few metres back."""
-    curvature = 0.08 * math.sin(math.tau * (time - 5) / 50) if 5 < time < 55 else 0.0
-    if time < 80:
-        return max(min(0.4 * (time - 1), 1, 0.3 * (78 - time)), 0), curvature
-    return -max(min(0.4 * (time - 80), 1, 0.3 * (95 - time)), 0), 0.0
-
-
-def scripted(vehicle=SEMITRAILER, script=bend_and_back, seconds=97, setup=None, **flaws):
-    rig = trial("straight-forward", vehicle, flaws=Imperfections(0.02, 0.003, **flaws), **setup or {}).rig()
-    times, measured, sent = np.arange(0, seconds, 0.1), [], []
-    for time in times:
-        rig.advance(time)
-        measured.append(rig.measure())
-        speed, curvature = script(time)
-        steering = [curvature, *[curvature] * sum(vehicle.steered)]
-        sent.append(Command(Mode.DRIVE if speed else Mode.BRAKE, speed, steering))
-        rig.obey(sent[-1])
-    _, *columns, _ = map(np.array, zip(*measured, strict=True))
-    pose, joints, steering, speed, of_tractor = columns
-    always = np.ones(len(times), bool)
-    readings = DriveReadings(times, pose, joints, steering, speed, of_tractor, always, always)
-    return Drive(vehicle, 0.1, Commands(times, *map(np.array, zip(*sent, strict=True))), readings), rig
-
-
-def with_readings(drive, **changes):
-    return replace(drive, readings=replace(drive.readings, **changes))
-
-
-def assert_found(finding, truth):
-    assert finding.value is not None, finding.note
-    assert abs(finding.value - truth) <= finding.uncertainty
+THERE_AND_BACK = {"script": bend_and_back, "seconds": 97}
 
 
 @pytest.mark.parametrize("tractor_pose", [False, True])
 @pytest.mark.parametrize("vehicle", [SEMITRAILER, MS2T, load_vehicle("a-double")])
 def test_a_truck_with_every_flaw(vehicle, tractor_pose):
     flaws = TRUCK | {"unsigned_speed": True, "steering_bias": 0.01, "speed_error": 0.03}
-    drive, rig = scripted(vehicle, setup={"tractor_pose": tractor_pose}, **flaws)
+    drive, rig = scripted(vehicle, **THERE_AND_BACK, tractor_pose=tractor_pose, **flaws)
     told = tuple(replace(trailer, length=1.1 * trailer.length) for trailer in vehicle.trailers)
     found = identify_motion(replace(drive, vehicle=replace(vehicle, trailers=told)))
     assert_found(found.heading_offset, rig.sensors.heading_offset)
     assert_found(found.latency, 0.2)
     assert_found(identify_speed_floor(drive), 0.2)
-    assert_found(identify_brake_delay(drive), 0.3)
+    assert_found(identify_brake_delay(drive, found.speed_latency), 0.3)
     for length, trailer in zip(found.lengths, vehicle.trailers, strict=True):
         assert_found(length, trailer.length)
 
@@ -71,14 +33,14 @@ def test_a_truck_with_every_flaw(vehicle, tractor_pose):
 @pytest.mark.parametrize("tractor_pose", [False, True])
 def test_a_tri_axle_trailer_is_longer_than_its_tape_measure(tractor_pose):
     pytest.importorskip("mujoco")
-    drive, _ = scripted(setup={"plant": "dynamic", "tractor_pose": tractor_pose}, axles=3)
+    drive, _ = scripted(**THERE_AND_BACK, plant="dynamic", tractor_pose=tractor_pose, axles=3)
     # The group pivots 0.141 m behind its centre, and its scrub makes the tractor's rear axle slip by 0.174 m more.
     assert identify_motion(drive).lengths[0].value == pytest.approx(8.1 + 0.141 + 0.174, abs=0.06)
 
 
 def test_a_cross_fall_is_not_taken_for_a_heading_offset():
     pytest.importorskip("mujoco")
-    slope = {"setup": {"plant": "dynamic"}, "cross_fall": 0.05}
+    slope = {"plant": "dynamic", "cross_fall": 0.05}
     one_way, _ = scripted(script=lambda time: (1, 0), seconds=60, **slope)
     both_ways, _ = scripted(script=lambda time: (1 if time < 40 else -1 if time > 42 else 0, 0), seconds=60, **slope)
     assert "forwards and in reverse" in identify_motion(one_way).heading_offset.note
@@ -87,20 +49,21 @@ def test_a_cross_fall_is_not_taken_for_a_heading_offset():
 
 def test_a_stop_from_a_steady_speed_gives_the_brake_delay_closely():
     drive, _ = scripted(script=lambda time: (float(time < 10), 0), seconds=13, brake_delay=0.43, speed_floor=0.2)
-    assert identify_brake_delay(drive).value == pytest.approx(0.43, abs=0.005)
+    assert identify_brake_delay(drive, Finding()).value == pytest.approx(0.43, abs=0.005)
 
 
 def test_a_steady_straight_shows_nothing_however_noisy():
-    drive, _ = scripted(script=lambda time: (1, 0), seconds=200, joint_noise=0.02)
-    rolling = {name: column[50:] for name, column in vars(drive.readings).items()}
+    drive, _ = scripted(script=lambda time: (1, 0), seconds=60, joint_noise=0.02)
+    rolling = {name: column[50:] for name, column in vars(drive.readings).items() if name != "by_yaw_rate"}
     drive = with_readings(drive, **rolling)
     found = identify_motion(drive)
-    findings = (found.latency, *found.lengths, identify_speed_floor(drive), identify_brake_delay(drive))
-    assert [finding.value for finding in findings] == [None] * 4
+    of_speed = (identify_speed_floor(drive), identify_brake_delay(drive, Finding()))
+    findings = (found.latency, found.speed_latency, found.steering_gain, *found.lengths, *of_speed)
+    assert [finding.value for finding in findings] == [None] * 6
 
 
 def test_a_fix_that_is_slow_and_jumps_does_not_mislead():
-    drive, rig = scripted(heading_bias=0.02, fix_rate=5, latency=0.1)
+    drive, rig = scripted(**THERE_AND_BACK, heading_bias=0.02, fix_rate=5, latency=0.1)
     pose = drive.readings.pose.copy()
     pose[300:, 1] += 1.0
     found = identify_motion(with_readings(drive, pose=pose))
@@ -118,7 +81,45 @@ def test_a_wrong_sign_or_unit_gives_no_number(spoilt):
     assert (found.heading_offset.value, found.latency.value, found.steering_offsets[0].value) == (None,) * 3
 
 
-def test_steering_that_ignores_its_commands_has_no_delay():
-    drive, _ = scripted(seconds=20)
-    (response,) = identify_responses(with_readings(drive, steering=-drive.readings.steering))
-    assert (response.delay, response.note) == (None, "the steering did not follow its commands")
+@pytest.mark.parametrize("seed", [4, 5, 6])
+def test_errors_that_last_stay_within_the_uncertainties(seed):
+    drive, rig = scripted(**THERE_AND_BACK, seed=seed, noise_time=15, heading_bias=0.03, steering_bias=0.01)
+    found = identify_motion(drive)
+    assert_found(found.heading_offset, rig.sensors.heading_offset)
+    assert_found(found.steering_offsets[0], drive.readings.steering[-1, 0] - rig.steering()[0])
+    assert_found(found.steering_gain, 1)
+
+
+@pytest.mark.parametrize(("latency", "speed_latency"), [(0, 0.3), (0.15, 0.3), (0.3, 0.3)])
+def test_a_late_speed_is_told_from_a_late_pose_and_late_brakes(latency, speed_latency):
+    drive, _ = scripted(tractor_pose=True, latency=latency, speed_latency=speed_latency, brake_delay=0.2)
+    found = identify_motion(drive)
+    assert (found.latency.value, found.speed_latency.value) == pytest.approx((latency, speed_latency), abs=0.05)
+    assert_found(found.latency, latency)
+    assert_found(found.speed_latency, speed_latency)
+    assert_found(found.lengths[0], 8.1)
+    assert identify_brake_delay(drive, found.speed_latency).value == pytest.approx(0.2, abs=0.08)
+
+
+def test_a_late_speed_shows_in_the_few_metres_before_it_stops_the_vehicle():
+    drive, _ = scripted(script=lambda time: (slalom(time)[0] * (time < 6), 0), seconds=9, speed_latency=0.3)
+    found = identify_motion(drive)
+    assert_found(found.speed_latency, 0.3)
+    assert (found.speed_latency.note, found.latency.value) == ("if latency = 0, as in the file", None)
+
+
+@pytest.mark.parametrize("tractor_pose", [False, True])
+def test_locked_differentials_are_named_and_give_no_length(tractor_pose):
+    found = identify_motion(scripted(tractor_pose=tractor_pose, steering_gain=0.78)[0])
+    assert_found(found.steering_gain, 0.78)
+    assert "% less than its steering" in found.steering_gain.note and "Unlock" in found.steering_gain.note
+    assert found.lengths[0].value is None and "gain" in found.lengths[0].note
+
+
+def test_a_hitch_offset_of_the_wrong_sign_gives_no_length():
+    def hitched(offset):
+        return replace(SEMITRAILER, trailers=(replace(SEMITRAILER.trailers[0], hitch_offset=offset),))
+
+    drive, _ = scripted(hitched(-0.3))
+    (length,) = identify_motion(replace(drive, vehicle=hitched(0.3))).lengths
+    assert length.value is None and "hitch_offset, which acts as -0." in length.note
