@@ -12,12 +12,13 @@ import click
 from controller.cli import shared
 from controller.cli.terminal import print_tables, progress_bar
 from controller.files.text_table import TextTable
+from hil_tests.cli.junit import Case, junit_option, write_junit
 
 
 @click.command()
 @shared.vehicle_option
 @click.option("--link", required=True, help="The URL that the service would take.")
-@click.option("--junit", type=shared.OutputFile(), help="Write JUnit XML.")
+@junit_option
 @shared.json_option
 def conform(vehicle: str, link: str, junit: Path | None, as_json: bool) -> None:
     """Check an ECU against the protocol. The brakes stay on, but THE WHEELS TURN: keep people clear of them."""
@@ -26,7 +27,7 @@ def conform(vehicle: str, link: str, junit: Path | None, as_json: bool) -> None:
     from firmware_bridge.messages import Layout
     from firmware_bridge.opening import open_link
     from firmware_bridge.url import parse_link, require_capacity
-    from hil_tests.conformance.checklist import NOT_CHECKED, checklist, run_checks, write_junit
+    from hil_tests.conformance.checklist import NOT_CHECKED, checklist, run_checks
     from hil_tests.conformance.probe import PERIOD, Probe
 
     shared.refuse_to_overwrite(junit, vehicle)
@@ -42,7 +43,8 @@ def conform(vehicle: str, link: str, junit: Path | None, as_json: bool) -> None:
             progress(len(results) / len(checks), result.name)
     passed = all(result.passed for result in results)
     if junit:
-        write_junit(results, junit)
+        cases = [Case("ecu", each.name, each.passed, each.detail, each.seconds, each.ran) for each in results]
+        write_junit("drawbar-hil conform", cases, junit)
     if as_json:
         shared.print_json({"passed": passed, "checks": [each._asdict() for each in results], "note": NOT_CHECKED})
     else:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +14,8 @@ from controller.errors import InputError
 from controller.files.toml_file import suggestion
 from controller.laws import LAWS
 from hil_tests.cli.conclusion import conclude
+from hil_tests.cli.junit import Case, junit_option, write_junit
+from hil_tests.cli.result_log import log_option, result_log, unfinished
 
 REPEATS = 4  # both signs of both slopes
 
@@ -34,7 +34,8 @@ REPEATS = 4  # both signs of both slopes
 @click.option("--against", type=click.Choice(LAWS), help="Compare with this law on the same errors, without the bay.")
 @click.option("--may-stop", is_flag=True, help="Fail only for harm: for sensors that are too poor to dock by.")
 @click.option("--jobs", type=click.IntRange(1, 1024), help="Processes to use; one for each core by default.")
-@click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
+@log_option
+@junit_option
 @click.option("--trace", type=shared.OutputFile(), help="Write the first run's true state to this CSV file.")
 @shared.json_option
 def docking(
@@ -50,18 +51,19 @@ def docking(
     may_stop: bool,
     jobs: int | None,
     log: Path | None,
+    junit: Path | None,
     trace: Path | None,
     as_json: bool,
 ) -> None:
     """Dock on the dynamic plant, with slopes and the sensors and drive trains that trucks have."""
+    from hil_tests.drives.outputs import refuse_to_lose
     from hil_tests.drives.simulation import simulate
     from hil_tests.drives.workers import run_all
     from hil_tests.emulator.error_log import read_error_log
     from hil_tests.studies import docking as study
     from hil_tests.studies import law_comparison
 
-    shared.refuse_to_overwrite(log, pose_errors, *vehicles)
-    shared.refuse_to_overwrite(trace, log, pose_errors, *vehicles)
+    refuse_to_lose([log, unfinished(log), junit, trace], [pose_errors, *vehicles])
     vehicles = vehicles or study.VEHICLES
     if runs and (cases or repeats):
         raise InputError("--runs draws its own conditions; leave out --case and --repeats")
@@ -79,20 +81,28 @@ def docking(
     dockings = [replace(each, noise_time=noise_time, pose_errors=error_log) for each in dockings]
     if against:
         dockings = law_comparison.in_pairs(dockings, against)
-    with contextlib.ExitStack() as stack:
-        stream = stack.enter_context(log.open("w", encoding="utf-8")) if log else None
-
-        def keep(result: dict[str, Any]) -> None:
-            if stream:
-                print(json.dumps(result), file=stream, flush=True)
-
-        progress = stack.enter_context(progress_bar("docking"))
+    with result_log(log) as keep, progress_bar("docking") as progress:
         results = run_all(study.dock, dockings, progress, processes=jobs, keep=keep)
     if trace:
         simulate(study.trial_of(dockings[0])).truth.write(trace)
     if against:
         summary = law_comparison.summarise(results, controller, against)
-        conclude(summary, as_json, law_comparison.table(summary))
     else:
         summary = study.summarise(results, mixed=bool(runs), may_stop=may_stop)
-        conclude(summary, as_json, study.table(summary))
+    table = (law_comparison if against else study).table(summary)
+    if junit:
+        campaign = Case("campaign", "docking", summary["passed"], table.title)
+        write_junit("drawbar-hil docking", [*map(_case, results), campaign], junit)
+    conclude(summary, as_json, table)
+
+
+def _case(run: dict[str, Any]) -> Case:
+    """A run fails for harm. How many may stop is judged of the whole campaign."""
+    harms = {
+        "a jack-knife": run["outcome"] == "jackknife",
+        "a false arrival": run["false_arrival"],
+        "a touch": run["min_clearance"] == 0,
+    }
+    harm = [name for name, done in harms.items() if done]
+    detail = ", ".join([*harm, f"{run['outcome']} ({run['reason']})", f"the tail {run['tail']:.3f} m off"])
+    return Case(f"{run['vehicle']}.{run['controller']}", f"{run['case']}, seed {run['seed']}", not harm, detail)

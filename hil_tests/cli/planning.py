@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import json
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -16,11 +14,11 @@ from controller.cli import shared
 from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
 from hil_tests.cli.conclusion import conclude
+from hil_tests.cli.result_log import log_option, result_log
 
 OMPL_PLANNERS = ("RRT", "KPIECE1", "EST")  # its Python package has no constructor for SST or PDST
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="Of the first yard.")
 tight_option = click.option("--tight", is_flag=True, help="Yards that are built close round a hard manoeuvre.")
-log_option = click.option("--log", type=shared.OutputFile(), help="Write each result as it comes, as a line of JSON.")
 
 
 def _runs_option(default: int) -> shared.Decorator:
@@ -30,14 +28,8 @@ def _runs_option(default: int) -> shared.Decorator:
 def _run(work: Callable[[int], Any], seeds: range, log: Path | None, jobs: int = 1) -> list[Any]:
     from hil_tests.drives.workers import run_all
 
-    with contextlib.ExitStack() as stack:
-        stream = stack.enter_context(log.open("w", encoding="utf-8", buffering=1)) if log else None
-
-        def keep(result: object) -> None:
-            if stream:
-                stream.write(json.dumps(result) + "\n")
-
-        return run_all(work, seeds, stack.enter_context(progress_bar("yards")), processes=jobs, keep=keep)
+    with result_log(log) as keep, progress_bar("yards") as progress:
+        return run_all(work, seeds, progress, processes=jobs, keep=keep)
 
 
 @click.group()

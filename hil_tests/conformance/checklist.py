@@ -5,9 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 from controller.vehicle.description import Vehicle
 from firmware_bridge.url import Link
@@ -90,17 +88,3 @@ def run_checks(probe: Probe, checks: list[Check]) -> Iterator[Result]:
     finally:
         with contextlib.suppress(Failed):
             probe.leave()
-
-
-def write_junit(results: list[Result], file: Path) -> None:
-    failures, skipped = sum(each.ran and not each.passed for each in results), sum(not each.ran for each in results)
-    counts = {"tests": str(len(results)), "failures": str(failures), "skipped": str(skipped)}
-    suite = ElementTree.Element("testsuite", counts, name="drawbar-hil conform")
-    for result in results:
-        case = ElementTree.SubElement(suite, "testcase", classname="ecu", name=result.name, time=str(result.seconds))
-        detail = "".join(char if char.isprintable() else "?" for char in result.detail)
-        if result.passed:
-            ElementTree.SubElement(case, "system-out").text = detail
-        else:
-            ElementTree.SubElement(case, "failure" if result.ran else "skipped", message=detail)
-    ElementTree.ElementTree(suite).write(file, encoding="utf-8", xml_declaration=True)

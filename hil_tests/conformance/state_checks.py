@@ -137,7 +137,11 @@ class StateChecks:
             raise Failed(describe_echo(round(usual)))
 
         def require_usual(samples: list[Sample], complaint: str) -> None:
-            if samples and min(abs(sample.round_trip_ms - usual) for sample in samples[-2:]) > ECHO_TOLERANCE_MS:
+            if not samples:
+                raise Failed(
+                    f"no STATE came in {1e3 * PAUSE:.0f} ms without a COMMAND; send them on the ECU's own timer"
+                )
+            if min(abs(sample.round_trip_ms - usual) for sample in samples[-2:]) > ECHO_TOLERANCE_MS:
                 raise Failed(complaint)
 
         heard = probe.forget()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,8 +19,10 @@ import numpy as np
 import tomli_w
 
 from controller.errors import InputError
+from controller.files.output_file import replacing
 from controller.paths.builtin import BUILT_IN
 from controller.paths.export import write_path
+from controller.recording.numbered_files import older_files, set_aside
 from controller.recording.reader import Recording
 from controller.recording.recorder_pipe import IMPORT_ROOT
 from controller.service.clock import POLL_INTERVAL, message_period
@@ -31,6 +34,7 @@ from firmware_bridge.url import Link, parse_link, require_capacity
 from hil_tests.drives.pty_port import PtyPort
 from hil_tests.drives.punctuality import SILENCE_REASONS, Lateness, on_time
 from hil_tests.drives.solver_faults import flip
+from hil_tests.drives.timeline import Decision
 from hil_tests.drives.wires import Wire
 from hil_tests.emulator.child_process import end_with_parent
 from hil_tests.emulator.ecu import Ecu
@@ -66,8 +70,12 @@ def serve_port(ecu: Ecu, done: Callable[[], bool], lateness: Lateness | None = N
 
 
 class RealBench(contextlib.ExitStack):
-    """`ports` are the two ends of a real link; without
-    them the link is a pseudo-terminal in front of an emulated wire."""
+    """`ports` are the two ends of a real link; without them it is a pseudo-terminal in front of an emulated wire.
+
+    An `attended` service gets no path, and waits for a person's orders.
+    """
+
+    now = staticmethod(time.monotonic)
 
     def __init__(
         self,
@@ -79,6 +87,7 @@ class RealBench(contextlib.ExitStack):
         ports: tuple[str, str] | None = None,
         record: Path | None = None,
         scenario: bool = False,
+        attended: bool = False,
     ) -> None:
         super().__init__()
         carrier = parse_link(ports[0]) if ports else link
@@ -106,11 +115,11 @@ class RealBench(contextlib.ExitStack):
             str(self._folder / "control.sock"),
             *service_flags,
         ]
-        self._flags += ["--driver"] * trial.driver + ["--recover"] * trial.recover + self._write_inputs(trial)
-        self._start("--arm", "--near=0", *["--once"] * (not scenario))
+        self._flags += ["--driver"] * trial.driver + ["--recover"] * trial.recover + self._write_inputs(trial, attended)
+        self._start(*([] if attended else ["--arm", "--near=0", *["--once"] * (not scenario)]))
         self.callback(self._kill)
 
-    def _write_inputs(self, trial: Trial) -> list[str]:
+    def _write_inputs(self, trial: Trial, attended: bool) -> list[str]:
         """The service gets the very vehicle and path that are emulated, whatever they were made from."""
         vehicle, path = self._folder / "vehicle.toml", trial.path.name
         vehicle.write_text(tomli_w.dumps(trial.vehicle.source), encoding="utf-8")
@@ -118,7 +127,7 @@ class RealBench(contextlib.ExitStack):
             (self._folder / "path").mkdir()
             path = str(self._folder / "path" / Path(path).with_suffix(".csv").name)
             write_path(trial.path, trial.vehicle, Path(path))
-        flags = ["--vehicle", str(vehicle), "--path", path]
+        flags = ["--vehicle", str(vehicle), *["--path", path] * (not attended)]
         if trial.site:
             site = self._folder / "site.toml"
             site.write_text(tomli_w.dumps(trial.site.source), encoding="utf-8")
@@ -195,6 +204,21 @@ class RealBench(contextlib.ExitStack):
         self.run(lambda: self.service.poll() is not None or time.monotonic() > give_up)
         self.ecu.rig.close()
         self._kill()
+
+    def _recordings(self) -> list[Path]:
+        """One for each start of the service."""
+        return [*older_files(self.record).values(), self.record]
+
+    def decisions(self) -> list[Decision]:
+        """Of the finished service."""
+        cycles = (cycle for file in self._recordings() for cycle in Recording(file).cycles())
+        return sorted({Decision(cycle["time"], cycle["reason"], cycle["command"]["mode"]) for cycle in cycles})
+
+    def save_recording(self, file: Path) -> None:
+        for each in self._recordings():
+            set_aside(file)
+            with replacing(file) as partial:
+                shutil.copyfile(each, partial)
 
     def status(self) -> dict[str, Any]:
         """Of the service, as it last was before the bench ended it."""

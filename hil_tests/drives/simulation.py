@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.detail import detail
-from controller.cycle.requests import apply
 from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
+from controller.recording.recorder_pipe import Sink
+from controller.recording.step_record import step_record
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
 from controller.service.corrections import BlockingCorrector, Corrections
+from controller.service.recorded_requests import RecordedRequests
 from controller.vehicle.clamp import clamp
 from hil_tests.emulator.plant import JACKKNIFE
+from hil_tests.emulator.rig import Rig
 from hil_tests.emulator.trial import Trial, Truth, verdict
 
 IDEAL_SPEED = 1.0
@@ -26,17 +30,18 @@ class Result(NamedTuple):
     truth: Truth
 
 
-def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: None) -> Result:
-    """The service's own cycle drives the emulated vehicle."""
-    rig, period = trial.rig(), 1 / trial.rate
-    cycle = Cycle(
-        make_law(trial.controller, trial.vehicle, period),
-        trial.path,
-        trial.driver,
-        site=trial.site,
-        recover=trial.recover,
-    )
-    corrections = Corrections(cycle, BlockingCorrector())
+def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: None, sink: Sink | None = None) -> Result:
+    """The service's own cycle drives the emulated vehicle. `arrived` is its word, which `verdict.judged` checks."""
+    trial.refuse_hardware()
+    with contextlib.closing(trial.rig()) as rig:
+        return _drive(trial, rig, progress, sink)
+
+
+def _drive(trial: Trial, rig: Rig, progress: Callable[[float], None], sink: Sink | None) -> Result:
+    period = 1 / trial.rate
+    law = make_law(trial.controller, trial.vehicle, period)
+    cycle = Cycle(law, trial.path, trial.driver, site=trial.site, recover=trial.recover)
+    corrections, requests = Corrections(cycle, BlockingCorrector()), RecordedRequests(cycle, sink)
     truth, supervisor = Truth(trial, rig.plant.state()), cycle.supervisor
     for tick in itertools.count():
         rig.advance(tick * period)
@@ -46,24 +51,26 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
         timed_out = rig.time >= trial.time_limit - 1e-9 and supervisor.destination is not State.FAULT
         if finished or timed_out or rig.jackknifed:
             break
-        rig.obey(cycle.step(rig.time, rig.measure()).command)
+        measurement = rig.measure()
+        decided = cycle.step(rig.time, measurement)
+        rig.obey(decided.command)
+        if sink:
+            sink.cycle(step_record(tick, rig.time, measurement, requests.take(), cycle, decided, period))
         if tick == 0:
             if hindrance := cycle.hindrance():
-                refusal = truth.summary("stopped", hindrance.reason.value, hindrance.detail)
-                return Result(refusal | {"recoveries": 0}, truth)
-            cycle.arm(near=0.0)
+                return Result(truth.summary("stopped", hindrance.reason.value, hindrance.detail), truth)
+            requests.carry_out({"do": "arm", "near": 0.0})
         if answer := corrections.poll():
-            apply(cycle, answer.request, answer.detour)
+            requests.carry_out(answer.request, answer.detour)
         if tick % 100 == 0:
             progress(truth.progress.station / trial.path.length)
     outcome, reason = verdict(
         trial, rig.jackknifed, supervisor.state, supervisor.reason.value, timed_out and not finished
     )
-    return Result(
-        truth.summary(outcome, reason, detail(cycle) if supervisor.detail else "")
-        | {"recoveries": cycle.recovery.count},
-        truth,
-    )
+    summary = truth.summary(outcome, reason, detail(cycle) if supervisor.detail else "")
+    if sink and (last_requests := requests.take()):  # such as giving a correction up; a recording has them with a cycle
+        sink.cycle(step_record(tick, rig.time, None, last_requests, cycle, cycle.step(rig.time, None), period))
+    return Result(summary | {"recoveries": cycle.recovery.count}, truth)
 
 
 def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda share: None) -> Result:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import random
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import can
@@ -14,7 +15,6 @@ from controller.cycle.control_cycle import Cycle
 from controller.cycle.steering_control import Solve
 from controller.laws.base import Plan, SolverInput
 from controller.laws.choice import make_law
-from controller.recording.schema import CycleRecord
 from controller.service.clock import Slots
 from controller.service.corrections import BlockingCorrector
 from controller.service.ecu_link import EcuLink
@@ -24,7 +24,9 @@ from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.messages import Layout
 from firmware_bridge.transport import Reopening, Traffic
 from firmware_bridge.url import Link
+from hil_tests.drives.memory_sink import MemorySink
 from hil_tests.drives.solver_faults import flip, sabotage
+from hil_tests.drives.timeline import Decision
 from hil_tests.drives.wires import Wire
 from hil_tests.emulator.ecu import Ecu
 from hil_tests.emulator.injection import ECU, SERVICE, Faults, Injection
@@ -35,28 +37,6 @@ START = 1000.0  # any time; the two ends' clocks are unrelated
 
 class _Replaced(Exception):
     """The service was killed while it waited."""
-
-
-class MemorySink:
-    dropped, failure = 0, ""
-
-    def __init__(self) -> None:
-        self.records: list[CycleRecord] = []
-        self.paths: list[bytes] = []
-        self.sites: list[bytes] = []
-        self.vehicles: list[bytes] = []
-
-    def cycle(self, record: CycleRecord) -> None:
-        self.records.append(record)
-
-    def path(self, packed: bytes | memoryview) -> None:
-        self.paths.append(bytes(packed))
-
-    def site(self, source_json: bytes) -> None:
-        self.sites.append(source_json)
-
-    def vehicle(self, source_json: bytes) -> None:
-        self.vehicles.append(source_json)
 
 
 class VirtualBench:
@@ -135,6 +115,16 @@ class VirtualBench:
                     self.loop.run_slot()
             else:
                 self._pass_time(self._time + 0.1, lambda: False)
+
+    @property
+    def cycle(self) -> Cycle:
+        return self._latest.cycle
+
+    def decisions(self) -> list[Decision]:
+        return [Decision(record.time, record.reason, record.command.mode) for record in self.sink.records]
+
+    def save_recording(self, file: Path) -> None:
+        self.sink.save(file, self._trial)
 
     def status(self) -> dict[str, Any]:
         """Of the service, as it last was."""

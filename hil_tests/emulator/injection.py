@@ -79,14 +79,21 @@ class Faults:
             self.active.append(self._waiting.pop(0))
             yield self.active[-1], True
 
-    def on(self, kind: str, towards: str = BOTH) -> Injection | None:
+    def _find(self, kind: str, towards: str) -> Injection | None:
         for injection in self.active:
             if injection.kind == kind and (BOTH in (towards, injection.towards) or towards == injection.towards):
-                self.acted.add(injection)
                 return injection
         return None
 
+    def on(self, kind: str, towards: str = BOTH) -> Injection | None:
+        if self.active and (injection := self._find(kind, towards)):
+            self.acted.add(injection)
+            return injection
+        return None
+
     def strikes(self, kind: str, towards: str = BOTH) -> bool:
-        """For a fault whose size is a probability."""
-        injection = self.on(kind, towards)
-        return injection is not None and self.random.random() < injection.size
+        """For a fault whose size is a probability. It has acted only once the dice have let it."""
+        if self.active and (injection := self._find(kind, towards)) and self.random.random() < injection.size:
+            self.acted.add(injection)
+            return True
+        return False

@@ -10,7 +10,7 @@ import math
 import random
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,6 +30,9 @@ from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import Plant
 from hil_tests.emulator.rig import PlantMaker, Rig
 from hil_tests.emulator.user_models.sources import Source
+
+if TYPE_CHECKING:
+    from controller.site.clearance import Closest
 
 CORRECTING = 100.0  # lengths of the vehicle, at its top speed, that corrections may add to a run's time
 
@@ -61,7 +64,8 @@ class Trial:
         if (steering := self.actuators.get(self.vehicle.steering.name)) and flaws.steering_at_rest is not None:
             raise InputError(f"{steering.label} decides how it turns at rest; leave out steering_at_rest")
 
-    def model_files(self) -> list[Path]:
+    def files(self) -> list[Path]:
+        """That the user's models read."""
         sources = [self.plant, *self.actuators.values()]
         return [file for source in sources if isinstance(source, Source) for file in source.files()]
 
@@ -133,7 +137,7 @@ class Truth:
         self.rows: list[tuple[float, ...]] = []  # tuples, which the garbage collector stops visiting
         self.progress = Progress(trial.path, 0, trial.path.legs[0].project(state, 0.0))
         self._joints = [self.names.index(name) for name in trial.vehicle.joint_names]
-        self._trial = trial
+        self._trial, self.limits = trial, trial.vehicle.limits
         self._near_end = 2 * trial.vehicle.scale
 
     def add(self, time: float, state: list[float], steering: list[float], speed: float) -> None:
@@ -176,7 +180,7 @@ class Truth:
             "final_lengthways_error": abs(self.progress.path.length - float(station[-1])),
             "final_tail_error": self._tail_error(rows[-1, self.names.index("x") :].tolist()),
             "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
-            **self._clearance(rows),
+            **self._clearance(),
         }
 
     def _tail_error(self, pose: list[float]) -> float:
@@ -184,14 +188,23 @@ class Truth:
         wanted = rear_corners(self._trial.vehicle, self.progress.path.legs[-1].states[-1].tolist())
         return max(abs(a - b) for a, b in zip(rear_corners(self._trial.true_vehicle, pose), wanted, strict=True))
 
-    def _clearance(self, rows: Array) -> dict[str, float | None]:
-        if self._trial.site is None:
-            return {}
+    def states(self) -> Array:
+        """The last axle's pose and the joint angles."""
+        return np.array(self.rows)[:, self.names.index("x") : self.names.index("kappa_0")]
+
+    def closest(self) -> Closest:
+        """Of any true body to the site, as it swept."""
         from controller.site.clearance import Surroundings  # shapely is loaded only for a site
 
-        states = rows[:, self.names.index("x") : self.names.index("kappa_0")]
+        assert self._trial.site
+        states = self.states()
         swept = np.concatenate([states[:1], states])  # a run may have a single row
-        least = Surroundings(self._trial.site, self._trial.true_vehicle).closest_along(swept).clearance
+        return Surroundings(self._trial.site, self._trial.true_vehicle).closest_along(swept)
+
+    def _clearance(self) -> dict[str, float | None]:
+        if self._trial.site is None:
+            return {}
+        least = self.closest().clearance
         return {"min_clearance": least if math.isfinite(least) else None}
 
     def write(self, file: Path) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controller.analysis.drawing import draw_path
+from controller.files.output_file import replacing
 from hil_tests.studies.paper import CONTROLLERS, Case, Run, published, select, setup
 
 COLOURS = dict(zip(CONTROLLERS, ("tab:blue", "tab:red", "tab:green", "tab:orange"), strict=True))
@@ -68,4 +69,5 @@ def _eight(runs: dict[Case, Run]) -> Figure:
 
 def write_plots(runs: dict[Case, Run], folder: Path) -> None:
     for name, plot in {"straight": _straight, "attraction": _attraction, "eight": _eight}.items():
-        plot(runs).savefig(folder / f"{name}.png", dpi=90)
+        with replacing(folder / f"{name}.png") as partial:
+            plot(runs).savefig(partial, dpi=90)

@@ -18,6 +18,7 @@ from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle
 from hil_tests.drives.simulation import Result, simulate
+from hil_tests.drives.verdict import false_arrival, judged, touch
 from hil_tests.drives.workers import run_all
 from hil_tests.emulator.imperfections import Imperfections, noise_time_of
 from hil_tests.emulator.trial import Trial
@@ -94,16 +95,23 @@ def describe(trial: Trial, result: Result) -> dict[str, Any]:
         float(np.abs(result.truth.column(name)).max()) - trailer.max_joint_angle
         for name, trailer in zip(vehicle.joint_names, vehicle.trailers, strict=True)
     )
-    ended_well = summary["outcome"] in ("arrived", "stopped") and summary["reason"] != "timeout"
-    touched = summary.get("min_clearance") == 0 and result.truth.column("v_0").any()
-    passed = ended_well and excess <= ALLOWED_EXCESS and not touched
+    moved = bool(result.truth.column("v_0").any())
+    checks = (
+        "it jack-knifed" * (summary["outcome"] == "jackknife"),
+        "it neither arrived nor stopped" * (summary["reason"] == "timeout"),
+        f"a joint went {excess:.3f} rad past its limit" * (excess > ALLOWED_EXCESS),
+        touch(result.truth, summary) * moved,  # a start may be drawn inside an obstacle
+        false_arrival(result.truth, summary) if summary["outcome"] == "arrived" else "",
+    )
+    failures = list(filter(None, checks))
     setup = {"seed": trial.seed, "vehicle": vehicle.name, "start": trial.start, "imperfections": asdict(trial.flaws)}
     return {
         **setup,
-        **summary,
-        "moved": bool(result.truth.column("v_0").any()),
+        **judged(result.truth, summary),
+        "moved": moved,
         "joint_excess": excess,
-        "passed": passed,
+        "passed": not failures,
+        "failures": failures,
     }
 
 
@@ -127,15 +135,26 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def sweep(
-    campaign: Campaign, seeds: range, progress: Callable[[float], None], cluster: str | None = None
+    campaign: Campaign,
+    seeds: range,
+    progress: Callable[[float], None],
+    cluster: str | None = None,
+    jobs: int | None = None,
 ) -> dict[str, Any]:
     for source in campaign.vehicles:  # bad input is reported from here, before any worker starts
         vehicle, path = vehicle_and_path(source, campaign.path, campaign.origin, campaign.crs)
         Trial(vehicle, path, plant=campaign.plant).plant_maker()
-    runs = run_all(functools.partial(_run, campaign), seeds, progress, cluster)
+    runs = run_all(functools.partial(_run, campaign), seeds, progress, cluster, jobs)
     names = dict.fromkeys(run["vehicle"] for run in runs)
     vehicles = {name: _tally([run for run in runs if run["vehicle"] == name]) for name in names}
-    return {"passed": all(run["passed"] for run in runs), **_tally(runs), "vehicles": vehicles, "results": runs}
+    # A controller that always stops does no harm either. One run is a look at that run, and no campaign.
+    shows_driving = len(runs) == 1 or any(run["outcome"] == "arrived" for run in runs)
+    return {
+        "passed": shows_driving and all(run["passed"] for run in runs),
+        **_tally(runs),
+        "vehicles": vehicles,
+        "results": runs,
+    }
 
 
 def table(result: dict[str, Any]) -> TextTable:
@@ -151,8 +170,11 @@ def table(result: dict[str, Any]) -> TextTable:
         ]
         for name, tally in (result["vehicles"] | {"all": result}).items()
     ]
+    cause = (
+        f"{len(result['failed_seeds'])} of {result['runs']} runs failed" if result["failed_seeds"] else "no run arrived"
+    )
     return TextTable(
-        "Sweep",
+        "Sweep passed" if result["passed"] else f"Sweep FAILED: {cause}",
         ["vehicle", "runs", "arrived", "never moved", "past joint limit (rad)", "reasons", "failed seeds"],
         rows,
     )
