@@ -1,4 +1,4 @@
-"""How a steering actuator follows its commands: a delay, a first-order lag with a rate limit and a deadband, then play."""
+"""A steering actuator: a delay, a first-order lag with a rate limit and a deadband, then play."""
 
 from __future__ import annotations
 

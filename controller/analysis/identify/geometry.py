@@ -25,10 +25,10 @@ class Geometry:
 
 def _with_length(vehicle: Vehicle, i: int, length: float, note: str) -> Geometry:
     """An overhang that the file leaves out is a guess, and is never printed as if it had been measured."""
-    table, shift = vehicle.source["trailer"][i], length - vehicle.trailers[i].length
-    keys = {"length": length} | {key: float(table[key]) for key in OVERHANGS if key in table}
-    if "rear_overhang" in keys:
-        keys["rear_overhang"] = round(keys["rear_overhang"] - shift, 6)
+    trailer, stated = vehicle.trailers[i], vehicle.source["trailer"][i]
+    shift = length - trailer.length
+    overhangs = zip(OVERHANGS, (trailer.body.front - trailer.length, trailer.body.rear - shift), strict=True)
+    keys = {"length": length} | {key: round(value, 6) for key, value in overhangs if key in stated}
     towed = vehicle.trailers[i + 1 :]
     return Geometry(note, keys, round(towed[0].hitch_offset - shift, 6) if towed else None)
 

@@ -88,5 +88,6 @@ def test_a_length_that_would_move_the_body_is_only_a_comment(tmp_path, keys, axl
     assert reason in text and "it turns as 8." in text
 
 
-def test_a_length_that_the_drive_confirms_stands_and_no_guess_is_printed():
-    assert geometry_of(make_vehicle((0, 8.0, False)), 0, Finding(8.05, 0.1)).keys == {"length": 8.0}
+def test_a_length_that_the_drive_confirms_stands_and_no_guess_is_printed(tmp_path):
+    vehicle = load_vehicle(vehicle_file(tmp_path / "v.toml", {"length": 8.0}))
+    assert geometry_of(vehicle, 0, Finding(8.05, 0.1)).keys == {"length": 8.0}
