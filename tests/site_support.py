@@ -2,12 +2,13 @@
 
 import numpy as np
 import shapely
-from support import ROOT
+from support import ROOT, drawbar
 
 from controller.site.outlines import outlines
 from controller.site.site_file import parse_site
 
 SITES = ROOT / "tests/samples/site1"
+MAPS = ROOT / "tests/site/maps"
 
 
 def box(west, south, east, north):
@@ -34,3 +35,13 @@ def states_of(path, pieces=1):
     rows = np.concatenate([leg.states for leg in path.legs])
     positions = np.linspace(0, len(rows) - 1, pieces * (len(rows) - 1) + 1)
     return np.column_stack([np.interp(positions, np.arange(len(rows)), column) for column in rows.T])
+
+
+def blocked(site):
+    return shapely.union_all([shapely.Polygon(obstacle) for obstacle in site.obstacles])
+
+
+def check_on(site, *flags, vehicle="van.toml", status=0):
+    """Of a drive from (0, 0) to (40, 0)."""
+    arguments = (MAPS / "straight.csv", "--vehicle", MAPS / vehicle, "--site", MAPS / site, *flags)
+    return drawbar("path", "check", *arguments, "--json", status=status)

@@ -13,6 +13,7 @@ import click
 from controller.cli import shared
 from controller.cli.terminal import printable
 from controller.errors import InputError
+from controller.files.output_file import replacing
 
 if TYPE_CHECKING:
     from controller.paths.prepare import Prepared
@@ -47,9 +48,15 @@ def _prepare(source: str, name: str, out: Path | None, options: dict[str, Any]) 
     if site is None:
         return Checked(vehicle, prepared, None, [])
     from controller.site.clearance import Surroundings
+    from controller.site.explaining import refuse_distant
 
+    if site.frame and prepared.frame and site.frame != prepared.frame.flag:
+        raise InputError(f"{source}: was converted with {prepared.frame}, and the site with {site.frame}")
     surroundings = Surroundings(site, vehicle)
     closest = [found for found in surroundings.closest_on(prepared.path) if math.isfinite(found.clearance)]
+    if closest:
+        nearest = min(closest, key=lambda found: found.clearance)
+        refuse_distant(site, nearest.x, nearest.y, "the path")
     prepared = replace(prepared, problems=prepared.problems + surroundings.problems(closest))
     return Checked(vehicle, prepared, site, closest)
 
@@ -86,6 +93,9 @@ def _conclude(checked: Checked, as_json: bool, err: bool = False) -> None:
         if prepared.deviation:
             lines.append(f"the completed path lies within {prepared.deviation:.3f} m of the points")
         lines += [f"closest at s = {found.s:.1f} m: {found}" for found in checked.closest]
+        if not checked.closest and not problems:
+            lacking = "the site has no obstacle and no boundary" if checked.site else "no --site is given"
+            lines.append(f"only the vehicle's limits were checked: {lacking}")
         click.echo(printable("\n".join([*lines, *map(str, problems)])), err=err)
     sys.exit(1 if problems else 0)
 
@@ -101,7 +111,8 @@ def check(source: str, vehicle: str, out: Path | None, as_json: bool, **options:
     if out:
         from controller.analysis.drawing import plot_swept_area
 
-        plot_swept_area(checked.vehicle, checked.prepared, out, checked.site)
+        with replacing(out) as partial:
+            plot_swept_area(checked.vehicle, checked.prepared, partial, checked.site)
     _conclude(checked, as_json)
 
 

@@ -13,6 +13,7 @@ import click
 from controller.cli import shared
 from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
+from controller.files.output_file import replacing
 from controller.paths.options import PathOptions
 
 if TYPE_CHECKING:
@@ -50,7 +51,9 @@ def plan(
     gc.disable()  # searching these modules for garbage, while they load and at exit, would be felt
     from controller.paths.export import write_path
     from controller.paths.frames import frame_of
+    from controller.paths.geodetic import recorded_frame
     from controller.planning import planner
+    from controller.site.explaining import refuse_distant
     from controller.site.places import find_place, state_at
     from controller.vehicle.vehicle_file import load_vehicle
 
@@ -63,7 +66,9 @@ def plan(
     frame = frame_of(origin, crs)
     loaded, site = load_vehicle(vehicle), shared.loaded_site(site_file, PathOptions(origin=origin, crs=crs))
     assert site
+    frame = recorded_frame(site.frame, frame, site_file) if site.frame else frame
     state, place = state_at(find_place(site, start, loaded), loaded), find_place(site, goal, loaded)
+    refuse_distant(site, state[0], state[1], "the start")
     with progress_bar("planning, share of the time limit") as progress:
         planned = planner.plan(loaded, site, state, place, time_limit, progress, bundle, lenient=False)
     if out and planned.path:
@@ -72,10 +77,11 @@ def plan(
         from controller.analysis.drawing import plot_ends, plot_swept_area
         from controller.paths.prepare import Prepared
 
-        if planned.path:
-            plot_swept_area(loaded, Prepared(planned.path), picture, site)
-        else:
-            plot_ends(loaded, site, [state, state_at(place, loaded)] if not place.area else [state], picture)
+        with replacing(picture) as partial:
+            if planned.path:
+                plot_swept_area(loaded, Prepared(planned.path), partial, site)
+            else:
+                plot_ends(loaded, site, [state, state_at(place, loaded)] if not place.area else [state], partial)
     if as_json:
         shared.print_json(_summary(planned))
     else:

@@ -15,7 +15,7 @@ import click
 from acados_build.errors import BuildError
 from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
-from controller.files.output_file import refuse_recording
+from controller.files.output_file import refuse_hand_made, refuse_recording
 from controller.files.output_file import refuse_to_overwrite as refuse_to_overwrite
 from controller.laws import LAWS, MAX_RATE, MIN_RATE
 from controller.paths.options import CHOICES, PathOptions
@@ -26,12 +26,13 @@ from firmware_bridge.errors import LinkError
 if TYPE_CHECKING:
     from controller.paths.prepare import Prepared
     from controller.site.description import Site
+    from controller.site.formats.reading import Reading
     from controller.vehicle.description import Vehicle
 
 BAD_INPUT = 2
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
-SITE_CHOICES = "drawbar.site_choices"  # a key of the context's `meta`
+SITE_CHOICES, OUTPUTS = "drawbar.site_choices", "drawbar.outputs"  # keys of the context's `meta`
 PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -44,16 +45,23 @@ class Number(click.FloatRange):
 class OutputFile(click.Path):
     """Refused at once if it cannot be written, not after the work is done."""
 
-    def __init__(self, keeps_recording: bool = False) -> None:
-        """`keeps_recording` says that a recording of that name is put aside, and not replaced."""
+    def __init__(self, keeps_recording: bool = False, hand_made: bool = False) -> None:
+        """`keeps_recording` says that a recording of that name is put aside, and not replaced.
+
+        `hand_made` is for a command that writes a vehicle or a site, and itself asks before it replaces one.
+        """
         super().__init__(dir_okay=False, writable=True, path_type=Path)
-        self._keeps_recording = keeps_recording
+        self._keeps_recording, self._hand_made = keeps_recording, hand_made
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not Path(value).parent.is_dir():
             self.fail(f"the folder of {value} does not exist", param, ctx)
         if not self._keeps_recording:
             refuse_recording(Path(value))
+        if not self._hand_made:
+            refuse_hand_made(Path(value))
+        if ctx:
+            ctx.meta.setdefault(OUTPUTS, []).append(Path(value))
         return super().convert(value, param, ctx)
 
 
@@ -67,6 +75,8 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except (InputError, BuildError, LinkError) as error:
             message = str(error)
+        except MemoryError:
+            message = "there is not enough memory for this"
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -183,21 +193,35 @@ def prepared_path(source: str, vehicle: Vehicle, options: PathOptions) -> Prepar
     return prepared
 
 
-def loaded_site(source: str | None, options: PathOptions) -> Site | None:
-    """Prints its notes. `--origin` and `--crs` serve it as they serve the path; so do `site_choice_options`."""
-    context = click.get_current_context(silent=True)
-    choices = site_choices(**(context.meta.get(SITE_CHOICES, {}) if context else {}))
-    if source is None:
-        if choices != SiteChoices():
-            raise InputError("--boundary, --obstacle, --ignore, --site-unit and --site-clearance need --site")
-        return None
-    from controller.paths.frames import frame_of
-    from controller.site.site_file import load_site
+def _site_choices() -> SiteChoices:
+    return site_choices(**_kept(SITE_CHOICES, {}))
 
-    site = load_site(source, frame_of(options.origin, options.crs), choices=choices)
+
+def _kept(key: str, default: Any) -> Any:
+    context = click.get_current_context(silent=True)
+    return context.meta.get(key, default) if context else default
+
+
+def loaded_site(source: str | None, options: PathOptions) -> Site | None:
+    """`--origin` and `--crs` serve it as they serve the path; so do `site_choice_options`."""
+    if source is not None:
+        return site_and_reading(source, options)[0]
+    if _site_choices() != SiteChoices():
+        raise InputError("--boundary, --obstacle, --ignore, --site-unit and --site-clearance need --site")
+    return None
+
+
+def site_and_reading(source: str, options: PathOptions) -> tuple[Site, Reading]:
+    """Prints its notes, and refuses any `OutputFile` of the command that is one of the site's files."""
+    from controller.paths.frames import frame_of
+    from controller.site.site_file import load_site_and_reading
+
+    site, reading = load_site_and_reading(source, frame_of(options.origin, options.crs), choices=_site_choices())
+    for output in _kept(OUTPUTS, []):
+        refuse_to_overwrite(output, source, *reading.named_files)
     for note in site.notes:
         click.echo(printable(f"{source}: {note}"), err=True)
-    return site
+    return site, reading
 
 
 def print_json(value: dict[str, Any]) -> None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
+import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +15,12 @@ from controller.errors import InputError
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 EXPORT_LIBRARY = "drawbar export"  # in the header of the one kind of MCAP file that can be made again
 _HEADER_BYTES = 128
+# No command writes these in place of a table, a picture or a report.
+_HAND_MADE_SUFFIXES = (".toml", ".yaml", ".yml", ".geojson", ".kml", ".kmz", ".dxf", ".pgm", ".gpx", ".nmea", ".xlsx")
+_HAND_MADE_START = re.compile(
+    rb'^\W*(\[(tractor|trailer|place|obstacle)\]|boundary\s*=|SECTION\s*$)|"FeatureCollection"|<kml\b', re.I | re.M
+)
+_GLANCE = 4000  # bytes
 
 
 def refuse_recording(file: Path) -> None:
@@ -23,6 +31,24 @@ def refuse_recording(file: Path) -> None:
         start = stream.read(_HEADER_BYTES)
     if start.startswith(MCAP_MAGIC) and EXPORT_LIBRARY.encode() not in start:
         raise InputError(f"{file}: is a recording, and would be lost; choose another name")
+
+
+def refuse_hand_made(file: Path) -> None:
+    """A vehicle, a site, a survey or a map's picture, also one that this command does not read."""
+    if not file.is_file():
+        return
+    if file.resolve().suffix.lower() in _HAND_MADE_SUFFIXES or _HAND_MADE_START.search(_start_of(file)):
+        raise InputError(f"{file}: is a vehicle, site or other input file, and would be lost; choose another name")
+    named = re.compile(rb"image\W*:.*(?<![-\w.])" + re.escape(os.fsencode(file.name)) + rb"\W*(#|$)", re.M)
+    for neighbour in file.parent.glob("*.y*ml"):
+        if neighbour.is_file() and named.search(_start_of(neighbour)):
+            raise InputError(f"{file}: is the picture of the map {neighbour}, and would be lost; choose another name")
+
+
+def _start_of(file: Path) -> bytes:
+    with contextlib.suppress(PermissionError), file.open("rb") as stream:
+        return stream.read(_GLANCE)
+    return b""
 
 
 def refuse_to_overwrite(output: Path | None, *inputs: str | Path | None) -> None:
@@ -42,7 +68,9 @@ def replacing(file: Path) -> Iterator[Path]:
         return
     refuse_recording(file)
     target = file.resolve()
-    partial = target.with_name(f".partial-{os.getpid()}{file.suffix}")
+    if target.exists() and not os.access(target, os.W_OK):  # renaming would take no notice
+        raise InputError(f"{file}: is write-protected")
+    partial = target.with_name(f".partial-{secrets.token_hex(4)}{file.suffix}")
     try:
         yield partial
         if target.exists():

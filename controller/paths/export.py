@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from controller.errors import InputError
+from controller.files.output_file import refuse_hand_made, replacing
 from controller.paths.formats.table_file import FRAME_MARK
 from controller.paths.frames import Frame
 from controller.paths.nominal import SPEED, Array, Leg, NominalPath
@@ -38,4 +40,8 @@ def write_path(path: NominalPath, vehicle: Vehicle | None, file: Path | TextIO, 
     table = path_table(path, vehicle)
     header = ",".join(table) + (f"\n{FRAME_MARK}{frame.flag}" if frame else "")
     formats = ["%d" if name == "direction" else "%.7f" for name in table]
-    np.savetxt(file, np.column_stack(list(table.values())).round(7) + 0.0, formats, ",", header=header, comments="")
+    rows = np.column_stack(list(table.values())).round(7) + 0.0
+    if isinstance(file, Path):
+        refuse_hand_made(file)
+    with replacing(file) if isinstance(file, Path) else nullcontext(file) as target:
+        np.savetxt(target, rows, formats, ",", header=header, comments="")

@@ -28,12 +28,16 @@ def _look_like_degrees(x: Array, y: Array, scale: float) -> bool:
     return bool(small and np.median(steps[steps > 0]) < LONGEST_STEP_IN_DEGREES * scale)
 
 
-def _recorded(flag: str, source: str) -> Frame | None:
+def recorded_frame(flag: str, given: Frame | None, source: str) -> Frame | None:
+    """That of a converted file, which must be the one that is given, if any is."""
     name, *values = re.split(r"[\s,;]+", flag)
     try:
-        return frame_of(origin=",".join(values)) if name.lower() == "--origin" else frame_of(crs=values[0])
+        frame = frame_of(origin=",".join(values)) if name.lower() == "--origin" else frame_of(crs=values[0])
     except InputError as error:
         raise InputError(f"{source}: the frame that it records: {error}") from error
+    if given and given != frame:
+        raise InputError(f"{source}: was converted with {frame}, not {given}; convert the original again")
+    return frame
 
 
 def _drop_rows_without_fix(samples: Samples) -> None:
@@ -77,9 +81,7 @@ def bring_to_frame(samples: Samples, recorded: str, options: PathOptions, has_he
     if "lat" in columns:
         _project(samples, require_frame(frame, source))
     elif recorded:
-        samples.frame = _recorded(recorded, source)
-        if frame and frame != samples.frame:
-            raise InputError(f"{source}: was converted with {samples.frame}, not {frame}; convert the original again")
+        samples.frame = recorded_frame(recorded, frame, source)
         samples.notes.append(f"its frame is {samples.frame}")
     elif frame:
         if frame.epsg:  # one in feet or degrees would suggest that x and y are in them too

@@ -18,12 +18,13 @@ from controller.paths.formats.path_file import read_path_file
 from controller.paths.frames import Frame, frame_of
 from controller.paths.geodetic import bring_to_frame
 from controller.paths.legs import Span, find_legs
-from controller.paths.nominal import Array, NominalPath, make_leg, stations_of
+from controller.paths.nominal import Array, Leg, NominalPath, make_leg, stations_of
 from controller.paths.option_names import advice, naming_arguments, option
 from controller.paths.options import CHOICES, PathOptions
 from controller.paths.samples import Samples
 from controller.paths.speed_limit import SpeedLimit
 from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.state import HEADING, MAX_COORDINATE
 
 MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
@@ -203,12 +204,42 @@ def _prepare(samples: Samples, vehicle: Vehicle, options: PathOptions, progress:
         make_leg(vehicle, states, span.direction, _speed_limit(samples, span, states, full_state))
         for states, span in zip(legs, spans, strict=True)
     )
+    if not full_state and not problems:  # the rows that are driven and written lie between the completion's nodes
+        for leg in made:
+            _trim_joint_peaks(vehicle, leg.states)
+        problems = kinematic_problems(vehicle, [leg.states for leg in made], directions)
     problems = reversal_problems(vehicle, made) + problems
     limits = [float(leg.speed_limit.min()) for leg in made if leg.speed_limit is not None]
     if limits and min(limits) < vehicle.limits.speed:
         samples.notes.append(f"the file limits the speed, to {min(limits):.2g} m/s where it is slowest")
+    if not problems:
+        _note_last_heading(samples, spans, made, vehicle, options)
     points = np.column_stack([columns["x"], columns["y"]])
     return Prepared(NominalPath(samples.source, made), problems, deviation, samples.notes, points, samples.frame)
+
+
+def _trim_joint_peaks(vehicle: Vehicle, states: Array) -> None:
+    """In place. A joint that is just inside its limit at two nodes may pass it between them."""
+    joints = states[:, vehicle.joint_columns]
+    shares = [np.abs(joints) / [trailer.max_joint_angle for trailer in vehicle.trailers]]
+    shares += [np.abs(joints @ row.coefficients) / row.limit for row in vehicle.joint_limits]
+    joints /= np.column_stack(shares).max(axis=1, keepdims=True, initial=1.0)
+
+
+def _note_last_heading(
+    samples: Samples, spans: list[Span], legs: tuple[Leg, ...], vehicle: Vehicle, options: PathOptions
+) -> None:
+    """The completion follows the points, so a goal's heading may not be met."""
+    given = None if options.retrace else samples.last_heading
+    if "theta" in samples.columns:
+        given = samples.columns["theta"][spans[-1].rows[-1]]
+    body = 0 if options.axle == "tractor" else -1
+    reached = Chain.of(vehicle).poses(legs[-1].states[-1], np)[body][HEADING]
+    if given is not None and (miss := abs(wrap(reached - given))) > vehicle.limits.arrival_heading:
+        samples.notes.append(
+            f"it ends with the heading {wrap(reached):.2f} rad, {miss:.2f} rad from the path's last heading, "
+            f"{wrap(given):.2f}"
+        )
 
 
 def _speed_limit(samples: Samples, span: Span, states: Array, full_state: bool) -> SpeedLimit | None:

@@ -25,6 +25,7 @@ class Samples:
     convergence: Array | float = 0.0  # from the y axis to true north, counter-clockwise
     heading_kind: str = "any"  # or "yaw" or "compass"; with "likely " before it if only a title suggests it
     logged: bool = False  # the rows were recorded as time passed, and not placed
+    last_heading: float | None = None  # of the last row, where the others have none
 
     @property
     def track(self) -> Track:

@@ -14,7 +14,9 @@ from controller.planning.problem.ends import End
 from controller.planning.problem.ground import single_body
 from controller.planning.problem.task import Task
 from controller.site.clearance import ROUNDING
+from controller.site.explaining import things_near
 from controller.site.outlines import bodies_of, outlines
+from controller.vehicle.state import POSITION
 
 TOO_NARROW = "no way between the start and the goal is wide enough for the vehicle and the clearance"
 CELLS_PER_WIDTH = 12
@@ -27,17 +29,31 @@ def require_wide_way(task: Task) -> None:
     radius, body = max((radius, body) for body, radius in enumerate(task.disc_radii()))
     rooms = shapely.get_parts(task.ground.shape.buffer(-(1 - ROUNDING) * radius))
     start, goal = (shapely.multipoints(_centres(task, end, body)[:, :2]) for end in (task.start, task.goal))
-    if not (shapely.intersects(rooms, start) & shapely.intersects(rooms, goal)).any():
-        raise NoPlan(Blame.NO_WAY, TOO_NARROW)
+    at_start, at_goal = shapely.intersects(rooms, start), shapely.intersects(rooms, goal)
+    if not (at_start & at_goal).any():
+        gap = shapely.shortest_line(shapely.union_all(rooms[at_start]), shapely.union_all(rooms[at_goal]))
+        raise NoPlan(Blame.NO_WAY, TOO_NARROW + (_things_near(task, gap, (1 - ROUNDING) * radius) if gap else ""))
+
+
+def _things_near(task: Task, shape: shapely.Geometry, reach: float) -> str:
+    """A clause for a message. The arguments are in the planner's units."""
+    on_site = shapely.transform(shape, lambda points: points * task.units.unit + task.units.origin[POSITION])
+    names = things_near(task.surroundings.site, on_site, reach * task.units.unit)
+    return names and f"; in the way: {names}"
+
+
+def _boxed_in_by(task: Task, end: End) -> str:
+    bodies = shapely.multipolygons(np.concatenate(outlines(task.vehicle, task.units.on_site(end.states[:1]))))
+    return _things_near(task, shapely.transform(bodies, task.units.points), task.margins.length)
 
 
 def require_room_to_turn(task: Task) -> None:
     """Raises `NoPlan` if the longest body alone cannot get from the start to the goal."""
     from_start, from_goal = _reach(task, task.start, task.goal), _reach(task, task.goal, task.start)
     if from_start < task.margins.length:
-        raise NoPlan(Blame.START, "the vehicle has no room to get away from the start")
+        raise NoPlan(Blame.START, "the vehicle has no room to get away from the start" + _boxed_in_by(task, task.start))
     if from_goal < task.margins.length:
-        raise NoPlan(Blame.GOAL, "the vehicle has no room to get into the goal")
+        raise NoPlan(Blame.GOAL, "the vehicle has no room to get into the goal" + _boxed_in_by(task, task.goal))
     if min(from_start, from_goal) < math.inf:
         raise NoPlan(Blame.NO_WAY, "the room between the start and the goal is too tight for the longest body")
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 Polygon = tuple[tuple[float, float], ...]  # simple and counter-clockwise; the first corner is not repeated
 DEFAULT_GAP = 0.05
+MAP_CELLS, BEYOND_THE_MAP = "blocked ground on the map", "the ground beyond the map"  # names of a grid's obstacles
+_READERS_NAME = re.compile(rf"(a hole in )?feature \d|{MAP_CELLS}$|the ground beyond |obstacle \d+ of ")
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,15 @@ class Site:
     source: dict[str, Any] = field(compare=False, repr=False)  # JSON values that `parse_site` reads back
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)  # what a reader took, mended and ignored
     obstacle_names: tuple[str, ...] = ()  # empty where an obstacle has none
+    frame: str = field(default="", compare=False, repr=False)  # the flag that its degrees were projected by
 
     @property
     def is_open_ground(self) -> bool:
         return not (self.boundary or self.obstacles or self.places)
 
     def name_obstacle(self, index: int) -> str:
-        """As the user knows it."""
+        """As the user knows it: by its name, by the feature that it was made of, or by its place in the file."""
         name = self.obstacle_names[index] if index < len(self.obstacle_names) else ""
         if not name:
             return f"obstacle {index + 1}"
-        return name if name.startswith("feature ") else f"'{name}'"
+        return name if _READERS_NAME.match(name) else f"'{name}'"

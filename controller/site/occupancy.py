@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from controller.errors import InputError
-from controller.site.description import Site
+from controller.site.description import BEYOND_THE_MAP, Site
 from controller.site.formats.grid import grid_values, refuse_large_grid
 from controller.site.pieces import corners_of, simple_pieces
 from controller.site.site_file import parse_site
@@ -56,4 +56,4 @@ def site_of_grid(
 def _beyond(edge: list[list[float]], boundary: list[list[float]]) -> list[dict[str, object]]:
     """The ground inside the boundary that the grid does not reach, as obstacles."""
     unseen = shapely.Polygon(boundary).difference(shapely.Polygon(edge))
-    return [{"name": "beyond the grid", "points": corners_of(piece)} for piece in simple_pieces(unseen)]
+    return [{"name": BEYOND_THE_MAP, "points": corners_of(piece)} for piece in simple_pieces(unseen)]

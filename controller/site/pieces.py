@@ -12,6 +12,8 @@ LEAST_AREA = 1e-9  # square metres; less is left over from rounding
 
 def polygons_in(shape: shapely.Geometry) -> list[shapely.Polygon]:
     """Its parts that have an area."""
+    if isinstance(shape, shapely.Polygon):  # nearly always, and far quicker
+        return [shape] if shape.area > LEAST_AREA else []
     parts = shapely.get_parts(shapely.get_parts(shape))  # a collection may hold a MultiPolygon
     return [part for part in parts if part.area > LEAST_AREA]
 

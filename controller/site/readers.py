@@ -12,47 +12,53 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.files import toml_file
+from controller.files.bulk import without_gc
 from controller.files.json_file import parse_json
 from controller.files.text_file import decode, read_bytes, refuse_binary, refuse_larger, without_fence
+from controller.paths.formats.table_file import FRAME_LINE
 from controller.paths.frames import Frame, on_the_globe
-from controller.paths.geodetic import OPEN_SEA
+from controller.paths.geodetic import OPEN_SEA, recorded_frame
 from controller.paths.option_names import option
 from controller.site.choices import SELECTIONS, SiteChoices
 from controller.site.formats import foreign
+from controller.site.formats.dxf_limits import refuse_large_drawing
+from controller.site.formats.reading import Reading, refuse_many_corners
 
 MAX_BYTES = 50_000_000
-MAX_TOML_BYTES = 12_000_000  # room for the most corners, as `site convert` writes them
-MAX_CORNERS = 200_000
+MAX_TOML_BYTES = 15_000_000  # room for the most corners, as `site convert` writes them
 GLANCE = 20_000  # characters that tell the format
 LARGEST_IN_DEGREES = 0.03  # across; no site in metres is so small
 _DXF = re.compile(r"(999\s*\n.*\n\s*)*0\s+SECTION\s")
 _YAML_MAP = re.compile(r"""^\s*["']?(image|resolution)["']?\s*:""", re.MULTILINE | re.IGNORECASE)
-Read = tuple[dict[str, Any], list[str]]
+_CORNER = re.compile(r"\[[-+\d\s][^\[\],]*,[^\[\],]+,?\s*\]")
 
 
-def read_site(file: Path, frame: Frame | None, choices: SiteChoices | None = None) -> Read:
-    """The values for `parse_site`, and notes for the user. A site file may have any name."""
+@without_gc()
+def read_site(file: Path, frame: Frame | None, choices: SiteChoices | None = None) -> Reading:
+    """A site file may have any name."""
     choices = choices or SiteChoices()
-    values, notes = _read(file, frame, choices)
-    _refuse_unusable(values, str(file))
-    if values and choices.site_clearance is not None:
-        values = {key: value for key, value in values.items() if key.lower() != "clearance"}
-        values["clearance"] = choices.site_clearance
-    return values, notes
+    reading = _read(file, frame, choices)
+    _refuse_unusable(reading.values, str(file))
+    if reading.values and choices.site_clearance is not None:
+        reading.values = {key: value for key, value in reading.values.items() if key.lower() != "clearance"}
+        reading.values["clearance"] = choices.site_clearance
+    return reading
 
 
-def _read(file: Path, frame: Frame | None, choices: SiteChoices) -> Read:
+def _read(file: Path, frame: Frame | None, choices: SiteChoices) -> Reading:
     raw, source = read_bytes(file, MAX_BYTES), str(file)
-    if raw.startswith(b"AutoCAD Binary DXF") or _DXF.match(decode(raw[:GLANCE]).lstrip()):
+    if raw.startswith(b"AutoCAD Binary DXF"):
         return _in_metres(_from_dxf(raw, source, choices), frame)
+    text = without_fence(decode(raw))
+    head, suffix = text.lstrip()[:GLANCE], file.suffix.lower()
+    if _DXF.match(head):
+        return _in_metres(_from_dxf(text, source, choices), frame)
     if choices.site_unit:
         raise InputError(f"{source}: {option('site_unit')} is for a DXF drawing, and this is none")
     foreign.refuse_by_signature(raw[:1000], source)
     if raw.startswith((b"PK\3\4", b"PK\5\6")):
         return _from_xml(_unpacked_kml(raw, source), source, frame, choices)
-    text = without_fence(decode(raw))
     refuse_binary(text, source)
-    head, suffix = text.lstrip()[:GLANCE], file.suffix.lower()
     if head.startswith("<"):
         return _from_xml(text.lstrip(), source, frame, choices)
     if suffix in (".yaml", ".yml") or (suffix != ".toml" and not head.startswith("{") and _YAML_MAP.search(head)):
@@ -61,22 +67,26 @@ def _read(file: Path, frame: Frame | None, choices: SiteChoices) -> Read:
         from controller.site.formats.geojson import read_geojson
 
         return read_geojson(parse_json(text, source) or [None], source, frame, choices)
-    return _in_metres((_from_toml(text, file, choices), []), frame)
+    reading = Reading(_from_toml(text, file, choices))
+    if head.startswith("#") and (recorded := FRAME_LINE.search(head.partition("\n")[0])):
+        reading.frame = recorded_frame(recorded[1], frame, source)
+    return _in_metres(reading, frame)
 
 
-def _in_metres(read: Read, frame: Frame | None) -> Read:
+def _in_metres(reading: Reading, frame: Frame | None) -> Reading:
     """No frame moves such a site. One in feet or degrees would suggest that the site is in them too."""
     if frame and frame.epsg:
         frame.check_system()
-    return read
+    return reading
 
 
-def _from_dxf(raw: bytes, source: str, choices: SiteChoices) -> Read:
+def _from_dxf(content: str | bytes, source: str, choices: SiteChoices) -> Reading:
     if find_spec("ezdxf") is None:
         raise InputError(f"{source}: a DXF drawing needs ezdxf: install drawbar with its extra, 'drawbar[dxf]'")
+    refuse_large_drawing(content, source)
     from controller.site.formats.dxf import read_dxf
 
-    return read_dxf(raw, source, choices)
+    return read_dxf(content, source, choices)
 
 
 def _unpacked_kml(raw: bytes, source: str) -> str:
@@ -88,7 +98,7 @@ def _unpacked_kml(raw: bytes, source: str) -> str:
     return decode(members[maps[0]]).lstrip()
 
 
-def _from_xml(text: str, source: str, frame: Frame | None, choices: SiteChoices) -> Read:
+def _from_xml(text: str, source: str, frame: Frame | None, choices: SiteChoices) -> Reading:
     from controller.paths.formats.xml_file import KML_ROOTS, root_of
     from controller.site.formats.kml import read_kml
 
@@ -97,7 +107,7 @@ def _from_xml(text: str, source: str, frame: Frame | None, choices: SiteChoices)
     return read_kml(text, source, frame, choices)
 
 
-def _from_yaml(text: str, file: Path, choices: SiteChoices) -> Read:
+def _from_yaml(text: str, file: Path, choices: SiteChoices) -> Reading:
     from controller.paths.formats.yaml_file import parse_yaml
     from controller.site.formats.ros_map import read_ros_map
 
@@ -107,6 +117,7 @@ def _from_yaml(text: str, file: Path, choices: SiteChoices) -> Read:
 
 def _from_toml(text: str, file: Path, choices: SiteChoices) -> dict[str, Any]:
     refuse_larger(len(text), MAX_TOML_BYTES, str(file))
+    refuse_many_corners(len(_CORNER.findall(re.sub(r"(?m)^#.*", "", text))), str(file))  # parsing takes far longer
     try:
         values = toml_file.parse_toml(text, str(file))
     except InputError as error:
@@ -125,8 +136,7 @@ def _refuse_unusable(values: dict[str, Any], source: str) -> None:
     with contextlib.suppress(TypeError, ValueError, KeyError, OverflowError):  # `parse_site` says what is wrong
         outlines = [values.get("boundary", []), *(obstacle["points"] for obstacle in values.get("obstacle", []))]
         corners = np.array([corner for outline in outlines for corner in outline], dtype=float).reshape(-1, 2)
-    if len(corners) > MAX_CORNERS:
-        raise InputError(f"{source}: {len(corners):,} corners, past the limit of {MAX_CORNERS:,}; crop the map")
+    refuse_many_corners(len(corners), source)
     if not len(corners) or not np.isfinite(corners).all() or not 0 < np.ptp(corners, axis=0).max() < LARGEST_IN_DEGREES:
         return
     x, y = corners.T

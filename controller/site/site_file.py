@@ -14,6 +14,8 @@ from controller.files.text_file import name_of
 from controller.files.toml_file import Table
 from controller.paths.frames import Frame
 from controller.site.description import DEFAULT_GAP, Place, Polygon, Site
+from controller.site.formats.reading import Reading
+from controller.site.mapped_doors import with_doors_on_mapped_walls
 from controller.site.readers import read_site
 from controller.vehicle.state import MAX_COORDINATE
 
@@ -25,11 +27,17 @@ PLACE_KINDS = ("pose", "area", "dock")
 
 def load_site(source: str | Path, frame: Frame | None = None, **options: Any) -> Site:
     """Reads a site file, or a map in another format, which may need a frame and the options of `read_site`."""
+    return load_site_and_reading(source, frame, **options)[0]
+
+
+def load_site_and_reading(source: str | Path, frame: Frame | None = None, **options: Any) -> tuple[Site, Reading]:
     file = Path(source)
-    values, notes = read_site(file, frame, **options)
-    if not values:  # as a failed export leaves it; taken for open ground, it would hide every obstacle
+    reading = read_site(file, frame, **options)
+    if not reading.values:  # as a failed export leaves it; taken for open ground, it would hide every obstacle
         raise InputError(f"{source}: the site is empty; for open ground, write 'format = {FORMAT}' in it")
-    return replace(parse_site(values, str(source), name_of(Path(file.stem))), notes=tuple(notes))
+    site = parse_site(reading.values, str(source), name_of(Path(file.stem)))
+    flag = reading.frame.flag if reading.frame else ""
+    return replace(site, notes=(*reading.notes, *site.notes), frame=flag), reading
 
 
 def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
@@ -54,7 +62,8 @@ def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
         "place": [table.values for table in place_tables],
         "obstacle": [table.values for table in obstacle_tables],
     }
-    return Site(name, clearance, boundary, obstacles, tuple(places.values()), source, obstacle_names=names)
+    site = Site(name, clearance, boundary, obstacles, tuple(places.values()), source, obstacle_names=names)
+    return with_doors_on_mapped_walls(site)
 
 
 def plain_name(name: str) -> str:

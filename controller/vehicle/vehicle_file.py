@@ -99,10 +99,11 @@ def _actuator(table: Table, name: str, limit: float, rate: float) -> Actuator:
 
 
 def _body(table: Table, length: float, front: float, rear: float, scale: float) -> Body:
-    return Body(
-        width=table.number("width", 0.01, 10, 2.55 * scale),
-        front=length + table.number("front_overhang", -length, 20, front),
-        rear=table.number("rear_overhang", 0, 20, rear),
+    rear = table.number("rear_overhang", 0, 20, rear)
+    return Body(  # a sprayer's boom is wide, and lies wholly behind the axle
+        width=table.number("width", 0.01, 60, 2.55 * scale),
+        front=length + table.number("front_overhang", min(-length, 0.01 - length - rear), 20, front),
+        rear=rear,
     )
 
 

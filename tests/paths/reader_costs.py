@@ -1,6 +1,7 @@
 """Measures what the path readers cost: `PYTHONPATH=tests python tests/paths/reader_costs.py`.
 
-Each file is read by a process of its own. Its CPU time and peak memory are the kernel's figures.
+Each file is read by a process of its own, with 2 GB of address space.
+ Its CPU time and peak memory are the kernel's figures.
 """
 
 import json
@@ -14,6 +15,7 @@ import path_support as files
 
 ROWS = (2_000, 20_000)
 FLAT_YAML = "poses:\n" + "- a: 1\n" * 190_000
+POSE = files.yaml.safe_dump(files.ros_poses(np.array([12345 + 0j]), [0.3])).replace("12345.0", "{}")
 PAST_A_LIMIT = {
     "300 kB of carriage returns": lambda: "\r" * 300_000,
     "90 MB of carriage returns": lambda: "\r" * 90_000_000,
@@ -31,11 +33,15 @@ PAST_A_LIMIT = {
     "XML nested 2 million deep": lambda: "<kml>" + "<a>" * 2_000_000,
     "XML too deep at its end": lambda: "<gpx>" + "<a/>" * 2_900_000 + "<a>" * 100,
     "zip of 200 MB": lambda: files.zipped({"doc.kml": bytes(200_000_000)}),
+    "YAML of 13 million values": lambda: "poses:\n" + "- a: 1\n" * 4_200_000,
+    "1,000,000 rows, 1,000 km": lambda: "x,y\n" + "".join(f"{i},0\n" for i in range(999_999)),
+    "YAML of 30 MB, 100 km": lambda: "poses:\n" + "".join(POSE.format(i) for i in range(100_000)),
     "NMEA line of 90 MB": lambda: "$GPGGA," + "1," * 45_000_000,
 }
 # Prints the CPU time and the memory that reading and completing add, once the libraries are loaded.
 PROGRAM = """
-import re, sys, time
+import re, resource, sys, time
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
 from controller import InputError, load_path, load_vehicle
 def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000
 seconds, megabytes, outcome = 0, 0, "read"

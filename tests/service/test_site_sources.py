@@ -38,8 +38,8 @@ def test_no_source_erases_another(monkeypatch):
         return status["blockage"]["obstacle"]
 
     stopped_service(monkeypatch, replace(SETUP, site=site("yard", wall(-30, "gate"), place=YARD.source["place"])))
-    assert blocker(NodeClient().set_grid(grid(-20))) == "'obstacle 1 of occupancy grid'"
-    assert blocker(Client().set_site(site("today", wall(-25, "forklift")))) == "'obstacle 1 of occupancy grid'"
+    assert blocker(NodeClient().set_grid(grid(-20))) == "blocked ground on the map"
+    assert blocker(Client().set_site(site("today", wall(-25, "forklift")))) == "blocked ground on the map"
     status = NodeClient().set_grid(grid())
     assert (blocker(status), status["site_sources"]) == ("'forklift'", ["yard", "today", "occupancy grid"])
     assert blocker(Client().set_site(site("later"))) == "'gate'"

@@ -11,6 +11,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
 from controller.paths.formats.fixes import is_fix_title, rows_with_a_fix, without_position
+from controller.paths.formats.orientations import drop_default_yaws, heading_from_quaternion
 from controller.paths.formats.table import Table
 from controller.paths.formats.titles import (
     ALIASES,
@@ -36,8 +37,6 @@ _WORDS = {"direction": _GEARS, "speed_limit": {"": 0.0}}
 _SPEEDS = ("speed", "speed_limit", "vy")
 _TIME = re.compile(r"^t$|^t[\W_]|time|stamp|date|utc|gpst|(?<![a-z/])secs?\b", re.IGNORECASE)
 MOST_TITLES_LISTED = 12
-QUATERNION_TOLERANCE = 0.05  # of its length
-STRAIGHT_WIDTH = 0.5  # m in y, within which a path may truly have the heading 0 throughout
 SIDEWAYS_SHARE = 0.2  # of the top speed; with more in vy, vx and vy are the map's and not the vehicle's
 
 
@@ -131,24 +130,21 @@ def _factor(samples: Samples, meaning: Meaning, options: PathOptions) -> float:
     return units.get(unit, 1.0)
 
 
-def _heading_from_quaternion(samples: Samples) -> None:
-    columns = samples.columns
-    x, y, z, w = (np.clip(columns.pop(name, 0.0 * columns["qw"]), -2, 2) for name in QUATERNION)
-    # ROS planners that have no heading to give leave it at its default, except at the goal.
-    straight = "y" in columns and columns["y"].max() <= columns["y"].min() + STRAIGHT_WIDTH
-    if not (x[:-1].any() or y[:-1].any() or z[:-1].any()) and not (straight and w.all()):
-        samples.notes.append("the orientations are left at their default, and are not used")
-        return
-    if (wrong := np.flatnonzero(np.abs(np.sqrt(x**2 + y**2 + z**2 + w**2) - 1) > QUATERNION_TOLERANCE)).size:
-        raise samples.error(wrong[0], "the quaternion's length is not 1")
-    columns["theta"] = np.arctan2(2 * (w * z + x * y), w**2 + x**2 - y**2 - z**2)
-    samples.heading_kind = "yaw"
-
-
 def _speed_from_components(samples: Samples) -> None:
     along, across = samples.columns["speed"], samples.columns.pop("vy")
     speed = np.hypot(along, across)
     samples.columns["speed"] = speed if np.abs(across).max() > SIDEWAYS_SHARE * speed.max() else along
+
+
+def _doubt_autoware_speed(samples: Samples, titles: list[str], wanted: dict[int, Meaning]) -> None:
+    """Its successors kept its titles, and write m/s."""
+    speed = next((i for i, meaning in wanted.items() if meaning.name == "speed" and not meaning.unit), None)
+    if speed is not None and "change_flag" in map(str.lower, titles):
+        names = ["speed_kmh" if i == speed else wanted[i].name if i in wanted else "_" for i in range(max(wanted) + 1)]
+        samples.notes.append(
+            f"'{titles[speed]}' is taken as m/s, but Autoware.AI writes km/h under these titles; if this file is from "
+            f"there, title it velocity_kmh or pass {option('columns', ','.join(names))}"
+        )
 
 
 def _lower_to_limit(samples: Samples) -> None:
@@ -205,7 +201,10 @@ def samples_of(table: Table, options: PathOptions) -> Samples:
     samples.heading_kind = options.heading_kind or _heading_kind(table, wanted)
     samples.logged = table.logged or any(_TIME.search(title[:100]) for title in table.header or ())
     if "qw" in samples.columns:
-        _heading_from_quaternion(samples)
+        heading_from_quaternion(samples, options)
+    elif "theta" in samples.columns:
+        drop_default_yaws(samples, options)
+    _doubt_autoware_speed(samples, titles, wanted)
     if "vy" in samples.columns:
         _speed_from_components(samples)
     if "speed_limit" in samples.columns:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+from controller.files.bulk import without_gc
 from controller.files.json_file import parse_json
 from controller.files.text_file import decode, name_of, read_bytes, refuse_binary, without_fence
 from controller.paths.formats import foreign, table_file
@@ -100,6 +101,7 @@ def _from_text(text: str, source: str, options: PathOptions) -> list[Table]:
     return [table_file.read_table(text, source, options.transpose)]
 
 
+@without_gc()
 def read_path_file(file: Path, options: PathOptions) -> Table:
     raw, source = read_bytes(file, table_file.MAX_BYTES), name_of(file)
     if not re.search(_NMEA.pattern.encode(), raw[:GLANCE], re.IGNORECASE):  # receivers mix it with binary messages

@@ -26,7 +26,7 @@ _TIME_SYSTEMS = ("GPST", "UTC", "JST")
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))')  # but not a spreadsheet's #DIV/0! or ####
 _FORMAT_LINE = re.compile(r"^#\s*drawbar path format\s+(\d{1,9})", re.IGNORECASE | re.MULTILINE)
-_FRAME_LINE = re.compile(r"frame:[\s,;]*(--origin[\s,;]+[-+.\de]+[\s,;]+[-+.\de]+|--crs[\s,;]+EPSG:\d+)", re.IGNORECASE)
+FRAME_LINE = re.compile(r"frame:[\s,;]*(--origin[\s,;]+[-+.\de]+[\s,;]+[-+.\de]+|--crs[\s,;]+EPSG:\d+)", re.IGNORECASE)
 _QUOTED = re.compile(r'"([^"]*)"')
 _OPENS_CELL = re.compile(r'(?:^|[;\t|, ])"[^"]*$')
 _CLOSES_CELL = re.compile(r'[^"]*"(?:$|[;\t|, ])')
@@ -196,6 +196,6 @@ def read_table(text: str, source: str, transposed: bool) -> Table:
     header = header and _with_two_times(header, _split(body[0].text[:GLANCE], delimiter))
     width = len(header or _Rows(source, body, delimiter, range(MAX_BYTES))[0])
     rows = _Rows(source, body, delimiter, range(0 if header else width, width + 1))
-    frame = _FRAME_LINE.search(text[:GLANCE])
+    frame = FRAME_LINE.search(text[:GLANCE])
     places = [f"line {line.number}" for line in body]
     return Table(source, header, rows, places, notes=notes, titled=body[0].number > 1, frame=frame[1] if frame else "")

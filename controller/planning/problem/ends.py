@@ -18,7 +18,7 @@ from controller.planning.problem.units import Units
 from controller.site.clearance import ROUNDING, Surroundings
 from controller.site.description import Place
 from controller.site.doors import doors_of
-from controller.site.explaining import inside_an_obstacle
+from controller.site.explaining import inside_an_obstacle, things_near
 from controller.site.places import state_at
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION
 
@@ -168,4 +168,6 @@ class EndFinder:
                     states[usable], SNUG_COST * (1 - spare[usable] / easy), floor, margins.joint_limits, area=area
                 )
         where = "with the site's clearance " if fits else ""
-        raise NoPlan(Blame.GOAL, f"{vehicle.name} does not fit {where}in the goal, '{place.name}'")
+        names = things_near(self._site, shapely.Polygon(place.area), self._site.clearance) if fits else ""
+        cause = f"{vehicle.name} does not fit {where}in the goal, '{place.name}'"
+        raise NoPlan(Blame.GOAL, cause + (names and f"; in the way: {names}"))

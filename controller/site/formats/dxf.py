@@ -2,55 +2,50 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import logging
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from ezdxf import path as dxf_path
+from ezdxf.addons import acadctb
+from ezdxf.addons.drawing import RenderContext
+from ezdxf.addons.drawing.gfxproxy import DXFGraphicProxy
 from ezdxf.document import Drawing
+from ezdxf.entities import DXFGraphic
 from ezdxf.filemanagement import read
+from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.lldxf.tagger import binary_tags_loader
+from ezdxf.xclip import XClip
 
 from controller.errors import InputError
-from controller.files.text_file import decode
 from controller.paths.option_names import option
 from controller.paths.options import LENGTH_UNITS
 from controller.site.choices import SiteChoices
-from controller.site.formats.features import LINE, POINT, POLYGON, Feature, Shape, refuse_many_features
+from controller.site.formats.dxf_shapes import ANNOTATIONS, TEXTS, Outliner, Unreadable
+from controller.site.formats.features import POINT, Feature, Shape
 from controller.site.formats.placement import Placement
+from controller.site.formats.reading import Reading, refuse_many_features
 from controller.site.formats.survey import read_survey
 
-BINARY_MARK = b"AutoCAD Binary DXF"
-FLATTENING = 0.005  # m by which straight pieces may leave a curve
 MAX_NESTING = 16  # of blocks in blocks
 SMALLEST_SITE, LARGEST_SITE = 5.0, 20_000.0  # m across; outside these, the unit that a drawing states is doubted
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 14: "dm", 21: "US survey ft"}  # by $INSUNITS
 _METRES = LENGTH_UNITS | {"dm": 0.1, "US survey ft": 1200 / 3937}
-_CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE", "SOLID", "TRACE", "3DFACE")
-_TEXTS = ("TEXT", "MTEXT")
-_ANNOTATIONS = (
-    *(*_TEXTS, "ATTDEF", "ATTRIB", "DIMENSION", "ARC_DIMENSION", "LARGE_RADIAL_DIMENSION", "LEADER", "MULTILEADER"),
-    *("MLEADER", "TOLERANCE", "ACAD_TABLE", "XLINE", "RAY", "IMAGE", "WIPEOUT", "OLE2FRAME", "VIEWPORT", "LIGHT"),
-    *("PDFUNDERLAY", "DWFUNDERLAY", "DGNUNDERLAY"),
-)
 
 
-class _Unreadable(Exception):
-    pass
-
-
-def read_dxf(raw: bytes, source: str, choices: SiteChoices) -> tuple[dict[str, Any], list[str]]:
+def read_dxf(content: str | bytes, source: str, choices: SiteChoices) -> Reading:
+    """The bytes of a binary drawing, or the text of another."""
     logging.getLogger("ezdxf").setLevel(logging.ERROR)
     try:
-        binary = raw.startswith(BINARY_MARK)
-        drawing = Drawing.load(binary_tags_loader(raw)) if binary else read(_as_text(raw))
+        drawing = Drawing.load(binary_tags_loader(content)) if isinstance(content, bytes) else read(_stream(content))
         unit = choices.site_unit or _stated_unit(drawing, source)
+        refuse_many_features(_count_entities(drawing), source)
         reader = _Reader(drawing, _METRES[unit], source)
-        features = [reader.feature(entity, number) for number, entity in enumerate(drawing.modelspace(), 1)]
-    except InputError:
+        features = [each for numbered in enumerate(drawing.modelspace(), 1) for each in reader.features(*numbered)]
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged drawing raises many kinds
         raise InputError(f"{source}: not a valid DXF drawing: {str(error)[:200] or 'it is cut short'}") from error
@@ -62,13 +57,14 @@ def read_dxf(raw: bytes, source: str, choices: SiteChoices) -> tuple[dict[str, A
     too_small = max(width, height) < SMALLEST_SITE and unit != "m"
     if not choices.site_unit and (too_small or max(width, height) > LARGEST_SITE):
         raise InputError(f"{source}: says that it is drawn {size}; pass {option('site_unit')} to confirm or change it")
-    values, notes = read_survey(features, Placement(), choices)
-    return values, [f"the drawing is {size}", *notes]
+    reading = read_survey(features, Placement(), choices)
+    reading.notes = [f"the drawing is {size}", *reading.notes, *reader.notes]
+    return reading
 
 
-def _as_text(raw: bytes) -> io.StringIO:
+def _stream(text: str) -> io.StringIO:
     """An editor may have left spaces at the ends of lines, which would become part of each keyword."""
-    return io.StringIO("".join(f"{line.rstrip()}\n" for line in decode(raw).lstrip().split("\n")))
+    return io.StringIO("\n".join(map(str.rstrip, text.lstrip().split("\n"))) + "\n")
 
 
 def _stated_unit(drawing: Any, source: str) -> str:
@@ -77,102 +73,109 @@ def _stated_unit(drawing: Any, source: str) -> str:
     return _UNITS[drawing.units]
 
 
+def _count_entities(drawing: Any) -> int:
+    """With every block written out, which a few nested ones can make millions."""
+
+    @functools.cache
+    def in_block(name: str, depth: int) -> int:
+        return sum(count(entity, depth + 1) for entity in drawing.blocks.get(name, ())) if depth <= MAX_NESTING else 0
+
+    def count(entity: Any, depth: int) -> int:
+        return entity.mcount * (1 + in_block(entity.dxf.name, depth)) if entity.dxftype() == "INSERT" else 1
+
+    return sum(count(entity, 0) for entity in drawing.modelspace())
+
+
+class _Look(NamedTuple):
+    layers: tuple[str, ...]  # those of the blocks that it lies in, then its own
+    shown: bool
+
+
 class _Reader:
     def __init__(self, drawing: Any, metres: float, source: str) -> None:
-        self._metres, self._source, self._count = metres, source, 0
-        self._hidden = {layer.dxf.name.lower() for layer in drawing.layers if layer.is_off() or layer.is_frozen()}
+        self._source, self._outliner = source, Outliner(metres, source)
+        self._context = RenderContext(ctb=acadctb.new_ctb())  # given the drawing, it would search for its fonts
+        self._context.set_current_layout(drawing.modelspace())
+        self._frozen = {layer.dxf.name.lower() for layer in drawing.layers if layer.is_frozen()}
+        self.notes: list[str] = []
 
-    def feature(self, entity: Any, number: int) -> Feature:
+    def features(self, number: int, entity: Any) -> list[Feature]:
+        """A block gives one for each of its layers, and apart from it one for what is not shown there."""
         kind = entity.dxftype()
-        layer = entity.dxf.layer if entity.dxf.is_supported("layer") else ""
-        feature = Feature(self._source, number, [], {"entity": kind}, (layer,) if layer else ())
-        role = layer.lower().removesuffix("s")
-        if kind in _TEXTS and role in ("place", "dock"):
-            self._make_place(feature, entity, role)
-        else:
-            feature.properties |= {"name": entity.dxf.name} if kind == "INSERT" else {}
+        properties = {"entity": kind} | ({"name": decode_dxf_unicode(entity.dxf.name)} if kind == "INSERT" else {})
+        parts: dict[_Look, Feature] = {}
+        for part, look, fault in self._parts(entity, _Look((), True), number, 0):
+            feature = parts.setdefault(look, Feature(self._source, number, [], dict(properties), look.layers))
+            feature.fault = feature.fault or fault
             try:
-                feature.shapes = list(self._shapes(entity, 0))
-            except _Unreadable as fault:
-                feature.fault = str(fault)
-            if not feature.shapes and not feature.fault:
+                if kind in TEXTS and _layer_word(feature) in ("place", "dock"):
+                    self._make_place(feature, part)
+                elif not fault:
+                    feature.shapes += self._outliner.shapes(part)
+            except Unreadable as unreadable:
+                feature.fault = str(unreadable)
+        partly_shown = any(look.shown and feature.shapes for look, feature in parts.items())
+        for look, feature in parts.items():
+            feature.shapes = [shape for shape in feature.shapes if shape.kind != POINT] or feature.shapes
+            if not look.shown:
+                feature.unused = "not shown"
+            elif not feature.shapes and not feature.fault:
                 feature.unused = "annotation"
-            elif feature.only_points and role != "obstacle":
+            elif feature.only_points and kind not in TEXTS and _layer_word(feature) != "obstacle":
                 feature.unused = "a point"
-        if layer.lower() in self._hidden or layer.lower() == "defpoints":
-            feature.unused = "not shown"
-        return feature
+            feature.by_layer_only = kind == "INSERT" and partly_shown and bool(feature.unused)
+        return list(parts.values()) or [Feature(self._source, number, [], properties, unused="an empty block")]
 
-    def _make_place(self, feature: Feature, text: Any, kind: str) -> None:
+    def _look(self, entity: Any, around: _Look) -> _Look:
+        layer, shown = self._context.resolve_layer(entity), self._context.resolve_visible(entity)
+        # In these two, ezdxf does not do as CAD programs do.
+        if entity.dxftype() == "INSERT":
+            shown = shown and layer.lower() not in self._frozen
+        elif entity.dxftype() == "3DFACE":
+            shown = not entity.dxf.invisible and getattr(self._context.layers.get(layer.lower()), "is_visible", True)
+        layer = decode_dxf_unicode(layer)
+        return _Look((*(outer for outer in around.layers if outer not in (layer, "0")), layer), around.shown and shown)
+
+    def _parts(self, entity: Any, around: _Look, number: int, depth: int) -> Iterator[tuple[Any, _Look, str]]:
+        """The entities that it is drawn with. Each has the reason why it cannot be read, or none."""
+        look = self._look(_graphic(entity), around)
+        if entity.dxftype() != "INSERT":
+            yield entity, look, ""
+        elif (block := entity.block()) is None or block.block_record.is_xref:
+            yield entity, look, "it refers to another drawing, or to a block that is missing; bind it into this one"
+        elif depth > MAX_NESTING:
+            yield entity, look, f"its blocks are nested more than {MAX_NESTING} deep"
+        else:
+            note = f"feature {number}: a block in it is clipped, and is taken whole"
+            if note not in self.notes[-1:] and (clip := XClip(entity)).has_clipping_path and clip.is_clipping_enabled:
+                self.notes.append(note)
+            skipped: list[tuple[Any, str]] = []
+            self._context.push_state(self._context.resolve_all(entity))
+            for insert in entity.multi_insert() if entity.mcount > 1 else [entity]:
+                for part in insert.virtual_entities(skipped_entity_callback=lambda *why: skipped.append(why)):
+                    yield from self._parts(part, look, number, depth + 1)
+            for part, reason in skipped:
+                if part.dxftype() not in ANNOTATIONS:
+                    fault = f"a {part.dxftype()} in its block cannot be placed ({reason}); explode the block"
+                    yield part, self._look(_graphic(part), look), fault
+            self._context.pop_state()
+
+    def _make_place(self, feature: Feature, text: Any) -> None:
         """The text is its name. It stands at the text's anchor, and heads the way that the text reads."""
         if text.dxftype() == "TEXT":
             turn, ocs = math.radians(text.dxf.rotation), text.ocs()
             anchor, along = ocs.to_wcs(text.get_placement()[1]), ocs.to_wcs((math.cos(turn), math.sin(turn), 0))
         else:
             anchor, along = text.dxf.insert, text.get_text_direction()
-        feature.properties |= {"kind": kind, "name": text.plain_text(), "heading": 90 - along.angle_deg}
-        feature.shapes = [Shape(POINT, [self._in_metres([anchor])])]
-
-    def _in_metres(self, vertices: Any) -> Any:
-        points = np.array([(vertex.x, vertex.y) for vertex in vertices]) * self._metres
-        if not np.isfinite(points).all():
-            raise _Unreadable("a coordinate is not a finite number")
-        return points
-
-    def _shapes(self, entity: Any, depth: int) -> Iterator[Shape]:
-        self._count += 1
-        refuse_many_features(self._count, self._source)
-        kind = entity.dxftype()
-        is_mesh = kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
-        if kind in ("INSERT", "MLINE") or is_mesh:
-            for part in _parts(entity, depth):
-                yield from (shape for shape in self._shapes(part, depth + 1) if shape.kind != POINT)
-        elif kind in ("HATCH", "MPOLYGON"):
-            for loop in dxf_path.from_hatch(entity):
-                yield from self._outline(loop, closed=True)
-        elif kind in _CURVES:
-            curve = dxf_path.make_path(entity)
-            yield from self._outline(curve, curve.is_closed, _stroke(entity) * self._metres)
-        elif kind == "POINT":
-            yield Shape(POINT, [self._in_metres([entity.dxf.location])])
-        elif kind not in _ANNOTATIONS:
-            raise _Unreadable(f"a {kind[:40]} is not read; draw its outline as a polyline")
-
-    def _outline(self, curve: Any, closed: bool, stroke: float = 0.0) -> Iterator[Shape]:
-        if not len(curve):
-            return
-        if np.ptp(self._in_metres(curve.control_vertices()), axis=0).max() > 1e6:  # it would flatten without end
-            raise _Unreadable("it is more than 1,000 km across")
-        points = self._in_metres(curve.flattening(FLATTENING / self._metres))
-        has_area = closed and len(points) > 3 and np.linalg.matrix_rank(points - points[0], tol=1e-6) == 2
-        yield Shape(POLYGON if has_area else LINE, [points], stroke)
+        name = decode_dxf_unicode(text.plain_text())
+        feature.properties |= {"kind": _layer_word(feature), "name": name, "heading": 90 - along.angle_deg}
+        feature.shapes = [Shape(POINT, [self._outliner.in_metres([anchor])])]
 
 
-def _parts(entity: Any, depth: int) -> Iterator[Any]:
-    if entity.dxftype() != "INSERT":
-        yield from entity.virtual_entities()
-        return
-    block = entity.block()
-    if block is None or block.block_record.is_xref:
-        raise _Unreadable("it refers to another drawing, or to a block that is missing; bind it into this one")
-    if depth > MAX_NESTING:
-        raise _Unreadable(f"its blocks are nested more than {MAX_NESTING} deep")
-    if entity.mcount > 1:
-        yield from entity.multi_insert()
-        return
-
-    def refuse(part: Any, reason: str) -> None:
-        if part.dxftype() not in _ANNOTATIONS:
-            raise _Unreadable(f"a {part.dxftype()} in its block cannot be placed ({reason}); explode the block")
-
-    yield from entity.virtual_entities(skipped_entity_callback=refuse)
+def _graphic(entity: Any) -> Any:
+    """One of a kind that ezdxf does not know still has a layer."""
+    return entity if isinstance(entity, DXFGraphic) else DXFGraphicProxy(entity)
 
 
-def _stroke(entity: Any) -> float:
-    """The greatest width of a polyline, in the drawing's unit."""
-    if entity.dxftype() == "LWPOLYLINE":
-        return float(max(entity.dxf.const_width, *(max(widths) for widths in entity.get_points("se")), 0))
-    if entity.dxftype() == "POLYLINE":
-        own = (max(vertex.dxf.start_width, vertex.dxf.end_width) for vertex in entity.vertices)
-        return float(max(entity.dxf.default_start_width, entity.dxf.default_end_width, *own))
-    return 0.0
+def _layer_word(feature: Feature) -> str:
+    return feature.layers[-1].lower().removesuffix("s")

@@ -14,9 +14,10 @@ from controller.paths.formats.foreign import OGR
 from controller.paths.frames import WGS_84, Frame
 from controller.paths.nominal import Array
 from controller.site.choices import SiteChoices
-from controller.site.formats.features import LINE, POINT, POLYGON, Feature, Shape, refuse_many_features
+from controller.site.formats.features import LINE, POINT, POLYGON, Feature, Shape
 from controller.site.formats.foreign import foreign_json
 from controller.site.formats.placement import placement_of
+from controller.site.formats.reading import Reading, refuse_many_features
 from controller.site.formats.survey import read_survey
 
 _SHAPES = {"point": POINT, "linestring": LINE, "polygon": POLYGON}
@@ -27,16 +28,14 @@ class _BadGeometry(Exception):
     pass
 
 
-def read_geojson(
-    documents: list[Any], source: str, frame: Frame | None, choices: SiteChoices
-) -> tuple[dict[str, Any], list[str]]:
+def read_geojson(documents: list[Any], source: str, frame: Frame | None, choices: SiteChoices) -> Reading:
     """A FeatureCollection, a single Feature or geometry, or one Feature on each line."""
     top = _members(documents[0])
     if "features" in top and "spatialreference" not in top:
         listed = top["features"]
         if len(documents) > 1:
             raise InputError(f"{source}: not valid JSON: it holds {len(documents)} documents")
-    elif "geometry" in top:
+    elif "geometry" in top or "properties" in top:
         listed = documents
     elif "coordinates" in top or "geometries" in top:
         listed = [{"geometry": document} for document in documents]
@@ -47,6 +46,8 @@ def read_geojson(
     refuse_many_features(len(listed), source)
     placement = placement_of(_system(top.get("crs"), source), frame, source)
     features = [_feature(member, number, source) for number, member in enumerate(listed, 1)]
+    if not any(feature.shapes or feature.fault for feature in features):
+        raise InputError(f"{source}: none of its features has a geometry")
     return read_survey(features, placement, choices, {"clearance": top["clearance"]} if "clearance" in top else {})
 
 
@@ -73,16 +74,23 @@ def _feature(member: Any, number: int, source: str) -> Feature:
     packed = dict(_OTHER_TAG.findall(str(given.get("other_tags", ""))))
     given = _members(packed) | _members(given.get("tags")) | given
     feature.properties = {key: value for key, value in given.items() if key not in ("tags", "other_tags")}
+    for holder in (parts, _members(parts.get("geometry"))):  # GeoJSON has no circle, so programs put its size anywhere
+        feature.properties = {key: holder[key] for key in ("radius", "diameter") if key in holder} | feature.properties
+    is_null = any(key.lower() == "geometry" and value is None for key, value in member.items())
     try:
-        feature.shapes = list(_shapes(parts.get("geometry")))
+        feature.shapes = [] if is_null else list(_shapes(parts.get("geometry")))
     except _BadGeometry as fault:
         feature.fault = str(fault)
+    if not feature.shapes and not feature.fault:
+        feature.lacks("geometry")
     return feature
 
 
 def _shapes(geometry: Any) -> Iterator[Shape]:
     members = _members(geometry)
     name, coordinates = str(members.get("type")).lower(), members.get("coordinates")
+    if name in _SHAPES and coordinates == []:
+        return
     if name in _SHAPES:
         yield _shape(_SHAPES[name], coordinates)
     elif name.removeprefix("multi") in _SHAPES and isinstance(coordinates, list):

@@ -11,6 +11,8 @@ from controller.site.pieces import polygons_in
 
 SLIGHT = 0.01  # the share of an outline's area that may be in doubt
 SLIVER_WIDTH = 0.01  # m that a stray end of an obstacle's outline is thickened by, to either side
+MAX_CROSSINGS = 10_000
+BATCH = 20  # edges
 
 
 def solid(rings: list[Array], feature: Feature, notes: list[str]) -> shapely.Geometry:
@@ -34,9 +36,22 @@ def ground(rings: list[Array], feature: Feature, notes: list[str]) -> shapely.Po
     return _largest(mended)
 
 
+def refuse_tangle(rings: list[Array], feature: Feature) -> None:
+    """Points out of order cross by the million, which would take minutes and gigabytes to outline."""
+    for ring in rings:
+        if len(ring) > BATCH and not shapely.LineString(ring).is_simple:
+            edges, crossings = shapely.linestrings(np.stack([ring[:-1], ring[1:]], axis=1)), 0
+            tree = shapely.STRtree(edges)
+            for batch in np.array_split(edges, len(edges) // BATCH):
+                crossings += tree.query(batch, "crosses").shape[1] / 2
+                if crossings > MAX_CROSSINGS:
+                    raise feature.error(f"it crosses itself over {MAX_CROSSINGS:,} times; put its corners in order")
+
+
 def _drawn(rings: list[Array], feature: Feature) -> shapely.Polygon:
     if min(len(np.unique(ring, axis=0)) for ring in rings) < 3:
         raise feature.error("the polygon has no area: it needs at least 3 different corners")
+    refuse_tangle(rings, feature)
     return shapely.Polygon(rings[0], rings[1:])
 
 

@@ -14,10 +14,15 @@ _RULES: tuple[tuple[str, tuple[str, ...], bool], ...] = (
     ("barrier", ("entrance", "cattle_grid", "gate", "lift_gate", "sliding_gate", "swing_gate"), False),
     ("barrier", ANY, True),
     ("tunnel", ANY, False),
-    ("highway", ("street_lamp",), True),
+    ("highway", ("steps", "ladder", "via_ferrata", "elevator", "platform", "corridor", "construction"), True),
+    ("highway", ("street_lamp", "traffic_mirror", "milestone"), True),
+    ("public_transport", ("platform",), True),
+    ("area:highway", ("steps", "platform", "traffic_island"), True),
+    ("traffic_calming", ("island",), True),
+    ("parking", ("multi-storey", "rooftop", "garage", "garages", "garage_boxes", "carports", "sheds"), True),
     ("highway", ANY, False),
     ("area:highway", ANY, False),
-    ("railway", ("platform", "buffer_stop", "signal"), True),
+    ("railway", ("platform", "platform_edge", "buffer_stop", "signal", "turntable", "traverser"), True),
     ("railway", ANY, False),
     ("power", ("line", "minor_line", "cable"), False),
     ("power", ANY, True),
@@ -28,6 +33,8 @@ _RULES: tuple[tuple[str, tuple[str, ...], bool], ...] = (
     ("waterway", ANY, True),
     ("emergency", ("fire_hydrant",), True),
     ("landuse", ("forest", "basin", "reservoir", "orchard", "vineyard", "cemetery"), True),
+    ("landuse", ("quarry", "salt_pond", "aquaculture", "greenhouse_horticulture", "flowerbed"), True),
+    ("amenity", ("bench", "bicycle_parking", "charging_station", "fountain", "post_box", "waste_basket"), True),
     ("landuse", ANY, False),
     ("amenity", ("parking", "parking_space", "loading_dock", "weighbridge"), False),
     ("aeroway", ("aerodrome", "apron", "runway", "taxiway", "taxilane"), False),
@@ -37,11 +44,15 @@ _RULES: tuple[tuple[str, tuple[str, ...], bool], ...] = (
     ("industrial", ANY, False),
 )
 _BUSINESSES = ("amenity", "leisure", "shop", "tourism")  # a point marks a business; an outline may be its building
+_SLIM = ("natural=tree", "natural=tree_stump", "emergency=fire_hydrant", "barrier=bollard", "power=pole")
+_KEYS = {*(key for key, _, _ in _RULES), *_BUSINESSES}
 _DENIALS = ("", "no", "false", "0")
 
 
 def deciding_tag(feature: Feature) -> tuple[str, bool] | None:
     """Such as ("building=warehouse", True). None if it has no tag that is known here."""
+    if _KEYS.isdisjoint(feature.properties):  # as in every drawing
+        return None
     for key, values, blocks in _RULES:
         value = feature.text(key).lower()
         if value not in _DENIALS and (values is ANY or value in values):
@@ -50,6 +61,12 @@ def deciding_tag(feature: Feature) -> tuple[str, bool] | None:
         if value := feature.text(key).lower():
             return f"{key}={value[:40]}", not feature.only_points
     return None
+
+
+def has_diameter_in_mm(feature: Feature) -> bool:
+    """That is OpenStreetMap's unit for it. Mappers heed that for trunks and pipes, but give a tank's in metres."""
+    tag = deciding_tag(feature)
+    return tag is not None and tag[0] in _SLIM
 
 
 def is_fence_round_ground(feature: Feature) -> bool:

@@ -13,8 +13,11 @@ from controller.files.toml_file import suggestion
 from controller.paths.option_names import option
 from controller.paths.samples import listed
 from controller.site.choices import SELECTIONS, SiteChoices
-from controller.site.formats.features import POLYGON, Feature
+from controller.site.formats.features import LONGEST_NAME, POLYGON, Feature
+from controller.site.formats.mending import refuse_tangle
 from controller.site.formats.osm_tags import deciding_tag
+from controller.site.formats.quantities import sizes_of
+from controller.site.formats.reading import refuse_many_corners
 
 KINDS = ("obstacle", "boundary", "place", "dock", "ignore")
 FENCE = "fence"  # an obstacle along a polygon's outline
@@ -37,13 +40,15 @@ def roles_of(features: list[Feature], choices: SiteChoices) -> list[Role]:
     _refuse_idle_selectors(features, choices)
     is_map = any(deciding_tag(feature) for feature in features)
     roles = [_chosen(feature, choices) or _own_role(feature, is_map) for feature in features]
+    shapes = (shape for role in roles if role.kind in ("obstacle", "boundary") for shape in role.feature.shapes)
+    refuse_many_corners(sum(shape.fewest_corners for shape in shapes), features[0].source)
     if choices.boundary:  # one that the file calls a boundary must still not be crossed
         return [
             role._replace(kind=FENCE) if role.kind == "boundary" and not _chosen(role.feature, choices) else role
             for role in roles
         ]
     if all(role.kind != "boundary" for role in roles) and (found := _likely_boundary(roles)):
-        roles[found.feature.number - 1] = found
+        return [found if role.feature is found.feature else role for role in roles]
     return roles
 
 
@@ -61,20 +66,46 @@ def summary(roles: list[Role]) -> list[str]:
     return notes
 
 
+def listing(roles: list[Role]) -> list[dict[str, object]]:
+    """Every feature, for `site check --json`."""
+    return [
+        {
+            "number": feature.number,
+            "name": feature.name,
+            "layers": feature.layers,
+            "kind": "obstacle" if kind == FENCE else kind,
+            "why": why,
+        }
+        for feature, kind, why, _ in roles
+    ]
+
+
+def label(role: Role) -> str:
+    """What messages call it. Its number selects it."""
+    why = "" if role.feature.name else role.why
+    return f"{role.feature} ({known_by})" if (known_by := _known_by(role._replace(why=why))) else str(role.feature)
+
+
+def _known_by(role: Role) -> str:
+    layer = f"layer '{role.feature.layers[-1][:LONGEST_NAME]}'" if role.feature.layers else ""
+    return ", ".join(filter(None, (role.why, layer)))
+
+
 def _described(roles: list[Role]) -> str:
-    groups: dict[str, list[Feature]] = defaultdict(list)
+    """Names every layer and every tag, however many there are."""
+    groups: dict[str, dict[int, str]] = defaultdict(dict)
     for role in roles:
-        layer = f"layer '{role.feature.layers[-1][:60]}'" if role.feature.layers else ""
-        groups[", ".join(filter(None, (role.why, layer)))].append(role.feature)
-    parts: list[str] = []
-    for label, features in groups.items():
-        if not label:
-            parts += map(str, features)
-        elif len(features) == 1:
-            parts.append(f"{features[0]} ({label})")
+        groups[_known_by(role)][role.feature.number] = str(role.feature)
+    parts = []
+    for known_by, features in groups.items():
+        names = list(features.values())
+        if not known_by:
+            parts.append(listed(names, MOST_NAMED))
+        elif len(names) == 1:
+            parts.append(f"{names[0]} ({known_by})")
         else:
-            parts.append(f"features {listed([str(feature.number) for feature in features], 4)} ({label})")
-    return listed(parts, MOST_NAMED)
+            parts.append(f"features {listed([name.removeprefix('feature ') for name in names], 4)} ({known_by})")
+    return ", ".join(parts)
 
 
 def _refuse_idle_selectors(features: list[Feature], choices: SiteChoices) -> None:
@@ -94,6 +125,13 @@ def _chosen(feature: Feature, choices: SiteChoices) -> Role | None:
     return None
 
 
+def stated_role(feature: Feature) -> str:
+    """By a word in its name, type, role or layer."""
+    hints = [feature.text(key).lower() for key in _HINT_KEYS]
+    hints += [_LAYER_HINTS.get(layer.lower(), "") for layer in reversed(feature.layers)]
+    return next((hint for hint in hints if hint in _HINTS), "")
+
+
 def _own_role(feature: Feature, is_map: bool) -> Role:
     if feature.unused:
         return Role(feature, "ignore", feature.unused)
@@ -101,9 +139,7 @@ def _own_role(feature: Feature, is_map: bool) -> Role:
         if kind not in KINDS:
             raise feature.error(f"kind = '{kind[:40]}' is not known; {suggestion(kind, KINDS)}")
         return Role(feature, "dock" if kind == "place" and _says_dock(feature) else kind)
-    hints = [feature.text(key).lower() for key in _HINT_KEYS]
-    hints += [_LAYER_HINTS.get(layer.lower(), "") for layer in reversed(feature.layers)]
-    hint = next((hint for hint in hints if hint in _HINTS), "")
+    hint = stated_role(feature)
     if feature.only_points and "heading" in feature.properties and hint != "boundary":
         return Role(feature, "dock" if _says_dock(feature) else "place")
     tag = deciding_tag(feature)
@@ -111,7 +147,7 @@ def _own_role(feature: Feature, is_map: bool) -> Role:
         return Role(feature, hint)
     if tag:
         return Role(feature, "obstacle" if tag[1] else "ignore", tag[0])
-    if is_map and feature.only_points and "width" not in feature.properties:
+    if is_map and feature.only_points and not sizes_of(feature):
         return Role(feature, "ignore", "a point with no known tag")
     return Role(feature, "obstacle", guessed=True)
 
@@ -123,16 +159,19 @@ def _says_dock(feature: Feature) -> bool:
 def _likely_boundary(roles: list[Role]) -> Role | None:
     """The largest outline, if its name or its contents say so. A wrong guess leaves the vehicle outside, and shows."""
     outlines = {
-        role.feature.number: shapely.make_valid(shapely.Polygon(shape.rings[0], shape.rings[1:]))
-        for role in roles
+        index: shapely.Polygon(shape.rings[0], shape.rings[1:])
+        for index, role in enumerate(roles)
         if role.guessed and len(role.feature.shapes) == 1
         for shape in role.feature.shapes
         if shape.kind == POLYGON and min(map(len, shape.rings)) > 3
     }
     if not outlines:
         return None
-    number = max(outlines, key=lambda number: outlines[number].area)
-    feature, ground = roles[number - 1].feature, outlines[number]
+    index = max(outlines, key=lambda index: outlines[index].area)
+    feature = roles[index].feature
+    refuse_tangle(feature.shapes[0].rings, feature)
+    ground = shapely.make_valid(outlines[index])
+    shapely.prepare(ground)
     # A dock tells nothing, since it lies on the outline of its building.
     others = [role for role in roles if role.kind in ("obstacle", "place") and role.feature.shapes]
     others = [role for role in others if role.feature is not feature]

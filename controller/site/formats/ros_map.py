@@ -19,6 +19,7 @@ from controller.paths.nominal import Mask
 from controller.paths.option_names import option
 from controller.site.choices import SiteChoices
 from controller.site.formats.grid import grid_values, refuse_large_grid
+from controller.site.formats.reading import Reading
 from controller.vehicle.state import MAX_COORDINATE
 
 KEYS = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode")  # others are left alone
@@ -31,20 +32,28 @@ OCCUPIED_THRESH, FREE_THRESH = 0.65, 0.196  # and what it writes for these
 _SWITCHES = {"true": 1.0, "false": 0.0}
 
 
-def read_ros_map(document: Any, file: Path, choices: SiteChoices) -> tuple[dict[str, Any], list[str]]:
+def read_ros_map(document: Any, file: Path, choices: SiteChoices) -> Reading:
     given = {key.lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
     if "image" not in given:
         raise InputError(f"{file}: this YAML file is not a ROS map, which has 'image', 'resolution' and 'origin'")
     if choices.boundary or choices.obstacle or {word.lower() for word in choices.ignore} - {"unknown"}:
         raise InputError(f"{file}: a ROS map has no features to choose, but for {option('ignore', 'unknown')}")
     known = {key: value if key == "image" else _typed(value) for key, value in given.items() if key in KEYS}
-    table = Table(known, str(file), KEYS)
+    table, notes = Table(known, str(file), KEYS), []
+    if isinstance(pose := table.values.get("origin"), list) and pose[2:] and str(pose[2]).strip("-+.") == "nan":
+        pose[2] = 0.0
+        notes.append("the origin's yaw is not a number, as map_saver has been known to write it, and is taken as 0")
     resolution = table.number("resolution", 1e-4, 100)
     origin = table.numbers("origin", 3, -MAX_COORDINATE, MAX_COORDINATE)
     if abs(origin[2]) > 2 * np.pi + 0.01:
         raise table.error(f"the origin's yaw is {origin[2]:g}, more than a full turn (it is in radians, not degrees)")
-    grey, opaque = _picture(_picture_file(table.text("image"), file))
-    notes: list[str] = []
+    if origin[2]:
+        notes.append(
+            f"the map is turned by the origin's yaw, {origin[2]:g} rad. Nav2's AMCL and static layer ignore that yaw: "
+            "if the vehicle's pose comes from them, set it to 0"
+        )
+    picture = _picture_file(table.text("image"), file)
+    grey, opaque = _picture(picture)
     occupied, free = _cells(grey, table, notes)
     occupied, free = occupied & opaque, free & opaque
     blocked = occupied if choices.ignore else ~free
@@ -57,7 +66,7 @@ def read_ros_map(document: Any, file: Path, choices: SiteChoices) -> tuple[dict[
     if unknown := float(np.mean(~occupied & ~free)):
         taken = "free" if choices.ignore else f"obstacles too; {option('ignore', 'unknown')} frees them"
         notes.append(f"the unknown cells, {unknown:.1%} of the map, are taken as {taken}")
-    return values, notes
+    return Reading(values, notes, named_files=(picture,))
 
 
 def _typed(value: Any) -> Any:

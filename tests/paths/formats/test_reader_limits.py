@@ -42,6 +42,7 @@ PAST_A_LIMIT = {
     "deep YAML": (lambda: "poses: " + "[" * 100_000 + "]" * 100_000, "nested deeper|nesting depth"),
     "YAML aliases": (lambda: LAUGHS, "aliases written out"),
     "YAML in itself": (lambda: "poses: &a [*a]", "recursive"),
+    "YAML key twice": (lambda: "x: [0, 9]\ny: [0, 0]\nx: [0, 8]", "given twice"),
     "deep XML": (lambda: "<gpx>" + "<a>" * 100_000, "nested deeper"),
     "wide XML": (lambda: "<kml>" + "<a/>" * 3_000_000, "tags and attributes"),
     "XML entities": (lambda: ENTITIES, "DOCTYPE"),

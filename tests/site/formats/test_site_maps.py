@@ -8,17 +8,14 @@ import pytest
 import shapely
 from click.testing import CliRunner
 from PIL import Image
-from site_support import box
+from site_support import MAPS, blocked, box, check_on
+from support import drawbar
 
 from controller.cli.sites import site as site_command
 from controller.errors import InputError
 from controller.site.choices import site_choices
 from controller.site.occupancy import site_of_grid
 from controller.site.site_file import load_site, parse_site
-
-
-def blocked(site):
-    return shapely.union_all([shapely.Polygon(obstacle) for obstacle in site.obstacles])
 
 
 def load(file, **choices):
@@ -174,3 +171,54 @@ def test_a_drawing_in_doubt_is_refused(tmp_path, drawing):
     file.write_text(file.read_text().partition("LWPOLYLINE")[0])
     with pytest.raises(InputError, match="not a valid DXF"):
         load(file, site_unit="mm")
+
+
+def test_a_turned_map_says_that_nav2_does_not_turn_it():
+    assert check_on("yaw.yaml")["min_clearance"] == pytest.approx(2.4, abs=0.05)
+    assert "turned by the origin's yaw, 0.18 rad. Nav2" in load(MAPS / "yaw.yaml").notes[0]
+
+
+def test_a_yaw_that_is_no_number_is_none():
+    assert "runs into blocked ground on the map" in check_on("nan_yaw.yaml", status=1)["problems"][0]["message"]
+    assert "yaw is not a number" in load(MAPS / "nan_yaw.yaml").notes[0]
+
+
+def test_a_resolution_in_32_bits_is_smoothed_alike():
+    cells = 100 * np.tri(100)
+    counts = [sum(map(len, site_of_grid(cells, side).obstacles)) for side in (0.1, float(np.float32(0.1)))]
+    assert counts[0] == counts[1] < 10
+
+
+def test_speckles_past_the_limit_are_never_outlined(monkeypatch):
+    monkeypatch.setattr("controller.site.formats.grid._runs", None)
+    with pytest.raises(InputError, match="past the limit of 400,000"):
+        site_of_grid(100 * (np.random.default_rng(0).random((900, 900)) < 0.5), 0.05)
+
+
+@pytest.mark.parametrize(("y", "status"), [(0.3, 0), (0.0, 1)])
+def test_a_door_on_a_scanned_wall_is_reached_and_one_inside_it_is_not(tmp_path, y, status):
+    hall, plan = tmp_path / "hall.toml", tmp_path / "plan.csv"
+    drawbar("site", "convert", MAPS / "scanned_wall.yaml", "--out", hall)
+    hall.write_text(hall.read_text() + (MAPS / "door.txt").read_text().replace("0.3", str(y)))
+    ends = ("--from=6,6,1.5708", "--to=door", "--out", plan, "--json")
+    result = drawbar("plan", "--vehicle", MAPS / "tug.toml", "--site", hall, *ends, status=status)
+    if status:
+        assert "trailer 1 runs into blocked ground on the map" in result["detail"]
+        assert "the face of 'door' is blocked by" in drawbar("site", "check", hall).stdout
+    else:
+        wall, overhang, gap, cell = 0.3, 0.3, 0.05, 0.05
+        assert 0 <= np.loadtxt(plan, delimiter=",", skiprows=1)[-1, 1] - overhang - wall - gap <= cell
+
+
+@pytest.mark.parametrize("slant", [0.03, 0.4, math.pi / 4])
+def test_a_door_moves_onto_a_slanting_wall_and_no_further(slant):
+    y, x = (np.mgrid[:200, :200] + 0.5) * 0.05 - 5
+    outwards = np.exp(1j * (slant + math.pi / 2))
+    behind = ((x + 1j * y) / outwards).real < 0
+    pillar = abs(x + 1j * y - 1.8j * outwards) < 0.5
+    base = parse_site({"place": [{"name": "door", "dock": [0, 0, slant + math.pi / 2]}]}, "test")
+    site = site_of_grid(100 * (behind | pillar), 0.05, (-5, -5, 0), base=base)
+    face = complex(*site.places[0].dock[:2])
+    assert 0 < (face / outwards).real < 0.1
+    assert blocked(site).distance(shapely.Point((ahead := face + 0.002 * outwards).real, ahead.imag)) > 0
+    assert parse_site(site.source, "again") == site

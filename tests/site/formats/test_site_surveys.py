@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 from path_support import degrees_of, zipped
-from site_support import box
+from site_support import MAPS, blocked, box, check_on
 from support import drawbar
 
 from controller.errors import InputError
@@ -43,10 +43,6 @@ def point(x, y):
 def collection(*features, **members):
     listed = [{"type": "Feature", "properties": given, "geometry": geometry} for given, geometry in features]
     return json.dumps({"type": "FeatureCollection", "features": listed, **members})
-
-
-def blocked(site):
-    return shapely.union_all([shapely.Polygon(obstacle) for obstacle in site.obstacles])
 
 
 @pytest.fixture
@@ -92,6 +88,9 @@ def test_the_user_chooses_the_features(read):
         ({"barrier": "fence", "landuse": "industrial"}, polygon(SHED), 10),
         ({"highway": "street_lamp"}, point(1, 1), 0.25),
         ({"amenity": "shelter"}, polygon(SHED), 600),
+        ({"amenity": "parking", "parking": "multi-storey"}, polygon(SHED), 600),
+        ({"area:highway": "traffic_island"}, polygon(SHED), 600),
+        ({"highway": "platform"}, polygon(SHED), 600),
         ({"something": "new"}, polygon(SHED), 600),
         ({"amenity": "parking", "building": None}, polygon(SHED), 0),
         ({"waterway": "drain", "tunnel": "culvert"}, line((0, 0), (9, 0)), 0),
@@ -240,3 +239,73 @@ def test_a_written_site_takes_only_the_choices_that_fit_it(read):
         read("format = 1", ignore=1)
     with pytest.raises(InputError, match="look like latitude and longitude"):
         read(f"boundary = {degrees(YARD)}")
+
+
+@pytest.mark.parametrize(
+    ("file", "x", "name"),
+    [
+        ("circle.geojson", 18.07, "feature 1 'pond'"),
+        ("steps.geojson", 24.95, "feature 1 (highway=steps)"),
+        ("numbers.geojson", 14.95, "feature 3 'old chain'"),
+    ],
+)
+def test_what_is_in_the_way_is_named_as_the_file_has_it(file, x, name):
+    first = check_on(file, "--origin=52,9", status=1)["problems"][0]
+    assert (first["x"], f"runs into {name}" in first["message"]) == (pytest.approx(x, abs=0.1), True)
+
+
+@pytest.mark.parametrize(
+    ("given", "radius"),
+    [
+        ({"radius": 8}, 8),
+        ({"Radius": "8,0 m", "width": 1}, 8),
+        ({"diameter": "16"}, 8),
+        ({"radius (cm)": 800}, 8),
+        ({"man_made": "storage_tank", "diameter": 16}, 8),
+        ({"natural": "tree", "diameter": "1600"}, 0.8),
+    ],
+)
+def test_a_point_with_a_size_covers_that_circle(read, given, radius):
+    outline = blocked(read(collection((given, point(0, 0))))).exterior
+    assert radius - 1e-4 < outline.distance(shapely.Point(0, 0)) < outline.bounds[2] + 1e-4 < 1.01 * radius
+
+
+def test_a_size_that_is_no_length_is_refused(read):
+    with pytest.raises(InputError, match="radius = 'large' must be a number"):
+        read(collection(({"kind": "obstacle", "radius": "large"}, point(0, 0))))
+
+
+@pytest.mark.parametrize("geometry", [None, {"type": "Polygon", "coordinates": []}])
+def test_a_feature_that_lies_nowhere_is_left_out_by_name(read, geometry):
+    site = read(collection(({"kind": "obstacle"}, polygon(SHED)), ({"name": "memo"}, geometry)))
+    assert (len(site.obstacles), "ignored: feature 2 'memo' (no geometry)" in site.notes) == (1, True)
+    with pytest.raises(InputError, match="none of its features has a geometry"):
+        read(collection(({"name": "memo"}, geometry)))
+
+
+@pytest.mark.parametrize("choices", [{}, {"boundary": 1}])
+def test_agopengps_gives_a_field_and_what_stands_in_it(read, choices):
+    site = read(MAPS / "Field.kml", **choices)
+    assert shapely.Polygon(site.boundary).bounds == pytest.approx((-30, -40, 90, 40), abs=0.01)
+    assert blocked(site).bounds == pytest.approx((20, 15, 30, 25), abs=0.01)
+
+
+@pytest.mark.parametrize(("described", "length"), [("kind=obstacle", 9.1), ("a drive", 0)])
+def test_a_track_is_an_obstacle_if_it_is_marked_so(read, described, length):
+    walked = "".join(f"<gx:coord>{a} {b} 0</gx:coord>" for a, b in degrees([(0, 0), (9, 0)]))
+    track = f"<description>{described}</description><gx:MultiTrack><gx:Track>{walked}</gx:Track></gx:MultiTrack>"
+    site = read(f'<kml xmlns:gx="gx"><Placemark>{track}</Placemark></kml>')
+    assert blocked(site).area == pytest.approx(0.1 * length, abs=1e-3)
+    assert ("ignored: feature 1 (a recorded track)" in site.notes) == (not length)
+
+
+def test_a_survey_past_a_limit_is_never_outlined(read, monkeypatch):
+    scribble = np.random.default_rng(0).random((600, 2)) * 100
+    with pytest.raises(InputError, match="crosses itself over 10,000 times"):
+        read(collection(({}, line(*scribble))))
+    monkeypatch.setattr("controller.site.formats.reading.MAX_CORNERS", 500)
+    monkeypatch.setattr("controller.site.formats.survey._Survey", None)
+    with pytest.raises(InputError, match="limit of 500 corners"):
+        read(collection(({}, line(*scribble))))
+    with pytest.raises(InputError, match="limit of 500 corners"):
+        read(f"boundary = {scribble.tolist()} is not even parsed")
