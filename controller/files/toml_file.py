@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
-from controller.files.text_file import read_text
+from controller.files.text_file import read_text, without_fence
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -110,7 +110,7 @@ class Table:
 
 
 def read_toml(file: Path) -> dict[str, Any]:
-    return parse_toml(read_text(file, MAX_BYTES), str(file))
+    return parse_toml(without_fence(read_text(file, MAX_BYTES)), str(file))
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:

@@ -36,6 +36,8 @@ _GEARS = {
 _WORDS = {"direction": _GEARS, "speed_limit": {"": 0.0}}
 _SPEEDS = ("speed", "speed_limit", "vy")
 _TIME = re.compile(r"^t$|^t[\W_]|time|stamp|date|utc|gpst|(?<![a-z/])secs?\b", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+FEWEST_SUMMED = 8  # rows; with fewer, a true last point may be their sum by chance
 MOST_TITLES_LISTED = 12
 SIDEWAYS_SHARE = 0.2  # of the top speed; with more in vy, vx and vy are the map's and not the vehicle's
 
@@ -86,6 +88,27 @@ def _with_units_row(table: Table) -> Table:
     units += [""] * len(table.header)
     header = [_with_unit(title, unit) for title, unit in zip(table.header, units, strict=False)]
     return replace(table, header=header, rows=table.rows[1:], places=table.places[1:])
+
+
+def _without_totals(table: Table) -> Table:
+    """A spreadsheet's sums would pass for one more point, far from the others."""
+    count = len(table.rows)
+    while count > 1 and any(map(_TOTAL.fullmatch, table.rows[count - 1])):
+        count -= 1
+    if count == len(table.rows):
+        return table
+    note = f"skipped, as totals: {listed(table.places[count:])}"
+    return replace(table, rows=table.rows[:count], places=table.places[:count], notes=[*table.notes, note])
+
+
+def _refuse_sums(samples: Samples) -> None:
+    """For a row of totals whose label is missing, or in a language that is not known."""
+    if "x" not in samples.columns or len(samples.places) < FEWEST_SUMMED:
+        return
+    track = np.clip(samples.columns["x"], -1e99, 1e99) + 1j * np.clip(samples.columns["y"], -1e99, 1e99)
+    steps = np.abs(np.diff(track))
+    if steps[-1] > 3 * steps[:-1].max() and abs(track[:-1].sum() - track[-1]) < 1e-4 * steps[-1]:
+        raise samples.error(-1, "x and y are the sums of the rows above; delete this row of totals")
 
 
 def _wanted(table: Table, titles: list[str], options: PathOptions) -> dict[int, Meaning]:
@@ -186,7 +209,7 @@ def samples_of(table: Table, options: PathOptions) -> Samples:
     table = table.transposed() if options.transpose else table
     if not table.rows:
         raise InputError(f"{table.source}: has a header but no rows")
-    table = _with_units_row(table)
+    table = _without_totals(_with_units_row(table))
     samples = Samples(table.source, {}, table.places, notes=list(table.notes))
     titles = _titles(table, options, samples.notes)
     wanted = _wanted(table, titles, options)
@@ -198,6 +221,7 @@ def samples_of(table: Table, options: PathOptions) -> Samples:
             samples.columns[meaning.name] = meaning.sign * _factor(samples, meaning, options) * values
         if meaning.name == "direction":
             samples.columns["parked"] = np.array([cell.lower() in _PARK for cell in cells], dtype=float)
+    _refuse_sums(samples)
     samples.heading_kind = options.heading_kind or _heading_kind(table, wanted)
     samples.logged = table.logged or any(_TIME.search(title[:100]) for title in table.header or ())
     if "qw" in samples.columns:

@@ -46,6 +46,7 @@ UNIT_WORDS = {
     "feet": "ft",
     **dict.fromkeys(("radpm", "s", "-"), ""),
 }
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as an East Asian keyboard types ASCII
 _BRACKETED = re.compile(r"(.+?)[\s_]*[(\[](.*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?=°))([kcm]?m[_/][sh]|ft[_/]s|[^\s_/]+)")
 # The messages that ROS wraps round a value, as in field.pose.pose.position.x or .pose.position.x.
@@ -65,7 +66,7 @@ def is_angle(name: str) -> bool:
 
 @lru_cache(maxsize=1000)
 def _meaning(title: str) -> Meaning | None:
-    text, unit = _WRAPPERS.sub("", title.strip().lower()), ""
+    text, unit = _WRAPPERS.sub("", title.translate(_FULL_WIDTH).strip().lower()), ""
     if bracketed := _BRACKETED.fullmatch(text):
         text, unit = bracketed[1], UNIT_WORDS.get(bracketed[2].strip(), bracketed[2])
     if (suffixed := _SUFFIXED.fullmatch(text)) and (word := suffixed[2].replace("_", "/")) in UNIT_WORDS:

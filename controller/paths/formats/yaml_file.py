@@ -44,7 +44,7 @@ def parse_yaml(text: str, source: str) -> list[Any]:
     if 2 * text.count(":") + sum(map(text.count, ("- ", "-\n", "? ", ",", "[", "{"))) > most:
         raise too_many
     try:
-        documents = [document for document in yaml.load_all(text, _Loader) if document]
+        documents = [document for document in yaml.load_all(text.replace("\xa0", " "), _Loader) if document]
     except RecursionError:
         raise too_deep(source) from None
     except (yaml.YAMLError, UnicodeError) as error:
