@@ -46,7 +46,8 @@ class Lockstep:
 
     def couple(self, trial):
         """Puts another emulated vehicle on the line."""
-        self.ecu = Ecu(trial, self._transport, Faults(), self.time)
+        self.faults = Faults()
+        self.ecu = Ecu(trial, self._transport, self.faults, self.time)
 
     def run_for(self, seconds, pause=0.0):
         """`pause` is wall time, for what the service's other processes have to do."""

@@ -5,6 +5,8 @@ const POLL = 100; // ms
 const PATIENCE = 2000; // ms for an answer
 const NOT_LIVE = 1; // s without a new cycle
 const MAX_TRACK = 3000; // points
+const FURTHEST = 2; // times the picture's size that it grows by, at most, to take the vehicle in
+const BLOCKED = "#e0007a";
 let live = {};
 let askedAt = -Infinity; // when the question was put that `live` answers
 let viewIsGone = false;
@@ -35,6 +37,7 @@ function posesOnScene() {
 }
 
 function extendTrack() {
+  if (metresOffTheMap(live.poses)) return;
   const axle = live.poses.at(-1), last = track.at(-1);
   const step = last ? Math.hypot(axle[0] - last[0], axle[1] - last[1]) : 0;
   if (step > scene.vehicle.length) track = []; // it was moved unseen
@@ -65,6 +68,19 @@ function whyStale() {
   return `${cause || "no news from the service"}. This is ${age.toFixed(0)} s old.`;
 }
 
+// The service has exited with the vehicle at rest, so its last word is how the drive ended.
+function hasEnded() {
+  return Boolean(live.gone) && !viewIsGone && ["arrived", "fault", "idle"].includes(live.state);
+}
+
+function nextStop() {
+  const { blockage, leg_remaining, remaining } = live;
+  if (blockage && blockage.remaining !== null && blockage.remaining <= leg_remaining) {
+    return [blockage.remaining, `to stop for ${blockage.obstacle}`];
+  }
+  return [leg_remaining, remaining > leg_remaining + 0.01 ? "to the change of gear" : "to go"];
+}
+
 function showCab(stale) {
   const go = !stale && live.state === "tracking" && ["manual", "drive"].includes(live.mode);
   const known = !stale && !["idle", "fault"].includes(live.state) && live.leg_remaining !== null;
@@ -72,18 +88,35 @@ function showCab(stale) {
   element("cab").className = go ? "go" : "";
   element("order").textContent = go ? "GO" : "STOP";
   element("gear").textContent = known && live.state !== "arrived" ? (live.gear > 0 ? "FORWARD" : "REVERSE") : "–";
-  element("distance").textContent = known ? `${live.leg_remaining.toFixed(1)} m` : "–";
-  element("until").textContent = known && live.remaining > live.leg_remaining + 0.01 ? "to the change of gear" : "to go";
+  const [distance, until] = known ? nextStop() : [null, "to go"];
+  element("distance").textContent = known ? `${distance.toFixed(1)} m` : "–";
+  element("until").textContent = until;
 }
 
-function warnings() {
+function warnings(offTheMap) {
   const noPose = live.pose_age === null ? "No pose has come from the vehicle." : "";
   return [
     live.pose_age >= STALE ? `No pose for ${live.pose_age.toFixed(1)} s: the vehicle is drawn where it last was.` : noPose,
+    offTheMap ? `The pose is ${offTheMap.toFixed(0)} m off the map.` : "",
     live.link && live.link !== "connected" ? `Link: ${live.link}` : "",
     live.blocked ? `The path is blocked: ${live.blocked}` : "",
     live.corrector && live.corrector !== "running" ? `The corrector ${live.corrector}` : "",
   ].filter(Boolean).join("\n");
+}
+
+// Nothing unless it is so far that the map would shrink to a dot, as after a wild fix.
+function metresOffTheMap(poses) {
+  const { vehicle, path, site } = scene, [x, y] = poses.at(-1);
+  scene.box ??= boxRound([...pointsOfPath(path), ...(site ? pointsOfSite(site) : [])], vehicle.length);
+  const { left, right, bottom, top } = scene.box;
+  const off = Math.max(left - x, x - right, bottom - y, y - top);
+  return left < right && off > FURTHEST * extent(scene.box) ? off : 0;
+}
+
+function drawBlockage({ at, outline }) {
+  if (outline) line(outline, BLOCKED, 3, { fill: BLOCKED + "70", closed: true });
+  const ring = Array.from({ length: 24 }, (_, i) => ahead([...at, (i * Math.PI) / 12], 8 * pixel));
+  line(ring, BLOCKED, 3, { closed: true });
 }
 
 function boxToShow(poses) {
@@ -92,7 +125,7 @@ function boxToShow(poses) {
   const wholeSite = site && (zoom === "site" || !path.legs.length);
   const fixed = [...pointsOfPath(path), ...(wholeSite ? pointsOfSite(site) : [])];
   const box = boxRound(fixed, (wholeSite ? 0.15 : 1.1) * vehicle.length);
-  const ends = poses ? endsOf(vehicle, poses) : [];
+  const ends = poses && !metresOffTheMap(poses) ? endsOf(vehicle, poses) : [];
   // The picture holds still for as long as the vehicle is in it.
   const isInside = ([x, y]) => box.left < x && x < box.right && box.bottom < y && y < box.top;
   if (fixed.length && ends.every(isInside)) return box;
@@ -100,15 +133,15 @@ function boxToShow(poses) {
 }
 
 function show() {
-  const stale = whyStale();
-  document.body.className = stale ? "stale" : "";
+  const stale = whyStale(), ended = hasEnded(), poses = posesOnScene();
+  document.body.className = ended ? "ended" : stale ? "stale" : "";
   element("stale").hidden = !stale;
-  element("stale").textContent = stale && `NOT LIVE: ${stale}`;
+  element("stale").textContent = ended ? "ENDED: the service has exited. This is how it left the vehicle." : stale && `NOT LIVE: ${stale}`;
   showCab(stale);
   element("state").textContent = live.state ? `${live.state} (${live.reason})` : "unknown";
   element("state").className = live.state ?? "";
   element("detail").textContent = live.detail ?? "";
-  element("warnings").textContent = warnings();
+  element("warnings").textContent = warnings(poses && metresOffTheMap(poses));
   element("warnings").hidden = !element("warnings").textContent;
   element("readings").textContent = [
     figure("speed", live.speed, 2, "m/s"),
@@ -118,9 +151,9 @@ function show() {
     live.site ? `site: ${live.site}` : "",
   ].filter(Boolean).join(" · ");
   if (!scene) return;
-  const poses = posesOnScene();
-  const faded = Boolean(stale) || live.pose_age >= STALE;
+  const faded = Boolean(stale && !ended) || live.pose_age >= STALE;
   drawScene({ ...scene, box: boxToShow(poses), track, poses, wheels: live.wheels, faded });
+  if (live.blockage?.at) drawBlockage(live.blockage);
 }
 
 element("zoom").addEventListener("change", show);

@@ -9,16 +9,20 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from controller.analysis import shapes
 from controller.errors import InputError
 from controller.paths.nominal import Array, NominalPath
 from controller.service.client import Client, Status
+from controller.service.control_socket import NoService
 from controller.site.description import Site
+from controller.site.outlines import outlines
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import POSITION
 
 INTERVAL = 0.05  # s between a reply and the next question; the service answers once a cycle
+LAST_WORD = 2.0  # s before the service is found gone; an older status may not be how it ended
 _SHOWN = (
     *("state", "reason", "detail", "blocked", "mode", "gear", "driver", "vehicle", "site", "path"),
     *("remaining", "leg_remaining", "speed", "pose_age", "corrector"),
@@ -32,6 +36,7 @@ class LiveScene(NamedTuple):
     vehicle: Vehicle
     origin: Array
     as_json: bytes
+    site: Site | None
 
 
 class LiveWatcher:
@@ -41,6 +46,8 @@ class LiveWatcher:
         self._fetching: threading.Thread | None = None
         self._latest: tuple[Status, float] | None = None  # and when its cycle was first seen
         self._trouble, self._scene_trouble = "waiting for the service", ""
+        self._gone, self._answered = False, -math.inf  # whether the service has exited since that time
+        self._marked: tuple[object, dict[str, Any]] = None, {}  # the last blockage, and its mark
 
     def run(self, done: threading.Event) -> None:
         while not done.is_set():
@@ -51,14 +58,15 @@ class LiveWatcher:
         try:
             status = self._client.status()
         except InputError as error:
-            self._trouble = str(error)
+            just_heard = time.monotonic() - self._answered < LAST_WORD
+            self._trouble, self._gone = str(error), isinstance(error, NoService) and (self._gone or just_heard)
             return
         # A service on a simulator's clock answers while its loop stands still, and what it says is then old.
         before = self._latest
         stands_still = before and before[0]["timing"]["cycles"] == status["timing"]["cycles"]
         self._latest = status, before[1] if before and stands_still else time.monotonic()
-        self._trouble = ""
-        outdated = self._scene is None or self._scene.revision != status.get("revision")
+        self._trouble, self._gone, self._answered = "", False, time.monotonic()
+        outdated = self._scene is None or self._scene.revision != status["revision"]
         if outdated and not (self._fetching and self._fetching.is_alive()):
             self._fetching = threading.Thread(target=self._fetch_scene, args=(status,), daemon=True)
             self._fetching.start()
@@ -80,7 +88,7 @@ class LiveWatcher:
             "site": shapes.site_shape(site, origin) if site else None,
             "path": shapes.path_shapes([path], origin, vehicle.scale)[0][0],
         }
-        self._scene = LiveScene(status["revision"], vehicle, origin, json.dumps(described).encode())
+        self._scene = LiveScene(status["revision"], vehicle, origin, json.dumps(described).encode(), site)
 
     def scene_json(self) -> bytes:
         return self._scene.as_json if self._scene else b"null"
@@ -91,12 +99,34 @@ class LiveWatcher:
         live: dict[str, Any] = {"trouble": self._trouble or self._scene_trouble, "revision": scene and scene.revision}
         if latest:
             status, seen = latest
-            live |= {key: _finite(status.get(key)) for key in _SHOWN}
-            live |= {"age": time.monotonic() - seen, "link": status["link"]["state"]}
+            live |= {key: _finite(status[key]) for key in _SHOWN}
+            live |= {"age": time.monotonic() - seen, "link": status["link"]["state"], "gone": self._gone}
             live["lateral_error"] = _finite(status["errors"].get("z"))
-            if scene and status.get("pose") and scene.vehicle.name == status["vehicle"]:
+            if scene and status["pose"] and scene.vehicle.name == status["vehicle"]:
                 live |= _train(scene, status)
+            if blockage := status["blockage"]:
+                live["blockage"] = {key: blockage[key] for key in ("remaining", "obstacle")}
+                if scene and scene.revision == status["revision"]:
+                    live["blockage"] |= self._mark(scene, blockage)
         return json.dumps(live).encode()
+
+    def _mark(self, scene: LiveScene, blockage: dict[str, Any]) -> dict[str, Any]:
+        key, (marked, mark) = (scene.revision, blockage["state"]), self._marked
+        if marked != key and scene.site:
+            self._marked = key, (mark := _mark(scene, scene.site, blockage["body"], blockage["state"]))
+        return mark
+
+
+def _mark(scene: LiveScene, site: Site, body: int, state: list[float]) -> dict[str, Any]:
+    """The point that the blocked body would come too close to, and the outline of the obstacle that it is on."""
+    shape = shapely.Polygon(outlines(scene.vehicle, np.array([state]))[body][0])
+    faces = [shapely.Point(place.dock[:2]) for place in site.places if place.dock]
+    edge = [shapely.LinearRing(site.boundary)] if site.boundary else []
+    things = [*map(shapely.Polygon, site.obstacles), *edge, *faces]
+    nearest = int(shapely.distance(shape, things).argmin())
+    point = np.array(shapely.shortest_line(shape, things[nearest]).coords[1])
+    outline = shapes.numbers(site.obstacles[nearest] - scene.origin) if nearest < len(site.obstacles) else None
+    return {"at": shapes.numbers(point - scene.origin), "outline": outline}
 
 
 def _train(scene: LiveScene, status: Status) -> dict[str, Any]:
@@ -112,10 +142,10 @@ def _train(scene: LiveScene, status: Status) -> dict[str, Any]:
 
 
 def _somewhere(status: Status, path: NominalPath, site: Site | None) -> list[float]:
-    points = [status["pose"]] if status.get("pose") else []
-    points += [leg.row(0.0)[POSITION] for leg in path.legs]
+    """The pose comes last, since it may be a wrong one."""
+    points = [leg.row(0.0)[POSITION] for leg in path.legs]
     points += [list(outline[0]) for outline in (site.boundary, *site.obstacles) if outline] if site else []
-    return points[0] if points else [0.0, 0.0]
+    return points[0] if points else status["pose"] or [0.0, 0.0]
 
 
 def _finite(value: Any) -> Any:

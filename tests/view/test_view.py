@@ -11,21 +11,24 @@ import threading
 
 import numpy as np
 import pytest
+import tomli_w
 from browser_support import browser, needs_chromium
 from lockstep_support import lockstep
 from PIL import Image
+from service_support import wall
 from support import drawbar, eventually, trial
 
-from controller import Client
+from controller import Client, load_vehicle
 from controller.site.site_file import parse_site
 from controller.view.server import ViewServer
 from controller.view.watcher import LiveWatcher
+from hil_tests.emulator.injection import Injection
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
 SITE = {
     "name": MARKUP,
     "obstacle": [{"points": [[-30, 6], [0, 6], [0, 9], [-30, 9]]}],
-    "place": [{"name": MARKUP, "dock": [-40, 0, 0]}],
+    "place": [{"name": MARKUP, "dock": [-40, 8, 0]}],
 }
 
 
@@ -137,3 +140,57 @@ def test_a_driver_sees_the_gear_go_or_stop_and_the_distance_and_never_an_old_go(
         assert page.text("order") == "STOP"
         view.terminate()
         assert view.wait(30) == 0
+
+
+def is_the_mark(red, green, blue):
+    return (red > 200) & (green < 40) & (blue > 100) & (blue < 145)
+
+
+@needs_chromium
+def test_it_shows_the_blockage_by_name_ignores_a_wild_pose_and_keeps_the_end(short_folder, tmp_path):
+    places = [{"name": "Tor 10/11", "pose": [-9, 0, 0]}, {"name": "七号月台", "pose": [0, 8, 0]}]
+    yard = {"name": "北区", "boundary": [[-30, -12], [30, -12], [30, 12], [-30, 12]], "place": places}
+    (site := tmp_path / "yard.toml").write_text(tomli_w.dumps(yard), encoding="utf-8")
+    setup = trial(vehicle=load_vehicle("semitrailer"), driver=True)
+    flags = ["--vehicle=semitrailer", "--site", site, "--driver"]
+    with (
+        lockstep(short_folder, setup, *flags, tick=0.05) as bench,
+        view_of(bench.socket) as (_, url),
+        browser(tmp_path) as page,
+    ):
+
+        def run_until_shown(element, text):
+            eventually(lambda: bench.run_for(0.1, pause=0.02) and text in page.text(element) and not page.text("stale"))
+
+        page.open(url)
+        bench.run_for(0.5)
+        bench.client.goto("Tor 10/11")
+        face = -5 - setup.vehicle.trailers[0].body.rear
+        bench.client.set_site(parse_site({"name": "today", "obstacle": [wall(face, "叉车 3/4")]}, "test"))
+        bench.client.arm()
+        run_until_shown("until", "to stop for '叉车 3/4'")
+        assert "semitrailer on the way to Tor 10/11" in page.text("readings")
+        assert "'叉车 3/4' is in the way" in page.text("warnings")
+        assert 3 < float(page.text("distance").removesuffix(" m")) < 5
+        assert eventually(lambda: page.evaluate("live.blockage.at"))[0] == pytest.approx(face, abs=0.01)
+        eventually(lambda: bench.run_for(0.1) and colour_share(page, tmp_path, is_the_mark) > 0)
+        assert "七号月台" in page.evaluate("scene.site.places.map(place => place.name)")
+        stopped = bench.run_until(lambda status: status["state"] == "fault")
+        assert (stopped["reason"], stopped["blockage"]["remaining"] < 0.5) == ("obstacle", True)
+
+        bench.client.set_site(parse_site({"name": "cleared"}, "test"))
+        run_until_shown("readings", "site: cleared")
+        scale = page.evaluate("pixel")
+        bench.faults.inject(Injection("pose_jump", bench.ecu.rig.time, 20_000, duration=1))
+        bench.run_for(0.6)
+        eventually(lambda: "m off the map" in page.text("warnings"))
+        assert page.evaluate("pixel") == pytest.approx(scale, rel=0.3)
+
+        bench.run_for(2)
+        bench.client.arm(accept_pose=True)
+        assert bench.run_until(lambda status: status["state"] in ("arrived", "fault"))["state"] == "arrived"
+        bench.finish()
+        eventually(lambda: page.text("stale").startswith("ENDED"))
+        assert (page.text("state"), page.text("order")) == ("arrived (end_of_path)", "STOP")
+        assert colour_share(page, tmp_path, is_tractor) > 0
+        assert page.errors == []
