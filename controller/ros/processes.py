@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import multiprocessing
 import os
 import select
-import signal
 import subprocess
 import sys
 import tty
@@ -16,19 +14,12 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
+from controller.service.worker import end_with_parent, new_worker
 from firmware_bridge.serial_transport import SerialTransport
 from firmware_bridge.transport import Traffic
 from firmware_bridge.url import SerialLink
 
-PR_SET_PDEATHSIG = 1
-WORKER_NICENESS = 10
 PATIENCE = 5.0  # s for the service to end before it is killed
-_prctl = ctypes.CDLL(None).prctl
-
-
-def _end_with_parent() -> None:
-    """A service left behind would keep the control socket from the next one."""
-    _prctl(PR_SET_PDEATHSIG, int(signal.SIGTERM), 0, 0, 0)
 
 
 class Terminal:
@@ -65,7 +56,8 @@ class ServiceProcess:
         self.terminal = terminal = Terminal()
         self.transport = SerialTransport(terminal, SerialLink.baud, Traffic())
         command = [sys.executable, "-m", "controller", "run", "--supervised", f"--link={terminal.url}", *flags]
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=_end_with_parent)
+        # A service left behind would keep the control socket from the next one.
+        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=end_with_parent)
 
     def ending(self) -> str:
         """How it has ended; nothing while it runs."""
@@ -84,14 +76,8 @@ class ServiceProcess:
         self.transport.close()
 
 
-def _prepare_worker() -> None:
-    _end_with_parent()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.nice(WORKER_NICENESS)
-
-
 class Worker:
-    """One process, started at the first task. In a thread, planning would hold the interpreter that feeds the link."""
+    """One process, started at the first task, and again if it has died."""
 
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
@@ -100,7 +86,7 @@ class Worker:
         if self._pool:
             with contextlib.suppress(BrokenProcessPool):
                 return self._pool.submit(task)
-        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
+        self._pool = new_worker()
         return self._pool.submit(task)
 
 

@@ -1,22 +1,25 @@
-"""Has corrections planned by another process, through pipes that the loop never waits on, and keeps one running."""
+"""Has corrections planned by another process, which the loop never waits for, and keeps one running."""
 
 from __future__ import annotations
 
 import contextlib
-import fcntl
+import functools
+import json
+import multiprocessing
 import os
-import subprocess
-import sys
 import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import wait
 from pathlib import Path
 
-import msgpack
-
+from acados_build.errors import BuildError
 from controller.errors import InputError
-from controller.paths.nominal import NominalPath
 from controller.planning.correction_problem import Correction, CorrectionProblem
-from controller.recording.recorder_pipe import IMPORT_ROOT, PIPE_SIZE, cause_of_death
+from controller.recording.recorder_pipe import cause_of_death
 from controller.service.packed_site import source_json
+from controller.service.worker import new_worker
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 
@@ -24,114 +27,81 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.5, 30.0  # s before a new start; it doubles while
 ATTEMPTS = 2  # at one problem, which may itself be what kills the process
 
 
-class _Child:
-    def __init__(self, bundle: Path | None) -> None:
-        # Its own session: Ctrl-C is for the service, which then ends it.
-        self.process = subprocess.Popen(
-            [sys.executable, "-m", "controller.service.corrector_main", *([str(bundle.absolute())] if bundle else [])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            cwd=IMPORT_ROOT,
-            start_new_session=True,
-        )
-        assert self.process.stdin and self.process.stdout
-        self._out, self._in = self.process.stdin, self.process.stdout
-        self._replies = msgpack.Unpacker()
-        self._unsent, self._unanswered = memoryview(b""), 0
+def _load_planner(bundle: Path | None) -> None:
+    from controller.planning import correction  # noqa: F401  (so that the first problem need not wait for imports)
+    from controller.planning.native import load_planner
 
-    def await_ready(self) -> str:
-        """Returns why the planner cannot be built or loaded, if it cannot."""
-        trouble: str = next(msgpack.Unpacker(self._in), "it ended at once")
-        for pipe in (self._out, self._in):
-            os.set_blocking(pipe.fileno(), False)
-        with contextlib.suppress(OSError):
-            fcntl.fcntl(self._out, fcntl.F_SETPIPE_SZ, PIPE_SIZE)
-        return trouble
+    load_planner(bundle)
 
-    def ask(self, question: bytes) -> None:
-        self._unsent = memoryview(bytes(self._unsent) + question)
-        self._unanswered += 1
 
-    def answer(self) -> Correction | None:
-        with contextlib.suppress(BlockingIOError, BrokenPipeError):
-            self._unsent = self._unsent[os.write(self._out.fileno(), self._unsent) :]
-        with contextlib.suppress(BlockingIOError):
-            self._replies.feed(os.read(self._in.fileno(), PIPE_SIZE))
-        for packed, leg, station, failure in self._replies:
-            self._unanswered -= 1
-            if not self._unanswered:  # earlier ones are to problems that were given up
-                return Correction(NominalPath.from_bytes(packed) if packed else None, leg, station, failure)
-        return None
+def _plan(vehicle: Vehicle, site_json: bytes | None, problem: CorrectionProblem, bundle: Path | None) -> Correction:
+    from controller.planning.correction import plan_correction
+    from controller.site.site_file import parse_site
 
-    def close(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        self._out.close()
-        self._in.close()
+    site = parse_site(json.loads(site_json), "the site") if site_json else None
+    return plan_correction(vehicle, site, problem, bundle)
 
 
 class CorrectorProcess:
-    """Make it before asking for real-time priority, which its thread, and so each process, would inherit."""
+    """Make it before asking for real-time priority. Every later start is then made by a thread that has none."""
 
     def __init__(self, bundle: Path | None) -> None:
-        self._bundle, self.trouble = bundle, ""
-        self._child = _Child(bundle)
+        self._bundle = bundle
         # A planner that cannot be built or loaded is found now, not when the vehicle needs it.
-        if trouble := self._child.await_ready():
-            self._child.close()
-            raise InputError(f"--recover: the planner cannot start: {trouble}")
-        self._question, self._attempts = b"", 0
-        self._asked: _Child | None = None  # the one that has the question
+        self.trouble = self._start()
+        if self.trouble:
+            raise InputError(f"--recover: the planner {self.trouble}")
+        self._task: Callable[[], Correction] | None = None
+        self._future: Future[Correction] | None = None
+        self._attempts = 0
         self._closing = threading.Event()
-        self._pipes = threading.Lock()  # held while the present child's pipes are used, or it is replaced
         self._keeper = threading.Thread(target=self._keep_running, name="corrector", daemon=True)
         self._keeper.start()
 
-    def _keep_running(self) -> None:
-        pause = FIRST_PAUSE
-        while True:
-            status = self._child.process.wait()
-            self.trouble = self.trouble or f"died ({cause_of_death(status)})"
-            if self._closing.wait(pause):
-                return
-            try:
-                trouble = self._start_again()
-            except OSError as error:
-                trouble = error.strerror or str(error)
-            self.trouble = trouble and f"cannot start: {trouble}"
-            pause = min(2 * pause, LONGEST_PAUSE) if trouble else FIRST_PAUSE
+    def _start(self) -> str:
+        """Returns why it cannot."""
+        try:
+            pool = new_worker()
+            pid = pool.submit(os.getpid).result()
+            (process,) = (child for child in multiprocessing.active_children() if child.pid == pid)
+            if error := pool.submit(_load_planner, self._bundle).exception():
+                pool.shutdown()
+                raise error
+        except (BuildError, BrokenProcessPool, OSError, ValueError) as error:
+            return f"cannot start: {error}"
+        self._pool, self._process = pool, process  # only now, or the loop's first task would start it
+        return ""
 
-    def _start_again(self) -> str:
-        with self._pipes:
-            if self._closing.is_set():
-                return "the service is shutting down"
-            dead, self._child = self._child, _Child(self._bundle)
-            dead.close()
-        return self._child.await_ready()
+    def _keep_running(self) -> None:
+        while not self._closing.is_set():
+            wait([self._process.sentinel])
+            self._pool.shutdown()
+            self.trouble, pause = f"died ({cause_of_death(self._process.exitcode or 0)})", FIRST_PAUSE
+            while self.trouble and not self._closing.wait(pause):
+                self.trouble, pause = self._start(), min(2 * pause, LONGEST_PAUSE)
 
     def ask(self, problem: CorrectionProblem, vehicle: Vehicle, site: Site | None) -> None:
-        self._question = msgpack.packb([vehicle.source, site and source_json(site), problem])
-        self._asked, self._attempts = None, 0
+        self._task = functools.partial(_plan, vehicle, source_json(site) if site else None, problem, self._bundle)
+        self._future, self._attempts = None, 0
 
     def answer(self) -> Correction | None:
-        """Never waits. A process that is started again gets the question again."""
-        if not self._pipes.acquire(blocking=False):
+        """Never waits. A process that is started again gets the problem again."""
+        assert self._task
+        if self._future is None:
+            with contextlib.suppress(RuntimeError):  # it has died, and is not yet running again
+                self._future, self._attempts = self._pool.submit(self._task), self._attempts + 1
+        if not (self._future and self._future.done()):
             return None
-        try:
-            if self.trouble:
-                given_up = self._attempts >= ATTEMPTS
-                return Correction(None, failure=f"the corrector {self.trouble}") if given_up else None
-            if self._asked is not self._child:
-                self._asked, self._attempts = self._child, self._attempts + 1
-                self._child.ask(self._question)
-            return self._child.answer()
-        finally:
-            self._pipes.release()
+        if isinstance(error := self._future.exception(), BrokenProcessPool):
+            self._future = None
+            return (
+                Correction(None, failure="the corrector died while it planned") if self._attempts >= ATTEMPTS else None
+            )
+        return Correction(None, failure=str(error) or repr(error)) if error else self._future.result()
 
     def close(self) -> None:
-        with self._pipes:
-            self._closing.set()
-            self._child.process.kill()
+        self._closing.set()
+        self._process.kill()
         self._keeper.join()
-        self._child.close()
+        self._process.kill()  # one that was being started
+        self._pool.shutdown()

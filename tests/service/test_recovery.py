@@ -8,6 +8,7 @@ import pytest
 from recording_support import write
 from support import SLUGGISH, drawbar, eventually, make_vehicle
 
+from controller import InputError
 from controller.cycle import recovery
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import make_path
@@ -119,12 +120,17 @@ def test_the_planners_process_answers_only_the_last_problem_and_is_started_again
         ask(-0.7)
         assert np.allclose(start_of_the_detour(), [-7, -0.7], atol=0.01)
         ask(0.5)
-        corrector._child.process.kill()
+        corrector._process.kill()
         assert eventually(lambda: corrector.trouble) == "died (signal 9)"
         assert np.allclose(start_of_the_detour(), [-7, 0.5], atol=0.01)
-        assert corrector.trouble == ""
+        assert eventually(lambda: not corrector.trouble)
 
         monkeypatch.setattr("controller.service.corrector_process.ATTEMPTS", 1)
         ask(0.6)
-        corrector._child.process.kill()
-        assert eventually(corrector.answer).failure == "the corrector died (signal 9)"
+        corrector._process.kill()
+        assert eventually(corrector.answer).failure == "the corrector died while it planned"
+
+
+def test_a_planner_that_cannot_be_loaded_is_found_at_the_start(tmp_path):
+    with pytest.raises(InputError, match=f"--recover: the planner cannot start: .*{tmp_path.name}"):
+        CorrectorProcess(tmp_path)

@@ -49,7 +49,7 @@ def at_the_gate(vehicle):
 
 def corrector_of(service):
     children = " ".join(file.read_text() for file in Path(f"/proc/{service.pid}/task").glob("*/children")).split()
-    return next(int(pid) for pid in children if b"corrector" in Path(f"/proc/{pid}/cmdline").read_bytes())
+    return next(int(pid) for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes())
 
 
 def test_a_shift(short_folder):
