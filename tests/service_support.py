@@ -31,7 +31,8 @@ def wall(x, name=None):
 
 
 def stopped_service(monkeypatch, setup=SETUP, stop=True):
-    bench = VirtualBench(setup, LINKS["serial"], Faults())
+    bench = VirtualBench(setup, LINKS["serial"], faults := Faults())
+    bench.faults = faults
 
     def ask(socket, request, payload=b""):
         return bench.loop.handler.handle(json.loads(json.dumps(request)), memoryview(payload))

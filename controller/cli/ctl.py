@@ -17,6 +17,7 @@ from controller.errors import InputError, NoWayFound
 from controller.files.text_table import TextTable
 from controller.paths.options import PathOptions
 from controller.service.client import Client, ServiceRefused, Status, vehicle_of
+from controller.service.config import socket_in
 
 WATCH_INTERVAL = 0.2
 _common = shared.stacked(shared.config_option, shared.socket_option, shared.json_option)
@@ -135,10 +136,12 @@ def arm(socket: Path | None, as_json: bool, near: float | None, accept_pose: boo
 
 
 @ctl.command()
-@_common
-def stop(socket: Path | None, as_json: bool) -> None:
+@click.option("--config", type=shared.FILE, help="The service's file. Only its socket is read.")
+@shared.socket_option
+@shared.json_option
+def stop(config: Path | None, socket: Path | None, as_json: bool) -> None:
     """Brake to a stop, steering meanwhile."""
-    _show(_Service(socket).stop, as_json)
+    _show(_Service(socket or (socket_in(config) if config else None)).stop, as_json)
 
 
 @ctl.command()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,8 @@ def run(adapt: Any, /, supervised: bool, **options: Any) -> None:
         raise click.UsageError("Give --path or --no-path, not both.")
     if config.path is None and (config.arm or not (config.site or config.no_path)):
         raise click.UsageError("Missing option '--path'.")
+    if config.arm and supervised and os.environ.get("NOTIFY_SOCKET"):
+        raise click.UsageError("Under systemd, --arm would drive off after every crash; use 'drawbar ctl arm'.")
     vehicle, (site, clearance) = load_vehicle(config.vehicle), first_site(config.site, config.path_options)
     path = NO_PATH
     if config.path is not None:

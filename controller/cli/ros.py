@@ -75,7 +75,9 @@ def ros(ros_arguments: list[str], socket: Path | None, **options: Any) -> None:
     from controller.vehicle.vehicle_file import load_vehicle
 
     vehicle = load_vehicle(options["vehicle"])
-    _, clearance = first_site(options["site"], PathOptions(origin=options["origin"], crs=options["crs"]))
+    site, clearance = first_site(options["site"], PathOptions(origin=options["origin"], crs=options["crs"]))
+    if site and not site.is_open_ground:
+        vehicle.require_outline()
     require_rclpy()
     from controller.ros.client import NodeClient
     from controller.ros.node import run_node

@@ -273,6 +273,8 @@ def run_node(vehicle: Vehicle, client: NodeClient, flags: list[str], ros_argumen
         stack.callback(rclpy.shutdown)
         node = rclpy.create_node("drawbar", automatically_declare_parameters_from_overrides=True)
         settings = _take_parameters(node, vehicle)
+        if settings.map.topic:
+            vehicle.require_outline()
         service = ServiceProcess([*flags, *(["--sim-time"] if _uses_sim_time(node) else [])])
         stack.enter_context(contextlib.closing(service))
         stack.callback(end_workers)

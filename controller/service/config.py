@@ -58,6 +58,12 @@ def beside(file: Path, name: str) -> str:
     return str(file.parent / name) if Path(name).suffix or (file.parent / name).is_file() else name
 
 
+def socket_in(file: Path) -> Path | None:
+    """A mistake in any other key is passed over, so that it cannot keep a stop from the running service."""
+    table = Table({key: value for key, value in read_toml(file).items() if key.lower() == "socket"}, str(file), _KEYS)
+    return file.parent / table.text("socket") if "socket" in table else None
+
+
 def read_config(file: Path) -> dict[str, Any]:
     """The file's values, by the names of the flags."""
     table = Table(read_toml(file), str(file), _KEYS)

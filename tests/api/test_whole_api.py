@@ -103,6 +103,22 @@ def test_a_refused_change_of_vehicle_changes_nothing():
     assert drive.until("arrived", "fault").state == "arrived"
 
 
+def test_a_pose_that_has_jumped_must_be_accepted():
+    def jumped(m):
+        return m._replace(pose=[m.pose[0], m.pose[1] + 0.8, m.pose[2]])
+
+    path = reversing(SHORT, 30)
+    drive = Drive(controller := Controller(SHORT, path), SHORT, path)
+    controller.arm()
+    drive.until("tracking")
+    assert drive.until("fault", change=jumped).reason == "pose_jump"
+    controller.arm()
+    steps = [drive.until("fault", "aligning", change=jumped) for _ in range(8)]
+    assert (steps[-1].state, "accept_pose=True" in steps[-1].detail) == ("fault", True)
+    controller.arm(accept_pose=True)
+    assert drive.until("fault", "aligning", change=jumped).state == "aligning"
+
+
 def test_with_a_driver_it_only_steers_and_the_flag_for_the_tractors_pose_counts():
     path = reversing(SHORT, 3)
     drive = Drive(controller := Controller(SHORT, path, driver=True), SHORT, path, tractor_pose=True)

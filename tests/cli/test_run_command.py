@@ -28,3 +28,19 @@ def test_the_service_file_takes_the_choices_of_a_site(tmp_path):
 @pytest.mark.parametrize("flags", [[], ["--no-path", "--arm"], ["--no-path", "--path=dock"]])
 def test_it_starts_without_a_path_only_to_wait_for_one(flags):
     assert "--path" in drawbar("run", "--vehicle=ms2t", "--link=/dev/null", *flags, status=2).stderr
+
+
+def test_a_service_that_systemd_restarts_does_not_arm_itself(monkeypatch):
+    monkeypatch.setenv("NOTIFY_SOCKET", "/nowhere")
+    flags = ["--vehicle=ms2t", "--path=dock", "--link=/dev/null", "--supervised", "--arm"]
+    assert "after every crash" in drawbar("run", *flags, status=2).stderr
+
+
+def test_a_mistake_in_the_services_file_does_not_keep_a_stop_from_it(monkeypatch, tmp_path):
+    asked = []
+    monkeypatch.setattr(
+        "controller.service.client.ask", lambda to, request, _: asked.append((to, request)) or {"ok": 1}
+    )
+    (file := tmp_path / "service.toml").write_text('socket = "s"\nrecrod = "x"\nrate = 999')
+    drawbar("ctl", "stop", "--config", file, "--json")
+    assert asked == [(tmp_path / "s", {"do": "stop", "api": False})]  # without a version, which another would refuse

@@ -10,6 +10,7 @@ import pytest
 from ackermann_msgs.msg import AckermannDriveStamped
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
+from map_msgs.msg import OccupancyGridUpdate
 from nav2_msgs.action import FollowPath
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.action import ActionClient
@@ -18,7 +19,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 from world import LATCHED, YARD, new_world, stamped, straight_path
 
-from controller import load_vehicle
+from controller import Client, load_vehicle
 
 GATE, BAY_7 = (6.0, 24.0, 0.0), (40.0, 2.0, math.pi / 2)
 FAST = 3  # times the wall clock
@@ -154,15 +155,16 @@ def test_follow_path_drives_is_cancelled_and_does_not_undo_a_stop(world):
     client.destroy()
 
 
-def test_a_grid_is_the_site_and_may_change_while_it_drives(world):
-    def grid(cells):
-        message = OccupancyGrid(data=cells.ravel().tolist())
-        message.header.frame_id, message.info.resolution = "map", 0.25
-        message.info.height, message.info.width = cells.shape
-        message.info.origin.position.x = message.info.origin.position.y = -10.0
-        return message
+def grid(cells):
+    message = OccupancyGrid(data=cells.ravel().tolist())
+    message.header.frame_id, message.info.resolution = "map", 0.25
+    message.info.height, message.info.width = cells.shape
+    message.info.origin.position.x = message.info.origin.position.y = -10.0
+    return message
 
-    world.start_drawbar(speed_up=FAST, parameters={"map.topic": "map"})
+
+def test_a_grid_is_the_site_and_may_change_while_it_drives(world):
+    world.start_drawbar(speed_up=FAST, parameters={"map.topic": "map", "map.max_age": 0.0})
     world.until(lambda: world.values.get("speed"), patience=300)
     assert "the map on 'map': nothing has come" in world.call("arm").message
     cells = np.zeros((80, 320), dtype=np.int8)
@@ -176,6 +178,49 @@ def test_a_grid_is_the_site_and_may_change_while_it_drives(world):
     world.publish("map", grid(cells))
     assert "obstacle" in world.until_said("service", "fault", "arrived")
     assert world.truth["axle"][0] + 8.1 + 3.6 + 1.2 < 40
+
+
+def test_a_costmaps_updates_count_beside_ctl_site_and_their_silence_stops_it(world):
+    def update():
+        world.publish("map_updates", OccupancyGridUpdate(x=200, y=36, width=4, height=8, data=[100] * 32), LATCHED)
+
+    def updating(condition):
+        world.until(lambda: update() or time.sleep(0.05) or condition())
+
+    parameters = {"map.topic": "map", "map.max_age": 2.0}
+    world.start_drawbar("--path=straight-forward", "--site-clearance=0.6", speed_up=FAST, parameters=parameters)
+    world.publish("map", grid(np.zeros((80, 320), dtype=np.int8)), LATCHED)
+    world.until_ready()
+    service = Client(world.folder / "control.sock")
+    (today := world.folder / "today.toml").write_text('[[obstacle]]\nname = "van"\npoints = [[0, 5], [4, 5], [4, 7]]')
+    service.set_site(today)
+    updating(lambda: "occupancy grid' is in the way" in world.said["service"])
+    assert (service.site().obstacle_names[0], service.site().clearance) == ("van", 0.6)
+
+    world.arm()
+    updating(lambda: abs(world.truth["command"]) > 0.5)
+    assert "stale_measurement) the grid has fallen silent" in world.until_said("service", "fault")
+    assert "map.max_age = 2 s" in world.call("arm").message
+
+    updating(lambda: world.call("arm").success)
+    updating(lambda: world.values["reason"] == "armed")
+    updating(lambda: world.values["state"] == "fault")
+    assert (world.values["reason"], 30 < world.truth["axle"][0] + 8.1 + 3.6 + 1.2 < 40) == ("obstacle", True)
+
+    world.node.create_publisher(OccupancyGridUpdate, "map_updates", qos_profile_sensor_data)
+    world.until_said("inputs", "/map_updates: node 'test' publishes with a QoS that does not match")
+
+
+def test_a_pose_that_has_jumped_is_driven_on_only_once_it_is_accepted(world):
+    world.start_drawbar("--path=straight-forward", speed_up=FAST)
+    world.until_ready()
+    world.arm()
+    world.until_cruising()
+    world.direct(shift=0.8)
+    world.until_said("service", "fault (pose_jump)")
+    world.until(lambda: "accept" in world.call("arm").message)
+    assert world.call("arm_accept_pose").success
+    world.until_cruising()
 
 
 def test_a_twist_docks_a_vehicle_that_cannot_steer_at_rest(world):

@@ -40,7 +40,7 @@ class Semitrailer:
         self.speed_up, self.time = speed_up, 100.0 if speed_up else time.time()
         self.speed = self.angle = 0.0
         self.commanded_at = None
-        self.direction = {"silent": "", "frame": "odom"}
+        self.direction = {"silent": "", "frame": "odom", "shift": 0.0}
         self.sent, self.braked = {}, 0.0  # on the monotonic clock
         sensors = {"odom": Odometry, "joint_states": JointState, "hitch": Float64, "clock": Clock}
         self.out = {name: node.create_publisher(kind, name, qos_profile_sensor_data) for name, kind in sensors.items()}
@@ -95,7 +95,7 @@ class Semitrailer:
         odometry, joints = Odometry(child_frame_id="base_link"), JointState(name=["front"], position=[steering])
         odometry.header.frame_id, odometry.header.stamp, joints.header.stamp = self.direction["frame"], stamp, stamp
         pose, twist = odometry.pose.pose, odometry.twist.twist
-        pose.position.x, pose.position.y = point.real, point.imag
+        pose.position.x, pose.position.y = point.real + self.direction["shift"], point.imag
         pose.orientation.z, pose.orientation.w = half_angle(heading - ODOM_YAW)
         twist.linear.x, twist.linear.y, twist.angular.z = speed, AHEAD * turn_rate, turn_rate
         if self.speed_up:

@@ -10,6 +10,7 @@ from controller import Client, Controller, InputError, Measurement, load_vehicle
 from controller.paths.nominal import NominalPath
 from controller.site.site_file import parse_site
 from controller.vehicle.vehicle_file import parse_vehicle
+from hil_tests.emulator.injection import Injection
 
 VEHICLE = SETUP.vehicle
 
@@ -116,6 +117,22 @@ def test_a_plan_outlasts_a_change_of_site_unless_its_goal_has_moved(monkeypatch)
     assert "since the way there was planned" in drawbar("ctl", "arm", status=1).stderr
     Client().set_site(YARD)
     Client().arm()
+
+
+@pytest.mark.parametrize(
+    "accept", [lambda: drawbar("ctl", "arm", "--accept-pose"), lambda: Client().arm(accept_pose=True)]
+)
+def test_a_pose_that_has_jumped_is_driven_on_only_once_a_person_accepts_it(monkeypatch, accept):
+    bench = stopped_service(monkeypatch, stop=False)
+    run_for(bench, 2.5)
+    bench.faults.inject(Injection("pose_jump", bench.ecu.rig.time, 0.8))
+    assert run_for(bench, 2)["reason"] == "pose_jump"
+    assert drawbar("ctl", "arm", "--json", status=1)["error"].endswith("--accept-pose")
+    with pytest.raises(InputError, match="accept_pose=True"):
+        Client().arm()
+    accept()
+    assert run_for(bench, 0.3)["reason"] == "armed"
+    assert [{"do": "arm", "accept_pose": True}] in [record.requests for record in bench.sink.records]
 
 
 def test_a_failed_job_ends_arming_by_flag(monkeypatch):

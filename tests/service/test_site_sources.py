@@ -12,7 +12,7 @@ from lockstep_support import lockstep
 from service_support import SETUP, YARD, run_for, stopped_service, wall
 from support import drawbar, eventually
 
-from controller import Client, InputError
+from controller import Client, InputError, load_vehicle
 from controller.recording.reader import Recording
 from controller.ros.client import NodeClient
 from controller.service.packed_site import pack_site, received, unite
@@ -131,3 +131,23 @@ def test_the_real_service_keeps_its_clearance_and_stops_for_a_silent_grid_and_th
         bench.finish()
     assert drawbar("replay", record, "--json")["identical"]
     assert "stale_measurement" in {cycle["reason"] for cycle in Recording(record).cycles()}
+
+
+def test_a_site_never_meets_a_vehicle_whose_outline_is_guessed(monkeypatch, tmp_path):
+    source = SETUP.vehicle.source
+    trailer = {key: value for key, value in source["trailer"][0].items() if key != "rear_overhang"}
+    (vague := tmp_path / "vague.toml").write_text(tomli_w.dumps(source | {"trailer": [trailer]}))
+    (yard := tmp_path / "yard.toml").write_text(tomli_w.dumps(YARD.source))
+    for command in (["run", "--link=can://virtual/0", "--socket", tmp_path / "s"], ["ros"]):
+        assert "rear_overhang" in drawbar(*command, "--vehicle", vague, "--site", yard, status=2).stderr
+
+    stopped_service(monkeypatch)
+    assert "rear_overhang" in drawbar("ctl", "vehicle", vague, status=1).stderr
+
+    bench = stopped_service(monkeypatch, replace(SETUP, site=None, vehicle=load_vehicle(str(vague))))
+    assert "rear_overhang" in drawbar("ctl", "site", yard, status=1).stderr
+    assert Client().arm()["site_sources"] == []
+    with pytest.raises(InputError, match="rear_overhang"):
+        NodeClient().set_grid(grid())
+    status = run_for(bench, 0.5)
+    assert (status["state"], "rear_overhang" in status["detail"]) == ("fault", True)
