@@ -72,6 +72,7 @@ class World:
         words = [word for name, value in chosen.items() for word in ("-p", f"{name}:={json.dumps(value)}")]
         socket_flag = f"--socket={self.folder / 'control.sock'}"
         self.drawbar = self.start("drawbar", "ros", f"--vehicle={vehicle}", socket_flag, *flags, "--ros-args", *words)
+        self.until(lambda: self.truth, patience=300)  # its first message may come after the node is ready
 
     def service_process(self):
         (service,) = (child for child in psutil.Process(self.drawbar.pid).children() if "run" in child.cmdline())
@@ -89,14 +90,13 @@ class World:
         return self.said[subject]
 
     def until_ready(self):
-        self.until(lambda: self.truth, patience=300)
         self.until(lambda: self.said.get("inputs") == "all are fresh" and self.values.get("speed"), patience=300)
 
     def until_cruising(self):
-        self.until(lambda: abs(self.truth.get("command", 0)) > 0.5)
+        self.until(lambda: abs(self.truth["command"]) > 0.5)
 
     def until_at_rest(self):
-        self.until(lambda: self.truth and abs(self.truth["speed"]) < 1e-6)
+        self.until(lambda: abs(self.truth["speed"]) < 1e-6)
 
     def result(self, future, patience=60):
         self.until(future.done, patience)
