@@ -250,7 +250,7 @@ def plan_path(
     planned = plan(vehicle, site, state_at(here, vehicle), there, time_limit, bundle=folder, lenient=False)
     if planned.path is None:
         raise NoWayFound(planned.reason, planned.detail)
-    return as_plan(planned.path, vehicle, there)
+    return as_plan(planned.path, vehicle, site, there)
 
 
 def path_table(path: NominalPath) -> dict[str, Array]:

@@ -136,7 +136,7 @@ class Client:
             planned = plan(vehicle, site, start, goal, time_limit, progress, bundle)
             if planned.path is None:
                 raise NoWayFound(planned.reason, planned.detail)
-            return self._load(job, as_plan(planned.path, vehicle, goal), start) | {"found": True}
+            return self._load(job, as_plan(planned.path, vehicle, site, goal), start) | {"found": True}
 
     def set_site(self, site: Site | File) -> Status:
         """Takes a site or its file in place of the last one given, also while driving. It is in force on return."""

@@ -1,6 +1,7 @@
 """A site on its way to a running service, and the union of several.
 
-The sender has read and checked it, so the service needs no geometry library, and never parses the site's source.
+The sender has read and checked it, so the service never parses the site's source. It needs a geometry library only to
+put one source's doors on the walls of another's map.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from dataclasses import asdict, dataclass, field, replace
 import msgpack
 
 from controller.errors import InputError
-from controller.site.description import Place, Site
+from controller.site.description import MAP_CELLS, Place, Site
 from controller.site.outside import outside_of
 
 
@@ -71,8 +72,20 @@ def place_key(name: str) -> tuple[str, ...]:
     return tuple(name.casefold().split())
 
 
+def as_written(site: Site, index: int) -> Place:
+    """That place, before a door's face was moved onto a map's wall."""
+    place = site.places[index]
+    if not place.dock:
+        return place
+    table = json.loads(site.place_json[index]) if isinstance(site, ReceivedSite) else site.source["place"][index]
+    x, y, heading = map(float, table["dock"])
+    return replace(place, dock=(x, y, heading))
+
+
 def unite(sites: Sequence[ReceivedSite], name: str, clearance: float) -> ReceivedSite:
     """Ground that any of them blocks is blocked. Of two places with one name, the later counts."""
+    if len(sites) == 1:
+        return _retitled(sites[0], name, clearance)
     bounded = next((site for site in sites if site.boundary), sites[0])
     obstacles, names, tables = list(sites[0].obstacles), list(sites[0].obstacle_names), list(sites[0].obstacle_json)
     for site in sites[1:]:
@@ -85,18 +98,25 @@ def unite(sites: Sequence[ReceivedSite], name: str, clearance: float) -> Receive
             names.append(f"the ground beyond {site.name}")
             tables.append(_dumped({"name": names[-1], "points": piece}))
     places = {
-        place_key(place.name): (place, table)
+        place_key(place.name): (as_written(site, index), site.place_json[index])
         for site in sites
-        for place, table in zip(site.places, site.place_json, strict=True)
+        for index, place in enumerate(site.places)
     }
-    return replace(
-        bounded,
-        name=name,
-        clearance=clearance,
+    united = replace(
+        _retitled(bounded, name, clearance),
         obstacles=tuple(obstacles),
         obstacle_names=tuple(names),
         obstacle_json=tuple(tables),
         places=tuple(place for place, _ in places.values()),
         place_json=tuple(table for _, table in places.values()),
-        other_json=bounded.other_json | {"name": _dumped(name), "clearance": _dumped(clearance)},
     )
+    if MAP_CELLS not in names or not any(place.dock for place in united.places):
+        return united
+    from controller.site.mapped_doors import with_doors_on_mapped_walls  # as whoever parses its source will
+
+    return replace(united, places=with_doors_on_mapped_walls(united).places)
+
+
+def _retitled(site: ReceivedSite, name: str, clearance: float) -> ReceivedSite:
+    entries = {"name": _dumped(name), "clearance": _dumped(clearance)}
+    return replace(site, name=name, clearance=clearance, other_json=site.other_json | entries)

@@ -34,6 +34,10 @@ class Sources:
             return replace(self, grid=site)
         if self.file and self.file.name == site.name:  # a new edition of that file
             return replace(self, file=site, given=None)
+        if self.file and self.file.frame and site.frame not in ("", self.file.frame):
+            raise Refused(
+                f"'{site.name}' was converted with {site.frame}, but '{self.file.name}' with {self.file.frame}"
+            )
         return replace(self, given=site)
 
     def united(self) -> Site:

@@ -194,7 +194,7 @@ def test_a_costmaps_updates_count_beside_ctl_site_and_their_silence_stops_it(wor
     service = Client(world.folder / "control.sock")
     (today := world.folder / "today.toml").write_text('[[obstacle]]\nname = "van"\npoints = [[0, 5], [4, 5], [4, 7]]')
     service.set_site(today)
-    updating(lambda: "occupancy grid' is in the way" in world.said["service"])
+    updating(lambda: "on the map is in the way" in world.said["service"])
     assert (service.site().obstacle_names[0], service.site().clearance) == ("van", 0.6)
 
     world.arm()

@@ -64,7 +64,7 @@ def test_it_hinders_until_the_service_has_it_and_is_sent_only_when_it_changes(no
 
 def test_updates_count_until_the_next_whole_grid(node):
     node.send(stamp=5)
-    assert "obstacle 1 is in the way" in node.update()["blocked"]
+    assert "on the map is in the way" in node.update()["blocked"]
     node.update(x=30, y=1, width=2, height=2, stamp=6)
     node.update(value=0, stamp=4)  # older than the grid
     assert sorted(obstacles()) == [(-20, -4, -18, 4), (20, -8, 24, -4)]

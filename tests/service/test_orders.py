@@ -93,7 +93,7 @@ def test_it_is_not_armed_while_a_job_is_planned_or_after_its_sender_has_died(mon
     [
         (lambda: Client().stop(), "a stop came", "straight-reverse", False),
         (lambda: Client().set_vehicle(changed("trailer", rear_overhang=4.3)), "another vehicle", "no path", False),
-        (lambda: Client().set_site(with_bay_10_at(-8)), "has changed 'Bay  10'", "straight-reverse", False),
+        (lambda: Client().set_site(with_bay_10_at(-8)), "has changed 'bay 10'", "straight-reverse", False),
         (lambda: Client().load("straight-forward"), "another order came", "straight-forward", True),
     ],
 )

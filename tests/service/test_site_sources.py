@@ -48,6 +48,13 @@ def test_no_source_erases_another(monkeypatch):
     assert (blocker(status), status["site_sources"]) == ("the boundary", ["yard", "occupancy grid"])
 
 
+def test_surveys_in_two_frames_are_not_laid_over_each_other(monkeypatch):
+    stopped_service(monkeypatch, replace(SETUP, site=replace(YARD, frame="--origin 58.4,15.6")))
+    Client().set_site(replace(site("today"), frame="--origin 58.4,15.6"))
+    with pytest.raises(InputError, match="converted with --crs EPSG:3006, but 'yard' with --origin"):
+        Client().set_site(replace(site("today"), frame="--crs EPSG:3006"))
+
+
 def test_two_changes_that_overlap_both_count(monkeypatch):
     bench = stopped_service(monkeypatch)
     handler, held = bench.loop.handler, threading.Event()
@@ -68,6 +75,21 @@ def test_a_union_is_what_its_recorded_source_reads_back_as():
         assert getattr(again, field) == getattr(united, field)
     assert [place.name for place in united.places] == ["BAY 7", "bay 10", "outside"]
     assert united.obstacle_names[:3] == ("obstacle 1 of 七号", "Tor 10/11", "the ground beyond 七号")
+
+
+def test_a_door_stands_on_the_grids_wall_for_the_service_as_for_its_clients(monkeypatch):
+    def with_wall_to(x):
+        cells = np.zeros((200, 600))
+        cells[:, : round(10 * (x + 30))] = 100
+        NodeClient().set_grid(site_of_grid(cells, 0.1, (-30, -10, 0)))
+        assert bench.loop.cycle.site.places == Client().site().places
+        return Client().site().places[0].dock[0]
+
+    bench = stopped_service(monkeypatch, replace(SETUP, site=site("doors", place=[{"name": "d", "dock": [-9, 0, 0]}])))
+    assert with_wall_to(-8.9) == pytest.approx(-8.9, abs=0.001)
+    Client().goto("d")
+    assert with_wall_to(-9) == pytest.approx(-9)
+    assert Client().arm()["state"] == "aligning"
 
 
 @pytest.mark.parametrize("seed", range(20))
