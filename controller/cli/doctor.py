@@ -8,9 +8,9 @@ import math
 import os
 import shutil
 import subprocess
-import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,8 +21,8 @@ from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
 from controller.paths.locating import locate
 from controller.paths.prepare import load_path
-from controller.service.clock import message_period
-from controller.service.realtime import request_real_time
+from controller.service.clock import LATEST_RELEASE, SOLVE_DEADLINE, message_period
+from controller.service.realtime import WAKE_LATENCY_DEVICE, request_real_time, wake_latency
 from controller.vehicle.description import Vehicle
 from firmware_bridge import socketcan
 from firmware_bridge.errors import LinkError
@@ -33,6 +33,7 @@ from firmware_bridge.url import CanLink, Link, SerialLink, require_capacity
 OK, WARNING, FAIL = "ok", "warning", "FAIL"
 JITTER_SHARE = 0.1  # of the period
 JITTER_TICK = 0.002  # s
+TRIAL_SOLVES = 5  # the first is slow, with cold caches
 MAX_LATENCY_TIMER_MS = 2
 BITRATE_TOLERANCE = 0.01  # a controller gets as near as its clock allows
 
@@ -82,41 +83,44 @@ def _solver(vehicle: Vehicle, controller: str, period: float, bundle: Path | Non
         standing=False,
         driven=0.0,
     )
-    plan = law.plan(trial)
-    if plan.status != SOLVED:
-        return Finding("solver", FAIL, f"a trial solve ended with: {plan.status}", "check the [controller] weights")
-    seconds = plan.statistics.preparing + plan.statistics.solving
-    return Finding("solver", OK, f"{controller} solved a trial in {1e3 * seconds:.2f} ms")
+    plans = [law.plan(trial) for _ in range(TRIAL_SOLVES)]
+    if failed := [plan.status for plan in plans if plan.status != SOLVED]:
+        return Finding("solver", FAIL, f"a trial solve ended with: {failed[0]}", "check the [controller] weights")
+    seconds = min(plan.statistics.preparing + plan.statistics.solving for plan in plans)
+    found, allowed = (
+        f"{controller} solved a trial in {1e3 * seconds:.2f} ms",
+        (SOLVE_DEADLINE - LATEST_RELEASE) * period,
+    )
+    if seconds > allowed:
+        remedy = "lower --rate, or shorten the horizon in the vehicle file"
+        return Finding("solver", WARNING, f"{found}, and a cycle may leave it only {1e3 * allowed:.2f} ms", remedy)
+    return Finding("solver", OK, found)
+
+
+def _wake_latency() -> Finding:
+    if wake_latency.held:
+        return Finding("CPU wake-up", OK, f"its latency can be {wake_latency.state}")
+    remedy = f"let the service's user write to {WAKE_LATENCY_DEVICE}, with a udev rule, or turn deep C-states off"
+    return Finding("CPU wake-up", WARNING, f"its latency is {wake_latency.state}", remedy)
 
 
 def _scheduling(period: float, priority: int, cpu: int | None) -> list[Finding]:
-    findings: list[Finding] = []
-
-    def measure() -> None:
-        refused = request_real_time(priority, cpu)
-        worst = max(late for _, late in islice(timer_ticks(JITTER_TICK), round(1 / JITTER_TICK)))
-        ctypes.CDLL(None).munlockall()
+    """It changes the scheduling of the thread that calls it."""
+    refused = request_real_time(priority, cpu)
+    wake_up = [_wake_latency()] if priority else []
+    worst = max(late for _, late in islice(timer_ticks(JITTER_TICK), round(1 / JITTER_TICK)))
+    ctypes.CDLL(None).munlockall()
+    wake_latency.release()
+    allowed = "SCHED_FIFO, CPU affinity and locked memory are allowed" if priority else "not asked for"
+    scheduling = Finding("scheduling", OK, allowed)
+    if refused:
         remedy = "set LimitRTPRIO=60 and LimitMEMLOCK=infinity in the unit, or rtprio and memlock in limits.conf"
-        findings.append(
-            Finding("scheduling", WARNING, f"refused: {', '.join(refused)}", remedy)
-            if refused
-            else Finding(
-                "scheduling",
-                OK,
-                "SCHED_FIFO, CPU affinity and locked memory are allowed" if priority else "not asked for",
-            )
-        )
-        found = f"woken up to {1e3 * worst:.2f} ms late in one second"
+        scheduling = Finding("scheduling", WARNING, f"refused: {', '.join(refused)}", remedy)
+    jitter = Finding("timer jitter", OK, f"woken up to {1e3 * worst:.2f} ms late in one second, with no load added")
+    if worst >= JITTER_SHARE * period:
         remedy = "use a PREEMPT_RT kernel and the performance governor, or lower --rate"
-        if worst < JITTER_SHARE * period:
-            findings.append(Finding("timer jitter", OK, found))
-        else:
-            findings.append(Finding("timer jitter", WARNING, found, remedy))
-
-    thread = threading.Thread(target=measure)  # so that this thread's scheduling is left alone
-    thread.start()
-    thread.join()
-    return findings
+        jitter = jitter._replace(result=WARNING, remedy=remedy)
+    return [scheduling, *wake_up, jitter]
 
 
 def _attempt(check: str, action: Callable[[], None], found: str, remedy: str) -> Finding:
@@ -139,6 +143,11 @@ def latency_timer(device: str, ports: Path = Path("/sys/bus/usb-serial/devices")
     return Finding("latency timer", OK, f"{milliseconds} ms")
 
 
+def _bitrate(settings: dict[str, Any], timing: str) -> Any:
+    """A controller with fixed rates has no timing of its own to show."""
+    return settings.get(timing, {}).get("bitrate", settings.get(f"{timing}_bitrate"))
+
+
 def can_settings(link: CanLink, settings: dict[str, Any]) -> Finding:
     """`settings` are a CAN controller's, as `ip -json -details link` gives them."""
     remedy = socketcan.set_up_command(link)
@@ -146,10 +155,16 @@ def can_settings(link: CanLink, settings: dict[str, Any]) -> Finding:
         return Finding("CAN settings", FAIL, f"{link.channel} only listens", f"{remedy} listen-only off")
     if not settings.get("restart_ms"):
         return Finding("CAN settings", WARNING, f"restart-ms is 0: {link.channel} would stay bus-off for ever", remedy)
-    bitrate = settings.get("bittiming", {}).get("bitrate", link.bitrate)
-    if not math.isclose(bitrate, link.bitrate, rel_tol=BITRATE_TOLERANCE):
-        found = f"{link.channel} runs at {bitrate} bit/s, and the link's load is reckoned at {link.bitrate}"
-        return Finding("CAN settings", WARNING, found, f"put bitrate={bitrate} in the link's URL, or: {remedy}")
+    bitrate = _bitrate(settings, "bittiming")
+    rates = {"bitrate": (bitrate, link.bitrate)}
+    if link.fd:
+        rates["data_bitrate"] = _bitrate(settings, "data_bittiming"), link.data_bitrate
+    for key, (actual, assumed) in rates.items():
+        if actual is None:
+            return Finding("CAN settings", WARNING, f"{link.channel} does not tell its {key}", remedy)
+        if not math.isclose(actual, assumed, rel_tol=BITRATE_TOLERANCE):
+            found = f"{link.channel} runs at {actual} bit/s, and the link's load is reckoned at {assumed}"
+            return Finding("CAN settings", WARNING, found, f"put {key}={actual} in the link's URL, or: {remedy}")
     return Finding("CAN settings", OK, f"{bitrate} bit/s, restart-ms {settings['restart_ms']}")
 
 
@@ -172,9 +187,9 @@ def examine_port(link: Link) -> Iterator[Finding]:
         remedy = socketcan.set_up_command(link)
     port = _attempt("port", lambda: open_link(link).close(), "opens", remedy)
     yield port
-    if isinstance(link, SerialLink):
+    if isinstance(link, SerialLink) and port.result == OK:
         yield latency_timer(link.device)
-    elif is_socketcan and port.result == OK:
+    elif isinstance(link, CanLink) and is_socketcan and port.result == OK:
         yield _examine_can_controller(link)
 
 
@@ -189,7 +204,8 @@ def examine(
 ) -> Iterator[Finding]:
     yield _cpu()
     yield _solver(vehicle, controller, 1 / rate, bundle)
-    yield from _scheduling(1 / rate, priority, cpu)
+    with ThreadPoolExecutor(1) as other_thread:
+        yield from other_thread.submit(_scheduling, 1 / rate, priority, cpu).result()
     if link is None:
         yield Finding("port", WARNING, "not checked", "pass --link or --config")
         return

@@ -1,61 +1,69 @@
-"""An MCAP file's records from the front, as far as they are intact."""
+"""An MCAP file's records from the front, as far as they are intact.
+
+mcap's own stream reader checks neither an attachment's CRC nor the summary's, cannot say where a file breaks, and
+spends a third of a long report's time on indexes and single fields. So the walk from record to record is done here.
+"""
 
 from __future__ import annotations
 
+import io
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 import zstandard
-from mcap.data_stream import RecordBuilder
+from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
-from mcap.records import Attachment, Channel, Chunk, DataEnd, Footer, McapRecord, Message, Metadata
-from mcap.stream_reader import CRCValidationError, StreamReader, breakup_chunk
+from mcap.opcode import Opcode
+from mcap.records import Attachment, Channel, Chunk, Metadata
+from mcap.stream_reader import get_chunk_data_stream
 
 from controller.errors import InputError
+from controller.files.output_file import MCAP_MAGIC
 
 MAX_RECORD = 250_000_000  # bytes
 CRC_SIZE = 4
-Record = Metadata | Attachment | Channel | Message
+_START = struct.Struct("<BQ")  # a record's opcode and length
+_MESSAGE_START = struct.Struct("<H20x")  # its channel; then its sequence number and two times
+Record = Metadata | Attachment | tuple[str, bytes]  # a message is its topic and its data
 
 
-class _Source:
-    """mcap's reader checks neither an attachment's CRC nor the summary's, and allocates whatever a length says."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._read, self.position = stream.read, 0
-        self.last_read = b""
-        self.summary_crc: int | None = None  # of what came after the data and before the last read
-
-    def read(self, size: int) -> bytes:
-        if size > MAX_RECORD:
-            raise ValueError("too long")
-        if self.summary_crc is not None:
-            self.summary_crc = zlib.crc32(self.last_read, self.summary_crc)
-        self.last_read = data = self._read(size)
-        self.position += len(data)
-        return data
-
-    def begin_summary(self) -> None:
-        self.summary_crc, self.last_read = 0, b""
+class _WrongChecksum(ValueError):
+    """Of all the data, or of the summary, so it does not show which record is damaged."""
 
 
-def _crc_of(attachment: Attachment) -> bytes:
-    builder = RecordBuilder()
-    attachment.write(builder)
-    return bytes(builder.end()[-CRC_SIZE:])
+def _read(stream: IO[bytes], size: int) -> bytes:
+    if size > MAX_RECORD or len(data := stream.read(size)) < size:
+        raise ValueError("the record is not all there")
+    return data
 
 
-def _unpacked(chunk: Chunk) -> list[McapRecord]:
+def _fields(body: bytes) -> ReadDataStream:
+    return ReadDataStream(io.BytesIO(body))
+
+
+def _matches(body: bytes, crc: int) -> bool:
+    """The body ends in a CRC, of which zero stands for none."""
+    return int.from_bytes(body[-CRC_SIZE:], "little") in (crc, 0)
+
+
+def _inside(body: bytes) -> Iterator[tuple[int, bytes]]:
+    """The opcode and body of each record of a chunk, once its CRC has been checked."""
+    chunk = Chunk.read(_fields(body))
     if chunk.compression == "zstd" and zstandard.frame_content_size(chunk.data) > MAX_RECORD:
-        raise ValueError("too long")
-    return breakup_chunk(chunk, validate_crc=True)
+        raise ValueError("the chunk is too long")
+    stream, size = get_chunk_data_stream(chunk, validate_crc=True)
+    data, end = stream.read(size), 0
+    while end < size:
+        opcode, length = _START.unpack_from(data, end)
+        start, end = end + _START.size, end + _START.size + length
+        yield opcode, data[start:end]
 
 
 class CheckedRecords:
-    """Damage ends the records, and `damage` then says where. A CRC of zero stands for none."""
+    """Damage ends the records, and `damage` then says where."""
 
     def __init__(self, file: Path) -> None:
         self.file = file
@@ -67,30 +75,49 @@ class CheckedRecords:
         self.damage = f"{self.file.name} is cut off or damaged after byte {self.position}{size}"
 
     def __iter__(self) -> Iterator[Record]:
+        topics: dict[int, str] = {}
         try:
             with self.file.open("rb") as stream:
-                yield from self._checked(_Source(stream))
+                for opcode, body in self._intact(stream):
+                    if opcode == Opcode.MESSAGE:
+                        yield topics.get(_MESSAGE_START.unpack_from(body)[0], ""), body[_MESSAGE_START.size :]
+                    elif opcode == Opcode.CHANNEL:
+                        channel = Channel.read(_fields(body))
+                        topics[channel.id] = channel.topic
+                    elif opcode == Opcode.ATTACHMENT:
+                        yield Attachment.read(_fields(body))
+                    elif opcode == Opcode.METADATA:
+                        yield Metadata.read(_fields(body))
         except OSError as error:
             raise InputError(f"{self.file}: {error.strerror}") from error
+        except _WrongChecksum:
+            self.damage = f"{self.file.name} is damaged somewhere before byte {self.position}, as its checksum shows"
         except (McapError, zstandard.ZstdError, struct.error, ValueError, OverflowError) as error:
             if isinstance(error, zstandard.ZstdError) and "not enough memory" in str(error):
                 raise MemoryError from error
             self.give_up()
-            if isinstance(error, CRCValidationError) and not isinstance(error.record, Chunk):
-                self.damage = f"{self.file.name} is damaged before byte {self.position}, as its checksum shows"
 
-    def _checked(self, source: _Source) -> Iterator[Record]:
-        for record in StreamReader(cast(IO[bytes], source), emit_chunks=True, validate_crcs=True).records:
-            inside = _unpacked(record) if isinstance(record, Chunk) else [record]
-            if isinstance(record, Attachment) and source.last_read not in (_crc_of(record), bytes(CRC_SIZE)):
-                raise ValueError("wrong CRC")
-            if isinstance(record, Footer) and (
-                source.summary_crc is None or record.summary_crc not in (source.summary_crc, 0)
-            ):
-                raise CRCValidationError(record.summary_crc, source.summary_crc or 0, record)
-            if isinstance(record, DataEnd):
-                source.begin_summary()
-            self.position = source.position
-            for each in inside:
-                if isinstance(each, Record):
-                    yield each
+    def _intact(self, stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
+        if _read(stream, len(MCAP_MAGIC)) != MCAP_MAGIC:
+            raise ValueError("not MCAP")
+        self.position, crc, in_summary = len(MCAP_MAGIC), zlib.crc32(MCAP_MAGIC), False
+        while True:
+            opcode, length = _START.unpack(start := _read(stream, _START.size))
+            body = _read(stream, length)
+            if not opcode or (opcode == Opcode.ATTACHMENT and not _matches(body, zlib.crc32(body[:-CRC_SIZE]))):
+                raise ValueError("the record is damaged")  # a power cut can leave zeros
+            records = list(_inside(body)) if opcode == Opcode.CHUNK else [(opcode, body)]
+            self.position += len(start) + length
+            if opcode == Opcode.DATA_END:
+                if not _matches(body, crc):
+                    raise _WrongChecksum
+                crc, in_summary = 0, True
+            elif opcode == Opcode.FOOTER:
+                if not (in_summary and _matches(body, zlib.crc32(start + body[:-CRC_SIZE], crc))):
+                    raise _WrongChecksum
+                if _read(stream, len(MCAP_MAGIC)) != MCAP_MAGIC:
+                    raise ValueError("the file's end is damaged")
+                return
+            else:
+                crc = zlib.crc32(body, zlib.crc32(start, crc))
+                yield from records

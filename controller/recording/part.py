@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mcap.records import Attachment, Channel, Message, Metadata
+from mcap.records import Metadata
 
 from controller.errors import InputError
 from controller.recording.checked_records import CheckedRecords
@@ -36,20 +35,9 @@ class Part:
         """0.1.0 does not name its runs. Its epoch does, but for a restart that comes to the same one."""
         return str(self.entry("run") or self.entry("epoch"))
 
-    def content(self) -> Iterator[Metadata | Attachment | tuple[str, bytes]]:
-        """A message comes as its topic and its JSON."""
-        topics: dict[int, str] = {}
-        for record in self.records:
-            if isinstance(record, Message):
-                yield topics.get(record.channel_id, ""), record.data
-            elif isinstance(record, Channel):
-                topics[record.id] = record.topic
-            else:
-                yield record
-
     def first_cycle(self) -> int | None:
         """Uses the records up."""
-        for record in self.content():
+        for record in self.records:
             if isinstance(record, tuple) and record[0] == CYCLE_TOPIC:
                 with contextlib.suppress(ValueError, KeyError, TypeError):
                     return int(json.loads(record[1])["cycle"])

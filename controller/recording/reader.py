@@ -186,11 +186,11 @@ class Recording:
 
     def _cycles_in(self, part: Part) -> Iterator[dict[str, Any]]:
         try:
-            for record in part.content():
+            for record in part.records:
                 if isinstance(record, tuple):
                     topic, message = record
                     if topic == CYCLE_TOPIC:
-                        yield json.loads(message)
+                        yield json.loads(message.decode())
                         self._forget_attachments()
                     elif topic == LOG_TOPIC:
                         self.log.append(json.loads(message))
@@ -229,6 +229,8 @@ class Recording:
 
     def paths_taken(self, cycle: dict[str, Any]) -> list[TakenPath]:
         """Those that came since the cycle before the one just read."""
+        if "requests" not in cycle:
+            return self._new_paths
         paired = self._with_paths(cycle)
         asked = [taken._replace(is_correction=request["do"] == CORRECT) for request, taken in paired if taken]
         return asked or self._new_paths  # their requests were in a dropped cycle

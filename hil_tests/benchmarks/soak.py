@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 import re
@@ -12,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from controller.analysis.report.columns import Columns
-from controller.analysis.report.figures import spread
+from controller.analysis.report.figures import Columns, read_budget, summarise
 from controller.cli.doctor import timer_ticks
-from controller.paths.nominal import Array
-from controller.paths.prepare import make_path
+from controller.paths.nominal import Array, NominalPath
 from controller.service.realtime import request_real_time
-from controller.vehicle.vehicle_file import load_vehicle
+from controller.site.description import Site
+from controller.vehicle.description import Vehicle
+from hil_tests.benchmarks.soak_route import soak_route
 from hil_tests.drives.real import RealBench
 from hil_tests.drives.wires import LINKS
 from hil_tests.emulator.imperfections import Imperfections
@@ -55,9 +56,9 @@ def _resident_mb(pid: int) -> list[float]:
     return [round(int(match[1]) * 1.024e-3, 1) for match in found if match]
 
 
-def memory_is_steady(warm: list[float], final: list[float]) -> bool:
-    """Growth counts for the service alone: the recorder's bounded queue grows with the disk's longest stall."""
-    return bool(warm and final) and sum(final) < MAX_RESIDENT_MB and final[0] - warm[0] <= MAX_GROWTH_MB
+def memory_is_steady(warm: list[float], final: list[float], most_mb: float = MAX_RESIDENT_MB) -> bool:
+    """Growth counts for the service alone: the recorder's index and queue grow, and are bounded."""
+    return bool(warm and final) and sum(final) < most_mb and final[0] - warm[0] <= MAX_GROWTH_MB
 
 
 def unexplained_misses(deadlines: Array, overruns: Array, period: float, stalls: Array) -> int:
@@ -71,12 +72,32 @@ def unexplained_misses(deadlines: Array, overruns: Array, period: float, stalls:
     return int(np.count_nonzero(held_up < overruns))
 
 
+def soak_failures(summary: dict[str, Any], own_misses: int, steady: bool) -> list[str]:
+    failures = list(summary["lacks"])
+    if summary["reason"] != "terminated":
+        failures.append(f"it did not drive throughout. {summary['outcome']}")
+    if own_misses:
+        failures.append(f"{own_misses} deadlines were missed that no stall of the machine is shown to explain")
+    if not steady and summary["reason"] == "terminated":
+        failures.append("its memory is too large, or it grew")
+    return failures
+
+
 def run_soak(
-    progress: Callable[[float], None], link: str, rate: float, duration: float, record: Path | None
+    progress: Callable[[float], None],
+    vehicle: Vehicle,
+    path: NominalPath | None,
+    site: Site | None,
+    controller: str,
+    link: str,
+    rate: float,
+    duration: float,
+    record: Path | None,
 ) -> dict[str, Any]:
-    vehicle, along = load_vehicle("ms2t").with_actuators(delay=0.24, lag=0.27), np.arange(duration + 20)
-    path = make_path(vehicle, -along, 8 * (1 - np.cos(along / 16)), direction=-1)
-    trial = Trial(vehicle, path, start=[1.0], flaws=Imperfections(0.02, 0.003), rate=rate)
+    own_ground = bool(path or site)  # which may be of any size, and leave no room beside the path
+    start, flaws = [] if own_ground else [vehicle.scale], Imperfections(0.02 * vehicle.scale, 0.003)
+    route = soak_route(vehicle, path, site, duration)
+    trial = Trial(vehicle, route, controller, start=start, flaws=flaws, rate=rate, site=site)
     spawn = multiprocessing.get_context("spawn")
     ours, theirs = spawn.Pipe()
     helpers = [spawn.Process(target=_burn, daemon=True), spawn.Process(target=_witness, args=[theirs], daemon=True)]
@@ -94,27 +115,31 @@ def run_soak(
             memory = memory_at(WARM_UP * duration), memory_at(duration)
             bench.finish()
             columns = Columns(bench.record)
+            summary = summarise(columns, read_budget(None, 1 / rate))
         ours.send(None)
         refused, noted = ours.recv()
     finally:
         for helper in helpers:
             helper.kill()
-    scalars, stalls = columns.scalars, np.array(noted).reshape(-1, 2)
+    # A witness without real-time priority is held up by the busy process itself, so it can excuse nothing.
+    credible = not any(each.startswith("SCHED_FIFO") for each in refused)
+    scalars, timing, stalls = columns.scalars, summary["timing"], np.array(noted).reshape(-1, 2)
     missed, sent = scalars["skipped"] > 0, scalars["sent"]
     overruns = -scalars["margin_ms"][missed] / 1e3
-    own = unexplained_misses(sent[missed] - overruns, overruns, 1 / rate, stalls)
+    own = unexplained_misses(sent[missed] - overruns, overruns, 1 / rate, stalls if credible else stalls[:0])
+    failures = soak_failures(summary, own, memory_is_steady(*memory, math.inf if own_ground else MAX_RESIDENT_MB))
     return {
-        "passed": own == 0 and memory_is_steady(*memory) and columns.reason == "terminated",
-        "reason": columns.reason,
-        "cycles": len(missed),
-        "deadline_misses": int(missed.sum()),
+        "passed": not failures,
+        "failures": failures,
+        **{key: summary[key] for key in ("reason", "vehicle", "site")},
+        **{key: timing[key] for key in ("cycles", "steered_cycles", "deadline_misses")},
         "misses_not_explained_by_stalls": own,
-        "least_margin_ms": float(scalars["margin_ms"].min()),
+        "least_margin_ms": timing["least_margin_ms"],
         "late_or_failed_solves": len(columns.failed_solves),
         "machine_stalls_over_1_ms": int(np.count_nonzero(stalls[:, 1] > 1e-3)),
         "longest_machine_stall_ms": round(1e3 * float(stalls[:, 1].max(initial=0)), 2),
-        "step_ms": spread(columns.step),
-        "latency_ms": spread(scalars["latency_ms"]),
+        "step_ms": timing["step_ms"],
+        "latency_ms": timing["latency_ms"],
         "resident_mb_after_warm_up": memory[0],
         "resident_mb_at_end": memory[1],
         "refused": refused,

@@ -18,7 +18,7 @@ from controller.paths.nominal import Array, Rows
 from controller.site.clearance import Surroundings
 
 MAX_EVENTS, MAX_SITES, MAX_PATHS = 1000, 100, 500
-MAX_SITE_BYTES = 10_000_000  # of the sources of all that are drawn, though the first and the last always are
+MAX_SITE_BYTES = 4_000_000  # of the sources of all that are drawn, though the first and the last always are
 
 
 def _events(columns: Columns, jobs: list[Job]) -> list[tuple[int, str]]:

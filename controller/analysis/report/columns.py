@@ -153,7 +153,7 @@ class Columns:
         recording = self.recording
         if cycle.get("solve", SOLVED) != SOLVED:
             self.failed_solves[row] = cycle["solve"]
-        if any(request["do"] == "arm" for request in cycle.get("requests", ())):
+        if "requests" in cycle and any(request["do"] == "arm" for request in cycle["requests"]):
             self.arms.append(row)
         status = cycle["state"], cycle["reason"], cycle.get("detail", "")
         if not row or self.status_changes[-1][1:] != status:
