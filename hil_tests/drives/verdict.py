@@ -22,7 +22,9 @@ def touch(truth: Truth, summary: dict[str, Any]) -> str:
     closest = truth.closest()
     step = max(int(np.searchsorted(stations_of(truth.states()), closest.s)) - 1, 0)
     speed = float(np.abs(truth.column("v_0")[step : step + 2]).max())
-    if closest.what.startswith("the face of") and speed <= max(CREEP, CREEP_MARGIN * truth.limits.min_speed):
+    creeps = speed <= max(CREEP, CREEP_MARGIN * truth.limits.min_speed)
+    in_place = summary["final_tail_error"] <= truth.limits.arrival_tolerance  # and not deep in the building
+    if closest.what.startswith("the face of") and creeps and in_place:
         return ""
     return f"{closest} at {speed:.2f} m/s"
 

@@ -91,9 +91,12 @@ class VirtualBench:
 
     def _pass_time(self, until: float, interrupted: Callable[[], bool]) -> None:
         while self._time < until:
-            arrivals = (self._wire.next_arrival(side) for side in (ECU, SERVICE))
-            self._time = min(until, self.ecu.next_event, *(time for time in arrivals if time > self._time))
-            self.ecu.advance(self._time)
+            due = min(until, self.ecu.next_event)
+            for side in (ECU, SERVICE):
+                if self._time < (arrival := self._wire.next_arrival(side)) < due:
+                    due = arrival
+            self._time = due
+            self.ecu.advance(due)
             if interrupted():
                 return
 

@@ -104,9 +104,10 @@ class Wire:
             self._next_foreign = next(self._foreign)
 
     def next_arrival(self, side: str) -> float:
-        self._carry_foreign()
+        if self._foreign:
+            self._carry_foreign()
         lane = self._lanes[side]
-        if self.faults.on("backlog", side):
+        if self.faults.active and self.faults.on("backlog", side):
             return math.inf
         return lane[0][0] if lane else self._next_foreign[0] if self._next_foreign else math.inf
 
@@ -134,7 +135,10 @@ class _Line:
     def read(self) -> bytes:
         if self._wire.unplugged(self._side):
             raise LinkLost("the port is unplugged")
-        return b"".join(iter(lambda: self._wire.take(self._side), None))
+        data = b""
+        while (more := self._wire.take(self._side)) is not None:
+            data += more
+        return data
 
     def write(self, data: bytes) -> bool:
         refused = self._wire.faults.strikes("send_refused", _OTHER[self._side])

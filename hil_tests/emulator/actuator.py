@@ -87,9 +87,10 @@ class Servo:
             until = pending[0][0] if pending and pending[0][0] < end else end
             before, zero = self.wheel, self._model_zero
             command = self.target if self.stuck_at is None else self.stuck_at
-            self.shaft = self.model.advance(command - zero, (until - now) * self.pace, speed) + zero
-            centre = self.shaft - self._bias
-            self.wheel = clamp(before, centre - self._play, centre + self._play)
+            if command != self.shaft or self.model is not self:  # ours stays where it has arrived
+                self.shaft = self.model.advance(command - zero, (until - now) * self.pace, speed) + zero
+                centre = self.shaft - self._bias
+                self.wheel = clamp(before, centre - self._play, centre + self._play) if self._play else centre
             area, now = area + (before + self.wheel) / 2 * (until - now), until
         return area / (end - start)
 

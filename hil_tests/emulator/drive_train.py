@@ -70,6 +70,8 @@ class DriveTrain:
         else:
             on_the_flat = DRIVE_RESERVE * self._limits.acceleration
             self._learned_pull -= (pull - self._learned_pull) * math.expm1(-seconds / LOAD_LEARNING)
+        if effort.speed == before:
+            return before * seconds
         direction = math.copysign(1.0, effort.speed - before)
         acceleration = max(on_the_flat + direction * (pull - self._learned_pull), LEAST_SHARE * on_the_flat)
         ramp = min(abs(effort.speed - before) / acceleration, seconds)

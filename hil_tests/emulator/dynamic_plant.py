@@ -21,7 +21,6 @@ CORNERING = 5.5  # side force per radian of slip, over the axle's load
 LEAST_ROLLING = 1e-4  # m/s; bounds the damping of a standing tyre
 DRIVE_STIFFNESS = 1e5  # 1/s: the driving force per kg and per m/s of speed error
 _ALONG, _ACROSS = "1 0 0 0 0 0", "0 1 0 0 0 0"
-_XY = slice(0, 2)  # of an actuator's gear
 
 
 def _bodies(segments: list[Segment]) -> str:
@@ -120,11 +119,11 @@ class DynamicPlant(Plant):
     def _steer(self, steering: list[float]) -> None:
         wheel_angles = [math.atan(steering[0] * self._wheelbase), *steering[1:]]
         gear = self._model.actuator_gear
-        for i, axle in enumerate(self._axles):
+        for tyre, axle in enumerate(self._axles):
             if axle.steering is not None:
                 cos, sin = math.cos(wheel_angles[axle.steering]), math.sin(wheel_angles[axle.steering])
-                gear[i, _XY] = -sin, cos
-                gear[len(self._axles) + i, _XY] = cos, sin
+                gauge = len(self._axles) + tyre
+                gear[tyre, 0], gear[tyre, 1], gear[gauge, 0], gear[gauge, 1] = -sin, cos, cos, sin
 
     def _dampings(self) -> list[float]:
         """Per unit of cornering stiffness. A sliding tyre gets less, so that its force stays within friction."""

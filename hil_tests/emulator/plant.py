@@ -6,13 +6,15 @@ numbers. Each trailer turns just enough that its axle does not slide across its 
 
 from __future__ import annotations
 
-import cmath
 import math
+from cmath import rect
+from operator import sub
 
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import HEADING, JOINTS, X, Y
 
 JACKKNIFE = 1.5  # rad
+_Link = tuple[float, float, float, float]  # hitch offset, length, wheel angle, and the length along the wheels
 
 
 class Plant:
@@ -29,13 +31,13 @@ class Plant:
         self.position = complex(state[X], state[Y]) - self.last_axle()
 
     def last_axle(self) -> complex:
-        point = self.position
-        for (offset, length), ahead, own in zip(self._links, self.headings, self.headings[1:], strict=False):
-            point -= cmath.rect(offset, ahead) + cmath.rect(length, own)
+        point, headings = self.position, self.headings
+        for i, (offset, length) in enumerate(self._links):
+            point -= rect(offset, headings[i]) + rect(length, headings[i + 1])
         return point
 
     def joints(self) -> list[float]:
-        return [ahead - own for ahead, own in zip(self.headings, self.headings[1:], strict=False)]
+        return list(map(sub, self.headings, self.headings[1:]))
 
     def state(self) -> list[float]:
         axle = self.last_axle()
@@ -60,25 +62,26 @@ class Plant:
             self.drive(speed * seconds, steering)
         return self.state()
 
-    def _rates(self, headings: list[float], curvature: float, wheels: list[float]) -> tuple[complex, list[float]]:
-        axis = forwards = velocity = cmath.rect(1.0, headings[0])
-        turns = [curvature]
-        for (offset, length), heading, wheel in zip(self._links, headings[1:], wheels, strict=True):
-            velocity -= 1j * axis * offset * turns[-1]
-            axis = cmath.rect(1.0, heading)
-            turns.append((velocity * cmath.rect(1.0, -heading - wheel)).imag / (length * math.cos(wheel)))
-            velocity -= 1j * axis * length * turns[-1]
+    def _rates(self, headings: list[float], curvature: float, links: list[_Link]) -> tuple[complex, list[float]]:
+        axis = forwards = velocity = rect(1.0, headings[0])
+        turn, turns = curvature, [curvature]
+        for i, (offset, length, wheel, lever) in enumerate(links, 1):
+            velocity -= 1j * axis * offset * turn
+            axis = rect(1.0, headings[i])
+            turn = (velocity * rect(1.0, -headings[i] - wheel)).imag / lever
+            velocity -= 1j * axis * length * turn
+            turns.append(turn)
         return forwards, turns
 
     def drive(self, distance: float, steering: list[float]) -> None:
         """A short way with fixed steering, by Ralston's third-order rule."""
-        angles = iter(steering[1:])
-        wheels = [next(angles) if steered else 0.0 for steered in self._steered]
-        start, curvature = self.headings, steering[0]
-        v1, k1 = self._rates(start, curvature, wheels)
-        v2, k2 = self._rates([h + distance / 2 * k for h, k in zip(start, k1, strict=True)], curvature, wheels)
-        v3, k3 = self._rates([h + distance * 0.75 * k for h, k in zip(start, k2, strict=True)], curvature, wheels)
+        angles, links = iter(steering), []
+        start, curvature, indices = self.headings, next(angles), range(len(self.headings))
+        for i, (offset, length) in enumerate(self._links):
+            wheel = next(angles) if self._steered[i] else 0.0
+            links.append((offset, length, wheel, length * math.cos(wheel)))
+        v1, k1 = self._rates(start, curvature, links)
+        v2, k2 = self._rates([start[i] + distance / 2 * k1[i] for i in indices], curvature, links)
+        v3, k3 = self._rates([start[i] + distance * 0.75 * k2[i] for i in indices], curvature, links)
         self.position += distance * (2 * v1 + 3 * v2 + 4 * v3) / 9
-        self.headings = [
-            h + distance * (2 * a + 3 * b + 4 * c) / 9 for h, a, b, c in zip(start, k1, k2, k3, strict=True)
-        ]
+        self.headings = [start[i] + distance * (2 * k1[i] + 3 * k2[i] + 4 * k3[i]) / 9 for i in indices]

@@ -102,6 +102,8 @@ class Sensors:
         return [_quantised(play.follow(joint) + bias + noise.at(time), step) for joint, play, bias, noise in errors]
 
     def remember_speed(self, time: float, speed: float) -> None:
+        if not self._speed_latency:
+            return
         self._speeds.append((time, speed))
         while len(self._speeds) > 1 and self._speeds[1][0] < time - self._speed_latency:
             self._speeds.popleft()

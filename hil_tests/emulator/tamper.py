@@ -20,7 +20,7 @@ class Tamper:
         self._queue: list[tuple[float, bytes]] = []
         self._history: deque[bytes] = deque(maxlen=40)
         self._swapped: bytes | None = None
-        self._stamp = 0
+        self._stamped = b"", 0  # the last packet whose stamp was left alone, and its key
 
     @property
     def next_due(self) -> float:
@@ -30,6 +30,11 @@ class Tamper:
         return self._queue.pop(0)[1] if self.next_due <= now else None
 
     def put(self, packet: bytes, session_key: int, now: float) -> None:
+        if not self._faults.active and not self._queue and self._swapped is None:  # nearly every packet
+            self._history.append(packet)
+            self._queue.append((now, packet))
+            self._stamped = packet, session_key
+            return
         if not self._faults.on("stuck_message", self._towards):
             self._history.append(packet)
         packet = self._altered(self._history[-1] if self._history else packet, session_key)
@@ -55,9 +60,11 @@ class Tamper:
     def _altered(self, packet: bytes, session_key: int) -> bytes:
         if payload := unseal(packet, session_key):
             fields = msgpack.unpackb(payload)
-            if not self._strikes("frozen_stamp"):
-                self._stamp = fields[STAMP_FIELD]
-            fields[STAMP_FIELD] = self._stamp
+            if self._strikes("frozen_stamp"):
+                earlier = unseal(*self._stamped)
+                fields[STAMP_FIELD] = msgpack.unpackb(earlier)[STAMP_FIELD] if earlier else 0
+            else:
+                self._stamped = packet, session_key
             if self._strikes("nan"):
                 fields[LAST_FIELD] = math.nan
             packet = seal(msgpack.packb(fields), session_key)

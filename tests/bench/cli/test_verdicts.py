@@ -50,16 +50,18 @@ def test_a_touch_fails(drive, flags):
     assert "runs into obstacle 1 at 1.00 m/s" in result["detail"]
 
 
-@pytest.mark.parametrize(("speed", "outcome"), [(0.2, "arrived"), (0.6, "failed")])
-def test_a_tail_may_meet_its_door_only_at_a_creep(tmp_path, speed, outcome):
+@pytest.mark.parametrize(
+    ("speed", "steps", "reason"), [(0.2, 122, "end_of_path"), (0.6, 122, "touched"), (0.2, 130, "touched")]
+)
+def test_a_tail_may_meet_its_door_only_at_a_creep(tmp_path, speed, steps, reason):
     (tmp_path / "site.toml").write_text(WALL.format(TAIL) + f'[[place]]\nname = "door"\ndock = [{TAIL}, 0, 0]\n')
     vehicle = load_vehicle("semitrailer")
     path = make_path(vehicle, [0, -3, -LENGTH], [0, 0, 0], direction="reverse")
     truth = Truth(Trial(vehicle, path, site=load_site(tmp_path / "site.toml")), [0.0] * 4)
-    for step in range(122):
+    for step in range(steps):
         truth.add(step, [-0.05 * step, 0.0, 0.0, 0.0], [0.0], -1.0 if step < 110 else -speed)
     summary = judged(truth, truth.summary("arrived", "end_of_path"))
-    assert (summary["min_clearance"], summary["outcome"]) == (0, outcome)
+    assert (summary["min_clearance"], summary["reason"]) == (0, reason)
 
 
 def test_the_ideal_drive_is_not_blamed_for_ending_between_two_cycles(drive):

@@ -30,10 +30,10 @@ def rule(name, link, **options):
 
 
 def links_of(name):
-    """One is enough here for a long drive, and for a fault of the vehicle or its sensors. `suite` runs them all."""
+    """One is enough here for a long drive, and for a fault that the link has no part in. `suite` runs them all."""
     links, kinds = FILES[name].get("links", list(LINKS)), {fault["kind"] for fault in FILES[name].get("fault", [])}
-    of_vehicle = kinds <= set(VEHICLE_FAULTS) - {"ecu_restart", "clock_drift"}
-    return links[:1] if of_vehicle or "duration" not in FILES[name] else links
+    off_link = {*VEHICLE_FAULTS, "solver_nan", "solver_stall", "ctl_stop", "sigterm"} - {"ecu_restart", "clock_drift"}
+    return links[:1] if kinds <= off_link or "duration" not in FILES[name] else links
 
 
 @pytest.mark.parametrize(("name", "link"), [(name, link) for name in FILES for link in links_of(name)])
@@ -74,6 +74,8 @@ def test_beside_j1939_traffic(name):
 def test_between_real_processes(name, link, tmp_path):
     # The virtual clock checks how soon it brakes; a busy test machine could not be held to that.
     text = (BUILT_IN / f"{name}.toml").read_text().replace("deadline_misses = 0\n", "") + "braking_within = 2\n"
+    # Nor need it be at full speed first.
+    text = re.sub(r"^(at|duration) = ([6-9]\S*|\d\d)$", lambda m: f"{m[1]} = {float(m[2]) - 3}", text, flags=re.M)
     (file := tmp_path / "real.toml").write_text(text)
     assert run_scenario(read_scenario(file), link, real_time=True).failures == []
 
