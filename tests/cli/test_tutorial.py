@@ -35,11 +35,11 @@ def emulated_van():
 
 def drive_by_hand(file):
     rig, rows = emulated_van().rig(), []
-    for time in np.arange(0, 30, 0.1):
+    for time in np.arange(0, 120, 0.1):
         rig.advance(time)
         m = rig.measure()
         rows.append([time, *m.pose, *m.joints, *m.steering, m.speed])
-        rig.obey(Command(Mode.DRIVE, 1.5 * (1 < time < 27), [0.15 * math.sin(time / 2)]))
+        rig.obey(Command(Mode.DRIVE, 1.5 * (1 < time < 117), [0.15 * math.sin(time / 4)]))
     np.savetxt(file, rows, delimiter=",", header="t,x,y,theta,beta_1,kappa_0,speed", comments="")
 
 
@@ -71,7 +71,10 @@ def test_the_tutorial_leads_from_a_tape_measure_to_the_shed(folder):
     x, y, *_ = bench.ecu.rig.plant.state()
     assert abs(x - 12.0) < 0.1 and abs(y - 2.5) < 0.1
     assert emulated_van().path.cusps == 1  # as the page describes it
-    assert "length = 3.5" in printed["identify", "by_hand.csv"] and "delay" in printed["identify", "drive.mcap"]
+    assert (
+        "\nlength = 3.5 " in printed["identify", "by_hand.csv"].replace("3.500", "3.5")
+        and "delay" in printed["identify", "drive.mcap"]
+    )
     assert (folder / "plan.png").exists() and (folder / "drive.html").exists()
 
 

@@ -100,6 +100,13 @@ class KeepsItsSession(EcuEnd):
         return super().command(min(now, self.session.heard + 0.5) if self.session else now)
 
 
+class OnlyAnswers(EcuEnd):
+    def transmit(self, state, now):
+        packet = super().transmit(state, now)
+        unasked = packet and self.session and self.session._peer_counter is None and unseal(packet, self.session.seed)
+        return None if unasked else packet
+
+
 class OldEcho(EcuEnd):
     """Echoes the HELLO's stamp for ever."""
 
@@ -140,6 +147,7 @@ DEFECTS = [
     ("echo", "stands still", state_field(ECHO, lambda _, ecu: ecu.session._peer_stamp)),
     ("echo", "HELLO's stamp", state_field(ECHO, lambda echo, ecu: 0 if ecu.session._peer_counter is None else echo)),
     ("echo", "does not follow", OldEcho),
+    ("echo", "without a COMMAND", OnlyAnswers),
     ("stamp wrap", "wrapped", overlooking(lambda fields, _, ecu, now: fields[STAMP] < ecu.session._peer_stamp and [0])),
     (
         "second service",
