@@ -19,7 +19,7 @@ from hil_tests.drives.wires import LINKS
 from hil_tests.emulator.injection import Faults, Injection
 from hil_tests.emulator.trial import Trial, verdict
 
-REST = 1.0  # s of standing in HOLD that end a drive
+REST, ARMING_CYCLES = 1.0, 5  # s of standing in HOLD that end a drive, and the cycles more that an arm may take
 
 
 def run_sim(
@@ -56,7 +56,7 @@ def _with_faults(trial: Trial, injections: Sequence[Injection], link: str) -> tu
         nonlocal active_until
         if rig.speed or rig.command.mode is not Mode.HOLD:
             active_until = max(active_until, rig.time)
-        return rig.time > active_until + REST
+        return rig.time > active_until + REST + ARMING_CYCLES / trial.rate
 
     def timed_out() -> bool:
         stopping = bench.loop is not None and bench.cycle.supervisor.destination is State.FAULT

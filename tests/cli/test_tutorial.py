@@ -71,10 +71,8 @@ def test_the_tutorial_leads_from_a_tape_measure_to_the_shed(folder):
     x, y, *_ = bench.ecu.rig.plant.state()
     assert abs(x - 12.0) < 0.1 and abs(y - 2.5) < 0.1
     assert emulated_van().path.cusps == 1  # as the page describes it
-    assert (
-        "\nlength = 3.5 " in printed["identify", "by_hand.csv"].replace("3.500", "3.5")
-        and "delay" in printed["identify", "drive.mcap"]
-    )
+    assert "length = 3.5" in printed["identify", "by_hand.csv"].splitlines()
+    assert "delay" in printed["identify", "drive.mcap"]
     assert (folder / "plan.png").exists() and (folder / "drive.html").exists()
 
 
