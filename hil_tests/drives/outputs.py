@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.files.output_file import refuse_recording, refuse_to_overwrite
+from controller.files.output_file import refuse_hand_made, refuse_recording, refuse_to_overwrite
 
 
 def refuse_to_lose(
@@ -21,5 +21,6 @@ def refuse_to_lose(
             raise InputError(f"{file}: is named for two outputs; choose another name")
         taken.add(file.resolve())
         refuse_to_overwrite(file, *inputs)
+        refuse_hand_made(file)
         if file is not recording:
             refuse_recording(file)

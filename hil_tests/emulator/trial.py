@@ -65,9 +65,10 @@ class Trial:
             raise InputError(f"{steering.label} decides how it turns at rest; leave out steering_at_rest")
 
     def files(self) -> list[Path]:
-        """That the user's models read."""
+        """That the user's models and the site were read from."""
         sources = [self.plant, *self.actuators.values()]
-        return [file for source in sources if isinstance(source, Source) for file in source.files()]
+        of_models = [file for source in sources if isinstance(source, Source) for file in source.files()]
+        return [*of_models, *(self.site.files if self.site else ())]
 
     def refuse_hardware(self) -> None:
         """For a drive on the virtual clock."""

@@ -126,7 +126,15 @@ def test_a_failure_leaves_a_recording_that_replays_and_a_trace(own, tmp_path):
 
 @pytest.mark.parametrize("name", ["scenario.toml", "path.csv", "site.toml", "lag.py"])
 def test_junit_replaces_no_file_that_a_scenario_names(own, tmp_path, name):
-    assert "is an input" in hil("suite", own(), "--junit", tmp_path / name, status=2).stderr
+    assert "would be lost" in hil("suite", own(), "--junit", tmp_path / name, status=2).stderr
+
+
+def test_junit_does_not_replace_the_image_of_a_scenarios_map(own, tmp_path):
+    (tmp_path / "map.pgm").write_bytes(b"P5 2 2 255 \xfe\xfe\xfe\x00")
+    thresholds = "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.2\n"
+    (tmp_path / "map.yaml").write_text(f"image: map.pgm\nresolution: 1\norigin: [0, 0, 0]\n{thresholds}")
+    error = hil("suite", own("site.toml", "map.yaml"), "--junit", tmp_path / "map.pgm", status=2).stderr
+    assert "map.pgm: is an input" in error
 
 
 def test_evidence_replaces_no_input(own, tmp_path):
