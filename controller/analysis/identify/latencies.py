@@ -19,6 +19,7 @@ MOSTLY_FRESH = 0.95  # share of the readings with a new fix
 DIFFERENCE_TOLERANCE, COMMON_TOLERANCE = 0.08, 0.2
 DOUBT = 0.2  # cycles; the speed between two readings is not known
 NEAR = 2 / 3  # of its uncertainty; a common latency this near to the file's is taken to be the file's
+ROUGHEST_GAIN = 0.1  # if the steering's gain is less certain, the drive had no whole bend
 LONGEST = 1.0  # s, as in a vehicle file
 
 
@@ -29,7 +30,8 @@ def _common(declared: Sensors, fit: MotionFit) -> tuple[float, float]:
         within = float(np.hypot(within, fit.uncertainties.pose_behind_speed))
     in_file = min(declared.latency, declared.speed_latency)
     value = in_file if abs(fitted - in_file) <= NEAR * within else max(fitted, 0.0)
-    if fitted + within < 0:  # both are ahead of the joints, which are late themselves
+    # In part of a bend, lateness passes for geometry. And nothing is ahead of the joints, unless they are late.
+    if fit.uncertainties.log_steering_gain > ROUGHEST_GAIN or fitted + within < 0:
         return value, np.inf
     return value, max(fitted + within - value, value - max(fitted - within, 0.0), (1 - NEAR) * within)
 

@@ -57,10 +57,9 @@ def test_the_axle_moves_under_the_body(tmp_path, length):
     assert f"The tail stays {length + 4.3:g} m behind the hitch" in text
 
 
-@pytest.mark.parametrize("axle", ["tractor", "trailer"])
-def test_a_trailer_that_tows_another_keeps_its_hitch(tmp_path, axle):
+def test_a_trailer_that_tows_another_keeps_its_hitch(tmp_path):
     told = [{"length": 5.6} | OUTLINE, {"hitch_offset": 1.9, "length": 5.0} | OUTLINE]
-    before, after, _ = before_and_after(tmp_path, DOUBLE, told, axle)
+    before, after, _ = before_and_after(tmp_path, DOUBLE, told, "trailer")
     assert (after.trailers[0].length, after.trailers[1].hitch_offset) == pytest.approx((6.0, 1.5), abs=0.1)
     assert after.trailers[1].length == pytest.approx(5.0, abs=0.1)
     assert outline(after) == pytest.approx(outline(before), abs=1e-6)
@@ -73,19 +72,24 @@ def test_a_towing_trailer_whose_body_is_longer_than_its_file_is_to_be_measured_a
     assert "The next hitch is not where the file has it" in text
 
 
+def test_the_axle_whose_pose_is_reported_does_not_move(tmp_path):
+    before, after, text = before_and_after(tmp_path, SEMITRAILER, [{"length": 7.59} | OUTLINE], "trailer")
+    assert after.source["trailer"] == before.source["trailer"]
+    assert "The tail is reckoned from this axle's pose" in text and "it turns as 8." in text
+
+
 @pytest.mark.parametrize(
-    ("keys", "axle", "reason"),
+    ("keys", "reason"),
     [
-        ({}, "tractor", "first measure front_overhang and rear_overhang"),
-        ({"rear_overhang": 4.3}, "tractor", "first measure front_overhang,"),
-        (OUTLINE | {"rear_overhang": 0.3}, "tractor", "would not be under the body"),
-        (OUTLINE, "trailer", "The tail is reckoned from this axle's pose"),
+        ({}, "first measure front_overhang and rear_overhang"),
+        ({"rear_overhang": 4.3}, "first measure front_overhang,"),
+        (OUTLINE | {"rear_overhang": 0.3}, "would not be under the body"),
     ],
 )
-def test_a_length_that_would_move_the_body_is_only_a_comment(tmp_path, keys, axle, reason):
-    before, after, text = before_and_after(tmp_path, SEMITRAILER, [{"length": 7.59} | keys], axle)
-    assert after.source["trailer"] == before.source["trailer"]
-    assert reason in text and "it turns as 8." in text
+def test_a_length_that_would_move_the_body_is_only_a_comment(tmp_path, keys, reason):
+    vehicle = load_vehicle(vehicle_file(tmp_path / "v.toml", {"length": 7.59} | keys))
+    geometry = geometry_of(vehicle, 0, Finding(7.897, 0.1))
+    assert geometry.keys == {} and reason in geometry.note
 
 
 def test_a_length_that_the_drive_confirms_stands_and_no_guess_is_printed(tmp_path):

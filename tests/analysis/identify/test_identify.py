@@ -4,6 +4,9 @@ import pytest
 from recording_support import drive, write
 from support import SLUGGISH, drawbar, trial
 
+from controller.analysis.identify.identification import identify
+from controller.analysis.identify.output import as_json, as_toml
+from controller.analysis.identify.recorded_drive import read_recording
 from controller.files.toml_file import tomllib
 from hil_tests.emulator.imperfections import Imperfections
 
@@ -16,7 +19,8 @@ def file(tmp_path_factory):
 
 
 def test_the_lines_give_what_the_drive_shows_and_say_why_not_the_rest(file):
-    text, found = drawbar("identify", file).stdout, drawbar("identify", file, "--json")
+    result = identify(read_recording(file))
+    text, found = as_toml(result), as_json(result)
     lines = tomllib.loads(text)
     for table, offset in ((lines["tractor"], 0.02 / 4.62), (lines["trailer"][1], 0.02)):
         assert (table["delay"], table["lag"]) == pytest.approx((0.24 * 1.3, 0.27 * 1.3), rel=0.15)

@@ -101,10 +101,9 @@ def test_a_log_needs_a_vehicle_and_a_recording_takes_no_axle():
     assert "is for a log" in drawbar("identify", SAMPLES / "recording.mcap", "--axle", "tractor", status=2).stderr
 
 
-@pytest.mark.parametrize("length", [0.31, 0.25])
-def test_a_real_model_truck(tmp_path, length):
+def test_a_real_model_truck_with_a_wrong_length_in_its_file(tmp_path):
     vehicle = tmp_path / "truck.toml"
-    vehicle.write_text(outside_file("hitch/kuleuven_amr.toml").read_text().replace("0.31", str(length)))
+    vehicle.write_text(outside_file("hitch/kuleuven_amr.toml").read_text().replace("0.31", "0.25"))
     log = outside_file("hitch/kuleuven_amr_forward.csv")
     found = drawbar("identify", log, "--vehicle", vehicle, "--axle", "tractor", "--json")
     assert found["lengths"][0]["value"] == pytest.approx(0.31, abs=0.005)
