@@ -55,7 +55,8 @@ def _drive(trial: Trial, rig: Rig, progress: Callable[[float], None], sink: Sink
         decided = cycle.step(rig.time, measurement)
         rig.obey(decided.command)
         if sink:
-            sink.cycle(step_record(tick, rig.time, measurement, requests.take(), cycle, decided, period))
+            record = step_record(tick, rig.time, measurement, requests.take(), cycle, decided, period)
+            sink.cycle(record._replace(emulated=True))
         if tick == 0:
             if hindrance := cycle.hindrance():
                 return Result(truth.summary("stopped", hindrance.reason.value, hindrance.detail), truth)

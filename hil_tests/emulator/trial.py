@@ -65,10 +65,9 @@ class Trial:
             raise InputError(f"{steering.label} decides how it turns at rest; leave out steering_at_rest")
 
     def files(self) -> list[Path]:
-        """That the user's models and the site were read from."""
+        """That the user's models read."""
         sources = [self.plant, *self.actuators.values()]
-        of_models = [file for source in sources if isinstance(source, Source) for file in source.files()]
-        return [*of_models, *(self.site.files if self.site else ())]
+        return [file for source in sources if isinstance(source, Source) for file in source.files()]
 
     def refuse_hardware(self) -> None:
         """For a drive on the virtual clock."""

@@ -80,6 +80,7 @@ def test_a_recorded_simulation_replays_with_its_correction_and_an_earlier_one_is
     file = tmp_path / "run.mcap"
     hil("sim", *SHORT_DOCKING, "--duration=1", "--record", file)
     earlier = file.read_bytes()
+    assert drawbar("report", file, "--json")["provenance"]["ecu"] == "emulated"
     result = simulate("semitrailer", SIX_METRES, start={"z": 1}, recover=True, duration=12, record=file)
     assert result.recoveries == 1 and "all 120 commands are the same" in drawbar("replay", file).stdout
     assert [other.read_bytes() for other in tmp_path.iterdir() if other != file] == [earlier]

@@ -134,7 +134,7 @@ def test_junit_does_not_replace_the_image_of_a_scenarios_map(own, tmp_path):
     thresholds = "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.2\n"
     (tmp_path / "map.yaml").write_text(f"image: map.pgm\nresolution: 1\norigin: [0, 0, 0]\n{thresholds}")
     error = hil("suite", own("site.toml", "map.yaml"), "--junit", tmp_path / "map.pgm", status=2).stderr
-    assert "map.pgm: is an input" in error
+    assert "map.pgm: " in error and "would be lost" in error
 
 
 def test_evidence_replaces_no_input(own, tmp_path):
