@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from pathlib import Path
 from typing import Any
@@ -27,11 +28,14 @@ MAX_SHAPES = 500  # beyond which a vector image gets the obstacles as pixels
 
 @functools.cache
 def _family_with(character: str) -> str:
-    """Matplotlib's own font has no Chinese, for one, and it does not look for another by itself."""
-    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name))
-    usable = (font for font in fonts if not font.name.startswith("Last Resort") and Path(font.fname).exists())
-    having = (font.name for font in usable if font_manager.get_font(font.fname).get_char_index(ord(character)))
-    return next(having, "sans-serif")
+    """Matplotlib's own font has no Chinese, for one, and it looks for no other. Its own list may be stale."""
+    installed = sorted(font_manager.findSystemFonts(), key=lambda file: ("Regular" not in file, file))
+    for file in [font_manager.findfont("DejaVu Sans"), *installed]:
+        with contextlib.suppress(OSError, RuntimeError):  # a font that cannot be read or scaled
+            if (font := font_manager.get_font(file)).get_char_index(ord(character)):
+                font_manager.fontManager.addfont(file)
+                return font.family_name
+    return "sans-serif"
 
 
 def _as_written(text: str) -> dict[str, Any]:

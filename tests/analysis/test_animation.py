@@ -1,16 +1,21 @@
+import io
 import json
 import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findSystemFonts
 from recording_support import repeated, standing_at, write
 from support import MS2T
 
+from controller.analysis.drawing import draw_site
 from controller.analysis.report.animation import animation
 from controller.analysis.report.columns import Columns
 from controller.analysis.shapes import short_name
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import make_path
+from controller.site.site_file import parse_site
 
 
 def test_frames_hold_every_body_where_it_was_measured_even_in_utm(tmp_path, records):
@@ -87,3 +92,12 @@ def test_a_frame_whose_site_is_not_drawn_says_so_and_has_no_clearance(tmp_path, 
     assert (frames["site"], frames["site_is_older"]) == ([None, None, 0, 0, 1, 1, 2], [0, 0, 0, 1, 0, 1, 0])
     near, middle, far = filter(None, frames["clearance"])
     assert (middle - near, far - near) == pytest.approx((2, 4), abs=0.02)
+
+
+@pytest.mark.skipif(not any("CJK" in file for file in findSystemFonts()), reason="needs a font with Chinese")
+@pytest.mark.filterwarnings("error")
+def test_a_plot_finds_a_font_for_a_places_name():
+    figure = Figure((1, 1))
+    draw_site(figure.subplots(), parse_site({"place": [{"name": "七号月台", "pose": [0, 0, 0]}]}, "site"))
+    figure.savefig(io.BytesIO())
+    assert len(figure.axes[0].texts[0].get_fontfamily()) == 2

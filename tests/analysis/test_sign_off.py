@@ -73,6 +73,7 @@ def test_a_users_budget_judges_only_what_it_names(tmp_path, judge, records):
     assert report["verdict"].startswith("PASS: the timing budget holds for the max of solve only. 1 DEADLINES WERE")
     assert judge("solve = 5\ndeadline_misses = 0", file, status=1)["failures"] == ["1 deadlines were missed"]
     assert "wake is over its budget" in judge('statistic = "max"', file, status=1)["failures"]  # it names no limit
+    assert "is empty" in judge("", file, status=2).stderr
 
 
 def test_the_cycles_of_several_runs_add_up_but_a_good_run_does_not_hide_a_bad_one(tmp_path, judge, records):

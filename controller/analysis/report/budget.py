@@ -27,6 +27,8 @@ def read_budget(file: Path | None, period: float) -> Budget:
     """One that names no limit has the default ones."""
     table = Table(read_toml(file) if file else {}, str(file), ("format", "statistic", *STAGES, *END_TO_END, *COUNTS))
     table.require_format(1)
+    if file and not table.values:
+        raise table.error("is empty; name the limits in it, or leave --budget out for the default ones")
     times = {name: table.number(name, 1e-6, 1e4) for name in (*STAGES, *END_TO_END) if name in table}
     counts = {name: table.integer(name, 0, 10**12) for name in COUNTS if name in table}
     if not (times or counts):
