@@ -89,7 +89,9 @@ def test_a_path_that_is_loaded_again_and_again_is_still_driven(shift):
 
 @pytest.mark.parametrize(("length", "stop"), [(180, False), (190, False), (180, True), (190, True)])
 def test_a_load_on_the_second_lap_keeps_the_progress(length, stop):
-    truck = Truck(SEMITRAILER, laps(180), joints=[0.353])
+    turned = 130 / 22
+    truck = Truck(SEMITRAILER, laps(180), 22 * math.sin(turned), 22 * (1 - math.cos(turned)), turned, joints=[0.353])
+    truck.controller.arm(near=130)
     truck.run(200, lambda step: (step.station or 0) > 138.5)
     if stop:
         truck.controller.stop()
