@@ -47,9 +47,13 @@ def add_to_bundle(folder: Path, library: CLibrary) -> None:
 
 
 def open_bundle(folder: Path, name: str, recipe: Recipe, version: str) -> Library:
-    """Loads one solver, or says why this bundle is not the right one."""
+    return Library(verified_folder(folder, name, recipe, version), folder / "lib")
+
+
+def verified_folder(folder: Path, name: str, recipe: Recipe, version: str) -> Path:
+    """Of one solver. Says why, if this bundle is not the right one."""
     _verify(folder, name, recipe.arguments, recipe.fingerprint(), version)
-    return Library(folder / name, folder / "lib")
+    return folder / name
 
 
 def bundled_library(folder: Path, library: CLibrary, version: str) -> Path:

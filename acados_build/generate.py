@@ -1,4 +1,4 @@
-"""Generates and compiles one solver into the working directory.
+"""Generates and compiles one solver, or a list of functions, into the working directory.
 
 Run as a child process: acados_template changes directory, prints and may prompt.
 """
@@ -19,7 +19,7 @@ import acados
 import casadi
 import numpy as np
 
-from acados_build.description import OcpDescription
+from acados_build.description import Function, OcpDescription
 from acados_build.sources import require_all_known
 
 # No -march=native: a solver must run on any CPU that the acados libraries run on.
@@ -82,7 +82,7 @@ def acados_ocp(description: OcpDescription, horizon: int) -> Any:
     return ocp
 
 
-def _compile(sources: list[Path], defines: dict[str, int]) -> None:
+def _compile(sources: list[Path], defines: dict[str, int], libraries: list[str]) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
     include = Path(acados.INCLUDE_DIR)
     folders = ["code", include, include / "blasfeo/include", include / "hpipm/include"]
@@ -91,15 +91,24 @@ def _compile(sources: list[Path], defines: dict[str, int]) -> None:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(subprocess.check_call, commands))
     objects = [f"{source.stem}.o" for source in sources]
-    libraries = [f"-L{acados.LIB_DIR}", "-lacados", "-lhpipm", "-lblasfeo", "-lm"]
     # -Bsymbolic: every solver has the same symbol names, and each must find its own.
-    subprocess.check_call([*compiler, "-shared", "-Wl,-Bsymbolic", *objects, *libraries, "-o", "solver.so"])
+    subprocess.check_call([*compiler, "-shared", "-Wl,-Bsymbolic", *objects, *libraries, "-lm", "-o", "solver.so"])
 
 
-def main(factory: str, arguments: str) -> None:
-    module, function = factory.split(":")
-    description: OcpDescription = getattr(importlib.import_module(module), function)(**json.loads(arguments))
-    require_all_known(factory)
+def _generate(name: str, function: Function) -> tuple[Path, dict[str, Any]]:
+    """Returns its C file, and what a caller must know."""
+    inputs = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
+    outputs = [casadi.densify(output) for output in function.call(inputs, True)]
+    dense = casadi.Function(f"model_{name}", inputs, casadi.cse(outputs) if function.is_a("SXFunction") else outputs)
+    dense.generate(f"model_{name}.c", {"casadi_int": "int"})
+    return Path(f"model_{name}.c"), {
+        "inputs": {key: function.size_in(key) for key in function.name_in()},
+        "outputs": {key: function.size_out(key) for key in function.name_out()},
+        "work": [dense.sz_arg(), dense.sz_res(), dense.sz_iw(), dense.sz_w()],
+    }
+
+
+def _solver_sources(description: OcpDescription) -> tuple[list[Path], dict[str, int]]:
     ocp = acados_ocp(description, horizon=2)  # the real horizon is chosen at run time
     ocp.solver_options.nlp_solver_type = "SQP_RTI"
     ocp.solver_options.hpipm_mode = "SPEED"
@@ -108,15 +117,9 @@ def main(factory: str, arguments: str) -> None:
     AcadosOcpSolver.generate(ocp, json_file="ocp.json")
     sources = [Path("code/acados_solver_ocp.c"), Path(__file__).with_name("horizon.c")]
     sources += [Path(f"code/ocp_model/ocp_dyn_disc_phi_{kind}.c") for kind in ("fun", "fun_jac")]
-    functions = {name: getattr(description, name) for name in ("start", "stage", "stride", "output")}
-    functions |= {helper.name(): helper for helper in description.helpers}
-    if description.varying_row_count:
-        functions["varying_rows"] = description.varying_rows
-    for name, original in functions.items():
-        inputs = original.sx_in()
-        outputs = casadi.cse([casadi.densify(out) for out in original.call(inputs)])
-        casadi.Function(f"model_{name}", inputs, outputs).generate(f"model_{name}.c", {"casadi_int": "int"})
-        sources.append(Path(f"model_{name}.c"))
+    for name in ("start", "stage", "stride", "output", "varying_rows"):
+        if (function := getattr(description, name)) is not None:
+            sources.append(_generate(name, function)[0])
     sizes = {
         "STATES": description.dynamics.size1_in(0),
         "CONTROLS": description.dynamics.size1_in(1),
@@ -130,16 +133,21 @@ def main(factory: str, arguments: str) -> None:
         "VARYING_ROWS": description.varying_row_count,
         "MARGINS": description.varying_rows.size1_in(2) if description.varying_rows is not None else 0,
     }
-    _compile(sources, sizes)
-    helpers = {
-        helper.name(): {
-            "inputs": {name: helper.numel_in(name) for name in helper.name_in()},
-            "outputs": {name: helper.size_out(name) for name in helper.name_out()},
-            "work": helper.sz_w(),
-        }
-        for helper in description.helpers
-    }
-    Path("solver.json").write_text(json.dumps({"sizes": sizes, "helpers": helpers}))
+    return sources, sizes
+
+
+def main(factory: str, arguments: str) -> None:
+    module, function = factory.split(":")
+    described = getattr(importlib.import_module(module), function)(**json.loads(arguments))
+    require_all_known(factory)
+    sources, sizes, libraries = list[Path](), dict[str, int](), []
+    if isinstance(described, OcpDescription):
+        sources, sizes = _solver_sources(described)
+        described, libraries = described.helpers, [f"-L{acados.LIB_DIR}", "-lacados", "-lhpipm", "-lblasfeo"]
+    helpers = {helper.name(): _generate(helper.name(), helper) for helper in described}
+    _compile([*sources, *(file for file, _ in helpers.values())], sizes, libraries)
+    facts = {"sizes": sizes, "helpers": {name: facts for name, (_, facts) in helpers.items()}}
+    Path("solver.json").write_text(json.dumps(facts))
 
 
 if __name__ == "__main__":

@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import ctypes
-import json
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from acados_build.errors import BuildError
-from acados_build.native import installed_libraries, load_acados, load_library
+from acados_build.functions import Array as Array
+from acados_build.functions import Functions, address
+from acados_build.native import installed_libraries, load_acados
 
-Array = NDArray[np.float64]
 STATUS_NAMES = ("solved", "iteration limit", "no progress", "non-finite result", "non-finite input")
-
-
-def _address(values: Array) -> ctypes.c_void_p:
-    return ctypes.c_void_p(values.ctypes.data)
 
 
 class Statistics(NamedTuple):
@@ -34,48 +29,13 @@ class Statistics(NamedTuple):
     worst_violation: float = 0.0  # and the furthest of any
 
 
-class Helper:
-    """A compiled CasADi function, whose inputs and outputs have names. A call overwrites the last one's outputs."""
-
-    def __init__(
-        self, library: ctypes.CDLL, name: str, inputs: dict[str, int], outputs: dict[str, list[int]], work: int
-    ) -> None:
-        self._name, self._function = name, library[f"model_{name}"]
-        self._inputs = {key: np.zeros(size) for key, size in inputs.items()}
-        self._unbound = set(inputs)
-        results = {key: np.zeros((n, m) if m > 1 else n, order="F") for key, (n, m) in outputs.items()}
-        self._outputs, self._work = SimpleNamespace(**results), np.zeros(work + 1)
-        pointers = [(ctypes.c_void_p * len(s))(*map(_address, s.values())) for s in (self._inputs, results)]
-        self._arguments = (*pointers, None, _address(self._work), 0)
-
-    def bind(self, **constants: ArrayLike) -> Helper:
-        """Gives inputs that never change."""
-        for key, value in constants.items():
-            self._inputs[key][:] = value
-        self._unbound -= constants.keys()
-        return self
-
-    def __call__(self, **values: ArrayLike) -> SimpleNamespace:
-        if values.keys() != self._unbound:
-            raise TypeError(f"{self._name} takes {sorted(self._unbound)}, not {sorted(values)}")
-        for key, value in values.items():
-            self._inputs[key][:] = value
-        self._function(*self._arguments)
-        return self._outputs
-
-
-class Library:
+class Library(Functions):
     """One compiled `OcpDescription`, from which any number of solvers can be made."""
 
     def __init__(self, folder: Path, acados_libraries: Path | None = None) -> None:
         load_acados(acados_libraries or installed_libraries())
-        self.native = load_library(folder / "solver.so")
-        facts = json.loads((folder / "solver.json").read_text())
-        self.sizes: dict[str, int] = facts["sizes"]
-        self._helpers = facts["helpers"]
-
-    def helper(self, name: str) -> Helper:
-        return Helper(self.native, name, **self._helpers[name])
+        super().__init__(folder)
+        self.sizes: dict[str, int] = self._facts["sizes"]
 
 
 @dataclass(frozen=True)
@@ -114,7 +74,7 @@ class Solver:
                 max(1, round(horizon / tuning.block)),
                 tuning.max_iterations,
                 ctypes.c_double(tuning.tolerance),
-                *map(_address, buffers),
+                *map(address, buffers),
             )
         )
         if not self._handle:
@@ -134,7 +94,7 @@ class Solver:
         if rows.ndim != 2 or len(rows) < 2 or rows.shape[1] != self._sizes["COLUMNS"] or not spacing > 0:
             raise ValueError(f"need two or more rows of {self._sizes['COLUMNS']} columns and a positive spacing")
         self._table = rows  # the native side keeps a pointer to it
-        self._native.horizon_set_table(self._handle, _address(rows), len(rows), ctypes.c_double(spacing))
+        self._native.horizon_set_table(self._handle, address(rows), len(rows), ctypes.c_double(spacing))
 
     def set_margins(self, table: Array, spacing: float) -> None:
         """The second table. It is not copied, so rows may be filled in later."""
@@ -142,7 +102,7 @@ class Solver:
         if not (fits and table.dtype == np.float64 and table.flags.c_contiguous and spacing > 0):
             raise ValueError(f"need two or more contiguous rows of {self._sizes['MARGINS']} floats, and a spacing")
         self._margins = table
-        self._native.horizon_set_margins(self._handle, _address(table), len(table), ctypes.c_double(spacing))
+        self._native.horizon_set_margins(self._handle, address(table), len(table), ctypes.c_double(spacing))
 
     def set_costs(self, stage: ArrayLike, terminal: ArrayLike, soft_rows: ArrayLike, slack_prices: ArrayLike) -> None:
         """`slack_prices` has the linear and the quadratic price of each soft bound, soft row and varying row."""
@@ -152,7 +112,7 @@ class Solver:
         matrices = [np.asfortranarray(m, dtype=np.float64) for m in (stage, terminal, soft_rows, slack_prices)]
         if tuple(matrix.shape for matrix in matrices) != shapes:
             raise ValueError(f"need matrices of shapes {shapes}")
-        self._native.horizon_set_costs(self._handle, *map(_address, matrices))
+        self._native.horizon_set_costs(self._handle, *map(address, matrices))
 
     def solve(self, station: float, shift: float = 0.0, fresh: bool = False) -> int:
         """One real-time iteration. Returns an index into `STATUS_NAMES`; 0 is success.

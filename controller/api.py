@@ -12,14 +12,13 @@ from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Refused
 from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts, parts_for
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.option_names import naming_arguments
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
 from controller.recording.step_record import step_record
 from controller.service.corrections import BlockingCorrector, Corrections
-from controller.service.next_vehicle import law_for
 from controller.service.orders import Orders
 from controller.service.plans import as_plan
 from controller.service.realtime import describe_machine
@@ -68,7 +67,7 @@ class Controller:
             _require(site, "site", Site, "load_site")
         folder = None if bundle is None else Path(bundle)
         try:
-            control_law = make_law(law, vehicle, 1 / rate, folder)
+            parts = make_parts(law, vehicle, 1 / rate, folder)
             if recover:  # a planner that cannot be loaded is found now, not when the vehicle needs it
                 from controller.planning.native import load_planner
 
@@ -77,11 +76,11 @@ class Controller:
             if folder is None:
                 raise
             raise InputError(f"bundle: {error}") from error
-        self._cycle = Cycle(control_law, path, driver, site=site, recover=recover)
+        self._cycle = Cycle(parts, path, driver, site=site, recover=recover)
         self._corrections = Corrections(self._cycle, BlockingCorrector(folder))
         self._steps = 0
         self._recorder = None if record is None else RecorderPipe(Path(record), None)
-        self._orders = Orders(self._cycle, control_law, self._recorder, way_back="load it again")
+        self._orders = Orders(self._cycle, self._recorder, way_back="load it again")
         if self._recorder:
             self._finish_recording = weakref.finalize(self, self._recorder.finish)
             described = header(
@@ -144,10 +143,10 @@ class Controller:
         """
         _require(vehicle, "vehicle", Vehicle, "load_vehicle")
         _require(path, "path", NominalPath, "load_path, make_path or plan_path")
-        law = law_for(vehicle, self._orders.law)
-        law.require_drivable(path)
+        parts = parts_for(vehicle, self._cycle.parts)
+        parts.law.require_drivable(path)
         try:
-            self._orders.set_vehicle(law)
+            self._orders.set_vehicle(parts)
         except Refused as refusal:
             raise InputError(f"{vehicle.name}: {refusal}") from refusal
         self.load(path)
@@ -164,7 +163,7 @@ class Controller:
         outcome = cycle.step(now, measurement)
         if self._recorder:
             requests = self._orders.requests.take()
-            record = step_record(self._steps, now, measurement, requests, cycle, outcome, self._orders.law.period)
+            record = step_record(self._steps, now, measurement, requests, cycle, outcome, cycle.period)
             self._recorder.cycle(record)
         self._steps += 1
         with naming_arguments():

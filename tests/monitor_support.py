@@ -4,10 +4,11 @@ import functools
 
 from support import make_vehicle
 
+from controller.laws.parts import load_equations
 from controller.safety.cross_checks import CrossChecks
-from controller.safety.readings import Readings
 from controller.safety.reckoning import Reckoning
 from controller.safety.uncertainty import Uncertainties
+from controller.sensing.front_end import FrontEnd
 from controller.vehicle.measurement import Measurement
 from hil_tests.emulator.plant import Plant
 
@@ -15,6 +16,11 @@ SEMI = make_vehicle((0, 8, False))
 TRAIN = make_vehicle((1.5, 4, True), (-0.5, 8, True))
 START = 100.0  # s; no clock starts at zero
 STRIDE = 0.5  # m and s between two readings
+
+
+@functools.cache
+def equations(vehicle):
+    return load_equations("monitor", vehicle)
 
 
 @functools.cache
@@ -50,10 +56,12 @@ class Watch:
 
     def __init__(self, vehicle, measurements, reckon=True):
         first, *rest = measurements
-        self.readings, self.checks = Readings(vehicle, first), CrossChecks(vehicle, first.of_tractor)
-        self.reckoning = Reckoning(vehicle, self.readings, self.checks) if reckon else None
+        self.read = FrontEnd(vehicle).read
+        self.reading = self.read(first)
+        self.checks = CrossChecks(vehicle, self.reading.pose.body)
+        self.reckoning = reckon and Reckoning(vehicle, equations(vehicle), self.checks.calibration, self.reading)
         self.uncertainties = reckon and Uncertainties(vehicle, self.reckoning, self.checks)
-        self.fault, self.taken = self.checks.check(self.readings, self.readings.values), 0
+        self.fault, self.taken = self.checks.check(self.reading, self.reading.values), 0
         self.feed(rest)
 
     def feed(self, measurements):
@@ -61,11 +69,26 @@ class Watch:
         for m in measurements:
             if self.fault:
                 break
-            self.readings.add(m)
-            self.taken += 1
+            self.reading, self.taken = self.read(m), self.taken + 1
             if self.reckoning:
-                self.uncertainties.note_flag(self.readings.degraded)
-                self.fault = self.reckoning.advance()
-            if not self.readings.degraded:
-                self.fault = self.fault or self.checks.check(self.readings, self.readings.values)
+                self.uncertainties.note_flag(self.reading.degraded)
+                self.reckoning.advance(self.reading)
+            if not self.reading.degraded:
+                self.fault = self.checks.check(self.reading, self.reading.values)
         return self
+
+    def learn(self, relation, parameter, value, deviation=None):
+        """As if the drive had shown it."""
+        set_parameter(self.checks.calibration, relation, parameter, value, deviation)
+        self.checks._check_lengths()
+        if self.reckoning:
+            self.reckoning._take_calibration()
+            self.reckoning._publish(self.reading)
+        return self
+
+
+def set_parameter(calibration, relation, parameter, value, deviation=None):
+    calibration.parameters[relation, parameter] = value
+    if deviation is not None:
+        calibration.covariance[relation, parameter, parameter] = deviation**2
+    calibration._publish()

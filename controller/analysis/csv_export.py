@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from controller.analysis.report.columns import measured_state, sensor_to_actuator
-from controller.estimation.observer import Observer
 from controller.files.output_file import replacing
 from controller.recording.reader import Recording
 from controller.vehicle.description import Vehicle
@@ -40,11 +39,11 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from _flat(f"{stem}_{key}{unit}", inner)
 
 
-def _row(cycle: dict[str, Any], recording: Recording, observer: Observer) -> dict[str, Any]:
+def _row(cycle: dict[str, Any], recording: Recording) -> dict[str, Any]:
     """The state's columns are named as in a trace of the bench. Whatever else a cycle holds follows by its own name."""
     vehicle: Vehicle = recording.vehicle
     steering = [actuator.name for actuator in vehicle.actuators]
-    row: dict[str, Any] = dict(zip(vehicle.state_names, measured_state(observer, cycle) or (), strict=False))
+    row: dict[str, Any] = dict(zip(vehicle.state_names, measured_state(recording.vehicle, cycle) or (), strict=False))
     if measured := cycle.get("measurement"):
         row["sensor_to_actuator_ms"] = sensor_to_actuator(cycle, recording)
         row |= zip(vehicle.joint_names, measured.pop("joints"), strict=True)
@@ -68,9 +67,9 @@ def export_table(recording: Recording, file: Path) -> int:
     with tempfile.TemporaryFile("w+", dir=folder) as waiting:
         for count, cycle in enumerate(recording.cycles(), 1):  # noqa: B007
             if recording.vehicle is not vehicle:
-                vehicle, observer = recording.vehicle, Observer(recording.vehicle)
+                vehicle = recording.vehicle
             start = cycle["time"] if start is None else start
-            row = {"t": round(cycle["time"] - start, 6)} | _row(cycle, recording, observer)
+            row = {"t": round(cycle["time"] - start, 6)} | _row(cycle, recording)
             names |= row
             waiting.write(json.dumps([_cell(row.get(name)) for name in names]) + "\n")
             recording.log.clear()

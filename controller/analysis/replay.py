@@ -11,8 +11,8 @@ from controller.cycle.requests import apply
 from controller.cycle.steering_control import LATE, Solve
 from controller.errors import InputError
 from controller.files.version import __version__
-from controller.laws.base import Law, Plan, SolverInput
-from controller.laws.choice import make_law
+from controller.laws.base import Plan, SolverInput
+from controller.laws.parts import Parts, make_parts
 from controller.paths.nominal import NominalPath
 from controller.recording.reader import Recording
 from controller.recording.schema import Ending
@@ -49,16 +49,17 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
     def as_recorded(solve: Solve, solver_input: SolverInput) -> Plan | None:
         return None if message.get("solve") == LATE else solve(solver_input)
 
-    def law_for(vehicle: Vehicle) -> Law:
-        return make_law(header["controller"], vehicle, recording.period, bundle)
+    def parts_of(vehicle: Vehicle) -> Parts:
+        return make_parts(header["controller"], vehicle, recording.period, bundle)
 
-    def prepared(subject: NominalPath | Site | Vehicle | None) -> NominalPath | PreparedSite | Law | None:
+    def prepared(subject: NominalPath | Site | Vehicle | None) -> NominalPath | PreparedSite | Parts | None:
         if isinstance(subject, Site):
             return prepare_site(subject)
-        return law_for(subject) if isinstance(subject, Vehicle) else subject
+        return parts_of(subject) if isinstance(subject, Vehicle) else subject
 
-    law = law_for(recording.vehicle)
-    cycle = Cycle(law, recording.path, header["driver"], as_recorded, recording.site, recording.recover)
+    cycle = Cycle(
+        parts_of(recording.vehicle), recording.path, header["driver"], as_recorded, recording.site, recording.recover
+    )
     compared = steered = recorded = 0
     difference = None
     for recorded, message in enumerate(recording.cycles(), 1):

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from acados_build.errors import BuildError
 from acados_build.native import missing_cpu_features
 from controller.laws.base import SOLVED, SolverInput
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.paths.locating import locate
 from controller.paths.prepare import load_path
 from controller.service.clock import LATEST_RELEASE, SOLVE_DEADLINE, message_period
@@ -66,7 +66,7 @@ def _cpu() -> Finding:
 
 def _solver(vehicle: Vehicle, controller: str, period: float, bundle: Path | None) -> Finding:
     try:
-        law = make_law(controller, vehicle, period, bundle)
+        law = make_parts(controller, vehicle, period, bundle).law
     except BuildError as error:
         return Finding(
             "solver", FAIL, str(error), "run 'drawbar build --vehicle V --out DIR' where there is a compiler"

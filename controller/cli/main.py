@@ -93,11 +93,11 @@ def run(adapt: Any, /, supervised: bool, **options: Any) -> None:
 @click.option("--out", type=shared.FILE, help="Write a relocatable bundle to this folder.")
 def build(vehicle: str, out: Path | None) -> None:
     """Generate and compile the solvers for a vehicle's layout, and the planner."""
-    from controller.laws.solvers import build_solvers
+    from controller.laws.parts import build_parts
     from controller.planning.native import build_planner
     from controller.vehicle.vehicle_file import load_vehicle
 
-    for folder in build_solvers(load_vehicle(vehicle), out):
+    for folder in build_parts(load_vehicle(vehicle), out):
         click.echo(folder)
     build_planner(out)
 

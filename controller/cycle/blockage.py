@@ -77,7 +77,7 @@ class BlockageScan:
         rows = np.minimum(self._row + STRIDE * np.arange(SAMPLES), len(leg.table) - 1)
         x, y, headings = np.array(self._chain.poses(leg.table[rows].T, np)).transpose(1, 2, 0)
         poses = Poses(x + 1j * y, np.exp(1j * headings))
-        finder.is_clear(poses, self._kept)
+        finder.seek(poses, self._kept)
         gaps, face = finder.gaps(poses)
         if not len(self._least):
             self._least = np.clip(gaps[0] / 2, ROUNDING, self._kept)
@@ -101,13 +101,3 @@ class BlockageScan:
         least = np.where(np.logical_or.accumulate(face >= 0), 0.0, self._least_face)
         self._least_face = float(least[-1])
         return least
-
-
-def first_blockage(
-    vehicle: Vehicle, path: NominalPath, site: PreparedSite, from_station: float = 0.0
-) -> Blockage | None:
-    """The whole scan at once, for use outside the loop."""
-    scan = BlockageScan(vehicle, path, site, from_station)
-    while not scan.done:
-        scan.search()
-    return scan.found

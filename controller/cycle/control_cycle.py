@@ -5,6 +5,7 @@ The service, the simulation and replay all run this. `perf_counter` only times t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from time import perf_counter, thread_time
 from typing import NamedTuple
 
@@ -14,9 +15,7 @@ from controller.cycle.recovery import LONGEST_WAIT, Recovery
 from controller.cycle.route import Journey, Spot
 from controller.cycle.steering_control import Runner, run_inline
 from controller.errors import InputError
-from controller.estimation.observer import Observer
-from controller.laws.base import Law
-from controller.odometry.odometer import Odometer
+from controller.laws.parts import Parts
 from controller.paths.locating import NotOnPath
 from controller.paths.nominal import NO_PATH, NominalPath
 from controller.paths.option_names import option
@@ -27,15 +26,17 @@ from controller.safety.monitor import Monitor
 from controller.safety.pose_doubt import PoseDoubt
 from controller.safety.reasons import Fault, Reason
 from controller.safety.room import Permit
-from controller.safety.sensor_checks import SensorChecks
-from controller.safety.stop_timer import StopTimer
+from controller.safety.sensor_checks import UNHEARD, SensorChecks
+from controller.safety.stopping import StopTimer
 from controller.safety.supervisor import State, Supervisor
 from controller.safety.uncertainty import Deviation
+from controller.sensing.front_end import FrontEnd
+from controller.sensing.observations import Innovation, Reading
+from controller.sensing.odometer import Odometer
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
-from controller.vehicle.clamp import clamp
-from controller.vehicle.measurement import Measurement
-from firmware_bridge.messages import Command, Flag, Mode
+from controller.vehicle.measurement import Measurement, state_as_read
+from firmware_bridge.messages import Command, Mode
 
 
 class Refused(Exception):
@@ -69,12 +70,13 @@ class Outcome(NamedTuple):
     solve: str = ""  # a solver status, or "late"; empty if there was no solve
     iterations: int = 0
     cpu: StepCpu = StepCpu()
+    innovations: Sequence[Innovation] = ()
 
 
 class Cycle:
     def __init__(
         self,
-        law: Law,
+        parts: Parts,
         path: NominalPath,
         driver: bool = False,
         runner: Runner = run_inline,
@@ -82,22 +84,24 @@ class Cycle:
         recover: bool = False,
     ) -> None:
         if path.legs:
-            law.require_drivable(path)
+            parts.law.require_drivable(path)
         self.supervisor = Supervisor()
         self.recovery = Recovery(recover)
         self._runner, self._moving_mode = runner, Mode.MANUAL if driver else Mode.DRIVE
         self._site = prepare_site(site) if site else None
         self._link_fault: Fault | None = None
         self.heard = False  # whether any measurement has come, good or bad
-        self._fit_to(law, path)
+        self._fit_to(parts, path)
 
-    def _fit_to(self, law: Law, path: NominalPath, doubt: PoseDoubt | None = None) -> None:
+    def _fit_to(self, parts: Parts, path: NominalPath, doubt: PoseDoubt | None = None) -> None:
         """Builds all that depends on the vehicle."""
-        self.vehicle, self._law, self._period = law.vehicle, law, law.period
+        law, self.parts, self.period = parts.law, parts, parts.law.period
+        self.vehicle, self._law, self._front_end = law.vehicle, law, FrontEnd(law.vehicle)
         self.sensors = SensorChecks(law.vehicle)
         self.odometer = Odometer(law.vehicle, law.period)
-        self.monitor = Monitor(law.vehicle, law.period, doubt)
-        self.follower = Follower(law, self.odometer, self._runner, self.monitor.tail_deviation)
+        self.monitor = Monitor(law.vehicle, parts.monitor, law.period, doubt)
+        self.follower = Follower(parts, self.odometer, self._runner, self.monitor.tail_deviation)
+        self.estimator = self.follower.estimator
         self.route = Journey(law.vehicle, path)
         self.gate = Gate(law.vehicle, law.period)
         self._stop_timer = StopTimer(law.vehicle, self.monitor.stopping)
@@ -108,10 +112,6 @@ class Cycle:
     @property
     def site(self) -> Site | None:
         return self._site.site if self._site else None
-
-    @property
-    def observer(self) -> Observer:
-        return self.follower.observer
 
     @property
     def path(self) -> NominalPath:
@@ -135,14 +135,16 @@ class Cycle:
         started, started_cpu = perf_counter(), thread_time()
 
         # Check.
-        completed = self.odometer.complete(now, measurement)
-        believed = self.odometer.update(self.sensors.check(now, completed))
-        fault = link_fault or self.sensors.fault
+        message = self.odometer.complete(now, self.sensors.screen(now, measurement))
+        reading = self._front_end.read(message) if message else None
+        believed = self.sensors.check(now, reading)
+        self.odometer.update(believed)
+        fault, doubt = link_fault or self.sensors.fault, self.monitor.doubt
         self._link_fault, self.heard = link_fault, self.heard or measurement is not None
-        if self.sensors.in_range:
-            self.monitor.doubt.watch(self.sensors.in_range, self.supervisor.active)
+        if reading and (doubt.stands or not (believed and self.supervisor.active)):
+            doubt.watch(reading, self.supervisor.active)
         if self.sensors.fault and self.sensors.fault.reason is Reason.POSE_JUMP:
-            self.monitor.doubt.report()
+            doubt.report()
         if believed:
             self.monitor.observe(believed)
         if self.scan:
@@ -153,10 +155,11 @@ class Cycle:
 
         # Estimate and locate.
         ending = believed is not None and self.odometer.at_rest and self.supervisor.destination is State.ARRIVED
+        innovations = self.sensors.rejected
         if believed:
-            self.route.follow(self.observer.update(believed))
+            self.route.follow(self.estimator.update(believed))
             mismatch = self.monitor.check(progress, tracking=before is State.TRACKING, conclude=ending)
-            fault = fault or mismatch
+            fault, innovations = fault or mismatch, [*self.estimator.innovations, *self.monitor.innovations]
         located, located_cpu = perf_counter(), thread_time()
 
         # Solve.
@@ -165,22 +168,23 @@ class Cycle:
         steered, steered_cpu = perf_counter(), thread_time()
 
         # Supervise.
-        approach = self.follower.approach(progress, now - latest.time)
-        aligned = aligning and believed is not None and self.follower.aligned(believed)
-        at_end = self.follower.at_end(approach) or self.monitor.at_face(progress, self.odometer.speed)
-        wanted, permit = self.follower.speed(progress, self.gate.last, approach), Permit(0.0)
+        speeds, age = self.follower.speeds, now - latest.time
+        approach = speeds.approach(progress, self.odometer, age, self.estimator.grade)
+        aligned = aligning and believed is not None and self.follower.steering.aligned(believed.message.steering)
+        at_end = speeds.at_end(approach) or self.monitor.at_face(progress, self.odometer.speed)
+        wanted, permit = speeds.request(self.follower.cruise, self.gate.last.speed, approach), Permit(0.0)
         if before is State.TRACKING and self.monitor.motion.held_up and not at_end:
             permit, at_end = self._held_up(progress)
         if aligned or (before is State.TRACKING and not (at_end or permit.fault)):
-            permit, at_end = self._permit(progress, wanted, now - latest.time, at_end)
-        never_stops = self._stop_timer.check(now, before is State.STOPPING, latest)
+            permit, at_end = self._permit(progress, wanted, age, at_end)
+        never_stops = self._stop_timer.check(now, before is State.STOPPING, latest.message)
         missed = self._missed_goal() if ending else arrival.overrun(self.vehicle, progress)
         self._report(fault, permit.fault, self._blocked_by_new_site(), self.follower.fault, missed, never_stops)
         self._advance(now, progress, believed, aligned, at_end, gives_up=never_stops is not None)
 
         # Gate.
         mode = self._moving_mode if self.supervisor.state is State.TRACKING and permit.speed else Mode.BRAKE
-        speed = clamp(wanted, -permit.speed, permit.speed)
+        speed = progress.leg.direction * min(wanted, permit.speed)
         command = self.gate.admit(mode, speed, self.follower.steering.demand)
         self._note_command(now, command, self.odometer.stalled)
 
@@ -199,6 +203,7 @@ class Cycle:
                 gate=perf_counter() - steered,
             ),
             cpu=StepCpu(located_cpu - started_cpu, steered_cpu - located_cpu, thread_time() - steered_cpu),
+            innovations=innovations,
         )
 
     def _held_up(self, progress: Progress) -> tuple[Permit, bool]:
@@ -209,8 +214,8 @@ class Cycle:
         return Permit(0.0, self._held_back), False
 
     def _permit(self, progress: Progress, wanted: float, age: float, at_end: bool) -> tuple[Permit, bool]:
-        """With whether the leg ends here: a stop for lack of room is no fault if it is as good as the planned one."""
-        speed = self.monitor.stopping.next_speed(self.odometer.speed, abs(self.gate.last.speed), abs(wanted))
+        """Returns the permit, and whether the leg ends here. A stop for lack of room may be as good as the planned."""
+        speed = self.monitor.stopping.next_speed(self.odometer.speed, abs(self.gate.last.speed), wanted)
         permit = self.monitor.permit(progress, speed, unseen=self.odometer.speed * age)
         lacks_room = permit.fault and permit.fault.reason in (Reason.OBSTACLE, Reason.POSE_DEGRADED)
         if lacks_room and self.monitor.ends_leg(progress, self.odometer.speed):
@@ -248,7 +253,7 @@ class Cycle:
                 supervisor.report(Fault(reason, detail))
 
     def _advance(
-        self, now: float, progress: Progress, believed: Measurement | None, aligned: bool, at_end: bool, gives_up: bool
+        self, now: float, progress: Progress, believed: Reading | None, aligned: bool, at_end: bool, gives_up: bool
     ) -> None:
         supervisor, before = self.supervisor, self.supervisor.state
         if self.recovery.overdue(now, planning=before is State.PLANNING):
@@ -261,12 +266,12 @@ class Cycle:
             progress.next_leg(self.route.state)
             self.follower.begin_leg(self.gate.last)
 
-    def _rest(self, now: float, believed: Measurement | None, started: float, started_cpu: float) -> Outcome:
+    def _rest(self, now: float, believed: Reading | None, started: float, started_cpu: float) -> Outcome:
         if believed and self.supervisor.state is State.ARRIVED and self.monitor.has_left(self.path):
             self.supervisor.withdraw_arrival()
             self.route.finish()
         self.sensors.forget()
-        command = self.gate.hold(self.sensors.latest.steering if self.sensors.latest else ())
+        command = self.gate.hold(self.sensors.latest.message.steering if self.sensors.latest else ())
         self._note_command(now, command, stalled=True)
         seconds, cpu = StepTimes(gate=perf_counter() - started), StepCpu(gate=thread_time() - started_cpu)
         return Outcome(command, self.supervisor.state, self.supervisor.reason, seconds, cpu=cpu)
@@ -274,15 +279,15 @@ class Cycle:
     def _note_command(self, now: float, command: Command, stalled: bool) -> None:
         self.odometer.commanded(command)
         self.monitor.motion.commanded(command, stalled)
-        self.follower.commanded(now, command)
+        self.estimator.commanded(now, command.steering)
 
     def hindrance(self) -> Fault | None:
         """Why the vehicle is not fit to start, as of the last step."""
         if fault := self._link_fault or self.sensors.fault:
             return fault
         if self.sensors.latest is None:
-            return Fault(Reason.STALE, "nothing has been heard from the ECU")
-        if self.sensors.latest.flags & Flag.POSE_DEGRADED:
+            return UNHEARD
+        if self.sensors.latest.degraded:
             return Fault(Reason.POSE_DEGRADED, "the ECU marks its pose as degraded")
         return None if self.odometer.standing else self._not_standing()
 
@@ -297,13 +302,13 @@ class Cycle:
         if hindrance := self.hindrance():
             raise Refused(hindrance.detail)
         assert self.sensors.latest
-        return self.for_planning(self.observer.raw_state(self.sensors.latest))
+        return self.for_planning(state_as_read(self.vehicle, self.sensors.latest.message))
 
     def for_planning(self, state: list[float]) -> list[float]:
         """The pose and joint angles, and the steering too if a plan must begin with the wheels as they are."""
         if self.vehicle.limits.steer_at_rest or not self.sensors.latest:
             return state
-        return [*state, *self.observer.from_wire(self.sensors.latest.steering)]
+        return [*state, *self.estimator.from_wire(self.sensors.latest.message.steering)]
 
     def arm(self, near: float | None = None, accept_pose: bool = False) -> None:
         """Finds the vehicle on the path and starts. `near` is a station that settles where it is.
@@ -327,7 +332,7 @@ class Cycle:
         self.supervisor.arm()
         self.route.start(progress, state)
         self.recovery.armed()
-        self.observer.restart(misled=doubt.stands or doubt.came_back)
+        self.estimator.restart(misled=doubt.stands or doubt.came_back)
         self.follower.begin_leg(self.gate.last)
         self.monitor.restart(accept_pose)
         self._held_back = None
@@ -360,35 +365,26 @@ class Cycle:
         if site and not site.site.is_open_ground:
             self.vehicle.require_outline()
         self._site, self._site_is_newer = site, True
-        self.follower.set_site(site)
+        self.follower.site = site
         self.monitor.set_site(site)
         self._scan_path()
 
     def _scan_path(self) -> None:
         progress = self.progress
-        self.scan: BlockageScan | None = None
-        if self._site and progress:
-            self.scan = BlockageScan(self.vehicle, progress.path, self._site, progress.station, progress.first_station)
-        elif self._site:
-            self.scan = BlockageScan(self.vehicle, self.path, self._site)
+        ahead = (progress.path, progress.station, progress.first_station) if progress else (self.path, 0.0, 0.0)
+        self.scan = BlockageScan(self.vehicle, ahead[0], self._site, *ahead[1:]) if self._site else None
 
-    def set_vehicle(self, law: Law) -> None:
-        """Takes the vehicle that `law` was made for, and unloads the path. It can be armed after the next step."""
-        old, new = self.vehicle, law.vehicle
+    def set_vehicle(self, parts: Parts) -> None:
+        """Takes the vehicle that the parts were made for, and unloads the path. It can be armed after the next step."""
         if self.supervisor.active:
             raise Refused(f"the vehicle is {self.supervisor.state.value}; stop it before changing it")
         if not self.odometer.standing:
             raise Refused(self._not_standing().detail)
-        if new.state_names != old.state_names:
-            raise Refused(
-                f"'{new.name}' has another layout than '{old.name}': "
-                f"{', '.join(new.state_names)} against {', '.join(old.state_names)}"
-            )
         if self.site and not self.site.is_open_ground:
-            new.require_outline()
+            parts.vehicle.require_outline()
         last = self.gate.last
         self.supervisor.withdraw_arrival()
-        self._fit_to(law, NO_PATH, self.monitor.doubt)
+        self._fit_to(parts, NO_PATH, self.monitor.doubt)
         self.gate.hold(last.steering)
 
     def correct(self, detour: NominalPath, rejoins: Spot) -> None:

@@ -6,14 +6,14 @@ from typing import Any
 
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.route import Spot
-from controller.laws.base import Law
+from controller.laws.parts import Parts
 from controller.paths.nominal import NominalPath
 from controller.safety.reasons import Fault, Reason
 from controller.site.edges import PreparedSite
 
 
-def apply(cycle: Cycle, request: dict[str, Any], subject: NominalPath | PreparedSite | Law | None = None) -> None:
-    """`subject` is the path to load or correct by, the next site, or the next vehicle's law. May raise `Refused`."""
+def apply(cycle: Cycle, request: dict[str, Any], subject: NominalPath | PreparedSite | Parts | None = None) -> None:
+    """`subject` is the path to load or correct by, the next site, or the next vehicle's parts. May raise `Refused`."""
     action = request["do"]
     if action == "arm":
         cycle.arm(request.get("near"), bool(request.get("accept_pose")))
@@ -25,7 +25,7 @@ def apply(cycle: Cycle, request: dict[str, Any], subject: NominalPath | Prepared
         cycle.supervisor.give_up(request["reason"])
     elif action == "site" and isinstance(subject, PreparedSite | None):
         cycle.set_site(subject)
-    elif action == "vehicle" and isinstance(subject, Law):
+    elif action == "vehicle" and isinstance(subject, Parts):
         cycle.set_vehicle(subject)
     elif action == "correct" and isinstance(subject, NominalPath):
         cycle.correct(subject, Spot(request["leg"], request["near"]))

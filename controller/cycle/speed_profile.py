@@ -6,8 +6,8 @@ import math
 from typing import NamedTuple
 
 from controller.laws.base import Plan
-from controller.odometry.odometer import Odometer
 from controller.paths.progress import Progress
+from controller.sensing.odometer import Odometer
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import GRAVITY, Vehicle
 
@@ -36,7 +36,7 @@ class Approach(NamedTuple):
 class SpeedProfile:
     def __init__(self, vehicle: Vehicle, period: float, cautious: bool) -> None:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
-        self._docking_length = vehicle.trailers[-1].length
+        self._docking_length = vehicle.last.length
         self._backing_in_length = vehicle.length + self._docking_length
         self._crawl = max(CRAWL * vehicle.scale, 1.5 * vehicle.sensors.speed_floor)
         self._unsure = self._learning = False

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import NamedTuple
 
-from controller.estimation.observer import Observer
+from controller.estimation.estimator import Estimator
 from controller.laws.base import SOLVED, Law, Plan, SolverInput
 from controller.safety.reasons import Fault, Reason
 from controller.site.room import Room
@@ -37,8 +37,8 @@ def run_inline(solve: Solve, solver_input: SolverInput) -> Plan:
 class SteeringControl:
     """`demand` is the steering to ask of the gate, in the sensors' terms."""
 
-    def __init__(self, law: Law, observer: Observer, runner: Runner) -> None:
-        self._law, self._observer, self._runner, self._vehicle = law, observer, runner, law.vehicle
+    def __init__(self, law: Law, estimator: Estimator, runner: Runner) -> None:
+        self._law, self._estimator, self._runner, self._vehicle = law, estimator, runner, law.vehicle
         # Lock to lock with half as much to spare, then five time constants to settle.
         slowest = max(3 * a.limit / a.rate + 5 * (a.delay + a.lag) for a in law.vehicle.actuators)
         self._aligning_time_limit = ALIGNING_ALLOWANCE + slowest
@@ -78,7 +78,7 @@ class SteeringControl:
 
     def follow_old_plan(self) -> None:
         if self.plan:
-            self.demand = self._observer.to_wire(self.plan.steering_after(self.driven))
+            self.demand = self._estimator.to_wire(self.plan.steering_after(self.driven))
 
     def solve(self, solver_input: SolverInput, at_rest: bool) -> SolveReport:
         """Updates `demand` and `fault`."""
@@ -107,7 +107,7 @@ class SteeringControl:
 
     def _adopt(self, plan: Plan, room: Room | None, at_rest: bool) -> None:
         self.plan = plan
-        self.demand = self._observer.to_wire(plan.steering)
+        self.demand = self._estimator.to_wire(plan.steering)
         self.driven = 0.0
         self._needs_reset = False
         self._failures = 0
@@ -132,7 +132,7 @@ class SteeringControl:
         worst = plan.statistics.worst_violation
         if room is None or worst <= plan.statistics.first_violation + self._vehicle.noise.position:
             return None
-        if worst <= room.margin + room.site.site.clearance / 2 + self._observer.uncertainty().across:
+        if worst <= room.margin + room.site.site.clearance / 2 + self._estimator.uncertainty.across:
             return None
         return Fault(
             Reason.CORRIDOR_PREDICTED, f"the best plan takes a body {worst:.2f} m out of the room round the path"

@@ -4,10 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from acados_build.solver import Array
-
 MEMORY = 6.0  # s over which the corrections of the position are summed
 DEVIATIONS = 3.0  # of the position's noise; a larger sum is a floating fix
 LONGEST_FLOAT = 20.0  # s; a drift that goes on is a bias or a slope after all, and is then learnt
@@ -21,23 +17,23 @@ class FloatingFix:
 
     def __init__(self, learning_distance: float) -> None:
         self._still_to_learn = learning_distance
-        self._pull = np.zeros(2)  # the fading sum of the corrections
+        self._pull = 0j  # the fading sum of the corrections
         self._agreed_at = -math.inf
 
     def drive(self, seconds: float, distance: float) -> None:
         self._still_to_learn -= abs(distance)
         self._pull *= math.exp(-seconds / MEMORY)
 
-    def miss(self, time: float, innovation: Array, noise_variance: float) -> Array | None:
-        """How far a floating fix has lately moved from dead reckoning; None for a sound one."""
+    def miss(self, time: float, innovation: complex, noise_variance: float) -> complex:
+        """How far a floating fix has lately moved from dead reckoning; 0 for a sound one."""
         miss = self._pull + innovation
-        if miss @ miss <= DEVIATIONS**2 * noise_variance:
+        if abs(miss) ** 2 <= DEVIATIONS**2 * noise_variance:
             self._agreed_at = time
-            return None
-        is_step = innovation @ innovation > DEVIATIONS**2 * noise_variance
-        return miss if is_step or time - self._agreed_at < LONGEST_FLOAT else None
+            return 0j
+        is_step = abs(innovation) ** 2 > DEVIATIONS**2 * noise_variance
+        return miss if is_step or time - self._agreed_at < LONGEST_FLOAT else 0j
 
-    def corrected(self, correction: Array) -> None:
+    def corrected(self, correction: complex) -> None:
         """Notes by how much the filter has moved the position that it expects to read."""
         if self._still_to_learn <= 0:
             self._pull += correction

@@ -12,7 +12,6 @@ import numpy as np
 
 from acados_build.solver import STATUS_NAMES, Array, Library, Solver, Statistics, Tuning
 from controller.errors import InputError
-from controller.estimation.observer import Observer
 from controller.laws.costs import SLACK_PRICE, soft_limits
 from controller.laws.layout import EFFORT, FOLD, LATERAL, STEERING, TRAVEL
 from controller.laws.solvers import layout_of, settings
@@ -98,9 +97,6 @@ class Law(ABC):
     @abstractmethod
     def plan(self, solver_input: SolverInput) -> Plan: ...
 
-    def observer(self) -> Observer:
-        return Observer(self.vehicle)
-
     def require_drivable(self, path: NominalPath) -> None:
         path.require_fit(self.vehicle)
         for leg in path.legs:
@@ -129,11 +125,11 @@ class Law(ABC):
         self.solver.settings[self._setting["speed"]] = solver_input.speed
         self.solver.settings[self._setting["standing"]] = solver_input.standing
 
-    def _result(self, status: int, steering: Array) -> Plan:
+    def _result(self, status: int, steering: list[float]) -> Plan:
         worst = self.solver.peaks.tolist()
         return Plan(
             status=STATUS_NAMES[status],
-            steering=steering.tolist(),
+            steering=steering,
             stages=self.solver.outputs.copy(),
             peaks=Peaks(fold=worst[FOLD], lateral=worst[LATERAL], effort=worst[EFFORT]),
             statistics=self.solver.statistics,

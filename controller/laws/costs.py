@@ -35,7 +35,7 @@ def error_cost(vehicle: Vehicle) -> Array:
 
 def goal_cost(vehicle: Vehicle) -> Array:
     """In m²: the tail's distance from its place, and how crooked the last trailer and those ahead of it stand."""
-    last, (lateral, heading) = vehicle.trailers[-1], segment_errors(vehicle)
+    last, (lateral, heading) = vehicle.last, segment_errors(vehicle)
     tail, swing = lateral[0] - last.body.rear * heading[0], vehicle.length * heading
     crooked_ahead = swing[1:].T @ swing[1:] / len(vehicle.trailers)
     return np.outer(tail, tail) + CROOKED_LAST * np.outer(swing[0], swing[0]) + CROOKED_AHEAD * crooked_ahead

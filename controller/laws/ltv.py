@@ -33,7 +33,7 @@ class LinearMpc(Law):
     def plan(self, solver_input: SolverInput) -> Plan:
         self.load(solver_input)
         status = self.solver.solve(solver_input.projection.station, shift=solver_input.driven / self.step, fresh=True)
-        return self._result(status, self.solver.outputs[0, STEERING:])
+        return self._result(status, self.solver.outputs[0, STEERING:].tolist())
 
 
 class LinearQuadratic(LinearMpc):

@@ -44,5 +44,4 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
         stride=s.set.step,
         travel=travel,
         deviation=deviation,
-        helpers=[],
     )

@@ -9,8 +9,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from acados_build.solver import Array, Library, Tuning
-from controller.estimation.kalman_observer import KalmanObserver
-from controller.estimation.observer import Observer
 from controller.laws.base import Law, LegEnding, Plan, SolverInput
 from controller.laws.costs import error_cost, goal_cost, riccati, steering_cost
 from controller.laws.gain_schedule import GAINS, GainSchedule
@@ -49,9 +47,6 @@ class NonlinearMpc(Law):
         at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
         self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) ** 2 * at_goal) for gain in GAINS]
         self._use_room(None)
-
-    def observer(self) -> Observer:
-        return KalmanObserver(self.vehicle, self.library)
 
     def _state_cost(self, on_error: Array) -> Array:
         r = steering_cost(self.vehicle)
@@ -116,17 +111,17 @@ class NonlinearMpc(Law):
             self._schedule.adapt(plan.peaks, solver_input.speed)
         return plan
 
-    def _command(self, solver_input: SolverInput) -> Array:
+    def _command(self, solver_input: SolverInput) -> list[float]:
         """The plan's steering one period on.
 
         The plan is for a speed that the vehicle may not have reached. Its feedback may as well act that soon, but the
         path's own steering belongs to a place, and would cut the corner if it came early.
         """
-        start, end = self.solver.outputs[:2, STEERING:]
+        start, end = self.solver.outputs[:2, STEERING:].tolist()
         if solver_input.standing:
-            return np.asarray(end)
+            return list(end)
         projection, columns = solver_input.projection, self.vehicle.steering_columns
         next_row = solver_input.leg.row(projection.station + self.step * projection.point.advance)
-        of_path = np.subtract(next_row[columns], projection.point.angles[self.layout.joints :])
         planned, driven = (min(way / self.step, 1.0) for way in (self.period * solver_input.speed, solver_input.driven))
-        return np.asarray(start + planned * (end - start - of_path) + min(driven, planned) * of_path)
+        inputs = zip(start, end, projection.point.angles[self.layout.joints :], next_row[columns], strict=True)
+        return [a + planned * (b - a) - max(planned - driven, 0.0) * (there - here) for a, b, here, there in inputs]

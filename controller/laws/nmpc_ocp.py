@@ -12,7 +12,6 @@ import casadi as ca
 
 from acados_build.description import OcpDescription
 from acados_build.symbols import named_symbols
-from controller.estimation import observer_model
 from controller.laws.layout import Layout
 from controller.laws.room_rows import room_rows
 from controller.laws.symbolic import Symbols, error_rates
@@ -64,6 +63,5 @@ def describe(steered: list[bool], soft_rows: int) -> OcpDescription:
         stride=travel * ca.fmin(ca.fmax(progress, 0), FASTEST_PROGRESS),
         travel=travel,
         deviation=command,
-        helpers=observer_model.functions(steered),
         varying_rows=room_rows(s),
     )

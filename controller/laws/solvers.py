@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acados_build.bundle import open_bundle, write_bundle
+from acados_build.bundle import open_bundle
 from acados_build.cache import cached_solver
 from acados_build.description import Recipe
 from acados_build.solver import Array, Library
@@ -36,14 +36,6 @@ def load_solver(kind: str, vehicle: Vehicle, bundle: Path | None = None) -> Libr
     return Library(cached_solver(recipe(kind, vehicle)))
 
 
-def build_solvers(vehicle: Vehicle, bundle: Path | None) -> list[Path]:
-    recipes = {kind: recipe(kind, vehicle) for kind in KINDS}
-    if bundle:
-        write_bundle(bundle, recipes, __version__)
-        return [bundle]
-    return [cached_solver(each) for each in recipes.values()]
-
-
 def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Array:
     trailers, actuators, soft = vehicle.trailers, vehicle.actuators, soft_limits(vehicle)
     values: dict[str, ArrayLike] = {
@@ -52,12 +44,9 @@ def settings(vehicle: Vehicle, period: float, step: float, direction: int) -> Ar
         "direction": direction,
         "period": period,
         "step": step,
-        "hitch_offsets": [trailer.hitch_offset for trailer in trailers],
-        "lengths": [trailer.length for trailer in trailers],
+        **vehicle.geometry,
         "joint_limits": [trailer.max_joint_angle for trailer in trailers],
         "limits": [actuator.limit for actuator in actuators],
-        "rates": [actuator.rate for actuator in actuators],
-        "lags": [actuator.lag for actuator in actuators],
         "room_points": room_points(vehicle).ravel(),
         "crab": np.zeros(1 + len(trailers)),
         "row_limits": soft.limits,

@@ -90,7 +90,6 @@ class Symbols:
         stride: Value,
         travel: Value,
         deviation: Value,
-        helpers: list[Function],
         varying_rows: Function | None = None,
     ) -> OcpDescription:
         """The state starts with the error and the steering deviation that the limits bound.
@@ -127,6 +126,6 @@ class Symbols:
             bounded=list(range(FIRST_JOINT_ERROR, layout.errors + layout.inputs)),
             soft=list(range(FIRST_JOINT_ERROR, layout.errors)),
             soft_rows=layout.soft_rows,
-            helpers=[ca.Function("straight_model", [self.settings], slopes, ["settings"], ["a", "b"]), *helpers],
+            helpers=[ca.Function("straight_model", [self.settings], slopes, ["settings"], ["a", "b"])],
             varying_rows=varying_rows,
         )

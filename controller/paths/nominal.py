@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -133,7 +134,7 @@ class Leg:
     speed_limit: Array | None = None  # as its file gave it, at each row; the table's speed already obeys it
     made_for: MadeFor | None = None  # unknown in a recording from before 0.3
 
-    @property
+    @cached_property
     def length(self) -> float:
         return self.spacing * (len(self.table) - 1)
 
@@ -144,23 +145,14 @@ class Leg:
     def row(self, station: float) -> list[float]:
         """Interpolated; the first or the last row beyond the ends."""
         position = clamp(station / self.spacing, 0.0, len(self.table) - 1)
-        index = int(position)
-        before = self.table[index]
-        after = self.table[min(index + 1, len(self.table) - 1)]
-        return list((before + (position - index) * (after - before)).tolist())
+        rows = self.table[int(position) : int(position) + 2].tolist()
+        share = position - int(position)
+        return [before + share * (after - before) for before, after in zip(rows[0], rows[-1], strict=True)]
 
     def point(self, station: float) -> PathPoint:
         row = self.row(station)
-        return PathPoint(
-            x=row[X],
-            y=row[Y],
-            heading=row[HEADING],
-            angles=row[FIRST_JOINT:-EXTRA_COLUMNS],
-            last_wheel_angle=row[self.last_wheel_column] if self.last_wheel_column else 0.0,
-            track_curvature=row[TRACK_CURVATURE],
-            advance=row[ADVANCE],
-            speed=row[SPEED],
-        )
+        wheels = row[self.last_wheel_column] if self.last_wheel_column else 0.0
+        return PathPoint(row[X], row[Y], row[HEADING], row[FIRST_JOINT:-EXTRA_COLUMNS], wheels, *row[-EXTRA_COLUMNS:])
 
     def project(self, state: list[float], guess: float) -> Projection:
         """Slides from `guess` to the nearest point, so that a crossing elsewhere is never picked."""

@@ -48,7 +48,7 @@ class Miss(NamedTuple):
     @classmethod
     def of(cls, vehicle: Vehicle, path: NominalPath, pose: Sequence[float], bound: Deviation) -> Miss:
         """The worst for a last axle whose pose may be wrong by `bound`."""
-        leg, body = path.legs[-1], vehicle.trailers[-1].body
+        leg, body = path.legs[-1], vehicle.last.body
         end = leg.point(leg.length)
         turned = wrap(pose[HEADING] - end.heading)
         shift = complex(pose[X] - end.x, pose[Y] - end.y) * cmath.rect(1.0, -end.heading)

@@ -1,6 +1,6 @@
 """Learns the constant errors in each relation, by recursive least squares. No relation knows of another.
 
-The sum of a relation's imbalances is a level that its parameters move, read with the sensors' noise:
+The sum of a relation's residuals is a level that its parameters move, read with the sensors' noise:
 
     level' = level + features · parameters + what the slack bounds
     sum    = level + noise
@@ -8,13 +8,11 @@ The sum of a relation's imbalances is a level that its parameters move, read wit
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from controller.paths.nominal import Array, Mask
-from controller.safety.relations import PARAMETERS, SLACK_LENGTH
-from controller.vehicle.clamp import clamp
+from controller.safety.relations import ACROSS, OFFSET, PARAMETERS, SLACK_LENGTH, TURN
+from controller.vehicle.description import ENCODER_NOISE
 
 MEMORY = 20_000.0  # m in which a parameter may change by as much as its prior, for a full-size vehicle
 SIGNIFICANT = 2.0  # standard deviations
@@ -27,6 +25,7 @@ class Calibration:
         self._scale, self._prior = scale, np.array([np.diag([0.0, *row]) ** 2 for row in priors])
         # The level comes first, counted from the present sum.
         self._estimate, self._covariance = np.zeros((len(priors), 1 + PARAMETERS)), self._prior.copy()
+        self._transition = np.tile(np.eye(1 + PARAMETERS), (len(priors), 1, 1))
         self._unanchored = np.ones(len(priors), dtype=bool)
         self._publish()
 
@@ -42,26 +41,24 @@ class Calibration:
         """The sums start afresh."""
         self._unanchored[:] = True
 
-    def doubt_again(self) -> None:
-        """It may be another trailer now."""
+    def reset_covariance(self) -> None:
         self._covariance = self._prior.copy()
         self._publish()
 
-    def learn(
-        self, imbalances: Array, features: Array, slack: Array, variances: Array, way: float, sound: Mask
-    ) -> None:
+    def learn(self, residuals: Array, features: Array, slack: Array, variances: Array, way: float, sound: Mask) -> None:
         """One stretch. A relation that is not `sound` learns nothing from it, so that a fault is not learnt away."""
         estimate, covariance = self._estimate, self._covariance
-        transition = np.tile(np.eye(1 + PARAMETERS), (len(estimate), 1, 1))
+        transition = self._transition
         transition[:, 0, 1:] = features
-        estimate[:, 0] += (features * self.parameters).sum(axis=1) - imbalances
+        estimate[:, 0] += (features * self.parameters).sum(axis=1) - residuals
         covariance = transition @ covariance @ transition.transpose(0, 2, 1)
         covariance += self._prior * way / (MEMORY * self._scale)
         covariance[:, 0, 0] += slack**2 * SLACK_LENGTH * self._scale / max(way, 1e-3)
 
         afresh = self._unanchored | ~sound
-        estimate[afresh, 0] = covariance[afresh, 0, :] = covariance[afresh, :, 0] = 0.0
-        covariance[afresh, 0, 0] = variances[afresh]
+        for i in afresh.nonzero()[0]:
+            estimate[i, 0] = covariance[i, 0, :] = covariance[i, :, 0] = 0.0
+            covariance[i, 0, 0] = variances[i]
         gain = covariance[:, 0] / (covariance[:, 0, :1] + variances[:, None])
         self._estimate = estimate - gain * estimate[:, :1]
         self._covariance = covariance - gain[:, :, None] * covariance[:, None, 0]
@@ -69,15 +66,25 @@ class Calibration:
         self._publish()
 
     def _publish(self) -> None:
-        """As lists, which are quicker to read in every cycle."""
-        self.values: list[list[float]] = self.parameters.tolist()
-        self.deviations: list[list[float]] = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2)).tolist()
+        """`proved` is zero while noise could have made a parameter, and all of it once it is twice as large as that."""
+        values, deviations = self.parameters, np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
+        sizes = np.abs(values)
+        self.proved: Array = np.copysign(np.minimum(2 * np.maximum(sizes - SIGNIFICANT * deviations, 0), sizes), values)
+        self.values: list[list[float]] = values.tolist()  # lists are quicker to read
+        self.deviations: list[list[float]] = deviations.tolist()
 
     def significant(self, relation: int, parameter: int) -> float:
-        """Zero while noise could have made the parameter, and all of it once it is twice as large as that."""
-        value, doubt = self.values[relation][parameter], SIGNIFICANT * self.deviations[relation][parameter]
-        return math.copysign(clamp(2 * (abs(value) - doubt), 0.0, abs(value)), value)
+        return float(self.proved[relation, parameter])
 
-    def proved(self) -> list[list[float]]:
-        """The significant part of every parameter."""
-        return [[self.significant(relation, i) for i in range(PARAMETERS)] for relation in range(len(self.values))]
+    def offsets(self, joint_noise: float) -> list[tuple[float, float]]:
+        """Of the heading, then of each joint: what is taken off its reading, and the variance of what may be left.
+
+        An encoder's zero is trusted until it is proved wrong. A noisier sensor is zeroed only as well as it reads.
+        """
+        found, joint_zero = [], max(joint_noise**2 - ENCODER_NOISE**2, 0.0)
+        for relation in (ACROSS, *range(TURN + 1, len(self.values))):
+            proved, variance = self.significant(relation, OFFSET), self.deviations[relation][OFFSET] ** 2
+            weight = joint_zero / (joint_zero + variance) if relation > TURN else 0.0
+            likely = weight * self.values[relation][OFFSET]
+            found.append((max(proved, likely, key=abs), variance if proved else weight * variance))
+        return found

@@ -8,12 +8,13 @@ from collections import deque
 import numpy as np
 
 from controller.safety.calibration import Calibration
-from controller.safety.diagnosis import Evidence, constant_error, likeliest_cause, wrong_sign
-from controller.safety.readings import Readings
+from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.reasons import Fault, Reason
-from controller.safety.relations import ACROSS, ALONG, CORNERING, GAIN, SLOPE, TOWED_WEIGHT, TURN, Relations, Stretch
+from controller.safety.relations import ACROSS, ALONG, GAIN, SLOPE, TURN, Relations, Stretch
 from controller.safety.windows import WINDOWS, Windows
-from controller.vehicle.description import Vehicle
+from controller.sensing.observations import Reading
+from controller.vehicle.description import CORNERING, TOWED_WEIGHT, Vehicle
+from controller.vehicle.state import HEADING
 
 STRETCH, LONGEST_STRETCH = 0.4, 1.0  # m for a full-size vehicle, and s
 LENGTH_TOLERANCE = 0.045  # share of a trailer's length; a vehicle file is commonly wrong by up to 3%
@@ -23,18 +24,24 @@ OWN_SCRUB, TOWED_SCRUB = 0.32, 0.35  # m, for a full-size vehicle
 
 
 class CrossChecks:
-    def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
-        self._vehicle, self.relations = vehicle, Relations(vehicle, of_tractor)
+    def __init__(self, vehicle: Vehicle, receiver: int) -> None:
+        self._vehicle, self.relations = vehicle, Relations(vehicle, receiver)
         self.calibration = Calibration(self.relations.priors, vehicle.scale)
         self._limits = np.array(self.relations.limits)
         self._noise = np.ones(len(self._limits))  # by relation, as of the last stretch
         self._wrong_length: Fault | None = None
+        self.length_errors = [0.0] * len(vehicle.trailers)  # m by which each seems wrong, though too little to stop for
         self.restart()
+
+    def reset_covariance(self) -> None:
+        """It may be another trailer now."""
+        self.calibration.reset_covariance()
+        self.length_errors = [0.0] * len(self.length_errors)
 
     def restart(self) -> None:
         """The pose is accepted as it is. What has been learnt is kept, and so is a wrong length."""
         self._windows = Windows(len(self._limits))
-        self._history: deque[tuple[Stretch, list[list[float]]]] = deque(maxlen=WINDOWS)
+        self.history: deque[tuple[Stretch, list[list[float]]]] = deque(maxlen=WINDOWS)
         self.unexplained = [0.0] * len(self._limits)  # by relation, in m or rad
         self.interrupt()
 
@@ -49,61 +56,62 @@ class CrossChecks:
         sums = enumerate(self._windows.sums(self._windows.worst(worst)[0]))
         return [off if i < TURN or self.unexplained[i] else 0.0 for i, off in sums]
 
-    def _begin_stretch(self, speed: float) -> None:
-        self._first, self._first_speed = self._last, speed
-        self._travel = self._way = self._seconds = self._guessed = 0.0
+    def _begin_stretch(self, reading: Reading) -> None:
+        self._first, self._start = self._last, reading
+        self._way = self._seconds = self._guessed = 0.0
         self._integrals = [0.0] * len(self._last)
 
-    def check(self, readings: Readings, values: list[float], conclude: bool = False) -> Fault | None:
+    def check(self, reading: Reading, values: list[float], conclude: bool = False) -> Fault | None:
         """`values` have a reckoned pose where the reading is degraded. With `conclude`, a stretch ends now."""
-        speed, way, last, self._last = readings.measurement.speed, abs(readings.travel), self._last, values
+        last, self._last = self._last, values
         if not last:
-            self._begin_stretch(speed)
+            self._begin_stretch(reading)
+            self._distance: float = reading.distance
             return self._wrong_length
-        self._travel += readings.travel
+        way, self._distance = abs(reading.distance - self._distance), reading.distance
         self._way += way
-        self._seconds += readings.seconds
-        if abs(speed) <= self._vehicle.sensors.speed_floor:
-            self._guessed += self._vehicle.sensors.speed_floor * readings.seconds
+        self._seconds += reading.seconds
+        if abs(reading.speed) <= self._vehicle.sensors.speed_floor:
+            self._guessed += self._vehicle.sensors.speed_floor * reading.seconds
         if way:
             self._integrals = [sum + way * (a + b) / 2 for sum, a, b in zip(self._integrals, last, values, strict=True)]
         if not (conclude or self._way >= STRETCH * self._vehicle.scale or self._seconds >= LONGEST_STRETCH):
             return self._wrong_length
         stretch = Stretch(
-            travel=self._travel,
+            travel=reading.distance - self._start.distance,
             change=[now - then for now, then in zip(values, self._first, strict=True)],
             mean=[integral / self._way for integral in self._integrals] if self._way else values,
-            speed_change=speed - self._first_speed,
+            speed_change=reading.speed - self._start.speed,
             guessed=self._guessed,
         )
-        fault = self._weigh(stretch, readings)
-        self._begin_stretch(speed)
+        fault = self._judge(stretch, reading)
+        self._begin_stretch(reading)
         return fault or self._wrong_length
 
-    def _weigh(self, stretch: Stretch, readings: Readings) -> Fault | None:
+    def _judge(self, stretch: Stretch, reading: Reading) -> Fault | None:
         relations, calibration = self.relations, self.calibration
         # The trailers roll the true distance, so an error of the speed must not pass for one of their lengths.
         speed_error = calibration.values[ALONG][GAIN]
         stretch = stretch._replace(travel=stretch.travel * (1 + speed_error))
-        motion, noises = relations.motion(stretch), [scatter.whole for scatter in readings.scatters]
-        lasting = [scatter.possibly_lasting for scatter in readings.scatters]
+        motion, noises = relations.motion(stretch), [noise.deviation for noise in reading.noises[HEADING:]]
+        correlated = [math.sqrt(noise.correlated) for noise in reading.noises[HEADING:]]
         rows = relations.features(stretch, motion)
-        self._history.append((stretch, rows))
-        imbalances, features = np.array(motion.imbalances), np.array(rows)
-        imbalances[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
-        slack, self._noise = np.array(relations.slack(stretch, motion, lasting)), np.array(relations.noise(noises))
-        impossible, unlikely = self._windows.add(imbalances, features, slack, self._noise, calibration)
+        self.history.append((stretch, rows))
+        residuals, features = np.array(motion.residuals), np.array(rows)
+        residuals[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
+        slack, self._noise = np.array(relations.slack(stretch, motion, correlated)), np.array(relations.noise(noises))
+        impossible, unlikely = self._windows.add(residuals, features, slack, self._noise, calibration)
         self.unexplained = unlikely.tolist()
         strained = int((impossible / self._limits).argmax())
         if impossible[strained] > self._limits[strained]:
             return likeliest_cause(self._evidence(strained))
         if self._way:
-            # Errors that last are worth as much as fewer readings.
+            # Correlated errors are worth as much as fewer readings.
             variances = (
-                self._noise**2 + np.square(relations.noise(lasting)) * 2 * self._vehicle.noise.time / self._seconds
+                self._noise**2 + np.square(relations.noise(correlated)) * 2 * self._vehicle.noise.time / self._seconds
             )
-            sound = (impossible == 0) & (not readings.degraded)
-            calibration.learn(imbalances, features, slack, variances, self._way, sound)
+            sound = (impossible == 0) & (not reading.degraded)
+            calibration.learn(residuals, features, slack, variances, self._way, sound)
         else:  # the noise of a stretch that is left out would stay in the sums
             calibration.interrupt()
         return self._check_lengths()
@@ -113,16 +121,12 @@ class CrossChecks:
         angles = self.unexplained[TURN:]
         return wrong_sign(self._evidence(TURN + angles.index(max(angles)))) if any(angles) else None
 
-    def hint(self) -> str:
-        """A constant error that the drive has shown, and that is too large to steer with."""
-        return constant_error(self.relations, [stretch for stretch, _ in self._history])
-
     def _evidence(self, relation: int) -> Evidence:
-        count, imbalance, parameters = self._windows.worst(relation)
-        history = list(self._history)
+        count, residual, parameters = self._windows.worst(relation)
+        history = list(self.history)
         learnt = [(parameters * rows).sum(axis=1) for _, rows in history[-count:]]
         stretches = [stretch for stretch, _ in history]
-        return Evidence(self.relations, stretches, np.array(learnt).T, self._noise, relation, imbalance)
+        return Evidence(self.relations, stretches, np.array(learnt).T, self._noise, relation, residual)
 
     def _length_gain(self, trailer: int) -> tuple[float, float]:
         """By what share a trailer, counted from 1, turns otherwise than slip explains; and the standard deviation."""
@@ -142,15 +146,11 @@ class CrossChecks:
         slide = min(math.hypot(*self.calibration.values[ACROSS][SLOPE]), self._vehicle.limits.max_grade / CORNERING)
         return slide * (1 + TOWED_WEIGHT * (1 + len(behind))) * (1 + own.hitch_offset / own.length)
 
-    def length_error(self, trailer: int) -> float:
-        """The metres by which a trailer's length seems to be wrong, though too little to stop for."""
-        excess, deviation = self._length_gain(trailer)
-        share = excess - deviation**2 / excess if excess > deviation else 0.0
-        return share * self._vehicle.trailers[trailer - 1].length
-
     def _check_lengths(self) -> Fault | None:
         for number, trailer in enumerate(self._vehicle.trailers, 1):
             excess, deviation = self._length_gain(number)
+            share = excess - deviation**2 / excess if excess > deviation else 0.0
+            self.length_errors[number - 1] = share * trailer.length
             if self._wrong_length or excess <= max(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
                 continue
             if fault := wrong_sign(self._evidence(TURN + number)):

@@ -11,9 +11,10 @@ from controller.safety.reasons import Fault, Reason
 from controller.safety.relations import ALONG, TURN, Relations, Stretch
 from controller.vehicle.state import HEADING
 
-MENDED = 0.25  # the share of the squared imbalances that a changed sign may leave
+MENDED = 0.25  # the share of the squared residuals that a changed sign may leave
 AS_LIKELY = 0.1  # the share of them by which a cause may mend less than the best one, and still be named
 NUDGE = 1e-3  # the size of a trial fault, from which a fitting one is scaled
+SOUND_WAY = 2.0  # m
 LEAST_GAIN_ERROR, LEAST_LATENCY = 0.12, 0.12  # a share and s; less is learnt, and does no harm
 
 
@@ -23,7 +24,7 @@ class Evidence(NamedTuple):
     learnt: Array  # what the constant errors explain, by relation, in each stretch of the worst window
     noise: Array  # by relation
     broken: int  # the relation
-    imbalance: float  # its sum over that window
+    residual: float  # its sum over that window
 
 
 def _stacked(stretches: list[Stretch]) -> Stretch:
@@ -33,8 +34,8 @@ def _stacked(stretches: list[Stretch]) -> Stretch:
 
 def _sums(evidence: Evidence, stretches: Stretch, learnt: Array | float = 0.0) -> Array:
     """Each relation's running sum, in standard deviations."""
-    imbalances = np.array(evidence.relations.motion(stretches, np).imbalances) - learnt
-    return np.asarray(imbalances.cumsum(axis=1) / evidence.noise[:, None])
+    residuals = np.array(evidence.relations.motion(stretches, np).residuals) - learnt
+    return np.asarray(residuals.cumsum(axis=1) / evidence.noise[:, None])
 
 
 def _altered(stretches: Stretch, channel: int, change: Array, mean: Array) -> Stretch:
@@ -88,7 +89,7 @@ def _suspects(evidence: Evidence, stretches: Stretch) -> list[str]:
 
 
 def _symptom(evidence: Evidence, way: float) -> str:
-    size, segment = abs(evidence.imbalance), evidence.broken - TURN
+    size, segment = abs(evidence.residual), evidence.broken - TURN
     if evidence.broken == ALONG:
         return f"in {way:.1f} m the position has moved {size:.2f} m more or less than the speed says"
     if segment < 0:
@@ -108,9 +109,13 @@ def likeliest_cause(evidence: Evidence) -> Fault:
     return Fault(Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(suspects)}")
 
 
-def _fitted(imbalances: Array, feature: Array, nuisance: Array, limit: float) -> float:
-    """The feature's factor in a relation's running sum, or 0 if that explains little."""
-    sums, columns = imbalances.cumsum(), np.column_stack([feature.cumsum(), nuisance.cumsum(), np.ones(len(feature))])
+def _fitted(residuals: Array, feature: Array, travel: Array, limit: float) -> float:
+    """The feature's factor in a relation's running sum, or 0 if that explains little.
+
+    An error in proportion to the travel is fitted beside it, as if `SOUND_WAY` had shown none.
+    """
+    columns = np.column_stack([feature.cumsum(), travel.cumsum(), np.ones(len(feature))])
+    sums, columns = np.append(residuals.cumsum(), 0.0), np.vstack([columns, [0.0, SOUND_WAY, 0.0]])
     left_with, left_without = (
         np.square(sums - part @ np.linalg.lstsq(part, sums, rcond=None)[0]).sum() for part in (columns, columns[:, 1:])
     )
@@ -120,15 +125,15 @@ def _fitted(imbalances: Array, feature: Array, nuisance: Array, limit: float) ->
 
 def constant_error(relations: Relations, history: list[Stretch]) -> str:
     """Names a steering gain or a latency that fits the last stretches; or nothing."""
-    if len(history) < len(relations.limits):
+    if len(history) < 3:
         return ""
     stretches, limits = _stacked(history), relations.limits
     motion, speed_changes = relations.motion(stretches, np), np.array([each.speed_change for each in history])
-    gain = _fitted(motion.imbalances[TURN], motion.turns[0], stretches.travel, limits[TURN])
+    gain = _fitted(motion.residuals[TURN], motion.turns[0], stretches.travel, limits[TURN])
     if abs(gain) > LEAST_GAIN_ERROR:
         how = f"{abs(gain):.0%} {'more' if gain > 0 else 'less'}"
         return f"the tractor turns {how} than its wheels say: the steering's gain is {1 + gain:.2f}"
-    lateness = _fitted(motion.imbalances[ALONG], speed_changes, stretches.travel, limits[ALONG])
+    lateness = _fitted(motion.residuals[ALONG], speed_changes, stretches.travel, limits[ALONG])
     if abs(lateness) > LEAST_LATENCY:
         what, key = ("speed", "speed_latency") if lateness > 0 else ("pose", "latency")
         return f"the {what} seems to be {abs(lateness):.2f} s later than is declared: set {key}"

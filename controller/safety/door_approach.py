@@ -29,14 +29,14 @@ class DoorApproach:
     def of(cls, vehicle: Vehicle, stopping: Stopping, site: Site, leg: Leg) -> DoorApproach | None:
         end = leg.row(leg.length)
         axis = cmath.rect(1.0, end[HEADING])
-        rear = complex(end[X], end[Y]) - vehicle.trailers[-1].body.rear * axis
+        rear = complex(end[X], end[Y]) - vehicle.last.body.rear * axis
         doors = [door for door in doors_of(site) if leg.direction < 0 and door.serves(vehicle, rear, axis)]
         nearest = min(doors, key=lambda door: abs(door.middle - rear), default=None)
         return nearest and cls(vehicle, stopping, nearest, end)
 
     def gap(self, state: Sequence[float]) -> float:
         """From the face to the nearer rear corner."""
-        body, askew = self._vehicle.trailers[-1].body, cmath.rect(1.0, state[HEADING]) * self.door.outwards.conjugate()
+        body, askew = self._vehicle.last.body, cmath.rect(1.0, state[HEADING]) * self.door.outwards.conjugate()
         axle = self.door.local(complex(state[X], state[Y]))
         return float(axle.real - body.rear * askew.real - body.width / 2 * abs(askew.imag))
 
@@ -55,4 +55,4 @@ class DoorApproach:
     def is_near(self, to_go: float) -> bool:
         """Whether the leg has begun its last stretch. Before that it may pass the plane of the face anywhere."""
         stopping, vehicle = self._stopping, self._vehicle
-        return to_go < vehicle.trailers[-1].length + stopping.gentle_distance(vehicle.limits.reverse_speed)
+        return to_go < vehicle.last.length + stopping.gentle_distance(vehicle.limits.reverse_speed)

@@ -10,23 +10,24 @@ import math
 
 import numpy as np
 
+from acados_build.functions import Functions
 from controller.paths.nominal import Leg, NominalPath
 from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.arrival import Miss
 from controller.safety.cross_checks import CrossChecks
+from controller.safety.diagnosis import constant_error
 from controller.safety.door_approach import DoorApproach
 from controller.safety.motion_checks import MotionChecks
 from controller.safety.pose_doubt import PoseDoubt
-from controller.safety.readings import Readings
 from controller.safety.reasons import Fault, Reason
 from controller.safety.reckoning import Reckoning
 from controller.safety.room import Move, Permit, RoomChecks
 from controller.safety.stopping import Stopping
-from controller.safety.uncertainty import Deviation, Uncertainties
+from controller.safety.uncertainty import Deviation, Uncertainties, Uncertainty
+from controller.sensing.observations import Innovation, Reading
 from controller.site.edges import PreparedSite
 from controller.vehicle.description import Vehicle
-from controller.vehicle.measurement import Measurement
 from controller.vehicle.state import FIRST_JOINT, POSITION
 
 ARRIVING_BOUND = 1.645  # standard deviations that count against the tolerances: 95% sure, at the very least
@@ -41,12 +42,12 @@ BADLY_PLACED = (
 
 
 class Monitor:
-    _readings: Readings  # these four from the first measurement on
+    _reading: Reading  # these four from the first reading on
     _cross_checks: CrossChecks
     _uncertainties: Uncertainties
     reckoning: Reckoning
 
-    def __init__(self, vehicle: Vehicle, period: float, doubt: PoseDoubt | None = None) -> None:
+    def __init__(self, vehicle: Vehicle, functions: Functions, period: float, doubt: PoseDoubt | None = None) -> None:
         """`doubt` is that of the vehicle before this one: another trailer does not mend a fix."""
         self.doubt = doubt or PoseDoubt(vehicle)
         self.doubt.new_job()
@@ -54,10 +55,11 @@ class Monitor:
         self._door: tuple[Leg | None, DoorApproach | None] = (None, None)
         self._creeping: DoorApproach | None = None  # as of the last permit
         self._own_remaining = math.inf  # of the leg, by the reckoning
-        self._vehicle, self.stopping = vehicle, Stopping(vehicle, period)
+        self._vehicle, self._functions, self.stopping = vehicle, functions, Stopping(vehicle, period)
         self.motion = MotionChecks(vehicle, self.stopping, period)
-        self.room = RoomChecks(vehicle, self.stopping)
-        self._of_tractor: bool | None = None
+        self.room = RoomChecks(vehicle, self.stopping, functions)
+        self._receiver: int | None = None
+        self.innovations: list[Innovation] = []
         self._pose_fault: Fault | None = None
         self._last_checked = [math.inf, math.inf]  # the last axle's position
         self._rolled = 0.0  # m since then
@@ -67,19 +69,26 @@ class Monitor:
         self._site, self._door = site, (None, None)
         self.room.set_site(site)
 
-    def observe(self, m: Measurement) -> None:
-        if m.of_tractor == self._of_tractor:
-            self._readings.add(m)
-            self._uncertainties.note_flag(self._readings.degraded)
-            self._pose_fault = self.reckoning.advance()
-            self._rolled += self._readings.travel
-            if self._pose_fault:
-                self.doubt.report(self.reckoning.return_step)
+    def observe(self, reading: Reading) -> None:
+        if reading.pose.body != self._receiver:
+            self._begin_with(reading)
             return
-        before = self.reckoning.state[POSITION] if self._of_tractor is not None else None
-        self._of_tractor = m.of_tractor  # another receiver has errors of its own
-        self._readings, self._cross_checks = Readings(self._vehicle, m), CrossChecks(self._vehicle, m.of_tractor)
-        self.reckoning = Reckoning(self._vehicle, self._readings, self._cross_checks)
+        self._rolled += reading.distance - self._reading.distance
+        self._reading, self._pose_fault, coasted = reading, None, self.reckoning.coasted
+        self._uncertainties.note_flag(reading.degraded)
+        self.reckoning.advance(reading)
+        self.innovations = self.reckoning.kalman.innovations
+        if step := self.reckoning.return_step:
+            detail = f"after {coasted:.1f} m of coasting the pose is {abs(step):.2f} m from where it should be"
+            self._pose_fault = Fault(Reason.POSE_JUMP, detail)
+            self.doubt.report([step.real, step.imag])
+
+    def _begin_with(self, reading: Reading) -> None:
+        """Another receiver has errors of its own."""
+        before = None if self._receiver is None else self.reckoning.state[POSITION]
+        self._reading, self._receiver = reading, reading.pose.body
+        self._cross_checks = CrossChecks(self._vehicle, self._receiver)
+        self.reckoning = Reckoning(self._vehicle, self._functions, self._cross_checks.calibration, reading)
         self._uncertainties = Uncertainties(self._vehicle, self.reckoning, self._cross_checks)
         step = math.dist(before, self.reckoning.state[POSITION]) if before else 0.0
         jump = Fault(Reason.POSE_JUMP, f"the pose is now another segment's, which moves the last axle by {step:.2f} m")
@@ -101,29 +110,31 @@ class Monitor:
         self._creeping = None
         self.room.restart(by_others)
         if by_others or misled:
-            self._cross_checks.calibration.doubt_again()
+            self._cross_checks.reset_covariance()
 
     def check(self, progress: Progress, tracking: bool, conclude: bool) -> Fault | None:
         """Of the last measurement. With `conclude`, the cross-checks wait for no more driving."""
-        readings, reckoning = self._readings, self.reckoning
+        reading, reckoning = self._reading, self.reckoning
         self._last_checked, self._rolled = reckoning.state[POSITION], 0.0
-        self._inside_at = readings.measurement.time
-        values = [*reckoning.pose_as_read(), *readings.values[FIRST_JOINT:]] if readings.degraded else readings.values
-        mismatch = self._cross_checks.check(readings, values, conclude or reckoning.surprised)
-        self.doubt.agree()
+        self._inside_at = reading.time
+        values = [*reckoning.pose_as_read, *reading.values[FIRST_JOINT:]] if reading.degraded else reading.values
+        mismatch = self._cross_checks.check(reading, values, conclude or reckoning.surprised)
+        self.doubt.agree(reading)
         if mismatch and mismatch.reason is Reason.MODEL_MISMATCH:
             self.doubt.report(self._cross_checks.discrepancy())
         projection = progress.peek(reckoning.state)
         self._own_remaining = progress.leg.length - projection.station
-        motion = self.motion.check(readings.measurement, progress.leg, projection, tracking)
+        motion = self.motion.check(reading.message, progress.leg, projection, tracking)
         return self._pose_fault or motion or mismatch
 
     def blame(self, fault: Fault) -> Fault:
         """The cause of a vehicle that seems badly placed may be a sensor."""
         if fault.reason in BADLY_PLACED and (wrong_sign := self._cross_checks.suspected_sign()):
             return wrong_sign
-        may_be_misled = fault.reason in (*BADLY_PLACED, Reason.MODEL_MISMATCH, Reason.WRONG_VEHICLE, Reason.POSE_JUMP)
-        hint = may_be_misled and self._of_tractor is not None and self._cross_checks.hint()
+        if fault.reason not in (*BADLY_PLACED, Reason.MODEL_MISMATCH, Reason.WRONG_VEHICLE, Reason.POSE_JUMP):
+            return fault
+        checks = self._cross_checks
+        hint = constant_error(checks.relations, [each for each, _ in checks.history])
         return Fault(fault.reason, f"{fault.detail}; {hint}") if hint else fault
 
     def _remaining(self, progress: Progress) -> float:
@@ -144,12 +155,12 @@ class Monitor:
         at_door, most, self._creeping = self._door_ahead(progress.leg, self._own_remaining), math.inf, None
         if at_door:
             to_creep = at_door.to_creep(reckoning.state, bodies[-1]) - unseen
-            most = at_door.speed(to_creep, abs(self._readings.measurement.speed))
+            most = at_door.speed(to_creep, abs(self._reading.speed))
             self._creeping = at_door if to_creep <= 0 else None
         own_door = at_door.door if at_door and at_door.ends_in_front and progress.on_last_leg else None
         permit = self.room.check(reckoning, bodies, Move(progress.leg.direction, speed, unseen, may_end, own_door))
         permit = permit._replace(speed=min(permit.speed, most))
-        if not self._readings.degraded:
+        if not self._reading.degraded:
             return permit
         coasted = f"the pose has been degraded for {reckoning.coasted:.1f} m"
         if permit.fault and permit.fault.reason is Reason.OBSTACLE:
@@ -181,15 +192,18 @@ class Monitor:
             "the trailer is longer than its file says, the pose is wrong, or something is in the way",
         )
 
+    def _tail(self) -> Uncertainty:
+        return self._uncertainties.of_body(len(self._vehicle.trailers))
+
     def tail_deviation(self) -> float:
         """The standard deviation of the last body's place, sideways."""
-        return self._uncertainties.of_bodies()[-1].noise.across
+        return self._tail().noise.across
 
     def missed_goal(self, path: NominalPath) -> Fault | None:
         """For a vehicle at rest at the end."""
-        bound = self._uncertainties.of_bodies()[-1].bound(ARRIVING_BOUND)
+        bound = self._tail().bound(ARRIVING_BOUND)
         fault = Miss.of(self._vehicle, path, self.reckoning.state, bound).fault(self._vehicle)
-        if fault and self._readings.degraded:
+        if fault and self._reading.degraded:
             return Fault(Reason.POSE_DEGRADED, f"the pose is degraded, and so {fault.detail}")
         return fault
 
@@ -199,7 +213,7 @@ class Monitor:
 
     def has_left(self, path: NominalPath) -> bool:
         """For a vehicle that has arrived. Call it for each measurement."""
-        time = self._readings.measurement.time
+        time = self._reading.time
         if not self._outside(path):
             self._inside_at = time
         return time - self._inside_at > LEAVING_TIME
@@ -208,7 +222,7 @@ class Monitor:
         vehicle, reckoning = self._vehicle, self.reckoning
         if abs(self._rolled) > ROLLED * vehicle.scale:
             return self.missed_goal(path) is not None
-        miss, noise = Miss.of(vehicle, path, reckoning.state, Deviation()), self._uncertainties.of_bodies()[-1].noise
+        miss, noise = Miss.of(vehicle, path, reckoning.state, Deviation()), self._tail().noise
         least = Miss(
             miss.corner - LEAVING_BOUND * max(noise.along, noise.across), miss.heading - LEAVING_BOUND * noise.heading
         )

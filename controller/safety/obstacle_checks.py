@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acados_build.functions import Functions
 from controller.paths.nominal import Array
 from controller.safety.uncertainty import Uncertainty
 from controller.safety.way_ahead import WayAhead
@@ -17,6 +18,7 @@ from controller.site.edges import PreparedSite
 from controller.site.gaps import GapFinder, Poses
 from controller.site.outlines import body_name
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import MAX_COORDINATE
 
 KEPT_SHARE = 0.5  # of the site's clearance; the rest is left for tracking errors
 LEAST_GAP = 0.02  # m for a full-size vehicle, whatever the clearance
@@ -24,6 +26,7 @@ GAP_BOUND = 2.0  # standard deviations of a body's place that count against its 
 # The last body is steered to where the readings put the path, so all of their error becomes a real offset, unseen.
 LAST_SIDE_BOUND = 3.0  # in place of GAP_BOUND, at its sides
 LEAVING_BOUND = 4.0  # standard deviations by which a body that starts too close may seem to come closer
+EDGES_AT_ONCE = 12
 GRAZING = 0.1  # m of its gap that such a body may lose in a metre
 
 
@@ -47,12 +50,14 @@ class Obstruction(NamedTuple):
 
 
 class ObstacleChecks:
-    def __init__(self, vehicle: Vehicle, site: PreparedSite) -> None:
+    def __init__(self, vehicle: Vehicle, site: PreparedSite, functions: Functions) -> None:
         self._vehicle, self._finder, self._kept = vehicle, GapFinder(vehicle, site), kept_gap(vehicle, site.site)
         self._floors = np.full(1 + len(vehicle.trailers), -math.inf)  # the least gap of each body
         self._swerves = swerves_of(vehicle)
         self._side_bounds = [GAP_BOUND] * len(vehicle.trailers) + [LAST_SIDE_BOUND]
         self._placed = False
+        self._nearness = functions.helper("nearness").bind(shapes=self._finder.shapes, then=0.0)
+        self._edges: list[Array] = []  # those near, a batch at a time
 
     def restart(self) -> None:
         """The vehicle may have been moved, even into an obstacle. The least gaps stay, or each arm would lower them."""
@@ -65,21 +70,21 @@ class ObstacleChecks:
         self, way: WayAhead, uncertainties: list[Uncertainty], to_stop: float = 0.0, may_touch: Door | None = None
     ) -> Obstruction:
         """`swerving` is left out where it would be more than `to_stop`."""
-        poses, finder = way.poses(), self._finder
         longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
         wider = [
             max(bound * noise.across - self._kept, 0.0) + drift.across
             for bound, (noise, drift) in zip(self._side_bounds, uncertainties, strict=True)
         ]
         swerve = to_stop * max(self._swerves.values(), default=0.0)
-        clear = finder.is_clear(poses, max(self._kept, swerve) + max(longer) + max(wider))
+        clear = self._is_clear(way, max(self._kept, swerve) + max(longer) + max(wider))
         if not self._placed:
-            if contact := self._contact(poses):
+            if contact := self._contact(way.poses()):
                 return Obstruction(0.0, lambda: contact)
             self._placed = True
         if clear:
             self._floors[:] = self._kept
             return Obstruction()
+        poses, finder = way.poses(), self._finder
         gaps, face = finder.gaps(poses, np.array(longer), np.array(wider))
         least = self._least_gaps(gaps, way.spacing, uncertainties)
         spare = gaps - least
@@ -98,6 +103,33 @@ class ObstacleChecks:
             return f"{body_name(body)} {how_near} {what}; it must keep {self._kept:.3g} m"
 
         return Obstruction(free, describe, swerving)
+
+    def _is_clear(self, way: WayAhead, margin: float) -> bool:
+        """True only if no edge and no door is within `margin` of any body. Most cycles end here, so it is compiled."""
+        least, moved = self._least_gap(way)
+        if moved + margin > self._finder.reach:
+            self._seek(way, margin)
+            least, _ = self._least_gap(way)
+        return least > margin and not self._finder.near_doors
+
+    def _least_gap(self, way: WayAhead) -> tuple[float, float]:
+        """Returns also how far a corner is from where the edges were sought."""
+        least = moved = math.inf
+        for edges in self._edges:
+            found = self._nearness(bodies=way.bodies, edges=edges)
+            least, moved = min(least, found.gap.item()), found.moved.item()
+        return least, moved
+
+    def _seek(self, way: WayAhead, margin: float) -> None:
+        finder = self._finder
+        finder.seek(way.poses(), margin)
+        (centres, axes), (middles, halves, half_lengths, _) = finder.sought_at, finder.near
+        self._nearness.bind(then=[centres.real, centres.imag, axes.real, axes.imag])
+        count = len(middles) // EDGES_AT_ONCE + 1
+        edges = np.full((5, count * EDGES_AT_ONCE), 1.0)
+        edges[0] = 2 * MAX_COORDINATE  # the last batch is filled with edges that are nowhere near
+        edges[:, : len(middles)] = middles.real, middles.imag, halves.real, halves.imag, half_lengths
+        self._edges = [edges[:, i * EDGES_AT_ONCE : (i + 1) * EDGES_AT_ONCE] for i in range(count)]
 
     def _swerving(self, gaps: Array) -> list[float]:
         by_trailer = [gaps[:, number] / per_metre for number, per_metre in self._swerves.items()]

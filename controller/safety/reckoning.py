@@ -1,228 +1,137 @@
-"""Where the monitor takes each body to be, and how far that may be wrong.
+"""The monitor's extended Kalman filter: where it takes each body to be, and how far that may be wrong.
 
-Far from the receiver, one set of readings places a body only roughly, so they are averaged along the plain kinematics
-by least squares. The unknowns are the tractor's position, each segment's heading, one slip angle for all the axles,
-and the lasting error of each reading. The result never strays far from a reading: if it would, the readings are taken
-as they are. While the pose is degraded, dead reckoning and the joints are all there is.
+Far from the receiver, one set of readings places a body only roughly. The estimate never strays far from a reading: if
+it would, it begins anew from the readings. While the pose is degraded, dead reckoning and the joints are all there is.
 """
 
 from __future__ import annotations
 
 import cmath
-import itertools
 import math
+import operator
+from collections.abc import Sequence
 
 import numpy as np
 
-from controller.paths.nominal import Array
-from controller.safety.cross_checks import CrossChecks
-from controller.safety.offsets import Offset, offsets_of
-from controller.safety.readings import Readings
-from controller.safety.reasons import Fault, Reason
-from controller.safety.relations import (
-    ACROSS,
-    ALONG,
-    CORNERING,
-    GAIN,
-    JOINT_SLACK,
-    OFFSET,
-    ROLLING_SLACK,
-    SLACK_LENGTH,
-    STEEPEST,
-    STEERING_SLACK,
-    TURN,
-    WHEEL_SLACK,
-)
-from controller.vehicle.description import RECEIVER_NOISE, Vehicle
-from controller.vehicle.kinematics import Chain, wrap
-from controller.vehicle.state import FIRST_JOINT, HEADING, POSE, POSITION, X, Y
+from acados_build.functions import Functions
+from controller.safety.calibration import Calibration
+from controller.safety.relations import ACROSS, ALONG, GAIN, OFFSET, STEEPEST, TURN, estimate_sizes
+from controller.sensing.kalman import Kalman
+from controller.sensing.observations import Observation, Reading
+from controller.vehicle.description import CORNERING, RECEIVER_NOISE, Vehicle
+from controller.vehicle.kinematics import Chain
+from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION, X, Y
 
 SURPRISE, RETURN_BOUND = 5.0, 2.0  # standard deviations
-SLIP_LENGTH = 20.0  # m after which the slope has changed, for a full-size vehicle
-LEAST_SCATTER = 0.3  # of an angle's declared noise
-
-
-def levers_of(vehicle: Vehicle) -> Array:
-    """A row for each axle: how far it is ahead of the tractor's, along each segment's axis."""
-    levers = np.zeros((1 + len(vehicle.trailers),) * 2)
-    for i, trailer in enumerate(vehicle.trailers):
-        levers[i + 1 :, i] -= trailer.hitch_offset
-        levers[i + 1 :, i + 1] -= trailer.length
-    return levers
+UNKNOWN = 100.0  # m² or rad²: wide enough that the first readings set the state
 
 
 class Reckoning:
-    def __init__(self, vehicle: Vehicle, readings: Readings, checks: CrossChecks) -> None:
-        self._vehicle, self._chain, self._readings, self._checks = vehicle, Chain.of(vehicle), readings, checks
-        self._receiver, joints, noise = checks.relations.receiver, len(vehicle.trailers), vehicle.noise
-        self._levers = levers_of(vehicle)[self._receiver]
-        self._count = count = FIRST_JOINT + joints  # of readings; the position and the headings are as many
-        self._headings, self._slip, self._errors = slice(HEADING, count), count, slice(count + 1, None)
-        self._declared = np.array([noise.position, noise.position, *vehicle.angle_noises])
+    def __init__(self, vehicle: Vehicle, functions: Functions, calibration: Calibration, first: Reading) -> None:
+        self._vehicle, self._chain, self._calibration, self._last = vehicle, Chain.of(vehicle), calibration, first
+        self.kalman = Kalman("monitor", functions, estimate_sizes(len(vehicle.trailers)), len(vehicle.segments))
         self._slip_variance = (vehicle.limits.max_grade / CORNERING / STEEPEST) ** 2
-        self._sensitivity = np.hstack([np.zeros((count, count + 1)), np.eye(count)])  # of the readings
-        self._sensitivity[X, X] = self._sensitivity[Y, Y] = self._sensitivity[HEADING, HEADING + self._receiver] = 1.0
-        for joint in range(joints):
-            self._sensitivity[FIRST_JOINT + joint, HEADING + joint : HEADING + joint + 2] = 1.0, -1.0
-        self._offset_readings = np.eye(count)[:, HEADING:]
+        self.kalman.bind(**vehicle.geometry, slip_variance=self._slip_variance, at_tractor=first.pose.body == 0)
         self.coasted = 0.0  # m since the pose was last believed
         self.surprised = False  # a reading was far from where the wheels should have taken it
-        self._steering = readings.values[vehicle.steering_columns]
-        self._begin_with(self._unbiased())
-        self._publish()
+        self.return_step: complex | None = None  # of a fix that has come back too far away: along, and across
+        self.pose_as_read = list(first.pose.values)  # what a sound receiver would say
+        self._calibrated: object = None  # what was last taken
+        self._take_calibration()
+        self._begin_with(first)
+        self._publish(first)
 
-    @property
-    def headings(self) -> Array:
-        return self._estimate[self._headings]
-
-    @property
-    def covariance(self) -> Array:
-        """Of the tractor's position and the headings, with what may be left of the angles' offsets."""
-        count, variances = self._count, [offset.variance for offset in self._offsets]
-        by_offsets = self._by_offsets[:count]
-        return np.asarray(self._covariance[:count, :count] + (by_offsets * variances) @ by_offsets.T)
-
-    @property
-    def _offsets(self) -> list[Offset]:
-        return offsets_of(self._vehicle, self._checks.calibration)
-
-    def pose_as_read(self) -> list[float]:
-        """What a sound receiver would say."""
-        pose: list[float] = (self._expected() + self._estimate[self._errors])[POSE].tolist()
-        pose[HEADING] += self._checks.calibration.significant(ACROSS, OFFSET)
-        return pose
-
-    def advance(self) -> Fault | None:
-        """Takes the newest readings. The fault is that of a fix which has come back too far away."""
-        readings, fault = self._readings, None
-        self._roll(readings.travel, readings.seconds)
-        read, expected = self._unbiased(), self._expected()
-        misfit = read - expected
-        misfit[HEADING] = wrap(misfit[HEADING])
-        if readings.degraded:
-            self.coasted += abs(readings.travel)
-            misfit[POSE] = 0.0
-        elif self.coasted:
-            step = complex(*misfit[POSITION]) * cmath.rect(1.0, -read[HEADING])
-            self.return_step = [step.real, step.imag]  # along and across
-            fault, self.coasted = self._judge_return(math.hypot(*misfit[POSITION])), 0.0
-        noises = [max(self._vehicle.noise.position, RECEIVER_NOISE)] * 2 + [each.whole for each in readings.scatters]
-        self.surprised = any(abs(off) > SURPRISE * noise for off, noise in zip(misfit.tolist(), noises, strict=True))
-        if self.surprised and not readings.degraded:
-            self._begin_with(read)
-        else:
-            self._weigh(misfit, slice(FIRST_JOINT if readings.degraded else 0, None))
-        self._publish()
-        return fault
-
-    def _judge_return(self, step: float) -> Fault | None:
-        by_place = self._sensitivity[POSITION, : self._count]
-        deviation = math.sqrt(np.trace(by_place @ self.covariance @ by_place.T))
-        if step <= self._vehicle.limits.pose_jump + RETURN_BOUND * deviation:
-            return None
-        detail = f"after {self.coasted:.1f} m of coasting the pose is {step:.2f} m from where it should be"
-        return Fault(Reason.POSE_JUMP, detail)
-
-    def _unbiased(self) -> Array:
-        """The pose and joint readings, less their offsets."""
-        offsets = [0.0, 0.0, *(offset.taken_off for offset in self._offsets)]
-        return np.array([value - offset for value, offset in zip(self._readings.values, offsets, strict=False)])
-
-    def _expected(self) -> Array:
-        """What sensors without error would read. Brings their sensitivity to the headings up to date."""
-        expected = self._sensitivity[:, : self._count] @ self._estimate[: self._count]
-        if self._receiver:
-            arms = self._levers * np.exp(1j * self.headings)
-            offset = arms.sum()
-            expected[POSITION] = self._estimate[X] + offset.real, self._estimate[Y] + offset.imag
-            self._sensitivity[X, self._headings], self._sensitivity[Y, self._headings] = -arms.imag, arms.real
-        return expected
-
-    def _scatter(self) -> Array:
-        """The variance of each reading's white noise. That of a position is not measured, and is taken as declared."""
-        least = self._declared * (LEAST_SCATTER if self._vehicle.noise.time else 1.0)
-        return (
-            np.maximum([*self._declared[POSITION], *(each.deviation for each in self._readings.scatters)], least) ** 2
+    def _take_calibration(self) -> None:
+        learnt, deviations = self._calibration.values, self._calibration.deviations
+        if learnt is self._calibrated:
+            return
+        offsets, self._calibrated = self._calibration.offsets(self._vehicle.noise.joint), learnt
+        self._taken_off = [0.0, 0.0, *(taken_off for taken_off, _ in offsets)]
+        self._wheel_offset = self._calibration.significant(TURN, OFFSET) / self._vehicle.wheelbase
+        self._heading_offset = self._calibration.significant(ACROSS, OFFSET)
+        self.kalman.bind(
+            gains=[row[GAIN] for row in (learnt[ALONG], *learnt[TURN:])],
+            gain_deviations=[row[GAIN] for row in (deviations[ALONG], *deviations[TURN:])],
+            wheel_offset=learnt[TURN][OFFSET],
+            wheel_deviation=deviations[TURN][OFFSET],
+            offset_variances=[variance for _, variance in offsets],
         )
 
-    def _lasting(self) -> Array:
-        """The variance of each reading's lasting error."""
-        noise = self._vehicle.noise
-        deviations = [noise.position, noise.position, *(each.lasting for each in self._readings.scatters)]
-        return np.square(deviations) * bool(noise.time)
+    def _unbiased(self, seen: Observation, first: int) -> Observation:
+        """`first` is the index of its first value among the readings."""
+        return seen._replace(values=list(map(operator.sub, seen.values, self._taken_off[first:])))
 
-    def _begin_with(self, read: Array) -> None:
-        count, joints = self._count, read[FIRST_JOINT:]
-        headings = read[HEADING] + joints[: self._receiver].sum() - np.cumsum([0.0, *joints])
-        tractor = complex(*read[POSITION]) - self._levers @ np.exp(1j * headings)
-        self._estimate = np.array([tractor.real, tractor.imag, *headings, *[0.0] * (1 + count)])
-        self._expected()
-        # Each reading's error misplaces the vehicle, and its lasting part is also an unknown of its own.
-        white = np.vstack([-np.linalg.inv(self._sensitivity[:, :count]), np.zeros((1 + count, count))])
-        lasting = white + np.eye(len(white), count, -1 - count)
-        self._covariance = (white * self._scatter()) @ white.T + (lasting * self._lasting()) @ lasting.T
-        self._covariance[self._slip, self._slip] = self._slip_variance
-        # How far an offset of one radian in each angle misleads each unknown. In reverse a joint's offset does so by
-        # up to twice its lever, since the trailer seems to fold away.
-        self._by_offsets = -white[:, HEADING:]
+    def advance(self, reading: Reading) -> None:
+        last, self._last, columns, lasts = self._last, reading, self._vehicle.steering_columns, self._vehicle.noise.time
+        travel = reading.distance - last.distance
+        self._take_calibration()
+        self.kalman.predict(
+            travel=travel,
+            kept=math.exp(min(last.time - reading.time, 0.0) / lasts) if lasts else 0.0,
+            correlated=[noise.correlated for noise in reading.noises],
+            steering=[(a + b) / 2 for a, b in zip(last.values[columns], reading.values[columns], strict=True)],
+        )
+        self.coasted += abs(travel) * reading.degraded
+        self.return_step = None
+        self.surprised = not self._take_pose(reading) or not self._take_joints(reading)
+        if self.surprised and not reading.degraded:
+            self._begin_with(reading)
+        self._publish(reading)
 
-    def _roll(self, travel: float, seconds: float) -> None:
-        vehicle, errors, count = self._vehicle, self._errors, self._count
-        before, self._steering = self._steering, self._readings.values[vehicle.steering_columns]
-        transition, added = np.eye(len(self._estimate)), np.zeros(len(self._estimate))
-        if travel:
-            steering = [(a + b) / 2 for a, b in zip(before, self._steering, strict=True)]
-            added[:count] = self._drive(travel, steering, transition)
-        kept_slip = math.exp(-abs(travel) / (SLIP_LENGTH * vehicle.scale))
-        kept = math.exp(-seconds / vehicle.noise.time) if vehicle.noise.time else 0.0
-        transition[self._slip, self._slip] = kept_slip
-        transition[errors] *= kept
-        self._estimate[self._slip] *= kept_slip
-        self._estimate[errors] *= kept
-        added[self._slip], added[errors] = (1 - kept_slip**2) * self._slip_variance, (1 - kept**2) * self._lasting()
-        self._covariance = transition @ self._covariance @ transition.T + np.diag(added)
-        self._by_offsets = transition @ self._by_offsets
+    def _is_likely(self, reading: Reading, innovation: Sequence[float], first: int) -> bool:
+        """Whether each value is near where the estimate has it, whatever its correlated error is thought to be."""
+        errors = self.kalman.x[self.kalman.parts["reading_error"]].tolist()
+        noises = [max(self._vehicle.noise.position, RECEIVER_NOISE)] * HEADING
+        noises += [noise.deviation for noise in reading.noises[HEADING:]]
+        return all(abs(off + errors[i]) <= SURPRISE * noises[i] for i, off in enumerate(innovation, first))
 
-    def _drive(self, travel: float, steering: list[float], transition: Array) -> list[float]:
-        """Moves the position and the headings, fills in their rows of `transition`, and returns the variances added."""
-        vehicle, learnt, doubts = self._vehicle, self._checks.calibration.values, self._checks.calibration.deviations
-        x, y, *headings, slip = self._estimate[: self._slip + 1].tolist()
-        joints = [ahead - own for ahead, own in itertools.pairwise(headings)]
-        travel *= 1 + learnt[ALONG][GAIN]
-        turn = steering[0] = steering[0] * (1 + learnt[TURN][GAIN]) - learnt[TURN][OFFSET] / vehicle.wheelbase
-        rates = self._chain.motion(joints, steering).joints
-        halfway = [joint + travel / 2 * rate for joint, rate in zip(joints, rates, strict=True)]
-        downhill = math.copysign(1.0, travel)  # an axle slides the same way in either gear
-        step = cmath.rect(travel, headings[0] + downhill * slip + travel * turn / 2)
-        transition[POSITION, HEADING] = -step.imag, step.real
-        transition[POSITION, self._slip] = downhill * transition[POSITION, HEADING]
-        rolling = math.hypot(ROLLING_SLACK, doubts[ALONG][GAIN])
-        wheels = math.hypot(WHEEL_SLACK, doubts[TURN][OFFSET]) / vehicle.wheelbase
-        spreads = [rolling, rolling, math.hypot(wheels, STEERING_SLACK * turn, doubts[TURN][GAIN] * turn)]
-        headings[0] += travel * turn
-        for i, rate in enumerate(self._chain.motion(halfway, steering).joints, 1):
-            trailer, row, turn = vehicle.trailers[i - 1], HEADING + i, turn - rate
-            headings[i] += travel * turn * (1 + learnt[TURN + i][GAIN])
-            pull = travel * math.cos(joints[i - 1]) / trailer.length
-            transition[row, row - 1 : row + 1] = pull, 1 - pull
-            swing = spreads[-1] * trailer.hitch_offset / trailer.length
-            spreads.append(math.hypot(JOINT_SLACK / trailer.length, doubts[TURN + i][GAIN] * turn, swing))
-        self._estimate[: self._count] = x + step.real, y + step.imag, *headings
-        return [spread**2 * abs(travel) * SLACK_LENGTH * vehicle.scale for spread in spreads]
+    def _take_pose(self, reading: Reading) -> bool:
+        seen = self._unbiased(reading.pose, 0)
+        update = self.kalman.propose(seen)
+        innovation = update.innovation.tolist()
+        self.pose_as_read = [read - off for read, off in zip(seen.values, innovation, strict=True)]
+        self.pose_as_read[HEADING] += self._heading_offset
+        if reading.degraded:
+            return True
+        if self.coasted:
+            self._judge_return(reading, complex(innovation[X], innovation[Y]), update.deviations[POSITION])
+        likely = self._is_likely(reading, innovation, 0)
+        if reading.fresh or not (likely and reading.speed):  # at rest, a fix that repeats may well be new
+            self.kalman.settle(seen, update, likely)
+        return likely
 
-    def _weigh(self, misfit: Array, used: slice) -> None:
-        sensitivity = self._sensitivity[used]
-        shared = sensitivity @ self._covariance
-        gain = np.linalg.solve(shared @ sensitivity.T + np.diag(self._scatter()[used]), shared)
-        self._estimate += (misfit - self._estimate[self._errors])[used] @ gain
-        self._by_offsets += gain.T @ (self._offset_readings[used] - sensitivity @ self._by_offsets)
-        covariance = self._covariance - shared.T @ gain
-        self._covariance = (covariance + covariance.T) / 2
+    def _take_joints(self, reading: Reading) -> bool:
+        if not reading.joints.values:
+            return True
+        seen = self._unbiased(reading.joints, FIRST_JOINT)
+        update = self.kalman.propose(seen)
+        likely = self._is_likely(reading, update.innovation.tolist(), FIRST_JOINT)
+        self.kalman.settle(seen, update, likely or reading.degraded)
+        return likely
 
-    def _publish(self) -> None:
+    def _judge_return(self, reading: Reading, step: complex, deviations: Sequence[float]) -> None:
+        of_fix = sum(noise.white + noise.correlated for noise in reading.noises[POSITION])
+        deviation = math.sqrt(max(math.hypot(*deviations) ** 2 - of_fix, 0.0))
+        if abs(step) > self._vehicle.limits.pose_jump + RETURN_BOUND * deviation:
+            self.return_step = step * cmath.rect(1.0, -reading.values[HEADING])
+        self.coasted = 0.0
+
+    def _begin_with(self, reading: Reading) -> None:
+        kalman, count = self.kalman, len(self._vehicle.segments)
+        pose, joints = self._unbiased(reading.pose, 0), self._unbiased(reading.joints, FIRST_JOINT)
+        poses = self._chain.poses(self._chain.state_from(pose.body, pose.values, joints.values))
+        kalman.x[:], kalman.P[:], kalman.B[:] = 0.0, 0.0, 0.0
+        kalman.x[: HEADING + count] = *poses[0][POSITION], *(each[HEADING] for each in poses)
+        variances = [*[UNKNOWN] * (HEADING + count), self._slip_variance, *(n.correlated for n in reading.noises)]
+        kalman.P[: len(variances), : len(variances)] = np.diag(variances)
+        kalman.B[kalman.parts["offsets"]] = -np.eye(count)
+        for seen in (pose, joints):
+            if seen.values:
+                kalman.adopt(kalman.propose(seen))
+
+    def _publish(self, reading: Reading) -> None:
         """`state` is the last axle's pose and the joint angles."""
-        x, y, *headings = self._estimate[: self._count].tolist()
-        joints = [ahead - own for ahead, own in itertools.pairwise(headings)]
-        self.state = [*self._chain.last_pose((x, y, headings[0]), joints), *joints]
-        offset = self._checks.calibration.significant(TURN, OFFSET) / self._vehicle.wheelbase
-        self.steering = [self._steering[0] - offset, *self._steering[1:]]
+        found, (curvature, *wheels) = self.kalman.call("place"), reading.values[self._vehicle.steering_columns]
+        self.state: list[float] = found.state.tolist()
+        self.deviations: list[list[float]] = found.deviations.tolist()  # by body: along, across and of the heading
+        self.steering = [curvature - self._wheel_offset, *wheels]

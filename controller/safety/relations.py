@@ -9,7 +9,7 @@ directions along and across its wheels, and M_i, L_i a trailer's hitch offset an
     TURN + i     Δtheta_i = (d_(i-1) sin(beta_i + gamma_(i-1) - gamma_i) - M_i Δtheta_(i-1) cos(beta_i - gamma_i))
                             / (L_i cos gamma_i)
 
-An imbalance is the left side less the right. A healthy vehicle has small ones, of three kinds: noise; constant errors,
+A residual is the left side less the right. A healthy vehicle has small ones, of three kinds: noise; constant errors,
 which add `features` times `parameters` and are learnt; and what varies with the ground, which `slack` bounds.
 """
 
@@ -21,7 +21,7 @@ import math
 import operator
 from typing import Any, NamedTuple
 
-from controller.vehicle.description import RECEIVER_NOISE, Vehicle
+from controller.vehicle.description import CORNERING, RECEIVER_NOISE, TOWED_WEIGHT, Vehicle
 from controller.vehicle.kinematics import Chain, Value, Values
 from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
 
@@ -38,9 +38,7 @@ SPEED_GAIN, STEERING_GAIN, LENGTH_GAIN = 0.03, 0.06, 0.1
 LATENCY = 0.05  # s, beyond the declared
 SCRUB = 0.1  # m by which a group of axles, or the trailer behind it, moves the point that a segment turns about
 UNDERSTEER = 0.05  # of the first trailer's turn, that its scrubbing takes from the tractor's
-TOWED_WEIGHT = 1.5  # of the trailers, over the load on the tractor's rear axle
 STEEPEST = 3.0  # standard deviations of the slope that `max_grade` is
-CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
 
 # What may vary, per metre driven.
 ROLLING_SLACK, SLIP_SLACK = 0.005, 0.004
@@ -50,8 +48,19 @@ SLACK_LENGTH = 3.0  # m for which each of them stays alike
 NOISE_SLACK = 1.5  # standard deviations of an angle, whose lasting error adds up with the distance
 
 
+def estimate_sizes(trailers: int) -> dict[str, int]:
+    """The parts of what the reckoning estimates, in order."""
+    return {
+        "position": 2,  # of the tractor's rear axle
+        "headings": 1 + trailers,
+        "slip": 1,  # rad
+        "reading_error": FIRST_JOINT + trailers,  # the correlated error of the pose's values and of each joint
+        "offsets": 1 + trailers,  # of the heading and each joint; they stay zero, and only their effect is followed
+    }
+
+
 class Stretch(NamedTuple):
-    """Each field is a number, or an array for several stretches. Readings are ordered as in `Readings.values`."""
+    """Each field is a number, or an array for several stretches. Readings are ordered as in `Reading.values`."""
 
     travel: Value  # the tractor's, signed
     change: Values  # of each reading
@@ -63,16 +72,22 @@ class Stretch(NamedTuple):
 class StretchMotion(NamedTuple):
     """Over a stretch, for each segment."""
 
-    imbalances: list[Value]
+    residuals: list[Value]
     rolled: list[Value]  # d_i
     turns: list[Value]  # the right sides of the TURN relations
 
 
 class Relations:
-    def __init__(self, vehicle: Vehicle, of_tractor: bool) -> None:
-        self.vehicle, self.of_tractor, self._chain = vehicle, of_tractor, Chain.of(vehicle)
-        self.receiver = 0 if of_tractor else len(vehicle.trailers)
+    def __init__(self, vehicle: Vehicle, receiver: int) -> None:
+        self.vehicle, self.receiver, self._chain = vehicle, receiver, Chain.of(vehicle)
         self.limits = [vehicle.limits.pose_jump] * TURN + [UNEXPLAINED_ANGLE] * (1 + len(vehicle.trailers))
+        self._angle_weights = [
+            [
+                a + each.hitch_offset / each.length * b
+                for a, b in zip(self._shares(i), self._shares(max(i - 1, 0)), strict=True)
+            ]
+            for i, each in enumerate(vehicle.segments)
+        ]
         self._steepest_slip = vehicle.limits.max_grade / CORNERING
         slope, scrub = self._steepest_slip / STEEPEST, SCRUB * vehicle.scale
         self.priors = [
@@ -103,12 +118,12 @@ class Relations:
         return StretchMotion([along, across, *angles], rolled, turns)
 
     def features(self, stretch: Stretch, motion: StretchMotion) -> list[list[float]]:
-        """What one unit of each parameter adds to each imbalance. An offset is what a sensor reads too much."""
+        """What one unit of each parameter adds to each residual. An offset is what a sensor reads too much."""
         rolled, receiver, heading = motion.rolled, self.receiver, stretch.mean[HEADING]
         turns = [*self._steady_turns(stretch), 0.0]
         way = rolled[receiver]
         # An axle slides downhill in either gear. The weight of a trailer at an angle pulls the tractor's aside too.
-        joint = stretch.mean[FIRST_JOINT] * self.of_tractor
+        joint = self._joint_behind(stretch)
         downhill = abs(way) * (
             cmath.rect(1.0, heading) + 1j * cmath.rect(TOWED_WEIGHT * math.sin(joint), heading - joint)
         )
@@ -122,8 +137,12 @@ class Relations:
             rows.append([-rolled[i] / trailer.length, turns[i], swung, pushed, 0.0])
         return rows
 
+    def _joint_behind(self, stretch: Stretch) -> float:
+        """The angle at which the receiver's segment tows another."""
+        return stretch.mean[FIRST_JOINT + self.receiver] if self.receiver < len(self.vehicle.trailers) else 0.0
+
     def _steady_turns(self, stretch: Stretch) -> list[float]:
-        """From the mean readings alone. The noise of a change is in the imbalance too, and would pass for a gain."""
+        """From the mean readings alone. The noise of a change is in the residual too, and would pass for a gain."""
         joints, steering = stretch.mean[self.vehicle.joint_columns], stretch.mean[self.vehicle.steering_columns]
         rates = itertools.accumulate(self._chain.motion(joints, steering).joints, operator.sub, initial=steering[0])
         return [stretch.travel * rate for rate in rates]
@@ -134,8 +153,8 @@ class Relations:
         guessed_share = min(stretch.guessed / way, 1.0) if way else 0.0
         turning = [(TURN_SLACK + guessed_share) * abs(turn) for turn in motion.turns]
         joints = stretch.mean[FIRST_JOINT : FIRST_JOINT + self.receiver]  # a trailer's way depends on these
-        folded = sum(abs(joint) for joint in joints) * (ANGLE_OFFSET + NOISE_SLACK * max(joint_noises))
-        towed = self._steepest_slip * abs(stretch.mean[FIRST_JOINT]) * self.of_tractor  # the load varies
+        folded = sum(abs(joint) for joint in joints) * (ANGLE_OFFSET + NOISE_SLACK * max(joint_noises, default=0.0))
+        towed = self._steepest_slip * abs(self._joint_behind(stretch))  # the load varies
         return [
             way * (ROLLING_SLACK + folded) + stretch.guessed,
             way * math.hypot(SLIP_SLACK, NOISE_SLACK * heading_noise, towed),
@@ -148,14 +167,8 @@ class Relations:
 
     def noise(self, noises: list[float]) -> list[float]:
         """The standard deviation of what each relation measures."""
-        offsets = [0.0, *(trailer.hitch_offset / trailer.length for trailer in self.vehicle.trailers)]
-        found = [max(self.vehicle.noise.position, RECEIVER_NOISE)] * TURN
-        for segment, offset in enumerate(offsets):
-            own, ahead = self._shares(segment), self._shares(max(segment - 1, 0))
-            found.append(
-                math.hypot(*(noise * (a + offset * b) for noise, a, b in zip(noises, own, ahead, strict=True)))
-            )
-        return found
+        angles = (math.hypot(*map(operator.mul, noises, weights)) for weights in self._angle_weights)
+        return [*[max(self.vehicle.noise.position, RECEIVER_NOISE)] * TURN, *angles]
 
     def _shares(self, segment: int) -> list[int]:
         """A segment's heading is the receiver's, and the joints between the two."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from acados_build.functions import Functions
 from controller.safety.motion_checks import folds_of, near_folding
 from controller.safety.obstacle_checks import ObstacleChecks, Obstruction
 from controller.safety.reasons import Fault, Reason
@@ -16,7 +17,7 @@ from controller.safety.way_ahead import WayAhead
 from controller.site.doors import Door
 from controller.site.edges import PreparedSite
 from controller.vehicle.description import Vehicle
-from controller.vehicle.kinematics import Chain
+from controller.vehicle.state import FIRST_JOINT
 
 CAUTIOUS_RESERVE = 1.25  # times the cautious speed, below which braking is for good
 RESTART_ROOM = 0.25  # m more than it had when it was stopped, that a full-size vehicle needs to move off
@@ -38,13 +39,14 @@ class Permit(NamedTuple):
 
 
 class RoomChecks:
-    def __init__(self, vehicle: Vehicle, stopping: Stopping) -> None:
-        self._vehicle, self._chain, self._stopping = vehicle, Chain.of(vehicle), stopping
+    def __init__(self, vehicle: Vehicle, stopping: Stopping, functions: Functions) -> None:
+        self._vehicle, self._stopping, self._functions = vehicle, stopping, functions
         self._folds = folds_of(vehicle)
+        self._way = WayAhead(vehicle, functions, self._folds)
         self.set_site(None)
 
     def set_site(self, site: PreparedSite | None) -> None:
-        self._obstacles = ObstacleChecks(self._vehicle, site) if site else None
+        self._obstacles = ObstacleChecks(self._vehicle, site, self._functions) if site else None
         self._site_is_new = True
         self._room_to_restart = {1: 0.0, -1: 0.0}  # by direction
 
@@ -57,10 +59,11 @@ class RoomChecks:
     def check(self, reckoning: Reckoning, uncertainties: list[Uncertainty], move: Move) -> Permit:
         stopping, to_restart = self._stopping, self._room_to_restart[move.direction]
         horizon = max(to_restart, move.unseen + stopping.gentle_distance(move.speed))
-        way = WayAhead(self._vehicle, self._chain, reckoning.state, reckoning.steering, move.direction * horizon)
-        to_fold, folding = self._folding(way)
+        way = self._way.follow(reckoning.state, reckoning.steering, move.direction * horizon)
+        to_fold, moment = way.until_negative(way.unfolded.tolist())
         if to_fold < self._needed(move.speed, to_fold, move):
-            return Permit(0.0, folding)
+            joint = int(way.worst_joints[moment])
+            return Permit(0.0, near_folding(joint, reckoning.state[FIRST_JOINT + joint], self._folds[joint]))
         free, describe, swerving = Obstruction()
         if self._obstacles:
             to_stop = stopping.distance(move.speed)
@@ -88,11 +91,3 @@ class RoomChecks:
         """A leg may end close to a wall, and the stop at its end is planned."""
         stopping = self._stopping
         return move.unseen + (stopping.planned_distance(speed) if free >= move.to_go else stopping.distance(speed))
-
-    def _folding(self, way: WayAhead) -> tuple[float, Fault | None]:
-        spares = [[fold - abs(joint) for fold, joint in zip(self._folds, row, strict=True)] for row in way.joints]
-        distance, moment = way.until_negative([min(row) for row in spares])
-        if math.isinf(distance):
-            return distance, None
-        i = spares[moment].index(min(spares[moment]))
-        return distance, near_folding(i, way.joints[0][i], self._folds[i])

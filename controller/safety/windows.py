@@ -1,4 +1,4 @@
-"""Sums the imbalances over every window that ends now, and holds each against what was known when it began."""
+"""Sums the residuals over every window that ends now, and holds each against what was known when it began."""
 
 from __future__ import annotations
 
@@ -36,21 +36,21 @@ class Windows:
         self._covariances = np.zeros((WINDOWS, relations, PARAMETERS, PARAMETERS))
         self._excess = np.zeros((1, relations))
 
-    def add(self, imbalances: Array, features: Array, slack: Array, noise: Array, calibration: Calibration) -> Excess:
+    def add(self, residuals: Array, features: Array, slack: Array, noise: Array, calibration: Calibration) -> Excess:
         """One stretch."""
         row = self._opened % WINDOWS
         self._sums[row] = self._slack[row] = self._features[row] = 0.0
         self._parameters[row], self._covariances[row] = calibration.parameters, calibration.covariance
-        self._unproved[row] = calibration.parameters - calibration.proved()
+        self._unproved[row] = calibration.parameters - calibration.proved
         self._opened += 1
-        self._sums += imbalances - (self._parameters * features).sum(axis=2)
+        self._sums += residuals - np.einsum("wrp,rp->wr", self._parameters, features)
         self._features += features
         self._slack += slack
-        variances = ((self._covariances @ self._features[..., None])[..., 0] * self._features).sum(axis=2)
+        variances = np.einsum("wrpq,wrp,wrq->wr", self._covariances, self._features, self._features)
         bounds = np.array([POSSIBLE, LIKELY])[:, None, None]
         by_noise = 2 * (NOISE_BOUND * noise) ** 2
         impossible, unlikely = np.abs(self._sums) - np.sqrt(by_noise + bounds**2 * variances) - self._slack
-        without_unproved = self._sums + (self._unproved * self._features).sum(axis=2)
+        without_unproved = self._sums + np.einsum("wrp,wrp->wr", self._unproved, self._features)
         unlikely = np.minimum(unlikely, np.abs(without_unproved) - np.sqrt(by_noise) - self._slack)
         self._excess = impossible[: self._opened]
         return Excess(self._excess.max(axis=0, initial=0.0), unlikely[: self._opened].max(axis=0, initial=0.0))

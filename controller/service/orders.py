@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 from controller.cycle.control_cycle import Cycle, Refused
 from controller.cycle.detail import detail
-from controller.cycle.pending_arm import PendingArm
 from controller.errors import InputError
-from controller.laws.base import Law
+from controller.laws.parts import Parts
 from controller.paths.nominal import NominalPath
 from controller.recording.recorder_pipe import Sink
 from controller.safety.reasons import Fault, Reason
 from controller.safety.supervisor import State
+from controller.service.pending_arm import PendingArm
 from controller.service.plans import moved_goal
 from controller.service.recorded_requests import RecordedRequests
 from controller.site.edges import PreparedSite
@@ -33,9 +33,9 @@ class _Job:
 class Orders:
     """Methods that raise `Refused` or `InputError` leave the cycle as it was."""
 
-    def __init__(self, cycle: Cycle, law: Law, sink: Sink | None, way_back: str) -> None:
+    def __init__(self, cycle: Cycle, sink: Sink | None, way_back: str) -> None:
         """`way_back` tells the user how to keep the loaded path after a job has failed."""
-        self._cycle, self.law, self._way_back = cycle, law, way_back
+        self._cycle, self._way_back = cycle, way_back
         self.requests = RecordedRequests(cycle, sink)
         self._pending_arm: PendingArm | None = None
         self._lapsed = ""  # why the pending arm came to nothing
@@ -126,10 +126,10 @@ class Orders:
         if fault.detail and supervisor.active and supervisor.destination not in (State.IDLE, State.FAULT):
             self.requests.carry_out({"do": "fault", "reason": fault.reason.value, "detail": fault.detail})
 
-    def set_vehicle(self, law: Law) -> None:
-        self.requests.carry_out({"do": "vehicle"}, law)
-        self.law, self._pending_arm, self._lapsed, self._moved_goal = law, None, "", ""
-        self._cancel_job(f"it was made for another vehicle than '{law.vehicle.name}', which has come since")
+    def set_vehicle(self, parts: Parts) -> None:
+        self.requests.carry_out({"do": "vehicle"}, parts)
+        self._pending_arm, self._lapsed, self._moved_goal = None, "", ""
+        self._cancel_job(f"it was made for another vehicle than '{parts.vehicle.name}', which has come since")
 
     def objection(self) -> str:
         """Why it must not be armed, however fit the vehicle is; empty if it may."""

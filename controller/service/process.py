@@ -10,7 +10,7 @@ from collections.abc import Callable
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.steering_control import run_inline
 from controller.laws.base import Law
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.paths.nominal import NominalPath
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
@@ -61,9 +61,9 @@ def serve(
     with contextlib.ExitStack() as stack:
         transport = stack.enter_context(contextlib.closing(open_link(address, patient=True)))
         server = stack.enter_context(contextlib.closing(ControlServer(config.socket or default_socket())))
-        law = make_law(config.controller, vehicle, slots.period, config.bundle)
+        parts = make_parts(config.controller, vehicle, slots.period, config.bundle)
         if adapt:
-            adapt(law)
+            adapt(parts.law)
 
         def serve_while_paused() -> None:
             server.wait(PAUSE_POLL)
@@ -72,7 +72,7 @@ def serve(
         outside = OutsideClock(serve_while_paused, lambda: handler.terminating) if config.sim_time else None
         clock, solver = outside or RealClock(), None if outside else SolveThread(slots.solve_deadline)
         site_file = received(site) if site else None  # so that passing it on takes the loop no time
-        cycle = Cycle(law, path, config.driver, solver or run_inline, site=site_file, recover=config.recover)
+        cycle = Cycle(parts, path, config.driver, solver or run_inline, site=site_file, recover=config.recover)
         corrector = None
         if config.recover:
             corrector = stack.enter_context(contextlib.closing(CorrectorProcess(config.bundle)))
@@ -82,7 +82,6 @@ def serve(
         slow_work = SlowWork(None if config.sim_time else SLOW_WORK_SHARE * slots.period)
         handler: RequestHandler = RequestHandler(
             cycle,
-            law,
             link,
             recorder,
             driver=config.driver,

@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.requests import apply
-from controller.laws.base import Law
+from controller.laws.parts import Parts
 from controller.paths.nominal import NO_PATH, NominalPath
 from controller.recording.recorder_pipe import Sink
 from controller.service.packed_site import source_json
@@ -22,7 +22,7 @@ class RecordedRequests:
     def carry_out(
         self,
         request: dict[str, Any],
-        subject: NominalPath | PreparedSite | Law | None = None,
+        subject: NominalPath | PreparedSite | Parts | None = None,
         packed_path: memoryview | None = None,
     ) -> None:
         """May raise `Refused`. A path that came packed is recorded as it came, which saves copying it."""
@@ -34,7 +34,7 @@ class RecordedRequests:
             self.sink.path(packed_path or subject.to_bytes())
         elif isinstance(subject, PreparedSite):
             self.sink.site(source_json(subject.site))
-        elif isinstance(subject, Law):
+        elif isinstance(subject, Parts):
             self.sink.vehicle(json.dumps(subject.vehicle.source).encode())
             self.sink.path(NO_PATH.to_bytes())
 

@@ -14,7 +14,7 @@ from typing import Any
 from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Outcome, Refused
 from controller.files.version import __version__
-from controller.laws.base import Law
+from controller.laws.parts import Parts, parts_for
 from controller.paths.nominal import NominalPath
 from controller.paths.option_names import naming_arguments
 from controller.recording.recorder_pipe import Sink
@@ -25,7 +25,6 @@ from controller.service.control_server import Later
 from controller.service.control_socket import Reply
 from controller.service.corrections import Corrections, Corrector
 from controller.service.ecu_link import EcuLink
-from controller.service.next_vehicle import law_for
 from controller.service.orders import Orders
 from controller.service.outside_clock import OutsideClock
 from controller.service.packed_site import received, source_json
@@ -44,7 +43,6 @@ class RequestHandler:
     def __init__(
         self,
         cycle: Cycle,
-        law: Law,
         link: EcuLink,
         sink: Sink,
         *,
@@ -61,7 +59,7 @@ class RequestHandler:
         self._cycle, self._link, self._sink = cycle, link, sink
         self._driver, self._once, self._bundle, self._outside_clock = driver, once, bundle, outside_clock
         self._slow_work = slow_work or SlowWork()
-        self._orders = Orders(cycle, law, sink, way_back="use 'drawbar ctl keep'")
+        self._orders = Orders(cycle, sink, way_back="use 'drawbar ctl keep'")
         if arm:
             self._orders.arm_when_heard(near)
         sources = Sources(received(cycle.site) if cycle.site else None, least_clearance=site_clearance)
@@ -70,7 +68,7 @@ class RequestHandler:
         self._announcer, self._revision = Announcer(cycle, corrector), Revision(cycle)
         self._search_path(patience=None)
         self.terminating = False
-        self._farewell_cycles = math.ceil(FAREWELL / law.period - 1e-6)
+        self._farewell_cycles = math.ceil(FAREWELL / cycle.period - 1e-6)
         self._resting = self._cycles = self._misses = 0
         self._recent_steps: deque[float] = deque(maxlen=100)
         self._outcome: Outcome | None = None
@@ -143,7 +141,7 @@ class RequestHandler:
                 self._sites.advance(self._now)
             case "set_vehicle":
                 vehicle = parse_vehicle(json.loads(bytes(payload)), "the vehicle")
-                return slowly(lambda: law_for(vehicle, orders.law), self._set_vehicle)
+                return slowly(lambda: parts_for(vehicle, cycle.parts), self._set_vehicle)
             case "vehicle":
                 return self._setup()
             case "site":
@@ -208,9 +206,9 @@ class RequestHandler:
 
         return once_in_force
 
-    def _set_vehicle(self, law: Law) -> Reply:
-        self._orders.set_vehicle(law)
-        log.info("vehicle: %s; no path is loaded", law.vehicle.name)
+    def _set_vehicle(self, parts: Parts) -> Reply:
+        self._orders.set_vehicle(parts)
+        log.info("vehicle: %s; no path is loaded", parts.vehicle.name)
         return self._done()
 
     def _setup(self) -> Reply:

@@ -8,6 +8,7 @@ from typing import Any
 from controller.cycle.control_cycle import Cycle, Outcome
 from controller.paths.nominal import NominalPath
 from controller.safety.supervisor import State
+from controller.vehicle.measurement import state_as_read
 from controller.vehicle.state import JOINTS, POSE
 
 
@@ -43,7 +44,7 @@ def _blockage(cycle: Cycle) -> dict[str, Any]:
 
 def cycle_status(cycle: Cycle, outcome: Outcome | None, now: float) -> dict[str, Any]:
     latest, error = cycle.sensors.latest, outcome.error if outcome else None
-    measured = cycle.observer.raw_state(latest) if latest else None
+    measured = state_as_read(cycle.vehicle, latest.message) if latest else None
     return {
         "state": cycle.supervisor.state.value,
         "reason": cycle.supervisor.reason.value,
@@ -67,7 +68,7 @@ def cycle_status(cycle: Cycle, outcome: Outcome | None, now: float) -> dict[str,
         "steering": {
             actuator.name: {
                 "command": cycle.gate.last.steering[i],
-                "measured": latest.steering[i] if latest else None,
+                "measured": latest.message.steering[i] if latest else None,
             }
             for i, actuator in enumerate(cycle.vehicle.actuators)
         },

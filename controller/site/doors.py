@@ -27,7 +27,7 @@ class Door(NamedTuple):
 
     def serves(self, vehicle: Vehicle, rear: Any, axis: Any) -> Any:
         """Whether the last body, with the middle of its rear and its unit axis as given, is on its way in or out."""
-        body, place = vehicle.trailers[-1].body, self.local(rear)
+        body, place = vehicle.last.body, self.local(rear)
         square = abs(axis - self.outwards) < MOST_ASKEW
         in_front = (place.real > -DEEPEST * vehicle.scale) & (place.real < body.front + body.rear)
         return square & in_front & (abs(place.imag) < body.width / 2)

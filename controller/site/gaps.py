@@ -7,7 +7,7 @@ to corner, where it may be as little as 0.71 of it. It is negative where the two
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from controller.site.doors import FACE_THICKNESS, Door, doors_of
 from controller.site.edges import PreparedSite
 from controller.site.outlines import bodies_of, body_name
 from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Value
 
 SPARE_REACH = 1.5  # m that a full-size vehicle may move before the edges near it are sought again
 SHORTEST_EDGE = 1e-9  # m
@@ -26,6 +27,15 @@ class Poses(NamedTuple):
 
     axles: Track
     axes: Track  # unit vectors
+
+
+def separation(
+    x: Value, y: Value, dx: Value, dy: Value, half_edge: Value, half_length: Value, half_width: Value, lib: Any = np
+) -> Value:
+    """The gap of a rectangle about the origin to an edge, which runs from its middle x, y by dx, dy both ways."""
+    along, across = lib.fabs(dx), lib.fabs(dy)
+    off_line = (lib.fabs(y * dx - x * dy) - half_length * across - half_width * along) / half_edge
+    return lib.fmax(off_line, lib.fmax(lib.fabs(x) - along - half_length, lib.fabs(y) - across - half_width))
 
 
 class _Edges(NamedTuple):
@@ -56,10 +66,9 @@ class _Edges(NamedTuple):
         """To rectangles. The edges are the last axis."""
         to_body, length, width = axes.conj()[..., None], half_length[..., None], half_width[..., None]
         middles, halves = (self.middles - centres[..., None]) * to_body, self.halves * to_body
-        along, across = np.abs(halves.real), np.abs(halves.imag)
-        off_line = (np.abs((middles * halves.conj()).imag) - length * across - width * along) / self.half_lengths
-        off_sides = np.maximum(np.abs(middles.real) - along - length, np.abs(middles.imag) - across - width)
-        return np.asarray(np.maximum(off_line, off_sides))
+        return np.asarray(
+            separation(middles.real, middles.imag, halves.real, halves.imag, self.half_lengths, length, width)
+        )
 
 
 class Gaps(NamedTuple):
@@ -76,41 +85,41 @@ class GapFinder:
         self._half_lengths = np.array([(body.front + body.rear) / 2 for body in bodies])
         self._half_widths = np.array([body.width / 2 for body in bodies])
         self._centres = np.array([(body.front - body.rear) / 2 for body in bodies])  # ahead of the axles
+        self.shapes = np.array([self._centres, self._half_lengths, self._half_widths])
         self._radii = np.hypot(self._half_lengths, self._half_widths)
-        self._sought_at = (np.zeros(len(bodies), complex),) * 2
-        self._reach = -math.inf
+        self.sought_at = (np.zeros(len(bodies), complex),) * 2
+        self.reach = -math.inf
 
-    def is_clear(self, poses: Poses, margin: float) -> bool:
-        """True only if no edge and no door is within `margin` of any body. Call it before `gaps`, with those poses."""
-        centres, (old_centres, old_axes) = poses.axles + self._centres * poses.axes, self._sought_at
-        if self._moved(centres - old_centres, poses.axes - old_axes) + margin > self._reach:
+    def seek(self, poses: Poses, margin: float) -> None:
+        """Finds the edges and doors within `margin` of any body. Call it before `gaps`."""
+        centres, (old_centres, old_axes) = poses.axles + self._centres * poses.axes, self.sought_at
+        if self._moved(centres - old_centres, poses.axes - old_axes) + margin > self.reach:
             spread = self._moved(centres - centres[0], poses.axes - poses.axes[0])
             self._seek(centres[0], poses.axes[0], spread + margin + SPARE_REACH * self._vehicle.scale)
-        return not (len(self._near.numbers) or self._near_doors)
 
     def _moved(self, centres: Track, axes: Track) -> float:
         """The furthest that any corner has."""
         return float((np.abs(centres) + self._radii * np.abs(axes)).max())
 
     def _seek(self, centres: Track, axes: Track, reach: float) -> None:
-        self._sought_at, self._reach = (centres, axes), reach
+        self.sought_at, self.reach = (centres, axes), reach
         starts, ends = self._site.starts, self._site.ends
         radius = (np.abs(centres - centres[0]) + self._radii).max() + reach
         numbers = np.flatnonzero(np.abs(starts - centres[0]) - np.abs(ends - starts) < radius)
         edges = _Edges.between(starts[numbers], ends[numbers], numbers)
-        self._near = edges.only(edges.gaps(centres, axes, self._half_lengths, self._half_widths).min(axis=0) < reach)
-        rear, body = complex(centres[-1] - self._half_lengths[-1] * axes[-1]), self._vehicle.trailers[-1].body
-        self._near_doors = [door for door in self._doors if abs(door.middle - rear) < reach + body.width]
+        self.near = edges.only(edges.gaps(centres, axes, self._half_lengths, self._half_widths).min(axis=0) < reach)
+        rear, body = complex(centres[-1] - self._half_lengths[-1] * axes[-1]), self._vehicle.last.body
+        self.near_doors = [door for door in self._doors if abs(door.middle - rear) < reach + body.width]
         self._in_front: dict[Door, _Edges] = {}
 
     def _doors_of(self, poses: Poses) -> list[tuple[Door, Mask]]:
         """Each door that the last body is at, and at which moments."""
-        if not self._near_doors:
+        if not self.near_doors:
             return []
         axes = poses.axes[:, -1].tolist()
-        rears = (poses.axles[:, -1] - self._vehicle.trailers[-1].body.rear * poses.axes[:, -1]).tolist()
+        rears = (poses.axles[:, -1] - self._vehicle.last.body.rear * poses.axes[:, -1]).tolist()
         found = []
-        for door in self._near_doors:
+        for door in self.near_doors:
             if door.serves(self._vehicle, rears[0], axes[0]) or door.serves(self._vehicle, rears[-1], axes[-1]):
                 served = [door.serves(self._vehicle, rear, axis) for rear, axis in zip(rears, axes, strict=True)]
                 found.append((door, np.array(served)))
@@ -118,14 +127,14 @@ class GapFinder:
 
     def _edges_at(self, door: Door) -> _Edges:
         if door not in self._in_front:
-            self._in_front[door] = self._near.in_front_of(door, FACE_THICKNESS * self._vehicle.scale)
+            self._in_front[door] = self.near.in_front_of(door, FACE_THICKNESS * self._vehicle.scale)
         return self._in_front[door]
 
     def gaps(self, poses: Poses, longer: Array | float = 0.0, wider: Array | float = 0.0) -> Gaps:
         """Each body may be grown at both ends and both sides. That does not count against a door's face."""
         centres, lengths, widths = poses.axles + self._centres * poses.axes, self._half_lengths, self._half_widths
         grown = lengths + longer, widths + wider
-        bodies = self._near.gaps(centres, poses.axes, *grown).min(axis=-1, initial=math.inf)
+        bodies = self.near.gaps(centres, poses.axes, *grown).min(axis=-1, initial=math.inf)
         face = np.full(len(bodies), math.inf)
         for door, moments in self._doors_of(poses):
             centre, axis = centres[moments, -1], poses.axes[moments, -1]
@@ -137,7 +146,7 @@ class GapFinder:
 
     def name_nearest(self, poses: Poses, moment: int, body: int) -> str:
         at_door = [door for door, moments in self._doors_of(poses) if moments[moment]]
-        edges = self._edges_at(at_door[0]) if at_door and body == len(self._radii) - 1 else self._near
+        edges = self._edges_at(at_door[0]) if at_door and body == len(self._radii) - 1 else self.near
         axis = poses.axes[moment, body]
         centre = poses.axles[moment, body] + self._centres[body] * axis
         gaps = edges.gaps(centre, axis, self._half_lengths[body], self._half_widths[body])

@@ -10,7 +10,7 @@ from controller.vehicle.kinematics import Chain
 
 
 def bodies_of(vehicle: Vehicle) -> list[Body]:
-    return [vehicle.body, *(trailer.body for trailer in vehicle.trailers)]
+    return [segment.body for segment in vehicle.segments]
 
 
 def body_name(body: int) -> str:

@@ -39,7 +39,7 @@ def state_at(place: Place, vehicle: Vehicle) -> list[float]:
     """The pose and joint angles of a vehicle that stands at a place. At a dock it is straight."""
     if place.dock:
         x, y, theta = place.dock
-        ahead = place.gap + vehicle.trailers[-1].body.rear
+        ahead = place.gap + vehicle.last.body.rear
         return [x + ahead * math.cos(theta), y + ahead * math.sin(theta), theta, *[0.0] * len(vehicle.trailers)]
     if place.pose is None:
         raise InputError(f"'{place.name}' is an area, which does not say how the vehicle stands; give x,y,theta")

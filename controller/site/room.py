@@ -19,7 +19,7 @@ ROWS_PER_STATION = 4  # of the leg's table
 # Standard deviations of a body's place that the room leaves: two that the monitor counts against a gap, and two by
 # which it may place the body otherwise than the filter does.
 NOISE_BOUND = 4.0
-BLOCK = 16  # stations that are worked out at a time
+BLOCK = 48  # stations that are worked out at a time; most of a block's cost does not depend on its size
 LEFT, RIGHT, SLANT = COLUMNS = range(3)  # of each point
 STEEPEST_SLANT = 2.0  # a wall more nearly square to a body is ahead of it or behind, not beside it
 

@@ -3,4 +3,4 @@
 
 def clamp(value: float, low: float, high: float) -> float:
     """NaN passes through, for the checks to find."""
-    return min(max(value, low), high)
+    return high if value > high else low if value < low else value

@@ -11,6 +11,8 @@ from controller.vehicle.state import FIRST_JOINT
 
 MAX_TRAILERS = 12
 GRAVITY = 9.81  # m/s²
+CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
+TOWED_WEIGHT = 1.5  # of the trailer behind an axle, over that axle's own load
 RECEIVER_NOISE = 0.02  # m; a small vehicle's default noise shrinks with it, but its receiver's wandering does not
 ENCODER_NOISE = 0.003  # rad
 
@@ -37,7 +39,9 @@ class Body:
 
 
 @dataclass(frozen=True)
-class Trailer:
+class Segment:
+    """The tractor or a trailer. The tractor has no hitch or joint ahead of it, and its length is the wheelbase."""
+
     hitch_offset: float  # positive behind the axle of the segment ahead
     length: float  # hitch to axle
     max_joint_angle: float
@@ -113,13 +117,11 @@ class Weights:
 @dataclass(frozen=True)
 class Vehicle:
     name: str
-    wheelbase: float
-    steering: Actuator
-    body: Body
-    trailers: tuple[Trailer, ...]
+    segments: tuple[Segment, ...]  # the tractor first
     limits: Limits
     joint_limits: tuple[JointLimit, ...]
     weights: Weights
+    filter: str  # "ekf", "none", or "auto" to leave the choice to the law
     noise: Noise
     sensors: Sensors
     scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
@@ -127,8 +129,31 @@ class Vehicle:
     guessed: tuple[str, ...] = field(default=(), compare=False)  # what the file leaves out of each body's outline
 
     @cached_property
+    def trailers(self) -> tuple[Segment, ...]:
+        return self.segments[1:]
+
+    @cached_property
+    def last(self) -> Segment:
+        """The segment whose axle follows the path, and whose rear is the tail."""
+        return self.segments[-1]
+
+    @cached_property
+    def body(self) -> Body:
+        """The tractor's, as are the next two."""
+        return self.segments[0].body
+
+    @cached_property
+    def steering(self) -> Actuator:
+        return self.actuators[0]
+
+    @cached_property
+    def wheelbase(self) -> float:
+        return self.segments[0].length
+
+    @cached_property
     def actuators(self) -> tuple[Actuator, ...]:
-        return (self.steering, *(trailer.steering for trailer in self.trailers if trailer.steering))
+        """The tractor's first."""
+        return tuple(segment.steering for segment in self.segments if segment.steering)
 
     @cached_property
     def steered(self) -> tuple[bool, ...]:
@@ -158,7 +183,22 @@ class Vehicle:
 
     @cached_property
     def length(self) -> float:
-        return self.wheelbase + sum(trailer.hitch_offset + trailer.length for trailer in self.trailers)
+        return sum(segment.hitch_offset + segment.length for segment in self.segments)
+
+    @cached_property
+    def geometry(self) -> dict[str, Any]:
+        """By the names that generated code knows it by."""
+        return {
+            "wheelbase": self.wheelbase,
+            "scale": self.scale,
+            "hitch_offsets": [trailer.hitch_offset for trailer in self.trailers],
+            "lengths": [trailer.length for trailer in self.trailers],
+            "fronts": [segment.body.front for segment in self.segments],
+            "rears": [segment.body.rear for segment in self.segments],
+            "widths": [segment.body.width for segment in self.segments],
+            "rates": [actuator.rate for actuator in self.actuators],
+            "lags": [actuator.lag for actuator in self.actuators],
+        }
 
     def require_outline(self) -> None:
         """A guessed body may be metres too short, and would be backed into whatever stands there."""
@@ -171,7 +211,7 @@ class Vehicle:
     def with_actuators(self, **changes: float) -> Vehicle:
         """A copy with the same change made to every actuator."""
         fields: dict[str, Any] = changes
-        trailers = tuple(replace(t, steering=t.steering and replace(t.steering, **fields)) for t in self.trailers)
+        segments = tuple(replace(s, steering=s.steering and replace(s.steering, **fields)) for s in self.segments)
         tables = [self.source["trailer"][i] | (changes if on else {}) for i, on in enumerate(self.steered)]
         source = self.source | {"tractor": self.source["tractor"] | changes, "trailer": tables}
-        return replace(self, steering=replace(self.steering, **fields), trailers=trailers, source=source)
+        return replace(self, segments=segments, source=source)

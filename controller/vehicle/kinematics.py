@@ -47,7 +47,7 @@ class Chain:
         return cls([t.hitch_offset for t in trailers], [t.length for t in trailers], vehicle.steered)
 
     def last_wheel_angle(self, steering: Values) -> Value:
-        return steering[sum(self.steered)] if self.steered[-1] else 0.0
+        return steering[sum(self.steered)] if self.steered and self.steered[-1] else 0.0
 
     def motion(self, joints: Values, steering: Values, lib: Any = math) -> Motion:
         sin, cos = lib.sin, lib.cos
@@ -83,6 +83,10 @@ class Chain:
         theta = tractor[HEADING] - sum(joints)
         x, y, _ = self.poses([0.0, 0.0, theta, *joints], lib)[0]
         return tractor[X] - x, tractor[Y] - y, theta
+
+    def state_from(self, segment: int, pose: Sequence[float], joints: Sequence[float]) -> list[float]:
+        """From the pose of the tractor or of the last segment."""
+        return [*(pose if segment == len(joints) else self.last_pose(pose, joints)), *joints]
 
 
 def runge_kutta(rates: Callable[[Value, int], Value], state: Value, step: Value) -> Value:

@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
+from controller.vehicle.state import HEADING, X, Y
+
 STANDSTILL = 0.02  # m/s, for a full-size vehicle
 SLOWEST_FIX = 0.5  # s between two position fixes; the messages in between repeat the last one
 
@@ -22,3 +26,9 @@ class Measurement(NamedTuple):
 def travel_between(earlier: Measurement, later: Measurement) -> float:
     """The tractor's signed distance, by the speed readings."""
     return (later.speed + earlier.speed) / 2 * max(later.time - earlier.time, 0.0)
+
+
+def state_as_read(vehicle: Vehicle, m: Measurement) -> list[float]:
+    """The last axle's pose and the joint angles."""
+    pose = m.pose[X], m.pose[Y], m.pose[HEADING] - vehicle.sensors.heading_offset
+    return Chain.of(vehicle).state_from(0 if m.of_tractor else len(m.joints), pose, m.joints)

@@ -18,8 +18,8 @@ from controller.vehicle.description import (
     JointLimit,
     Limits,
     Noise,
+    Segment,
     Sensors,
-    Trailer,
     Vehicle,
     Weights,
 )
@@ -63,22 +63,24 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
     scale = 1.0 if wheelbase >= _ROAD_WHEELBASE else min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
     trailers = tuple(_trailer(table, i, scale) for i, table in enumerate(tables, 1))
     limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
+    steering = _actuator(tractor, "kappa_0", limit, tractor.number("max_curvature_rate", 0.001, 200))
     sensors = top.table("sensors", _SENSORS)
     noise = _noise(sensors, scale)
     limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM, *_YARD)), sum(lengths), scale, noise)
-    name = top.text("name", default_name)
+    name, control = top.text("name", default_name), top.table("controller", ("filter", "horizon", "step", *_WEIGHTS))
     return Vehicle(
         name=name,
-        wheelbase=wheelbase,
-        steering=_actuator(tractor, "kappa_0", limit, tractor.number("max_curvature_rate", 0.001, 200)),
-        body=_body(tractor, wheelbase, 1.2 * scale, 0.8 * scale, scale),
-        trailers=trailers,
+        segments=(
+            Segment(0.0, wheelbase, 0.0, steering, _body(tractor, wheelbase, 1.2 * scale, 0.8 * scale, scale)),
+            *trailers,
+        ),
         limits=limits,
         joint_limits=tuple(
             JointLimit(table.numbers("coefficients", len(trailers), -10, 10), table.number("limit", 0.01, 20))
             for table in top.tables("joint_limit", ("coefficients", "limit"))
         ),
-        weights=_weights(top.table("controller", ("horizon", "step", *_WEIGHTS)), scale),
+        weights=_weights(control, scale),
+        filter=control.text("filter", "auto", ("auto", "ekf", "none")),
         noise=noise,
         sensors=_sensors(sensors, limits),
         scale=scale,
@@ -107,7 +109,7 @@ def _body(table: Table, length: float, front: float, rear: float, scale: float) 
     )
 
 
-def _trailer(table: Table, number: int, scale: float) -> Trailer:
+def _trailer(table: Table, number: int, scale: float) -> Segment:
     length = table.number("length", 0.05, 50)
     steering = None
     if "max_steer" in table:
@@ -115,7 +117,7 @@ def _trailer(table: Table, number: int, scale: float) -> Trailer:
         steering = _actuator(table, f"gamma_{number}", limit, rate)
     elif stray := [key for key in ("max_steer_rate", *_RESPONSE) if key in table]:
         raise table.error(f"'{stray[0]}' is for a steered trailer, but 'max_steer' is missing")
-    return Trailer(
+    return Segment(
         hitch_offset=table.number("hitch_offset", -20, 20),
         length=length,
         max_joint_angle=table.number("max_joint_angle", 0.05, 1.5),

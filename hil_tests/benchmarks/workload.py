@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controller.cycle.control_cycle import Cycle, Outcome
 from controller.laws.base import Plan, SolverInput
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.vehicle.measurement import Measurement
 from hil_tests.emulator.trial import Trial
 
@@ -20,16 +20,16 @@ class Sample(NamedTuple):
 
 def _record(trial: Trial, solves: int) -> list[Sample]:
     rig, period = trial.rig(), 1 / trial.rate
-    law = make_law(trial.controller, trial.vehicle, period)
+    parts = make_parts(trial.controller, trial.vehicle, period)
     asked: list[SolverInput] = []
-    genuine = law.plan
+    genuine = parts.law.plan
 
     def plan(solver_input: SolverInput) -> Plan:
         asked.append(solver_input)
         return genuine(solver_input)
 
-    law.plan = plan  # type: ignore[method-assign]
-    cycle, samples = Cycle(law, trial.path, site=trial.site), list[Sample]()
+    parts.law.plan = plan  # type: ignore[method-assign]
+    cycle, samples = Cycle(parts, trial.path, site=trial.site), list[Sample]()
     while len(asked) < solves and (not samples or cycle.supervisor.active):
         rig.advance(len(samples) * period)
         measurement = rig.measure()
@@ -46,7 +46,7 @@ class Drives:
 
     def __init__(self, trials: list[Trial], solves: int) -> None:
         self._drives = [(trial, _record(trial, solves)) for trial in trials]
-        self._law = make_law(trials[0].controller, trials[0].vehicle, 1 / trials[0].rate)
+        self._parts = make_parts(trials[0].controller, trials[0].vehicle, 1 / trials[0].rate)
         self.solver_inputs = [
             sample.solver_input for _, samples in self._drives for sample in samples if sample.solver_input
         ]
@@ -54,7 +54,7 @@ class Drives:
     def steps(self) -> Iterator[Callable[[], Outcome]]:
         """Yields each whole step that solves, for the caller to time; the others are run here."""
         for trial, samples in self._drives:
-            cycle = Cycle(self._law, trial.path, site=trial.site)
+            cycle = Cycle(self._parts, trial.path, site=trial.site)
             for index, (measurement, solver_input) in enumerate(samples):
                 step = partial(cycle.step, measurement.time, measurement)
                 if solver_input:

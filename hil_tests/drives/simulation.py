@@ -11,6 +11,7 @@ from controller.cycle.control_cycle import Cycle
 from controller.cycle.detail import detail
 from controller.laws.base import SOLVED, SolverInput
 from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.recording.recorder_pipe import Sink
 from controller.recording.step_record import step_record
 from controller.safety.reasons import Reason
@@ -39,8 +40,8 @@ def simulate(trial: Trial, progress: Callable[[float], None] = lambda share: Non
 
 def _drive(trial: Trial, rig: Rig, progress: Callable[[float], None], sink: Sink | None) -> Result:
     period = 1 / trial.rate
-    law = make_law(trial.controller, trial.vehicle, period)
-    cycle = Cycle(law, trial.path, trial.driver, site=trial.site, recover=trial.recover)
+    parts = make_parts(trial.controller, trial.vehicle, period)
+    cycle = Cycle(parts, trial.path, trial.driver, site=trial.site, recover=trial.recover)
     corrections, requests = Corrections(cycle, BlockingCorrector()), RecordedRequests(cycle, sink)
     truth, supervisor = Truth(trial, rig.plant.state()), cycle.supervisor
     for tick in itertools.count():

@@ -14,7 +14,7 @@ import numpy as np
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.steering_control import Solve
 from controller.laws.base import Plan, SolverInput
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.service.clock import Slots
 from controller.service.corrections import BlockingCorrector
 from controller.service.ecu_link import EcuLink
@@ -55,14 +55,14 @@ class VirtualBench:
 
     def _start(self, arm: bool) -> None:
         trial, slots = self._trial, Slots(1 / self._trial.rate, self._time)
-        law = make_law(trial.controller, trial.vehicle, slots.period)
-        sabotage(law, self._switches, lambda seconds: setattr(self, "_stalled_until", self._time + seconds))
-        cycle = Cycle(law, trial.path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
+        parts = make_parts(trial.controller, trial.vehicle, slots.period)
+        sabotage(parts.law, self._switches, lambda seconds: setattr(self, "_stalled_until", self._time + seconds))
+        cycle = Cycle(parts, trial.path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
         link = EcuLink(Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end)
         self.corrector = BlockingCorrector()
         handler = RequestHandler(
-            cycle, law, link, self.sink, driver=trial.driver, arm=arm, near=0.0, corrector=self.corrector
+            cycle, link, self.sink, driver=trial.driver, arm=arm, near=0.0, corrector=self.corrector
         )
         self.loop = self._latest = Loop(cycle, link, self, slots, handler, self.sink)
 

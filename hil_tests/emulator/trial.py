@@ -83,7 +83,7 @@ class Trial:
     def time_limit(self) -> float:
         """Twelve times what the path's own speeds take, and a minute for each leg."""
         limits = self.vehicle.limits
-        driving = self.vehicle.trailers[-1].length / limits.docking_speed
+        driving = self.vehicle.last.length / limits.docking_speed
         for leg in self.path.legs:
             speeds = np.minimum(leg.table[:, SPEED], limits.cruising_speed(leg.direction) or math.inf)
             driving += leg.length * float(np.mean(1 / speeds))
@@ -119,7 +119,7 @@ class Trial:
         state[X] -= flaws.axle_shift * math.cos(state[HEADING])  # the body stands where the path has it
         state[Y] -= flaws.axle_shift * math.sin(state[HEADING])
         if flaws.float_x or flaws.float_y or flaws.bumpers is not None:
-            end = PathEnd(self.path, self.vehicle.trailers[-1].length / 2)
+            end = PathEnd(self.path, self.vehicle.last.length / 2)
         with contextlib.ExitStack() as resources:
             own = functools.partial(self.plant.open_plant, resources) if isinstance(self.plant, Source) else None
             models = {name: each.open_actuator(name, self.vehicle, resources) for name, each in self.actuators.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.detail import detail
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.paths.nominal import Array
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Flag
@@ -39,7 +39,7 @@ def _break_actuator(rig: Rig, fault: Injection) -> None:
 def drive(case: Case) -> Drive:
     trial, faults = case.trial, Faults([case.fault] if case.fault else [])
     rig, period, reading_faults = trial.rig(), 1 / trial.rate, ReadingFaults(faults)
-    cycle = Cycle(make_law(trial.controller, trial.vehicle, period), trial.path, site=trial.site)
+    cycle = Cycle(make_parts(trial.controller, trial.vehicle, period), trial.path, site=trial.site)
     states, speeds, healthy, read = [], [], [], []
     for tick in itertools.count():
         rig.advance(tick * period)

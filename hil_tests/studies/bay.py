@@ -17,7 +17,7 @@ DEPTH, THICKNESS = 13.6, 2.55  # of the trailers that stand on either side
 
 def bay_round(path: NominalPath, vehicle: Vehicle, door: bool = False) -> Site:
     """With `door`, the wall is the face of one, and the tail ends at the default gap from it."""
-    leg, body, scale = path.legs[-1], vehicle.trailers[-1].body, vehicle.scale
+    leg, body, scale = path.legs[-1], vehicle.last.body, vehicle.scale
     end = leg.point(leg.length)
     wall, side = -body.rear - (DEFAULT_GAP if door else END_ROOM * scale), body.width / 2 + SIDE_ROOM * scale
     mouth, outer = wall + DEPTH * scale, side + THICKNESS * scale

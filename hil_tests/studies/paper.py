@@ -73,11 +73,12 @@ def studies(quick: bool) -> dict[str, tuple[str, float, list[_Start]]]:
 def setup(preset: str, study: str) -> tuple[Vehicle, NominalPath]:
     vehicle = load_vehicle(preset)
     path = load_path(studies(True)[study][0], vehicle)
+    tractor, *trailers = vehicle.segments
     if study == "attraction":
-        return replace(
-            vehicle, trailers=tuple(replace(t, max_joint_angle=NO_JOINT_LIMIT) for t in vehicle.trailers)
-        ), path
-    return replace(vehicle, steering=replace(vehicle.steering, limit=PLOTTED_STEERING_LIMIT)), path
+        trailers = [replace(trailer, max_joint_angle=NO_JOINT_LIMIT) for trailer in trailers]
+    else:
+        tractor = replace(tractor, steering=replace(vehicle.steering, limit=PLOTTED_STEERING_LIMIT))
+    return replace(vehicle, segments=(tractor, *trailers)), path
 
 
 def run_case(case: Case) -> Run:

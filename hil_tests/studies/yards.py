@@ -78,7 +78,7 @@ def _box_round(rng: random.Random, kept_free: shapely.Polygon, verge: tuple[floa
 
 
 def _neighbours(vehicle: Vehicle, kept_free: shapely.Polygon) -> list[shapely.Polygon]:
-    rear = -vehicle.trailers[-1].body.rear
+    rear = -vehicle.last.body.rear
     neighbours = [shapely.box(rear, y - 1.275, rear + BAY_DEPTH, y + 1.275) for y in (-BAY_PITCH, BAY_PITCH)]
     return [shape for shape in neighbours if shape.disjoint(kept_free)]
 

@@ -8,7 +8,7 @@ from support import MS2T, SLUGGISH, make_vehicle, path_of, trial
 
 from controller.cycle.control_cycle import Cycle, Refused
 from controller.cycle.steering_control import run_inline
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.paths.prepare import make_path
 from controller.safety.reasons import Reason
 from firmware_bridge.messages import Mode
@@ -24,7 +24,7 @@ class Drive:
         self.rig, self.late = setup.rig(), False
         if station is not None:
             self.rig.plant = Plant(setup.vehicle, setup.path.legs[0].state_at(station, [0.0] * 4))
-        law = make_law(setup.controller, setup.vehicle, 0.1)
+        law = make_parts(setup.controller, setup.vehicle, 0.1)
         self.cycle = Cycle(law, setup.path, setup.driver, lambda *job: None if self.late else run_inline(*job))
         self.run(0.1)
         self.cycle.arm()

@@ -106,7 +106,8 @@ def test_it_is_fast_in_the_open_and_slow_and_straight_into_the_bay():
     vehicle, yard = limited(speed=3), load_site(ROOT / "examples/yard.toml")
     summary, truth = simulate(Trial(vehicle, plan_path(vehicle, yard, "gate", "bay 7"), site=yard))
     speed, left = np.abs(truth.column("v_0")), truth.progress.path.length - truth.column("s")
-    assert (summary["outcome"], summary["time"] < 55, summary["final_heading_error"] < 0.0175) == (
+    most = 55 + 6  # s, the second for creeping up to the door
+    assert (summary["outcome"], summary["time"] < most, summary["final_heading_error"] < 0.0175) == (
         "arrived",
         True,
         True,

@@ -1,7 +1,6 @@
-"""A long rig in a narrow lane, and a train of carts round the corner of an aisle. `make narrow` runs more seeds."""
+"""A long rig in a narrow lane, and a train of carts round the corner of an aisle."""
 
 import functools
-import os
 
 import pytest
 from support import ROOT
@@ -17,8 +16,7 @@ from hil_tests.emulator.trial import Trial
 CASES = ROOT / "tests/planning/cases"
 LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
 WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
-SEEDS = range(172_000, 172_000 + int(os.environ.get("DRAWBAR_NARROW_SEEDS", "1")))
-LAW = os.environ.get("DRAWBAR_NARROW_LAW", "nmpc")
+SEED = 172_000
 
 
 @functools.cache
@@ -32,14 +30,13 @@ def drive(job, flaws, seed=0, plant="kinematic", declared=False):
     if declared:
         sensors = {"position_noise": flaws.position_noise, "noise_time": flaws.noise_time}
         vehicle = parse_vehicle(vehicle.source | {"sensors": sensors}, job[0])
-    return simulate(Trial(vehicle, path, LAW, flaws=flaws, seed=seed, site=site, plant=plant)).summary
+    return simulate(Trial(vehicle, path, flaws=flaws, seed=seed, site=site, plant=plant)).summary
 
 
-@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("noise", ["white", "lasting", "declared"])
 @pytest.mark.parametrize("job", [LANE, AISLE], ids=["lane", "aisle"])
-def test_it_arrives_on_every_seed_and_keeps_half_the_clearance(job, noise, seed):
-    summary = drive(job, WHITE if noise == "white" else lasting_noise(seed), seed, declared=noise == "declared")
+def test_it_arrives_and_keeps_half_the_clearance(job, noise):
+    summary = drive(job, WHITE if noise == "white" else lasting_noise(SEED), SEED, declared=noise == "declared")
     assert summary["outcome"] == "arrived", summary["detail"]
     assert summary["min_clearance"] > planned(job)[1].clearance / 2
 

@@ -8,7 +8,7 @@ from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.trial import Trial
 
 NOISY = Imperfections(position_noise=0.02, angle_noise=0.003)
-REAR = MS2T.trailers[-1].body.rear
+REAR = MS2T.last.body.rear
 SIDE = MS2T.body.width / 2
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.cycle.control_cycle import Cycle
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.paths.prepare import make_path
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from firmware_bridge.messages import Mode
@@ -27,7 +27,7 @@ def declaring(limits=None, **sensors):
 
 def drive(trial, seconds, meddle=lambda rig: None, spoil=lambda measurement: measurement):
     """Yields the rig and the outcome of each cycle."""
-    rig, cycle = trial.rig(), Cycle(make_law(trial.controller, trial.vehicle, 0.1), trial.path, trial.driver)
+    rig, cycle = trial.rig(), Cycle(make_parts(trial.controller, trial.vehicle, 0.1), trial.path, trial.driver)
     for tick in range(10 * seconds):
         meddle(rig)
         rig.advance(tick / 10)
@@ -66,7 +66,8 @@ def test_every_law_stops_on_the_mark_at_the_cusp_and_the_end(vehicle, flaws, law
 @pytest.mark.parametrize("seed", [0, 1])
 def test_it_docks_uphill_and_downhill_with_everything_at_once(seed):
     pytest.importorskip("mujoco")
-    assert docking.dock(docking.Docking("semitrailer", "all", docking.CASES["all"], seed, "nmpc"))["within_bounds"]
+    on_white_noise = docking.Docking("semitrailer", "all", docking.CASES["all"], seed, "nmpc", noise_time=0)
+    assert docking.dock(on_white_noise)["within_bounds"]  # which those bounds are for
 
 
 def test_noise_that_looks_like_creeping_at_the_cusp_does_not_turn_an_unsigned_speed_round():

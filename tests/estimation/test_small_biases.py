@@ -6,9 +6,11 @@ from scipy.stats import multivariate_normal
 
 from controller import load_vehicle
 from controller.estimation.filter_priors import Priors
-from controller.estimation.small_biases import BIASES, SMALL_SHARES, SmallBiases
+from controller.laws.parts import make_parts
 
-PRIORS = Priors(load_vehicle("semitrailer"))
+VEHICLE = load_vehicle("semitrailer")
+PRIORS = Priors(VEHICLE)
+BIASES, SMALL_SHARES = ("steering_bias", "joint_bias", "heading_bias"), (1 / 4, 1 / 16)
 SIZE = len(PRIORS.mean)
 IS_BIAS = np.isin(np.arange(SIZE), np.r_[tuple(PRIORS.parts[name] for name in BIASES)])
 
@@ -27,4 +29,6 @@ def test_it_is_the_mean_of_the_filters_by_their_likelihood(reading):
     filters = [corrected(PRIORS.covariance * np.where(IS_BIAS, share**2, 1.0), H, y) for share in (1, *SMALL_SHARES)]
     estimates, covariances, likelihoods = zip(*filters, strict=True)
     mean = np.average(estimates, axis=0, weights=likelihoods)
-    assert SmallBiases(PRIORS).weigh(estimates[0], covariances[0]) == pytest.approx(mean, abs=1e-9)
+    kalman = make_parts("nmpc", VEHICLE, 0.1).estimator()._kalman
+    kalman.x[:], kalman.P[:] = estimates[0], covariances[0]
+    assert kalman.call("read_out", steering=0, direction=1, at_tractor=1).best == pytest.approx(mean, abs=1e-9)

@@ -5,8 +5,9 @@ import pytest
 from support import MS2T, SLUGGISH, make_vehicle, trial
 
 from controller.analysis.drawing import outlines
-from controller.laws.choice import make_law
+from controller.laws.parts import make_parts
 from controller.paths.prepare import make_path
+from controller.sensing.front_end import FrontEnd
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle, parse_vehicle
 from hil_tests.drives.simulation import simulate
@@ -65,11 +66,11 @@ def test_the_tractors_pose_does_as_well_as_the_trailers(controller):
 
 
 def test_the_learnt_bias_is_bounded():
-    observer = make_law("nmpc", MS2T, 0.1).observer()
+    estimator, front_end = make_parts("nmpc", MS2T, 0.1).estimator(), FrontEnd(MS2T)
     biases = []
     for tick in range(1000):
-        observer.update(Measurement(tick / 10, [-tick / 10, 0, 0], [0, 0], [0, 0.3], -1.0))
-        biases.append(abs(observer.steering_bias[1]))
+        estimator.update(front_end.read(Measurement(tick / 10, [-tick / 10, 0, 0], [0, 0], [0, 0.3], -1.0)))
+        biases.append(abs(estimator.steering_bias[1]))
     assert max(biases) == pytest.approx(0.07)
 
 

@@ -14,9 +14,7 @@ from controller.paths.prepare import load_path, make_path
 from controller.vehicle.vehicle_file import load_vehicle
 
 # A preset matters to the heading only by the wheels of its last trailer.
-WHEELS = sorted(
-    {load_vehicle(name).trailers[-1].steering for name in ("ms2t", "ss2t", "semitrailer", "a-double")}, key=str
-)
+WHEELS = sorted({load_vehicle(name).last.steering for name in ("ms2t", "ss2t", "semitrailer", "a-double")}, key=str)
 
 
 def line(bearing, count=11):
@@ -52,7 +50,7 @@ def test_every_compass_bearing_is_forwards_or_refused(title, wheels):
 def test_a_yaw_that_says_reverse_still_does(title):
     for bearing in range(0, 360, 3):
         yaw = (270 - bearing) % 360
-        facing = read(bearing, title, yaw if "deg" in title else np.radians(yaw), MS2T.trailers[-1].steering)
+        facing = read(bearing, title, yaw if "deg" in title else np.radians(yaw), MS2T.last.steering)
         assert facing == pytest.approx(-1, abs=2e-3), bearing
 
 

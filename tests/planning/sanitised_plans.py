@@ -28,6 +28,7 @@ site = parse_site(
 )
 ms2t, semi = load_vehicle("ms2t"), load_vehicle("semitrailer")
 cart = {"hitch_offset": 0.3, "length": 1.5, "max_joint_angle": 1, "max_steer": 0.3, "max_steer_rate": 1}
+cart |= {"width": 2.55, "front_overhang": -0.15, "rear_overhang": 0.225}
 longest = parse_vehicle(semi.source | {"trailer": [cart] * 12}, "as many trailers and actuators as there can be")
 for vehicle, start, goal in [
     (ms2t, [25, 20, 3.1, 0, 0], Place("bay", (0, 2, 1.5708))),

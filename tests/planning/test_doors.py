@@ -32,7 +32,7 @@ def test_any_rear_is_backed_straight_up_to_the_face(vehicle, gap):
     states = states_of(path)
     rear = outlines(vehicle, states[-1:])[-1][0, 2:]
     assert (*rear.mean(axis=0), gears(path)[-1]) == pytest.approx((0, gap, -1), abs=1e-4)
-    assert straight_end(path) > 0.99 * vehicle.trailers[-1].length
+    assert straight_end(path) > 0.99 * vehicle.last.length
     assert plain_clearances(site, vehicle, states[:-5]).min() > site.clearance
     surroundings = Surroundings(site, vehicle)
     assert not surroundings.problems(surroundings.closest_on(path))

@@ -37,6 +37,8 @@ def test_the_same_problem_gives_the_same_path():
 def test_a_model_in_map_coordinates_makes_the_same_manoeuvre():
     tractor = {"wheelbase": 0.18, "max_curvature": 3.4, "max_curvature_rate": 4, "width": 0.127}
     trailer = {"hitch_offset": 0, "length": 0.405, "max_joint_angle": 1.0, "width": 0.127}
+    tractor |= {"front_overhang": 0.117, "rear_overhang": 0.078}
+    trailer |= {"front_overhang": -0.0405, "rear_overhang": 0.061}
     model = parse_vehicle({"tractor": tractor, "trailer": [trailer]}, "model")
 
     def shrunk(points):

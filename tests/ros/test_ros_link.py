@@ -98,7 +98,7 @@ def test_it_steers_onto_the_path_and_shows_the_plan_and_the_bodies(driving):
     Watcher(driving.client, SETTINGS, driving.ecu.sensors, lambda: driving.now, shown.__setitem__).look()
     assert shown["plan"]["poses"][-1]["pose"]["position"]["x"] == pytest.approx(-path_of("straight-reverse").length)
     corners = shown["bodies"]["markers"][-1]["points"]
-    assert min(corner["x"] for corner in corners) == pytest.approx(x - MS2T.trailers[-1].body.rear, abs=0.3)
+    assert min(corner["x"] for corner in corners) == pytest.approx(x - MS2T.last.body.rear, abs=0.3)
 
 
 @pytest.mark.parametrize("topic", ["odom", "joint_states"])

@@ -1,15 +1,12 @@
 """Each channel is held against the others, and the likeliest cause of a disagreement is named."""
 
 import math
-import random
 from dataclasses import replace
 
 import pytest
 from monitor_support import SEMI, START, TRAIN, Watch, bend, changed, straight, track
 from support import make_vehicle
 
-from controller.safety.readings import Readings, Scatter, rolled
-from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement
 
 X, Y, HEADING, BETA_1, BETA_2 = range(5)
@@ -153,39 +150,39 @@ def test_constant_errors_are_learnt():
     )
 
 
-LENGTH_DRIVE = straight(15) + bend(15, 0.1)
+LENGTH_DRIVE = straight(15) + bend(20, 0.1)
 
 
 @pytest.mark.parametrize(
-    ("length", "error", "stops"), [(8.45, 0, False), (8.7, 0.09, False), (9.1, None, True), (7.3, None, True)]
+    ("length", "error", "stops"), [(8.45, 0, False), (8.7, 0.22, False), (9.1, None, True), (7.3, None, True)]
 )
 def test_a_trailers_length(length, error, stops):
     watch = Watch(SEMI, track(make_vehicle((0, length, False)), LENGTH_DRIVE), reckon=False)
     assert bool(watch.fault) == stops
     if stops:
         watch.checks.restart()
-        assert watch.checks.check(watch.readings, watch.readings.values) == watch.fault
+        assert watch.checks.check(watch.reading, watch.reading.values) == watch.fault
         assert watch.fault.reason == "wrong_vehicle"
         assert watch.fault.detail.endswith(
             "8 m: it is another trailer, its axles are slid, or beta_1 is scaled or has play"
         )
         assert float(watch.fault.detail.split()[8]) == pytest.approx(length, abs=0.1)
     else:
-        assert watch.checks.length_error(1) == pytest.approx(error, abs=0.01)
+        assert watch.checks.length_errors[0] == pytest.approx(error, abs=0.01)
 
 
 @pytest.mark.parametrize(("trailer", "scale", "error"), [(1, 1, 1.6 - 0.67), (2, 1, 3.2 - 0.32), (2, 0.5, 3.2 - 0.16)])
 def test_scrub_does_not_count_as_length(trailer, scale, error):
-    checks = Watch(replace(TRAIN, scale=scale), track(TRAIN, straight(1))).checks
-    checks.calibration.values[2 + trailer][1], checks.calibration.deviations[2 + trailer][1] = -0.4, 0.0
-    assert checks.length_error(trailer) == pytest.approx(error)
+    watch = Watch(replace(TRAIN, scale=scale), track(TRAIN, straight(1)))
+    watch.learn(2 + trailer, 1, -0.4, 0.0)
+    assert watch.checks.length_errors[trailer - 1] == pytest.approx(error)
 
 
 @pytest.mark.parametrize(("trailer", "error"), [(1, 4 * (0.1 - 1.5 * 0.08 / 5.5)), (2, 8 * 0.1)])
 def test_the_push_of_a_towed_trailer_on_a_slope_does_not_count_as_length(trailer, error):
-    checks = Watch(TRAIN, track(TRAIN, straight(1))).checks
-    checks.calibration.values[2 + trailer][1], checks.calibration.deviations[2 + trailer][1] = 0.1, 0.0
-    assert checks.length_error(trailer) == pytest.approx(error)
+    watch = Watch(TRAIN, track(TRAIN, straight(1)))
+    watch.learn(2 + trailer, 1, 0.1, 0.0)
+    assert watch.checks.length_errors[trailer - 1] == pytest.approx(error)
 
 
 @pytest.mark.parametrize(
@@ -200,10 +197,12 @@ def test_the_push_of_a_towed_trailer_on_a_slope_does_not_count_as_length(trailer
 )
 def test_the_pull_of_a_drawbar_on_the_learnt_slope_does_not_count_as_length(hitch_offsets, slope, trailer, allowed):
     train = make_vehicle((hitch_offsets[0], 4, False), (hitch_offsets[1], 8, False))
-    checks = Watch(train, track(train, straight(1))).checks
-    checks.calibration.values[1][3:] = slope
-    checks.calibration.values[2 + trailer][1], checks.calibration.deviations[2 + trailer][1] = 0.2, 0.0
-    assert checks.length_error(trailer) == pytest.approx((0.2 - allowed) * train.trailers[trailer - 1].length)
+    watch = Watch(train, track(train, straight(1)))
+    watch.learn(1, 3, slope[0]).learn(1, 4, slope[1])
+    watch.learn(2 + trailer, 1, 0.2, 0.0)
+    assert watch.checks.length_errors[trailer - 1] == pytest.approx(
+        (0.2 - allowed) * train.trailers[trailer - 1].length
+    )
 
 
 @pytest.mark.parametrize(("speed", "period", "samples"), [(0.0, 0.25, 4), (1.5, 0.1, 3)])
@@ -220,69 +219,16 @@ def test_a_speed_below_its_floor_may_be_wrong_by_that_floor():
     assert [Watch(vehicle, measurements, reckon=False).taken for vehicle in (SEMI, floored)] == [6, 11]
 
 
-@pytest.mark.parametrize("of_tractor", [True, False])
-def test_a_late_pose_is_brought_up_to_date_and_freed_of_its_offsets(of_tractor):
-    sensors = {"latency": 0.5, "heading_offset": 0.1}
-    vehicle = make_vehicle((1.5, 4, True), (-0.5, 8, True), sensors=sensors).with_actuators(offset=0.01)
-    *_, earlier, m = track(TRAIN, bend(6), of_tractor, wheels=0.2)
-    late = m._replace(pose=[*earlier.pose[:2], earlier.pose[2] + 0.1], steering=[each + 0.01 for each in m.steering])
-    assert Readings(vehicle, late).values == pytest.approx([*m.pose, *m.joints, *m.steering], abs=0.003)
-
-
-def test_a_repeated_fix_is_carried_on_and_a_heading_unwrapped():
-    readings, found = Readings(SEMI, Measurement(0, [0, 0, math.pi], [0], [0], 2, True)), []
-    for time, x in enumerate([0, 0, -5, -8], 1):
-        readings.add(Measurement(time, [x, 0, -math.pi], [0], [0], 2, True))
-        found.append(readings.values[X])
-    assert (found, readings.values[HEADING]) == (pytest.approx([-2, -4, -6, -8]), pytest.approx(math.pi))
-
-
-def test_scatter_is_learnt_from_noise_but_not_from_a_turn_or_one_step():
-    rng, noisy, stepped = random.Random(0), Scatter(0.003), Scatter(0.003)
-    for i in range(200):
-        noisy.add(0.05 * i + rng.gauss(0, 0.012))
-        stepped.add(0.05 * i + (i > 197))
-    assert (noisy.whole, stepped.whole) == (pytest.approx(0.012, rel=0.2), 0.003)
-    assert stepped.deviation == pytest.approx(0.009 * math.sqrt(79) / 40)
-
-
-@pytest.mark.parametrize(("scatter", "lasting"), [(0, 0.012), (0.006, 0.012 * math.sqrt(0.65)), (0.011, 0.003)])
-def test_noise_that_scatters_does_not_last(scatter, lasting):
-    noise = Scatter(0.012)
-    noise.deviation = scatter
-    assert noise.lasting == pytest.approx(lasting)
-
-
-def scatter_of(sizes):
-    """Declared as an encoder, and fed with readings that alternate so as to give these scatters."""
-    scatter = Scatter(0.003)
-    for i, size in enumerate(sizes):
-        scatter.add((-1) ** i * size * math.sqrt(6) / 4)
-    return scatter
-
-
-def test_a_few_quiet_seconds_do_not_hide_a_scatter_that_was_not_declared():
-    scatter = scatter_of([0.008] * 500 + [0.0] * 40)
-    assert scatter.deviation < 0.005
-    assert scatter.whole == pytest.approx(0.008 * (399 / 400) ** 20, rel=2e-3)
-
-
-def test_a_scatter_that_was_not_declared_may_come_with_errors_that_last():
-    scatter = scatter_of([0.008] * 50)
-    assert (scatter.lasting, scatter.possibly_lasting) == pytest.approx((0.00075, 0.002))
-    assert scatter_of([0.0] * 50).possibly_lasting == 0.003
-
-
 def test_a_stretch_knows_its_change_of_speed_and_how_much_of_its_way_is_a_guess():
     vehicle = make_vehicle((0, 8, False), sensors={"speed_floor": 0.15})
     measurements = [Measurement(i / 4, [0, 0, 0], [0], [0], 0.03 * i, True) for i in range(5)]
-    (stretch, _), *_ = Watch(vehicle, measurements, reckon=False).checks._history
+    (stretch, _), *_ = Watch(vehicle, measurements, reckon=False).checks.history
     assert (stretch.speed_change, stretch.guessed) == pytest.approx((0.12, 0.15))
 
 
 def test_a_models_stretches_are_shorter_and_only_those_of_the_longest_window_are_kept():
     measurements = [Measurement(i / 4, [i / 4, 0, 0], [0], [0], 1.0, True) for i in range(70)]
-    history = Watch(replace(SEMI, scale=0.5), measurements, reckon=False).checks._history
+    history = Watch(replace(SEMI, scale=0.5), measurements, reckon=False).checks.history
     assert [stretch.travel for stretch, _ in history] == [0.25] * 64
 
 
@@ -290,7 +236,7 @@ def test_the_learnt_error_of_the_speed_is_not_taken_off_twice():
     watch = Watch(SEMI, track(SEMI, straight(0.5)), reckon=False)
     watch.checks.calibration.values[0][1], weighed = 0.25, []
     add = watch.checks._windows.add
-    watch.checks._windows.add = lambda imbalances, *rest: weighed.append(imbalances[0]) or add(imbalances, *rest)
+    watch.checks._windows.add = lambda residuals, *rest: weighed.append(residuals[0]) or add(residuals, *rest)
     watch.feed([track(SEMI, straight(1))[1]._replace(speed=0.6)])
     assert weighed == pytest.approx([0.5 - 0.4])
 
@@ -328,15 +274,3 @@ def test_the_second_trailers_length_is_judged_too():
     longer = make_vehicle((1.5, 4, True), (-0.5, 9.5, True))
     watch = Watch(TRAIN, track(longer, straight(15) + bend(30, 0.1)), reckon=False)
     assert watch.fault.detail.startswith("trailer 2 turns as if")
-
-
-def test_a_cameras_scatter_is_known_from_its_first_readings():
-    scatter = Scatter(0.003)
-    for value in (0.0, 0.02, 0.0):
-        scatter.add(value)
-    assert scatter.deviation == pytest.approx(0.04 / math.sqrt(6))
-
-
-def test_a_pose_is_rolled_along_its_arc():
-    x, y, heading = rolled(SEMI, Chain.of(SEMI), [0, 0, 0, 0, 0.1], True, 2.0)
-    assert (math.atan2(y, x), heading) == pytest.approx((0.1, 0.2))

@@ -9,7 +9,7 @@ from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
 from controller.safety.relations import ACROSS, TURN, Relations, Stretch
 
 X, Y, HEADING, BETA = range(4)
-RELATIONS = Relations(SEMI, of_tractor=True)
+RELATIONS = Relations(SEMI, receiver=0)
 NOISE = np.array([0.02, 0.02, 0.003, 0.004])
 TRUE = np.array([[*m.pose, *m.joints, *m.steering] for m in track(SEMI, bend(8))[6:]])
 COUNT = len(TRUE) - 1
@@ -20,8 +20,8 @@ def stretches_of(readings):
     return [Stretch(STRIDE, list(change), list(mean)) for change, mean in zip(changes, means, strict=True)]
 
 
-def imbalances_of(stretches):
-    return np.array([RELATIONS.motion(each).imbalances for each in stretches]).T
+def residuals_of(stretches):
+    return np.array([RELATIONS.motion(each).residuals for each in stretches]).T
 
 
 def evidence_of(stretches, learnt, broken=TURN + 1):
@@ -43,16 +43,16 @@ def test_a_fault_of_a_joint_is_mended_whole_beside_what_was_learnt(change, mean)
         each._replace(change=each.change + np.eye(5)[BETA] * a, mean=each.mean + np.eye(5)[BETA] * b)
         for each, a, b in zip(healthy, change, mean, strict=True)
     ]
-    evidence, stacked = evidence_of(faulty, imbalances_of(healthy)), diagnosis._stacked(faulty)
+    evidence, stacked = evidence_of(faulty, residuals_of(healthy)), diagnosis._stacked(faulty)
     sums = diagnosis._sums(evidence, stacked, evidence.learnt)
-    assert sums == pytest.approx((imbalances_of(faulty) - evidence.learnt).cumsum(axis=1) / NOISE[:, None])
+    assert sums == pytest.approx((residuals_of(faulty) - evidence.learnt).cumsum(axis=1) / NOISE[:, None])
     assert diagnosis._left_by(evidence, stacked, sums, BETA) < 1e-7 * np.square(sums).sum()
 
 
 def test_a_learnt_offset_of_the_heading_is_not_blamed_for_a_drifting_joint():
     biased = TRUE + np.eye(5)[HEADING] * 0.05
     faulty = biased + np.outer(np.arange(len(TRUE)), np.eye(5)[BETA]) * 0.003
-    fault = likeliest_cause(evidence_of(stretches_of(faulty), imbalances_of(stretches_of(biased))))
+    fault = likeliest_cause(evidence_of(stretches_of(faulty), residuals_of(stretches_of(biased))))
     assert fault.detail.endswith("the likeliest cause is beta_1")
 
 

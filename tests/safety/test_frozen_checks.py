@@ -5,13 +5,14 @@ import itertools
 import pytest
 from monitor_support import SEMI
 
-from controller.safety.frozen_checks import Calm, FrozenFix, StuckAngles
+from controller.safety.frozen_checks import FlatLineDetector, FrozenFix, StuckAngles
+from controller.sensing.front_end import FrontEnd
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Flag
 
 
 def test_each_repeat_fades_the_memory_of_noise_as_a_step_of_zero_would():
-    calm = Calm()
+    calm = FlatLineDetector()
     for step in (0.2, 0.0, 0.0, -0.4, 0.1):
         calm.is_too_long(step, 0.1)
     assert calm._usual_step == pytest.approx(0.05 * (0.2 * 0.95**4 + 0.4 * 0.95 + 0.1))
@@ -25,12 +26,12 @@ def frozen_after(readings):
         Measurement(i / 10, [x, 0.0, heading], [joint], [curvature], 1.0, True, flags)
         for i, (x, heading, joint, curvature, flags) in enumerate(readings)
     ]
-    faults = (checks.check(last, m, 0.1) for last, m in itertools.pairwise(ms))
+    faults = (checks.check(last, m) for last, m in itertools.pairwise(map(FrontEnd(SEMI).read, ms)))
     return next((fault.detail.split(" stays")[0] for fault in faults if fault), None)
 
 
 def noisy(i):
-    return (-1) ** i * (0.0001 if i % 7 < 2 else 0.004)
+    return (-1) ** i * (0.0005 if i % 7 < 2 else 0.004)
 
 
 @pytest.mark.parametrize(
@@ -49,6 +50,11 @@ def test_the_heading_is_judged_only_with_a_fresh_fix_and_a_joint_always(position
         for i in range(60, 75)
     ]
     assert frozen_after(lively + calm) == named
+
+
+def test_an_encoder_that_is_carried_forward_in_tiny_steps_may_come_to_rest():
+    carried = [(i, 1e-4 * i, 0.0015 * (i // 3 % 2) + 1e-6 * (i % 2), 0.0, 0) for i in range(60)]
+    assert frozen_after(carried + [(i, 1e-4 * i, 0.0, 0.0, 0) for i in range(60, 75)]) is None
 
 
 def turning(count, heading=lambda i: 0.0, joint=lambda i: 1e-4 * i, position=lambda i: i, flags=0):

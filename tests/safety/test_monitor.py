@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from monitor_support import SEMI, TRAIN, Watch, bend, changed, straight, track
+from monitor_support import SEMI, TRAIN, Watch, bend, changed, equations, straight, track
 
 from controller.paths.prepare import make_path
 from controller.paths.progress import Progress
@@ -13,6 +13,7 @@ from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
 from controller.safety.room import Permit
 from controller.safety.uncertainty import Deviation, Uncertainty
+from controller.sensing.front_end import FrontEnd
 from controller.site.edges import prepare_site
 from controller.site.site_file import parse_site
 from controller.vehicle.measurement import Measurement
@@ -26,7 +27,8 @@ class Truck:
     """Its last axle is `ahead` of the path's end and `left` of it."""
 
     def __init__(self, ahead=0.0, vehicle=SEMI, wall=None):
-        self.monitor, self.time, self.ahead = Monitor(vehicle, 0.1), 100.0, ahead
+        self.monitor, self.time, self.ahead = Monitor(vehicle, equations(vehicle), 0.1), 100.0, ahead
+        self.front_end = FrontEnd(vehicle)
         self.monitor.motion.commanded(Command(Mode.BRAKE, 0.0, [0.0]), stalled=True)
         if wall:
             site = parse_site({"obstacle": [{"points": [[0, wall], [9, wall], [9, 99], [0, 99]]}]}, "test")
@@ -37,7 +39,7 @@ class Truck:
     def read(self, speed=0.0, left=0.0, turn=0.0, flags=0):
         self.time, self.ahead = self.time + 0.1, self.ahead + 0.1 * speed
         pose = [3 - left, 15 + self.ahead, NORTH + turn]
-        self.monitor.observe(Measurement(self.time, pose, [0.0], [0.0], speed, flags=flags))
+        self.monitor.observe(self.front_end.read(Measurement(self.time, pose, [0.0], [0.0], speed, flags=flags)))
         self.progress = Progress(PATH, 0, PATH.legs[0].project([*pose, 0.0], 20 + self.ahead))
         return self
 
@@ -178,7 +180,7 @@ def test_a_wrong_sign_is_blamed_for_a_badly_placed_vehicle_only():
 @pytest.mark.parametrize(("y", "jumps"), [(23.29, False), (23.31, True), (15, True)])
 def test_another_receiver_must_put_the_vehicle_in_the_same_place(y, jumps):
     truck = Truck()
-    truck.monitor.observe(Measurement(101, [3, y, NORTH], [0.0], [0.0], 0.0, of_tractor=True))
+    truck.monitor.observe(truck.front_end.read(Measurement(101, [3, y, NORTH], [0.0], [0.0], 0.0, of_tractor=True)))
     said = f"the pose is now another segment's, which moves the last axle by {abs(y - 23):.2f} m"
     assert truck.monitor.reckoning.state == pytest.approx([3, y - 8, NORTH, 0])
     assert truck.check() == (("pose_jump", said) if jumps else None)
@@ -233,14 +235,14 @@ def test_in_a_bend_the_tractor_has_further_to_go_than_the_last_axle():
 
 def test_the_tails_deviation_is_the_last_bodys_noise_sideways():
     monitor = Truck().monitor
-    monitor._uncertainties.of_bodies = lambda: [Uncertainty(Deviation(1, i, 2), Deviation(3, 4, 5)) for i in (6, 7, 8)]
+    monitor._uncertainties.of_body = lambda body: Uncertainty(Deviation(1, 7 + body, 2), Deviation(3, 4, 5))
     assert monitor.tail_deviation() == 8
 
 
 def test_only_the_last_bodys_uncertainty_bears_on_arriving_and_leaving():
-    monitor, path = Monitor(TRAIN, 0.1), make_path(TRAIN, [3, 3], [-5, 15])
+    monitor, path = Monitor(TRAIN, equations(TRAIN), 0.1), make_path(TRAIN, [3, 3], [-5, 15])
     sure, unsure = Uncertainty(Deviation(), Deviation()), Uncertainty(Deviation(1, 1, 1), Deviation())
     for ahead, outside in ((0.0, False), (0.5, True)):
-        monitor.observe(Measurement(1 + ahead, [3, 15 + ahead, NORTH], [0.0] * 2, [0.0] * 3, 0.0))
-        monitor._uncertainties.of_bodies = lambda: [unsure, unsure, sure]
+        monitor.observe(FrontEnd(TRAIN).read(Measurement(1 + ahead, [3, 15 + ahead, NORTH], [0.0] * 2, [0.0] * 3, 0.0)))
+        monitor._uncertainties.of_body = lambda body: sure if body == 2 else unsure
         assert (bool(monitor.missed_goal(path)), monitor._outside(path)) == (outside, outside)

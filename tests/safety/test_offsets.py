@@ -4,10 +4,9 @@ import math
 from dataclasses import replace
 
 import pytest
-from monitor_support import SEMI, TRAIN, Watch, changed, straight, track
+from monitor_support import SEMI, TRAIN, Watch, changed, set_parameter, straight, track
 
 from controller.safety.cross_checks import CrossChecks
-from controller.safety.offsets import offsets_of
 
 
 def with_joint_noise(vehicle, noise):
@@ -27,11 +26,11 @@ def with_joint_noise(vehicle, noise):
 )
 def test_only_an_encoders_zero_is_trusted_until_it_is_proved_wrong(noise, learnt, taken_off, deviation):
     vehicle = with_joint_noise(TRAIN, noise)
-    calibration = CrossChecks(vehicle, True).calibration
-    calibration.values[4][0], calibration.deviations[4][0] = learnt, 0.003
-    heading, first, second = offsets_of(vehicle, calibration)
-    assert (heading, first.taken_off) == ((0, 0), 0)
-    assert (second.taken_off, math.sqrt(second.variance)) == pytest.approx((taken_off, deviation))
+    calibration = CrossChecks(vehicle, 0).calibration
+    set_parameter(calibration, 4, 0, learnt, 0.003)
+    heading, first, second = calibration.offsets(noise)
+    assert (heading, first[0]) == ((0, 0), 0)
+    assert (second[0], math.sqrt(second[1])) == pytest.approx((taken_off, deviation))
 
 
 @pytest.mark.parametrize("of_tractor", [True, False])
@@ -44,13 +43,12 @@ def test_it_knows_how_far_an_offset_has_misled_it(channel, direction, of_tractor
     def reckon(measurements):
         watch = Watch(SEMI, measurements[:1])
         for m in measurements[1:]:
-            watch.readings.add(m)
-            watch.reckoning.advance()
-        return watch.reckoning
+            watch.reckoning.advance(watch.read(m))
+        return watch.reckoning.kalman
 
     sound, misled = reckon(exact), reckon([changed(m, channel, lambda value: value + 1e-4) for m in exact])
-    error = (misled._estimate - sound._estimate) / 1e-4
-    assert sound._by_offsets[:, channel - 2] == pytest.approx(error, rel=0.03, abs=0.02)
+    error = (misled.x - sound.x)[:-2] / 1e-4
+    assert sound.B[:-2, channel - 2] == pytest.approx(error, rel=0.03, abs=0.02)
 
 
 @pytest.mark.parametrize("offset", [-0.012, 0.012])

@@ -30,24 +30,25 @@ def test_it_follows_the_readings_and_coasts_without_the_pose(of_tractor, directi
     measurements = track(TRAIN, DRIVE[:12], of_tractor, direction, 0.1)
     watch = Watch(TRAIN, measurements[:5]).feed(degraded(measurements[5:]))
     assert watch.reckoning.state == pytest.approx(true_state(TRAIN, DRIVE[:12], direction, 0.1), abs=0.003)
-    assert watch.reckoning.pose_as_read() == pytest.approx(measurements[-1].pose, abs=0.003)
+    assert watch.reckoning.pose_as_read == pytest.approx(measurements[-1].pose, abs=0.003)
     assert (watch.reckoning.coasted, watch.reckoning.steering) == (3.5, pytest.approx(measurements[-1].steering))
 
 
-@pytest.mark.parametrize(("noise_time", "angle", "position"), [(0, 0.003, 0.02), (3, 0.003 * 1.09**0.5, 0.02 * 2**0.5)])
-def test_at_first_each_angle_swings_the_tail_about_its_pivot(noise_time, angle, position):
-    vehicle = make_vehicle((1, 8, False), sensors={"noise_time": noise_time})
+def test_at_first_each_angle_swings_the_corners_about_its_pivot():
+    vehicle, angle, position = make_vehicle((1, 8, False)), 0.003 * 1.09**0.5, 0.02 * 2**0.5
     tractor, trailer = Watch(vehicle, track(vehicle, straight(0.5))).uncertainties.of_bodies()
-    assert tractor.noise == pytest.approx((position, math.hypot(position, 5.82 * angle), angle))
-    assert trailer.noise == pytest.approx((position, math.hypot(position, 10.2 * angle, 9.2 * angle), angle * 2**0.5))
+    along, across = (math.hypot(position, lever * angle) for lever in (1.275, 5.82))
+    assert tractor.noise == pytest.approx((along, across, angle), rel=1e-4)
+    along, across = (math.hypot(position, *np.multiply(levers, angle)) for levers in ((1.275, 1.275), (10.2, 9.2)))
+    assert trailer.noise == pytest.approx((along, across, angle * 2**0.5), rel=1e-4)
     assert trailer.drift == tractor.drift == (0, 0, 0)
 
 
 @pytest.mark.parametrize(
     ("of_tractor", "direction", "with_fix", "coasting"),
     [
-        (True, -1, (0.028314, 0.086009, 0.0070268), (0.076973, 0.15172, 0.01012)),
-        (False, 1, (0.026155, 0.033843, 0.0029228), (0.071175, 0.085213, 0.0045045)),
+        (True, -1, (0.029531, 0.069167, 0.0053746), (0.082941, 0.15538, 0.01067)),
+        (False, 1, (0.026425, 0.033878, 0.0029369), (0.07146, 0.085171, 0.0045237)),
     ],
 )
 def test_the_uncertainty_after_a_bend_and_after_coasting_on(of_tractor, direction, with_fix, coasting):
@@ -86,9 +87,9 @@ def test_a_surprising_reading_is_taken_as_it_is(channel, size, share, surprised)
 def test_a_fix_may_come_back_by_pose_jump_and_what_coasting_explains(step, fault):
     *measurements, last = track(SEMI, straight(6))
     watch = Watch(SEMI, measurements[:7]).feed(degraded(measurements[7:]))
-    watch.readings.add(changed(last, 1, lambda y: y + step))
-    said = "after 2.0 m of coasting the pose is 0.55 m from where it should be"
-    assert (watch.reckoning.advance(), watch.reckoning.coasted) == (fault and (fault, said), 0)
+    reckoning = watch.feed([changed(last, 1, lambda y: y + step)]).reckoning
+    along_and_across = fault and pytest.approx(step * complex(math.sin(0.6), math.cos(0.6)), abs=1e-6)
+    assert (reckoning.return_step, reckoning.coasted) == (along_and_across, 0)
 
 
 def test_proved_offsets_are_taken_off():
@@ -99,7 +100,7 @@ def test_proved_offsets_are_taken_off():
     watch = Watch(SEMI, measurements[:-2]).feed(degraded(measurements[-2:]))
     assert watch.reckoning.state[2:] == pytest.approx([0.6, 0], abs=0.04)  # as read, it is 0.1 rad off
     assert watch.reckoning.steering == pytest.approx([0], abs=0.002)
-    assert watch.reckoning.pose_as_read() == pytest.approx(measurements[-1].pose, abs=0.02)
+    assert watch.reckoning.pose_as_read == pytest.approx(measurements[-1].pose, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -107,13 +108,13 @@ def test_proved_offsets_are_taken_off():
 )
 def test_what_is_unexplained_counts_for_each_body_in_its_own_directions(of_tractor, body, swing, angle):
     watch = Watch(SEMI, [changed(track(SEMI, straight(0.5), of_tractor)[0], 3, lambda _: -0.5)])
-    watch.checks.unexplained, watch.checks.calibration.values[3][1] = [0.1, 0.2, 0.02, 0.01], 0.25
+    watch.learn(3, 1, 0.25).checks.unexplained = [0.1, 0.2, 0.02, 0.01]
     cos, sin = math.cos(0.5), math.sin(0.5)
     found = watch.uncertainties.of_bodies()
     assert found[body].drift == pytest.approx(
-        (0.1 * cos + (0.2 + swing) * sin + 1.68, 0.1 * sin + 0.2 * cos + swing, angle)
+        (0.1 * cos + (0.2 + swing) * sin + 1.275 * angle + 1.68, 0.1 * sin + 0.2 * cos + swing, angle)
     )
-    assert found[1 - body].drift.along == pytest.approx(0.1)
+    assert found[1 - body].drift.along == pytest.approx(0.1 + 1.275 * (0.03 - angle))
     watch.checks.unexplained = [0.0] * 4
     assert watch.uncertainties.of_bodies()[body].drift == pytest.approx((1.68, 0, 0))
 
@@ -122,10 +123,11 @@ def test_what_is_unexplained_counts_for_each_body_in_its_own_directions(of_tract
 def test_an_offset_that_is_taken_off_brings_its_own_uncertainty(of_tractor, body, levers):
     watch = Watch(SEMI, track(SEMI, straight(0.5), of_tractor))
     along, across, heading = watch.uncertainties.of_bodies()[body].noise
-    watch.checks.calibration.values[1][0] = watch.checks.calibration.values[3][0] = 0.1
+    watch.learn(1, 0, 0.1).learn(3, 0, 0.1)
     angle = 0.02 * math.sqrt(2)
+    along = math.hypot(along, 1.275 * angle)
     expected = (along, math.hypot(across, 0.02 * math.hypot(*levers)), math.hypot(heading, angle))
-    assert watch.uncertainties.of_bodies()[body].noise == pytest.approx(expected)
+    assert watch.uncertainties.of_bodies()[body].noise == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_bound():
@@ -138,27 +140,36 @@ def test_it_is_not_surprised_by_its_first_reading_or_by_a_degraded_pose():
     assert (watch.reckoning.surprised, watch.feed(degraded([second])).reckoning.surprised) == (False, False)
 
 
-def test_a_sound_receiver_would_keep_its_lasting_error():
-    reckoning = Watch(SEMI, track(SEMI, straight(0.5))).reckoning
-    reckoning._estimate[reckoning._errors] = [0.01, 0.02, 0.003, 0]
-    assert reckoning.pose_as_read() == pytest.approx(np.add(track(SEMI, straight(0.5))[0].pose, [0.01, 0.02, 0.003]))
+def test_a_sound_receiver_would_keep_its_correlated_error():
+    first = track(SEMI, straight(0.5))[0]
+    watch = Watch(SEMI, [first])
+    watch.reckoning.kalman.x[5:9] = [0.01, 0.02, 0.003, 0]
+    watch.feed(degraded([first]))
+    assert watch.reckoning.pose_as_read == pytest.approx(np.add(first.pose, [0.01, 0.02, 0.003]))
+
+
+def rolled(vehicle, travel, **estimate):
+    """The filter after one second of driving that far, with no reading used."""
+    first = track(SEMI, straight(0.5))[0]._replace(speed=travel)
+    watch = Watch(vehicle, [first])
+    kalman = watch.reckoning.kalman
+    kalman.P[:], kalman.settle = 0.0, lambda *_: None
+    for part, value in estimate.items():
+        kalman.x[kalman.parts[part]] = value
+    watch.reckoning.advance(watch.read(degraded([first._replace(time=first.time + 1)])[0]))
+    return kalman
 
 
 @pytest.mark.parametrize(("noise_time", "kept"), [(0, 0), (4, math.exp(-0.25))])
 def test_errors_fade_with_time_and_a_slip_with_the_way_driven(noise_time, kept):
     vehicle = replace(make_vehicle((0, 8, False), sensors={"noise_time": noise_time}), scale=0.5)
-    reckoning = Watch(vehicle, track(SEMI, straight(0.5))).reckoning
-    reckoning._estimate[reckoning._slip :] = 0.01
-    reckoning._roll(travel=-2.0, seconds=1.0)
-    assert reckoning._estimate[reckoning._slip :] == pytest.approx([0.01 * math.exp(-0.2), *[0.01 * kept] * 4])
+    kalman = rolled(vehicle, -2.0, slip=0.01, reading_error=0.01)
+    assert kalman.x[4:9] == pytest.approx([0.01 * math.exp(-0.2), *[0.01 * kept] * 4])
 
 
 def test_a_models_slack_stays_alike_for_a_shorter_way():
-    def added(scale):
-        reckoning = Watch(replace(SEMI, scale=scale), track(SEMI, straight(0.5))).reckoning
-        return reckoning._drive(1.0, [0.0], np.eye(9))
-
-    assert added(0.5) == pytest.approx(np.multiply(added(1), 0.5))
+    model, truck = (rolled(replace(SEMI, scale=scale), 1.0).P.diagonal()[:4] for scale in (0.5, 1))
+    assert model == pytest.approx(0.5 * truck) and truck.all()
 
 
 def test_it_coasts_by_the_gains_and_the_offset_that_have_been_learnt():
@@ -166,12 +177,11 @@ def test_it_coasts_by_the_gains_and_the_offset_that_have_been_learnt():
     true = track(make_vehicle((0, 8 / 1.25, False)), bend(6))
     read = [changed(m, 4, lambda kappa: (kappa + 0.04 / 4.62) / 1.2)._replace(speed=1 / 1.1) for m in true]
     watch = Watch(SEMI, read[:1])
-    along, _, turn, trailer = watch.checks.calibration.values
-    along[1], turn[0], turn[1], trailer[1] = 0.1, 0.04, 0.2, 0.25
+    watch.learn(0, 1, 0.1).learn(2, 0, 0.04).learn(2, 1, 0.2).learn(3, 1, 0.25)
+    watch.reckoning.kalman.settle = lambda *_: None
     for m in read[1:]:
-        watch.readings.add(m)
-        watch.reckoning._roll(watch.readings.travel, watch.readings.seconds)
-    assert watch.reckoning._estimate[:4] == pytest.approx([*m.pose, m.pose[2] - m.joints[0]], abs=0.003)
+        watch.reckoning.advance(watch.read(degraded([m])[0]))
+    assert watch.reckoning.kalman.x[:4] == pytest.approx([*m.pose, m.pose[2] - m.joints[0]], abs=0.003)
 
 
 @pytest.mark.parametrize(
@@ -182,8 +192,8 @@ def test_the_levers_of_a_train_with_hitches_off_its_axles(of_tractor, body, arms
     watch = Watch(TRAIN, track(TRAIN, straight(0.5), of_tractor))
     across = watch.uncertainties.of_bodies()[body].noise.across
     for relation, deviation in zip((1, 3, 4), (0.01, 0.02, 0.03), strict=True):
-        watch.checks.calibration.values[relation][0], watch.checks.calibration.deviations[relation][0] = 1, deviation
+        watch.learn(relation, 0, 1, deviation)
     watch.checks.unexplained = [0, 0, 0.01, 0.02, 0.03]
     noise, drift = watch.uncertainties.of_bodies()[body]
     assert drift.across == pytest.approx(np.dot(arms, (0.01, 0.02, 0.03)))
-    assert noise.across == pytest.approx(math.hypot(across, *np.multiply(levers, (0.01, 0.02, 0.03))))
+    assert noise.across == pytest.approx(math.hypot(across, *np.multiply(levers, (0.01, 0.02, 0.03))), rel=1e-4)

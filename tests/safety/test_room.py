@@ -6,17 +6,18 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from monitor_support import SEMI, TRAIN
+from monitor_support import SEMI, TRAIN, equations
 from support import make_vehicle
 
-from controller.safety.obstacle_checks import ObstacleChecks, kept_gap
-from controller.safety.room import Move, RoomChecks
+from controller.safety import obstacle_checks, room
+from controller.safety.motion_checks import folds_of
+from controller.safety.obstacle_checks import kept_gap
+from controller.safety.room import Move
 from controller.safety.stopping import Stopping
 from controller.safety.uncertainty import Deviation, Uncertainty
 from controller.safety.way_ahead import WayAhead
 from controller.site.edges import prepare_site
 from controller.site.site_file import parse_site
-from controller.vehicle.kinematics import Chain
 from hil_tests.emulator.plant import Plant
 
 TAIL, SIDE, NOSE = -1.2, 1.275, 13.82  # of SEMI, whose last axle stands at the origin
@@ -37,8 +38,20 @@ def wall_behind(gap):
     return site(box(-30, -29), box(-9, TAIL - gap))
 
 
+def ObstacleChecks(vehicle, ground):
+    return obstacle_checks.ObstacleChecks(vehicle, ground, equations(vehicle))
+
+
+def RoomChecks(vehicle, stopping):
+    return room.RoomChecks(vehicle, stopping, equations(vehicle))
+
+
+def way_of(vehicle, state, steering, distance):
+    return WayAhead(vehicle, equations(vehicle), folds_of(vehicle)).follow(state, steering, distance)
+
+
 def way(distance, x=0.0, y=0.0, heading=0.0):
-    return WayAhead(SEMI, Chain.of(SEMI), [x, y, heading, 0.0], [0.0], distance)
+    return way_of(SEMI, [x, y, heading, 0.0], [0.0], distance)
 
 
 @pytest.mark.parametrize(("period", "delay"), [(0.1, 0.275 + 0.3), (0.25, 0.35 + 0.3)])
@@ -76,7 +89,7 @@ def test_the_next_speed(measured, commanded, wanted, most):
 def test_the_way_ahead_is_the_emulators(distance, scale, moments):
     state, steering = [5, -3, 0.6, 0.2, -0.1], [0.1, 0.05, -0.1]
     ahead, plant = (
-        WayAhead(replace(TRAIN, scale=scale), Chain.of(TRAIN), state, steering, distance),
+        way_of(replace(TRAIN, scale=scale), state, steering, distance),
         Plant(TRAIN, state),
     )
     for _ in range(20):
@@ -235,7 +248,7 @@ def test_it_slows_down_for_that_before_the_wall_begins():
 
 def test_edges_are_sought_as_far_as_it_could_swerve_while_it_stops():
     room, margins = Room(wall_behind(5), STEERED), []
-    room.checks._obstacles._finder.is_clear = lambda poses, margin: margins.append(margin) or True
+    room.checks._obstacles._is_clear = lambda way, margin: margins.append(margin) or True
     room.checks._obstacles._contact = lambda poses: ""
     room.permit(2.0)
     assert margins == pytest.approx([SWERVE * to_stop(2.0)])
@@ -243,7 +256,7 @@ def test_edges_are_sought_as_far_as_it_could_swerve_while_it_stops():
 
 def test_the_room_to_swerve_also_counts_at_a_door():
     yard = site(box(-9, 3, SIDE + 0.3, 9), place=[{"name": "7", "dock": [TAIL - 0.5, 0, 0]}])
-    ahead = WayAhead(STEERED, Chain.of(STEERED), [0.0] * 4, [0.0] * 2, -1)
+    ahead = way_of(STEERED, [0.0] * 4, [0.0] * 2, -1)
     found = ObstacleChecks(STEERED, yard).check(ahead, [SURE, SURE])
     assert (found.free, found.swerving) == (pytest.approx(0.5), pytest.approx([0.3 / SWERVE] * 3))
 
@@ -305,6 +318,6 @@ def test_a_large_uncertainty_ahead_finds_a_far_wall():
 @pytest.mark.parametrize("distance", [-0.4, -1.0])
 def test_only_the_last_bodys_uncertainty_counts_at_a_door(distance):
     yard = site(place=[{"name": "7", "dock": [TAIL - 0.3, 0, 0]}])
-    ahead = WayAhead(TRAIN, Chain.of(TRAIN), [0.0] * 5, [0.0] * 3, distance)
+    ahead = way_of(TRAIN, [0.0] * 5, [0.0] * 3, distance)
     unsure = Uncertainty(Deviation(along=0.1), Deviation())
     assert ObstacleChecks(TRAIN, yard).check(ahead, [unsure, unsure, SURE]).free == pytest.approx(0.3)

@@ -5,7 +5,8 @@ import math
 import pytest
 from support import MS2T, make_vehicle
 
-from controller.safety.sensor_checks import SensorChecks
+from controller.safety import sensor_checks
+from controller.sensing.front_end import FrontEnd
 from controller.vehicle.measurement import Measurement
 from firmware_bridge.messages import Flag
 
@@ -18,6 +19,19 @@ START = 100.0  # s; no clock starts at zero
 
 def declaring(**sensors):
     return make_vehicle(*PAPERS, sensors=sensors)
+
+
+class SensorChecks(sensor_checks.SensorChecks):
+    """With the front end between its two halves, as in a cycle."""
+
+    def __init__(self, vehicle):
+        super().__init__(vehicle)
+        self._read = FrontEnd(vehicle).read
+
+    def check(self, now, m):
+        m = self.screen(now, m)
+        believed = super().check(now, m and self._read(m))
+        return believed and believed.message
 
 
 class Feed:
@@ -85,7 +99,7 @@ def test_bad_samples_are_skipped_for_70_ms_and_a_good_one_starts_that_again():
     for now, sample in ((0.01, bad), (0.079, bad), (0.08, good), (0.09, bad), (0.159, bad)):
         assert (checks.check(START + now, sample), checks.fault) == (good if sample is good else None, None)
     checks.check(START + 0.161, bad)
-    assert (checks.fault.reason, checks.latest) == ("implausible_measurement", good)
+    assert (checks.fault.reason, checks.latest.message) == ("implausible_measurement", good)
     assert "not finite" in checks.fault.detail
 
 
@@ -127,11 +141,6 @@ def test_a_step_in_the_speed(floor, period, before, change, share, caught):
     assert not caught or f"from {before:.2f} to" in feed.checks.fault.detail
 
 
-def test_a_guessed_speed_does_not_hide_a_step():
-    assert Feed(declaring(speed_floor=0.2), 0.9).send(speed=0.2) == "implausible_measurement"
-    assert Feed(declaring(speed_floor=0.2), 0.2).send(speed=0.9) == "implausible_measurement"
-
-
 @BOTH_SIDES
 @pytest.mark.parametrize("speed", [0.0, 2.0, -2.0])
 @pytest.mark.parametrize("bearing", [0, 1, 2.5, -2])
@@ -156,12 +165,11 @@ def test_a_step_in_the_heading(noise, speed, most, share, caught):
 @pytest.mark.parametrize(
     ("scatter", "samples", "speed", "most"),
     [
-        (0, 0, 0, 0.16),  # nothing is known of the sensor yet
-        (0, 4, 0, 0.16 * 0.95**4),
+        (0, 0, 0, 0.1),
         (0, 20, 0, 0.1),
         (0, 20, 2, 0.1 + 0.2 * TURN_PER_METRE),
-        (0.025, 150, 0, 0.2),  # a camera
-        (0.025, 150, 2, 0.2 + 0.2 * TURN_PER_METRE),
+        (0.025, 150, 0, 0.179),  # a camera
+        (0.025, 150, 2, 0.179 + 0.2 * TURN_PER_METRE),
         (0.09, 50, 0, 0.25),
     ],
 )

@@ -8,8 +8,7 @@ from support import make_vehicle
 from controller.paths.prepare import make_path
 from controller.paths.progress import Progress
 from controller.safety import arrival
-from controller.safety.stop_timer import StopTimer
-from controller.safety.stopping import Stopping
+from controller.safety.stopping import Stopping, StopTimer
 from controller.vehicle.measurement import Measurement
 
 VEHICLE = make_vehicle((0, 8, False), limits={"speed": 3, "braking": 2, "brake_delay": 0.5})

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import trial
 
-from controller.cycle import pending_arm
+from controller.service import pending_arm
 from controller.service.solve_thread import SolveThread
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import MS2T
 
-from controller.cycle.blockage import first_blockage
+from controller.cycle.blockage import BlockageScan
 from controller.paths.prepare import make_path
 from controller.site.clearance import Surroundings
 from controller.site.edges import prepare_site
@@ -13,6 +13,13 @@ from controller.site.site_file import parse_site
 from controller.vehicle.kinematics import Chain
 
 NOSE = 8 + 3.87 + 1.66 + MS2T.body.front
+
+
+def first_blockage(*arguments):
+    scan = BlockageScan(*arguments)
+    while not scan.done:
+        scan.search()
+    return scan.found
 
 
 def test_a_gap_is_never_more_than_the_distance_nor_much_less():
@@ -25,7 +32,8 @@ def test_a_gap_is_never_more_than_the_distance_nor_much_less():
     for state, distances in zip(states, Surroundings(site, MS2T).clearances(states), strict=True):
         x, y, headings = np.array([Chain.of(MS2T).poses(state)]).transpose(2, 0, 1)
         poses = Poses(x + 1j * y, np.exp(1j * headings))
-        assert not (finder.is_clear(poses, 3.0) and distances.min() < 3)
+        finder.seek(poses, 3.0)
+        assert len(finder.near.numbers) or distances.min() >= 3
         for gap, distance in zip(finder.gaps(poses).bodies[0], distances, strict=True):
             if distance < 3:
                 near += 1

@@ -17,7 +17,6 @@ from mcap.writer import Writer
 from controller.analysis.foxglove.scene import Scene, timestamp
 from controller.analysis.report.columns import measured_state
 from controller.errors import InputError
-from controller.estimation.observer import Observer
 from controller.files.output_file import EXPORT_LIBRARY, replacing
 from controller.files.version import __version__
 from controller.paths.nominal import NominalPath
@@ -85,13 +84,13 @@ def _write(recording: Recording, stream: IO[bytes]) -> int:
         count += 1
         stamp = log_time(recording.header, cycle["time"])
         if recording.vehicle is not vehicle:
-            vehicle, observer = recording.vehicle, Observer(recording.vehicle)
+            vehicle = recording.vehicle
             scene.couple(vehicle)
             topics.add(VEHICLE, stamp, scene.vehicle(stamp))
         if recording.recorded_site is not site and (parsed := recording.site):
             site = recording.recorded_site
             topics.add(SITE, stamp, scene.site(stamp, parsed))
-        state = measured_state(observer, cycle)
+        state = measured_state(recording.vehicle, cycle)
         _add_log(topics, recording)
         topics.add_cycle(stamp, cycle)
         topics.add(TRANSFORMS, stamp, scene.transforms(stamp, state if state and math.isfinite(sum(state)) else None))

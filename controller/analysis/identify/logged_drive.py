@@ -74,7 +74,7 @@ def _settle_angles(samples: Samples, vehicle: Vehicle, of_tractor: bool) -> str:
     if len(rows) < 3:
         raise InputError(f"{samples.source}: the vehicle hardly moves; log a drive, with x and y in metres")
     gear = int(np.sign(np.sign(speed[rows]).sum())) if speed[rows].min() < 0 else 0
-    wheels = None if of_tractor else vehicle.trailers[-1].steering
+    wheels = None if of_tractor else vehicle.last.steering
     factor = settle_heading(samples, [rows], np.angle(np.diff(samples.track[rows])), wheels, gear)
     settle_other_angles(samples, factor)
     return next(unit for unit, size in ANGLE_UNITS.items() if size == factor)

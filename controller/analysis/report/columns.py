@@ -12,14 +12,13 @@ import numpy as np
 
 from controller.analysis.report.stray_poses import stray_poses
 from controller.errors import InputError
-from controller.estimation.observer import Observer
 from controller.laws.base import SOLVED
 from controller.paths.nominal import Array, Mask
 from controller.recording.reader import Recording
 from controller.recording.schema import STAGES, STEP
 from controller.recording.stored import RecordedPath, RecordedSite
 from controller.vehicle.description import Vehicle
-from controller.vehicle.measurement import Measurement
+from controller.vehicle.measurement import Measurement, state_as_read
 from controller.vehicle.state import POSITION
 from firmware_bridge.messages import Flag
 
@@ -69,12 +68,12 @@ class Stint(NamedTuple):
     states: Array  # the last axle's pose and the joint angles, as measured
 
 
-def measured_state(observer: Observer, cycle: dict[str, Any]) -> list[float] | None:
+def measured_state(vehicle: Vehicle, cycle: dict[str, Any]) -> list[float] | None:
     """The last axle's pose and the joint angles as they were read, if the cycle has a pose that the ECU stood by."""
     measured = cycle.get("measurement")
     if not measured or measured["flags"] & Flag.POSE_INVALID.value:
         return None
-    return observer.raw_state(Measurement(**measured))
+    return state_as_read(vehicle, Measurement(**measured))
 
 
 def sensor_to_actuator(cycle: dict[str, Any], recording: Recording) -> float | None:
@@ -126,7 +125,7 @@ class Columns:
         for row, cycle in enumerate(recording.cycles()):
             if recording.vehicle is not vehicle:
                 self._end_stint(vehicle, slice(first_row, row), of_stint)
-                vehicle, observer = recording.vehicle, Observer(recording.vehicle)
+                vehicle = recording.vehicle
                 of_stint, first_row = array("d"), row
                 no_steering, no_state = [nan] * len(vehicle.actuators), [nan] * vehicle.joint_columns.stop
             self._note_changes(row, cycle)
@@ -140,7 +139,7 @@ class Columns:
             values.append(nan if whole_way is None else whole_way)
             values.extend([*_stages(cycle["stage_ms"]), *(_stages(cycle["cpu_ms"]) if "cpu_ms" in cycle else _UNTIMED)])
             of_stint.extend([*command["steering"], *(measured["steering"] if measured else no_steering)])
-            of_stint.extend(measured_state(observer, cycle) or no_state)
+            of_stint.extend(measured_state(recording.vehicle, cycle) or no_state)
         self._end_stint(vehicle, slice(first_row, row + 1), of_stint)
         return np.frombuffer(values).reshape(row + 1, -1)
 

@@ -112,7 +112,7 @@ class EndFinder:
     def _way_from_dock(self, state: Array) -> float:
         """How far a vehicle at a dock must draw forwards before the face is a wall like any other. 0 elsewhere."""
         margins, axis = self._margins, cmath.rect(1.0, state[HEADING])
-        rear = complex(*state[POSITION]) - self._vehicle.trailers[-1].body.rear * axis
+        rear = complex(*state[POSITION]) - self._vehicle.last.body.rear * axis
         wanted = self._clearance + 2 * margins.margin
         for door in doors_of(self._site):
             gap = door.local(rear).real / self._units.unit
@@ -128,7 +128,7 @@ class EndFinder:
         from_dock = self._way_from_dock(state) if not state[FIRST_JOINT:].any() else 0.0
         root = self._ground.driven(self._units.states(state)[0], np.array([from_dock]))
         floor = self._floor(self._room(root)[0])
-        wanted = max(self._vehicle.trailers[-1].length / self._units.unit - from_dock, 0.0)
+        wanted = max(self._vehicle.last.length / self._units.unit - from_dock, 0.0)
         ways = np.linspace(0, 0.0 if state[FIRST_JOINT:].any() else wanted, SAMPLES)
         free = np.logical_and.accumulate(self._room(self._ground.driven(root[0], ways)) >= floor)
         gear = -1 if from_dock or place.dock else 0

@@ -22,7 +22,7 @@ def test_a_truck_with_every_flaw(vehicle, tractor_pose):
     flaws = TRUCK | {"unsigned_speed": True, "steering_bias": 0.01, "speed_error": 0.03}
     drive, rig = scripted(vehicle, **THERE_AND_BACK, tractor_pose=tractor_pose, **flaws)
     told = tuple(replace(trailer, length=1.1 * trailer.length) for trailer in vehicle.trailers)
-    found = identify_motion(replace(drive, vehicle=replace(vehicle, trailers=told)))
+    found = identify_motion(replace(drive, vehicle=replace(vehicle, segments=(vehicle.segments[0], *told))))
     assert_found(found.heading_offset, rig.sensors.heading_offset)
     assert_found(found.latency, 0.2)
     assert_found(identify_speed_floor(drive), 0.2)
@@ -127,7 +127,7 @@ def test_locked_differentials_are_named_and_give_no_length():
 
 def test_a_hitch_offset_of_the_wrong_sign_gives_no_length():
     def hitched(offset):
-        return replace(SEMITRAILER, trailers=(replace(SEMITRAILER.trailers[0], hitch_offset=offset),))
+        return replace(SEMITRAILER, segments=(SEMITRAILER.segments[0], replace(SEMITRAILER.last, hitch_offset=offset)))
 
     drive, _ = scripted(hitched(-0.3))
     (length,) = identify_motion(replace(drive, vehicle=hitched(0.3))).lengths

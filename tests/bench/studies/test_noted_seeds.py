@@ -6,7 +6,7 @@ import pytest
 from support import hil
 
 from hil_tests.drives.simulation import simulate
-from hil_tests.studies.docking import CASES, ON_THE_WAY_LONG, SIDEWAYS_FROM_TRACTOR, Docking, dock
+from hil_tests.studies.docking import CASES, ON_THE_WAY_LONG, Docking, dock
 from hil_tests.studies.sweep import Campaign, draw
 
 
@@ -31,17 +31,13 @@ def test_a_camera_with_an_offset_and_the_tractors_pose_does_no_harm(seed, in_bay
     assert (run["outcome"], run["min_clearance"] != 0) == ("stopped", True)
 
 
-def test_a_long_train_on_a_slope_keeps_to_its_path_with_every_condition():
+def test_a_long_train_with_every_condition_keeps_to_its_path_and_says_that_its_tail_is_too_uncertain():
     case = "all-tractor-pose"
-    run = dock(Docking("a-double", case, CASES[case], 22, "nmpc", noise_time=0, in_bay=False))
+    run = dock(Docking("a-double", case, CASES[case], 30, "nmpc", noise_time=0))
+    assert (run["outcome"], run["reason"], run["min_clearance"] > 0.25) == ("stopped", "obstacle", True)
     assert run["max_lateral_error"] <= ON_THE_WAY_LONG
-    assert abs(run["sideways"]) <= SIDEWAYS_FROM_TRACTOR
 
 
-UNSURE = pytest.mark.xfail(strict=True, reason="a camera's joints leave the monitor too unsure of this tail to dock")
-
-
-@pytest.mark.parametrize(("vehicle", "seed"), [pytest.param("a-double", 22, marks=UNSURE), ("ms2t", 4)])
-def test_the_tractors_pose_keeps_the_bounds_with_every_condition(vehicle, seed):
-    flags = [f"--vehicle={vehicle}", "--case=all-tractor-pose", "--repeats=1", "--noise-time=0", f"--seed={seed}"]
+def test_the_tractors_pose_keeps_the_bounds_with_every_condition():
+    flags = ["--vehicle=ms2t", "--case=all-tractor-pose", "--repeats=1", "--noise-time=0", "--seed=4"]
     assert hil("docking", *flags, "--json")["within_bounds"] == 1

@@ -118,7 +118,7 @@ def test_a_drift_too_small_to_stop_for_is_not_forgotten_by_arming():
 
 def at_a_solid_face(job, face=0.0):
     """Returns the speed at which the tail met it, and for how long it was pushed."""
-    rear = job.rig.true_vehicle.trailers[-1].body.rear
+    rear = job.rig.true_vehicle.last.body.rear
     job.run(lambda _: job.axle[1] - rear <= face)
     speed, job.rig.forced_speed, job.rig.drive_train.speed = abs(job.rig.speed), 0.0, 0.0
     held_from = job.rig.time
@@ -157,8 +157,9 @@ def test_a_driver_who_does_not_slow_down_for_the_door_is_braked():
 
 def test_its_own_doors_face_is_no_fault_but_another_path_may_not_cross_it():
     job = Job(backing(5, PARKED), site=DOOR)
-    job.controller._cycle.monitor.observe(job.rig.measure())
-    job.controller._cycle.monitor._cross_checks.length_error = lambda trailer: 0.15
+    job.tick()
+    checks = job.controller._cycle.monitor._cross_checks
+    checks.length_errors, checks._check_lengths = [0.15], lambda: None
     assert (job.run().state, job.axle[1]) == ("arrived", pytest.approx(PARKED, abs=0.02))
     through = Job(backing(5, PARKED - 0.5), site=DOOR)
     assert (through.run().reason, through.axle[1] > TAIL) == ("obstacle", True)

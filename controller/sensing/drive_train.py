@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from controller.odometry.trail import Trail
+from controller.sensing.trail import Trail
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Limits
 from firmware_bridge.messages import Command, Mode

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
-from controller.odometry.drive_train import DriveTrain, Outlook
-from controller.odometry.pose_motion import Creep, Direction
-from controller.odometry.trail import Trail
+from controller.sensing.drive_train import DriveTrain, Outlook
+from controller.sensing.observations import Reading
+from controller.sensing.pose_motion import Creep, Direction
+from controller.sensing.trail import Trail
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import STANDSTILL, Measurement
-from firmware_bridge.messages import Command, Flag, Mode
+from firmware_bridge.messages import Command, Mode
 
 CLEARLY_NEGATIVE = -0.1  # m/s, for a full-size vehicle; a sensor that has read this has a sign
 ANSWER_TIME = 0.5  # s in which the reading should follow the drive train over the floor
@@ -61,7 +62,7 @@ class Odometer:
 
     def _brought_up_to_date(self, now: float, late: float) -> float:
         """Adds what the drive train should have gained since. A driver is taken to go on as the reading did."""
-        expected = late if self._by_driver and math.isfinite(late) else self._drive_train.speed
+        expected = late if self._by_driver else self._drive_train.speed
         self._expected.add(now, expected)
         speed = late + expected - self._expected.old_speed
         heading_for = late if abs(late) > self._standstill else expected  # braking never turns it round
@@ -74,36 +75,34 @@ class Odometer:
         as_commanded = expected != 0 and expected * creep >= 0 and time - self._plausible_at < ANSWER_TIME
         return clamp(expected if as_commanded else creep, -self._floor, self._floor)
 
-    def update(self, believed: Measurement | None) -> Measurement | None:
-        """Takes the completed measurement if it was believed. Returns it with the sign that its pose shows."""
-        if believed is None:
+    def update(self, reading: Reading | None) -> None:
+        """Takes the reading if it was believed, and gives its speed the sign that its pose shows."""
+        if reading is None:
             self._reads_motion = False
             if self._drive_train.braking:
                 self.speed = max(self.speed - self._braking_step, 0.0)
-            return None
-        self.speed = abs(believed.speed)
+            return
+        self.speed = abs(reading.speed)
         self._reads_motion = abs(self._reading) > self._standstill
         self.stalled = self.standing and not self._reads_motion
         if self._floor:
-            self._watch_creep(believed)
+            self._watch_creep(reading)
         self._has_sign = self._has_sign or self._reading < self._clearly_negative
         if self._has_sign:
-            return believed
+            return
         if self._reading <= self._standstill:
             self._direction.assume(self._gear)
-            return believed
-        if believed.flags & Flag.POSE_DEGRADED:
+        elif reading.degraded:
             self._direction.assume(self._direction.sign)
         else:
-            self._direction.watch(believed)
-        if believed.speed * self._direction.sign < 0:
-            return believed._replace(speed=-believed.speed)
-        return believed
+            self._direction.watch(reading)
+            if reading.speed * self._direction.sign < 0:
+                reading.speed, reading.message = -reading.speed, reading.message._replace(speed=-reading.speed)
 
-    def _watch_creep(self, m: Measurement) -> None:
+    def _watch_creep(self, m: Reading) -> None:
         if self._reading:
             self._plausible_at = m.time
-        blind = m.flags & Flag.POSE_DEGRADED
+        blind = m.degraded
         if self._reading or blind or (self._drive_train.speed and not self._brakes_off):
             self._creep.forget(m.time)
         else:
