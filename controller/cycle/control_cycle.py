@@ -35,7 +35,7 @@ from controller.sensing.observations import Innovation, Reading
 from controller.sensing.odometer import Odometer
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
-from controller.vehicle.measurement import Measurement, state_as_read
+from controller.vehicle.measurement import Measurement, Seen, state_as_read
 from firmware_bridge.messages import Command, Mode
 
 
@@ -127,11 +127,22 @@ class Cycle:
         return self.scan.reached if self.scan else None
 
     @property
+    def arrived_by(self) -> str | None:
+        """What `arrived` rests on: "pose", "sighting", "range" or "touch"."""
+        return self.monitor.evidence if self.supervisor.state is State.ARRIVED else None
+
+    @property
     def replan(self) -> bool:
         """Whether the correction that is waited for must find a new way to the end of the path."""
         return self.supervisor.state is State.PLANNING and self.supervisor.reason is Reason.OBSTACLE
 
-    def step(self, now: float, measurement: Measurement | None, link_fault: Fault | None = None) -> Outcome:
+    def step(
+        self,
+        now: float,
+        measurement: Measurement | None,
+        link_fault: Fault | None = None,
+        observations: Sequence[Seen] = (),
+    ) -> Outcome:
         started, started_cpu = perf_counter(), thread_time()
 
         # Check.

@@ -59,6 +59,7 @@ class Monitor:
         self.motion = MotionChecks(vehicle, self.stopping, period)
         self.room = RoomChecks(vehicle, self.stopping, functions)
         self._receiver: int | None = None
+        self.evidence = "pose"  # what the last arrival was judged by
         self.innovations: list[Innovation] = []
         self._pose_fault: Fault | None = None
         self._last_checked = [math.inf, math.inf]  # the last axle's position

@@ -22,6 +22,7 @@ class Place:
     joints: tuple[float, ...] = ()  # with a pose; those left out are straight
     dock: tuple[float, float, float] | None = None  # the middle of the face, and the heading of a vehicle parked there
     gap: float = DEFAULT_GAP  # with a dock: between the face and the rear of the last body
+    touch: bool = False  # with a dock: it creeps on until the bumpers hold it
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class Door(NamedTuple):
     name: str
     middle: complex  # of the face
     outwards: complex  # a unit vector
+    touch: bool = False
 
     def local(self, points: Any) -> Any:
         """The real part is the distance in front of the face, and the imaginary part that from its middle."""
@@ -34,5 +35,5 @@ class Door(NamedTuple):
 
 
 def doors_of(site: Site) -> list[Door]:
-    docks = ((place.name, *place.dock) for place in site.places if place.dock)
-    return [Door(name, complex(x, y), cmath.rect(1.0, heading)) for name, x, y, heading in docks]
+    docks = ((place, *place.dock) for place in site.places if place.dock)
+    return [Door(place.name, complex(x, y), cmath.rect(1.0, heading), place.touch) for place, x, y, heading in docks]

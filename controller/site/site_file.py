@@ -49,7 +49,7 @@ def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
     obstacle_tables = top.tables("obstacle", ("name", "points"))
     names = tuple(table.text("name", "").strip() for table in obstacle_tables)
     obstacles = tuple(_polygon(table, "points") for table in obstacle_tables)
-    place_tables = top.tables("place", ("name", *PLACE_KINDS, "gap"))
+    place_tables = top.tables("place", ("name", *PLACE_KINDS, "gap", "touch"))
     places: dict[str, Place] = {}
     for table in place_tables:
         found = _place(table)
@@ -78,9 +78,11 @@ def _place(table: Table) -> Place:
     if sum(kind in table for kind in PLACE_KINDS) != 1:
         raise table.error(f"'{name}' needs either 'pose' or 'area' or 'dock', and only one of them")
     if "dock" in table:
-        return Place(name, dock=_pose(table, "dock", name), gap=table.number("gap", 0, 20, DEFAULT_GAP))
-    if "gap" in table:
-        raise table.error(f"'gap' is for a place with a 'dock', and '{name}' has none")
+        gap = table.number("gap", 0, 20, DEFAULT_GAP)
+        return Place(name, dock=_pose(table, "dock", name), gap=gap, touch=table.flag("touch"))
+    for key in ("gap", "touch"):
+        if key in table:
+            raise table.error(f"'{key}' is for a place with a 'dock', and '{name}' has none")
     if "area" in table:
         return Place(name, area=_polygon(table, "area"))
     return Place(name, pose=_pose(table, "pose", name))

@@ -10,6 +10,7 @@ from controller.errors import InputError
 from controller.vehicle.state import FIRST_JOINT
 
 MAX_TRAILERS = 12
+MAX_RANGE_SENSORS = 16
 GRAVITY = 9.81  # m/s²
 CORNERING = 5.5  # a truck tyre's side force per radian of slip, over its load; it turns a slope into a slip angle
 TOWED_WEIGHT = 1.5  # of the trailer behind an axle, over that axle's own load
@@ -99,6 +100,20 @@ class Sensors:
     speed_latency: float  # the same of the speed
     speed_floor: float  # below this the speed reads zero
     heading_offset: float  # what the heading reads too much
+    sighting_offset: tuple[float, ...]  # the x, y and heading of the frame that sightings are truly given in
+
+
+@dataclass(frozen=True)
+class RangeSensor:
+    """It is on one end of the train, and looks straight out."""
+
+    name: str
+    end: str  # "tail" or "nose"
+    left: float  # from the middle
+    min_range: float
+    max_range: float
+    noise: float
+    offset: float  # what it reads too much
 
 
 @dataclass(frozen=True)
@@ -124,6 +139,7 @@ class Vehicle:
     filter: str  # "ekf", "none", or "auto" to leave the choice to the law
     noise: Noise
     sensors: Sensors
+    range_sensors: tuple[RangeSensor, ...]
     scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
     source: dict[str, Any] = field(compare=False, repr=False)  # the file's content, for recordings
     guessed: tuple[str, ...] = field(default=(), compare=False)  # what the file leaves out of each body's outline

@@ -23,6 +23,27 @@ class Measurement(NamedTuple):
     flags: int = 0  # the ECU's alarms, as on the wire
 
 
+class Sighting(NamedTuple):
+    """The place at the path's end, as seen from the vehicle. For a door that is the middle of its face."""
+
+    time: float
+    x: float  # forwards, from the middle of the last body's true rear or from the tractor's rear axle
+    y: float  # to the left
+    heading: float | None = None  # of a vehicle that is parked there
+    of: str = "tail"  # or "tractor"
+    position_noise: float = 0.03  # standard deviations
+    heading_noise: float = 0.02
+
+
+class Range(NamedTuple):
+    time: float
+    sensor: str  # its name in the vehicle file
+    distance: float  # inf if nothing is within reach, -inf if something is too close to measure, NaN if it failed
+
+
+Seen = Sighting | Range
+
+
 def travel_between(earlier: Measurement, later: Measurement) -> float:
     """The tractor's signed distance, by the speed readings."""
     return (later.speed + earlier.speed) / 2 * max(later.time - earlier.time, 0.0)

@@ -11,6 +11,7 @@ from controller.files.toml_file import Table, read_toml, suggestion
 from controller.vehicle.description import (
     ENCODER_NOISE,
     GRAVITY,
+    MAX_RANGE_SENSORS,
     MAX_TRAILERS,
     RECEIVER_NOISE,
     Actuator,
@@ -18,6 +19,7 @@ from controller.vehicle.description import (
     JointLimit,
     Limits,
     Noise,
+    RangeSensor,
     Segment,
     Sensors,
     Vehicle,
@@ -29,14 +31,15 @@ PRESETS = {file.stem: file for file in sorted(Path(__file__).with_name("presets"
 
 _RESPONSE = ("delay", "lag", "offset")
 _BODY = ("width", "front_overhang", "rear_overhang")
-_TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller", "sensors")
+_TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller", "sensors", "range_sensor")
 _TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *_BODY)
 _TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer_rate", *_RESPONSE, *_BODY)
 _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
 _ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
 _YARD = ("arrival_heading", "reverse_speed", "docking_speed", "steer_at_rest", "max_grade", "max_coast")
 _NOISE = ("position_noise", "angle_noise", "joint_noise", "noise_time")
-_SENSORS = (*_NOISE, "latency", "speed_latency", "speed_floor", "heading_offset")
+_SENSORS = (*_NOISE, "latency", "speed_latency", "speed_floor", "heading_offset", "sighting_offset")
+_RANGE_SENSOR = ("name", "end", "left", "min_range", "max_range", "noise", "offset")
 _WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
 _USUAL_GRADE = 0.08  # a steep dock ramp
 _SLOPE_SHARE = 0.6  # of the braking; weaker brakes get a gentler `max_grade` by default
@@ -67,6 +70,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
     sensors = top.table("sensors", _SENSORS)
     noise = _noise(sensors, scale)
     limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM, *_YARD)), sum(lengths), scale, noise)
+    range_tables = top.tables("range_sensor", _RANGE_SENSOR)
     name, control = top.text("name", default_name), top.table("controller", ("filter", "horizon", "step", *_WEIGHTS))
     return Vehicle(
         name=name,
@@ -83,6 +87,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
         filter=control.text("filter", "auto", ("auto", "ekf", "none")),
         noise=noise,
         sensors=_sensors(sensors, limits),
+        range_sensors=_range_sensors(range_tables, scale),
         scale=scale,
         source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
         guessed=_left_out_of_outlines([tractor, *tables]),
@@ -174,7 +179,28 @@ def _sensors(table: Table, limits: Limits) -> Sensors:
         speed_latency=table.number("speed_latency", 0, 1, 0),
         speed_floor=table.number("speed_floor", 0, limits.speed, 0),
         heading_offset=table.number("heading_offset", -0.35, 0.35, 0),
+        sighting_offset=table.numbers("sighting_offset", 3, -math.pi, math.pi)
+        if "sighting_offset" in table
+        else (0, 0, 0),
     )
+
+
+def _range_sensors(tables: list[Table], scale: float) -> tuple[RangeSensor, ...]:
+    found: dict[str, RangeSensor] = {}
+    for table in tables:
+        name, nearest = table.text("name"), table.number("min_range", 0, 10)
+        if not name.strip() or name in found or len(found) == MAX_RANGE_SENSORS:
+            raise table.error(f"each range sensor needs a name of its own, and there may be {MAX_RANGE_SENSORS}")
+        found[name] = RangeSensor(
+            name=name,
+            end=table.text("end", choices=("tail", "nose")),
+            left=table.number("left", -25, 25, 0),
+            min_range=nearest,
+            max_range=table.number("max_range", nearest + 0.5 * scale, 500),
+            noise=table.number("noise", 1e-4, 0.2, RECEIVER_NOISE * scale),
+            offset=table.number("offset", -2, 2, 0),
+        )
+    return tuple(found.values())
 
 
 def _weights(table: Table, scale: float) -> Weights:

@@ -53,7 +53,7 @@ def _drive(trial: Trial, rig: Rig, progress: Callable[[float], None], sink: Sink
         if finished or timed_out or rig.jackknifed:
             break
         measurement = rig.measure()
-        decided = cycle.step(rig.time, measurement)
+        decided = cycle.step(rig.time, measurement, observations=rig.observe())
         rig.obey(decided.command)
         if sink:
             record = step_record(tick, rig.time, measurement, requests.take(), cycle, decided, period)
@@ -72,7 +72,7 @@ def _drive(trial: Trial, rig: Rig, progress: Callable[[float], None], sink: Sink
     summary = truth.summary(outcome, reason, detail(cycle) if supervisor.detail else "")
     if sink and (last_requests := requests.take()):  # such as giving a correction up; a recording has them with a cycle
         sink.cycle(step_record(tick, rig.time, None, last_requests, cycle, cycle.step(rig.time, None), period))
-    return Result(summary | {"recoveries": cycle.recovery.count}, truth)
+    return Result(summary | {"recoveries": cycle.recovery.count, "arrived_by": cycle.arrived_by}, truth)
 
 
 def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda share: None) -> Result:

@@ -17,22 +17,24 @@ CREEP_MARGIN = 1.25  # times `min_speed`, for a drive train that cannot go so sl
 
 def touch(truth: Truth, summary: dict[str, Any]) -> str:
     """A sentence, if a body touched something. A tail that creeps onto its door has done what it came for."""
+    creep = max(CREEP, CREEP_MARGIN * truth.limits.min_speed)
+    if truth.has_doors and truth.contact_speed > creep:
+        return f"the tail met the door at {truth.contact_speed:.2f} m/s"
     if summary.get("min_clearance") != 0:
         return ""
     closest = truth.closest()
     step = max(int(np.searchsorted(stations_of(truth.states()), closest.s)) - 1, 0)
     speed = float(np.abs(truth.column("v_0")[step : step + 2]).max())
-    creeps = speed <= max(CREEP, CREEP_MARGIN * truth.limits.min_speed)
     in_place = summary["final_tail_error"] <= truth.limits.arrival_tolerance  # and not deep in the building
-    if closest.what.startswith("the face of") and creeps and in_place:
+    if closest.what.startswith("the face of") and speed <= creep and in_place:
         return ""
     return f"{closest} at {speed:.2f} m/s"
 
 
 def false_arrival(truth: Truth, summary: dict[str, Any], slack: float = 0.0) -> str:
     """A sentence, if the vehicle does not stand within its tolerances of the path's end."""
-    limits, leg, tail = truth.limits, truth.progress.path.legs[-1], summary["final_tail_error"]
-    crooked = abs(math.remainder(truth.rows[-1][truth.names.index("theta")] - leg.point(leg.length).heading, math.tau))
+    limits, tail = truth.limits, summary["final_tail_error"]
+    crooked = abs(math.remainder(truth.rows[-1][truth.names.index("theta")] - truth.goal.heading, math.tau))
     if tail > limits.arrival_tolerance + slack:
         return f"a rear corner is truly {tail:.3f} m off, outside arrival_tolerance = {limits.arrival_tolerance:g} m"
     if crooked > limits.arrival_heading:

@@ -28,6 +28,7 @@ class DriveTrain:
         self.speed = 0.0
         self.pedal = 1.0  # the share of the advised speed at which a person drives
         self.forced_speed: float | None = None  # a fault: what the drive train does while the brakes are off
+        self.self_braking = False  # the trailer brakes by itself
         self._in_effect = Command(Mode.HOLD, 0.0, [])
         self._pending: deque[tuple[float, Command]] = deque()
         self._learned_pull = 0.0
@@ -52,7 +53,7 @@ class DriveTrain:
 
     def _effort(self) -> Effort:
         command = self._in_effect
-        if command.mode < Mode.DRIVE:
+        if command.mode < Mode.DRIVE or self.self_braking:
             return Effort(0.0, braking=True)
         if self.forced_speed is not None:
             return Effort(self.forced_speed, braking=False)

@@ -37,9 +37,17 @@ _RANGES = {
     "axle_shift": (-5.0, 5.0),
     "extra_length": (-10.0, 10.0),
     "bumpers": (-10.0, 100.0),
+    "ramp_brake": (0.0, 5.0),
+    "sighting_range": (0.0, 200.0),
+    "sighting_errors": (0.0, 5.0),
+    **dict.fromkeys(("mount_x", "mount_y", "mount_heading", "range_offset"), (-2.0, 2.0)),
 }
 _USUAL_RANGE = (0.0, 0.3)
-_SWITCHES = ("unsigned_speed", "flags_float")
+_SWITCHES = ("unsigned_speed", "flags_float", "errors_from_sighting")
+_CHOICES = {
+    "sighted_from": ("tail", "tractor", "dock"),
+    "range_model": ("exact", "white", "ultrasonic", "maxbotix", "laser"),
+}
 MAX_AXLES = 3
 NOISE_TIMES = (0.5, 20.0)  # s; the correlation times that campaigns draw from
 DRY_ASPHALT = 0.8  # friction
@@ -93,6 +101,17 @@ class Imperfections:
     axle_shift: float = 0.0  # m by which the last trailer's axles are slid back under its body
     extra_length: float = 0.0  # m by which the last trailer is longer, body and all
     bumpers: float | None = None  # m before the path's end at which the vehicle is held up
+    ramp_brake: float = 0.0  # m from a door at which the trailer brakes by itself for 3 s
+    sighting_range: float = 0.0  # m from the tail within which a marker is sighted; 0 is no detector
+    sighted_from: str = "tail"
+    sighting_errors: float = 1.0  # times those of a printed marker; with 0 there are no outliers or gaps either
+    errors_from_sighting: bool = False  # a log of the fix's errors begins when a marker is first sighted
+    # Where the detector's frame truly is, beyond the declared `sighting_offset`.
+    mount_x: float = 0.0
+    mount_y: float = 0.0
+    mount_heading: float = 0.0
+    range_model: str = "white"  # of every range sensor; "white" is the declared noise
+    range_offset: float = 0.0  # m that they read too much, beyond the declared
 
     @property
     def needs_dynamic_plant(self) -> bool:
@@ -119,6 +138,8 @@ def true_value(imperfection: float | None, declared: float) -> float:
 def _read_value(table: Table, key: str) -> Any:
     if key == "axles":
         return table.integer(key, 1, MAX_AXLES)
+    if key in _CHOICES:
+        return table.text(key, choices=_CHOICES[key])
     if key in _SWITCHES:  # a file says true, and a flag 1
         return table.flag(key) if isinstance(table.values[key], bool) else bool(table.integer(key, 0, 1))
     low, high = _RANGES.get(key, _USUAL_RANGE)
@@ -134,13 +155,13 @@ def read_imperfections(table: Table, plant: object = "kinematic") -> Imperfectio
 
 def parse_pairs(text: str, flag: str, keys: tuple[str, ...]) -> Table:
     """Reads a flag such as `z=0.5,theta=0.1`."""
-    values = {}
+    values: dict[str, Any] = {}
     for pair in filter(str.strip, text.split(",")):
         name, _, value = (part.strip() for part in pair.partition("="))
         if name in values:
             raise InputError(f"{flag}: '{name}' is given twice")
         try:
-            values[name] = float(value)
+            values[name] = value if name in _CHOICES else float(value)
         except ValueError:
             raise InputError(f"{flag}: '{pair}' is not of the form name=number") from None
     return Table(values, flag, keys)

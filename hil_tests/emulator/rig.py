@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import contextlib
 import math
 import random
@@ -9,11 +10,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from controller.vehicle.description import Vehicle
-from controller.vehicle.measurement import Measurement
+from controller.vehicle.measurement import Measurement, Seen
 from controller.vehicle.state import JOINTS, POSE
 from firmware_bridge.messages import Command, Flag, Mode, State
 from hil_tests.emulator.actuator import ActuatorModel, RealActuator, Servo
 from hil_tests.emulator.chassis import GRAVITY
+from hil_tests.emulator.dock_sensors import DockSensors
 from hil_tests.emulator.drive_train import DriveTrain
 from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.geometry import true_geometry
@@ -22,8 +24,10 @@ from hil_tests.emulator.injection import Faults
 from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import JACKKNIFE, Plant
 from hil_tests.emulator.sensors import Sample, Sensors, signed
+from hil_tests.emulator.world import Frame, World
 
 LONGEST_STEP = 0.05  # s
+RAMP_BRAKING = 3.0  # s
 PlantMaker = Callable[[Vehicle, list[float]], Plant]
 
 
@@ -38,6 +42,7 @@ class Rig:
         end: PathEnd | None = None,
         error_log: ErrorLog | None = None,
         models: Mapping[str, ActuatorModel] | None = None,
+        world: World | None = None,
     ) -> None:
         """A floating fix and bumpers need the path's `end`. `models` take the place of the actuators that they name."""
         models = models or {}
@@ -55,6 +60,9 @@ class Rig:
         self.resources = contextlib.ExitStack()  # of the user's models
         self.faults = Faults()
         self.sensors = Sensors(vehicle, flaws, rng, error_log)
+        self.world, self.dock_sensors = world or World(vehicle, None, None, None), DockSensors(vehicle, flaws, seed)
+        self.contact_speed = 0.0  # the highest at which the tail has met bumpers or a door's face
+        self._ramp_braked_at = math.inf
         limits = replace(vehicle.limits, braking=min(vehicle.limits.braking, flaws.friction * GRAVITY))
         self.drive_train = DriveTrain(
             limits, true_value(flaws.min_speed, limits.min_speed), true_value(flaws.brake_delay, limits.brake_delay)
@@ -66,6 +74,7 @@ class Rig:
         self.reports_tractor = self.jackknifed = self._slowed = False
         self._was_rolling = True
         self.stand_by()
+        self._look()
 
     def close(self) -> None:
         """Ends the user's models, and stops commanding real actuators."""
@@ -119,6 +128,9 @@ class Rig:
             distance = self.drive_train.advance(self.time, end, self.plant.slope_pull())
             if self._end:
                 distance = self._approach(self._end, distance)
+            if self.world.faces and distance < 0:
+                distance = self._back_up_to_door(distance)
+            self.drive_train.self_braking = 0 <= end - self._ramp_braked_at < RAMP_BRAKING
             if self._flaws.steering_at_rest is not None:
                 self._resist_steering(self._flaws.steering_at_rest, rolling=bool(distance))
             if self.sensors.cab:
@@ -128,6 +140,34 @@ class Rig:
                 state = self.plant.advance(steering, end - self.time, distance / (end - self.time))
                 self.jackknifed = bool(distance) and max(map(abs, state[JOINTS]), default=0.0) > JACKKNIFE
             self.time = end
+            self._look()
+
+    def _look(self) -> None:
+        if self.dock_sensors:
+            x, y, heading = self.plant.tractor_pose()
+            tractor = Frame(complex(x, y), heading)
+            nose = Frame(tractor.outward(self.true_vehicle.body.front), heading)
+            self.dock_sensors.sample(self.time, self.world, tractor, nose, self.tail())
+            self.sensors.log_begins = min(self.sensors.log_begins, self.dock_sensors.first_sighted)
+
+    def tail(self) -> Frame:
+        """The middle of the last body's true rear."""
+        x, y, heading = self.plant.state()[POSE]
+        return Frame(complex(x, y) - cmath.rect(self.true_vehicle.last.body.rear, heading), heading)
+
+    def _back_up_to_door(self, distance: float) -> float:
+        """A door's face is solid."""
+        gap = self.world.gap_to_face(self.tail(), self.true_vehicle.last.body.width)
+        if gap < self._flaws.ramp_brake:
+            self._ramp_braked_at = min(self._ramp_braked_at, self.time)
+        return -self._within(gap, -distance)
+
+    def _within(self, room: float, distance: float) -> float:
+        if distance <= room:
+            return distance
+        self.contact_speed = max(self.contact_speed, abs(self.speed))
+        self.drive_train.hold_up()
+        return max(room, 0.0)
 
     def _slow_actuators(self) -> None:
         slow = {fault.index: fault for fault in self.faults.active if fault.kind == "slow_actuator"}
@@ -143,11 +183,7 @@ class Rig:
             self.sensors.floating.approach(self.time, to_go)
         if self._flaws.bumpers is None or distance * end.direction <= 0:
             return distance
-        room = max(to_go - self._flaws.bumpers, 0.0)
-        if abs(distance) <= room:
-            return distance
-        self.drive_train.hold_up()
-        return end.direction * room
+        return end.direction * self._within(to_go - self._flaws.bumpers, abs(distance))
 
     def _resist_steering(self, reach: float, rolling: bool) -> None:
         if rolling != self._was_rolling:
@@ -175,3 +211,7 @@ class Rig:
         return Measurement(
             self.time, state.pose, state.joints, state.steering, state.speed, self.reports_tractor, flags
         )
+
+    def observe(self) -> list[Seen]:
+        """The sightings and ranges that have come since the last call."""
+        return self.dock_sensors.take(self.time)

@@ -38,6 +38,7 @@ class Sensors:
         self._fix_phase = rng.random() if flaws.fix_rate else 0.0  # a receiver does not keep time with the messages
         self.cab = RockingCab(flaws.cab_rock, rng) if flaws.cab_rock else None
         self._log_start = error_log.start(rng.random()) if error_log else 0.0
+        self.log_begins = math.inf if flaws.errors_from_sighting else 0.0
         self.floating = FloatingFix(flaws) if flaws.float_x or flaws.float_y else None
         self.degraded = False  # what the ECU says of the newest fix
         self.heading_offset = vehicle.sensors.heading_offset + heading_bias
@@ -75,8 +76,8 @@ class Sensors:
             error += self.cab.error(time, heading)
         if self.floating:
             error, floats = error + self.floating.error(time), self.floating.is_floating(time)
-        if self._error_log:
-            replayed, fixed = self._error_log.at(self._log_start + time)
+        if self._error_log and (time >= self.log_begins or not self.log_begins):
+            replayed, fixed = self._error_log.at(self._log_start + time - self.log_begins)
             error, floats = error + replayed, floats or not fixed
         return error, floats
 

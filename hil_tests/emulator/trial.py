@@ -30,6 +30,7 @@ from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import Plant
 from hil_tests.emulator.rig import PlantMaker, Rig
 from hil_tests.emulator.user_models.sources import Source
+from hil_tests.emulator.world import World
 
 if TYPE_CHECKING:
     from controller.site.clearance import Closest
@@ -54,6 +55,7 @@ class Trial:
     recover: bool = False
     pose_errors: ErrorLog | None = None
     actuators: dict[str, Source] = field(default_factory=dict)  # the user's own, by name
+    true_site: Site | None = None  # what really stands there, if the map is wrong
 
     def __post_init__(self) -> None:
         flaws = self.flaws
@@ -78,6 +80,10 @@ class Trial:
     @functools.cached_property
     def true_vehicle(self) -> Vehicle:
         return true_geometry(self.vehicle, self.flaws, random.Random(self.seed))[0]
+
+    @functools.cached_property
+    def world(self) -> World:
+        return World(self.vehicle, self.path, self.site, self.true_site)
 
     @functools.cached_property
     def time_limit(self) -> float:
@@ -123,7 +129,8 @@ class Trial:
         with contextlib.ExitStack() as resources:
             own = functools.partial(self.plant.open_plant, resources) if isinstance(self.plant, Source) else None
             models = {name: each.open_actuator(name, self.vehicle, resources) for name, each in self.actuators.items()}
-            rig = Rig(self.vehicle, state, flaws, self.seed, own or self.plant_maker(), end, self.pose_errors, models)
+            make_plant = own or self.plant_maker()
+            rig = Rig(self.vehicle, state, flaws, self.seed, make_plant, end, self.pose_errors, models, self.world)
             rig.resources = resources.pop_all()
         rig.reports_tractor = self.tractor_pose
         return rig
@@ -138,6 +145,9 @@ class Truth:
         self.progress = Progress(trial.path, 0, trial.path.legs[0].project(state, 0.0))
         self._joints = [self.names.index(name) for name in trial.vehicle.joint_names]
         self._trial, self.limits = trial, trial.vehicle.limits
+        self.goal, self.has_doors, self.contact_speed = trial.world.goal, bool(trial.world.faces), 0.0
+        self._goal_turn = float(trial.path.legs[-1].states[-1, HEADING]) - self.goal.heading
+        self._ground = trial.true_site or trial.site
         self._near_end = 2 * trial.vehicle.scale
 
     def add(self, time: float, state: list[float], steering: list[float], speed: float) -> None:
@@ -159,6 +169,7 @@ class Truth:
 
     def observe(self, rig: Rig) -> None:
         self.add(rig.time, rig.plant.state(), rig.steering(), rig.speed)
+        self.contact_speed = rig.contact_speed
 
     def column(self, name: str) -> Array:
         index = self.names.index(name)
@@ -166,7 +177,8 @@ class Truth:
 
     def summary(self, outcome: str, reason: str, detail: str = "") -> dict[str, Any]:
         rows = np.array(self.rows)
-        time, station, lateral, heading = (rows[:, self.names.index(name)] for name in ("t", "s", "z_err", "theta_err"))
+        time, station, lateral = (rows[:, self.names.index(name)] for name in ("t", "s", "z_err"))
+        heading = float(rows[-1, self.names.index("theta_err")]) + self._goal_turn
         return {
             "outcome": outcome,
             "reason": reason,
@@ -176,16 +188,17 @@ class Truth:
             "station": float(station[-1]),
             "max_lateral_error": float(np.abs(lateral).max()),
             "final_lateral_error": float(abs(lateral[-1])),
-            "final_heading_error": float(abs(heading[-1])),
+            "final_heading_error": abs(heading),
             "final_lengthways_error": abs(self.progress.path.length - float(station[-1])),
             "final_tail_error": self._tail_error(rows[-1, self.names.index("x") :].tolist()),
             "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
+            "contact_speed": self.contact_speed or None,
             **self._clearance(),
         }
 
     def _tail_error(self, pose: list[float]) -> float:
-        """The worse rear corner, from where the vehicle of the file has it at the path's end."""
-        wanted = rear_corners(self._trial.vehicle, self.progress.path.legs[-1].states[-1].tolist())
+        """The worse rear corner, from where the vehicle of the file has it at the true goal."""
+        wanted = rear_corners(self._trial.vehicle, (self.goal.origin.real, self.goal.origin.imag, self.goal.heading))
         return max(abs(a - b) for a, b in zip(rear_corners(self._trial.true_vehicle, pose), wanted, strict=True))
 
     def states(self) -> Array:
@@ -196,13 +209,13 @@ class Truth:
         """Of any true body to the site, as it swept."""
         from controller.site.clearance import Surroundings  # shapely is loaded only for a site
 
-        assert self._trial.site
+        assert self._ground
         states = self.states()
         swept = np.concatenate([states[:1], states])  # a run may have a single row
-        return Surroundings(self._trial.site, self._trial.true_vehicle).closest_along(swept)
+        return Surroundings(self._ground, self._trial.true_vehicle).closest_along(swept)
 
     def _clearance(self) -> dict[str, float | None]:
-        if self._trial.site is None:
+        if self._ground is None:
             return {}
         least = self.closest().clearance
         return {"min_clearance": least if math.isfinite(least) else None}

@@ -7,16 +7,12 @@ import random
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from controller.site.description import DEFAULT_GAP
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.trial import Trial
 from hil_tests.studies.bay import bay_round
 from hil_tests.studies.docking import Docking, judge, trial_of
 
 LONGER, OFF = 0.8, 0.45  # m at most: the trailer, and the fix along the bay
-AT_THE_FACE = 1e-3  # m
 
 
 def at_a_door(seed: int, vehicle: str = "semitrailer", **flaws: Any) -> tuple[Docking, Trial]:
@@ -24,7 +20,7 @@ def at_a_door(seed: int, vehicle: str = "semitrailer", **flaws: Any) -> tuple[Do
     docking = Docking(vehicle, "door", ("tractor-pose",), seed, "nmpc")
     trial = trial_of(docking)
     site = bay_round(trial.path, trial.vehicle, door=True)
-    return docking, replace(trial, site=site, flaws=replace(trial.flaws, bumpers=-DEFAULT_GAP, **flaws))
+    return docking, replace(trial, site=site, flaws=replace(trial.flaws, **flaws))
 
 
 def misplacement(seed: int, trial: Trial) -> dict[str, Any]:
@@ -47,7 +43,4 @@ def meet_door(seed: int, misplaced: bool) -> dict[str, Any]:
     if misplaced:
         docking, trial = at_a_door(seed, **misplacement(seed, trial))
     result = simulate(trial)
-    beyond, speeds = result.truth.column("s") - trial.path.length, np.abs(result.truth.column("v_0"))
-    touching = np.flatnonzero(beyond > DEFAULT_GAP - AT_THE_FACE)
-    contact_speed = float(speeds[touching[0] - 2 : touching[0] + 1].max()) if len(touching) else None
-    return judge(docking, trial, result) | {"contact_speed": contact_speed}
+    return judge(docking, trial, result) | {"contact_speed": result.summary["contact_speed"]}

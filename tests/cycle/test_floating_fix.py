@@ -43,6 +43,6 @@ def test_a_float_too_slow_to_notice_does_not_turn_the_vehicle(name, receiver, no
     assert 0.5 < moved(name, receiver, noise, 20, size, 20) <= MOST
 
 
-@pytest.mark.parametrize(("size", "seconds"), [(0.1, 24), (0.2, 12), (0.45, 4)])
+@pytest.mark.parametrize(("size", "seconds"), [(0.1, 24), (0.2, 4), (0.45, 12)])
 def test_a_float_late_in_a_drive_moves_it_little_further_than_the_fix(size, seconds):
     assert 0.5 < moved("semitrailer", "trailer", "lasting", 38, size, seconds) <= MOST

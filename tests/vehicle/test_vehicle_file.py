@@ -85,7 +85,7 @@ def test_the_drive_train_and_the_sensors_can_be_declared():
     sensors = {"latency": 0.2, "speed_latency": 0.3, "speed_floor": 0.15, "heading_offset": -0.02}
     vehicle = rig(3.6, 8.1, limits=limits, sensors=sensors)
     assert limits.items() <= asdict(vehicle.limits).items()
-    assert asdict(vehicle.sensors) == sensors
+    assert sensors.items() <= asdict(vehicle.sensors).items()
     assert rig(3.6, 8.1).limits.recovery_room == pytest.approx(4 * 11.7)
 
 
