@@ -126,7 +126,7 @@ void horizon_set_costs(Horizon *h, const double *stage, const double *terminal, 
                        const double *slack_prices) {
     /* acados halves every quadratic term. */
     double W[(STATES + CONTROLS) * (STATES + CONTROLS)], W_end[STATES * STATES];
-    double z[SLACKS], Z[SLACKS];
+    double z[SLACKS + 1], Z[SLACKS + 1]; /* there may be none */
     for (size_t i = 0; i < sizeof W / sizeof *W; i++) W[i] = 2 * stage[i];
     for (size_t i = 0; i < sizeof W_end / sizeof *W_end; i++) W_end[i] = 2 * terminal[i];
     for (int i = 0; i < SLACKS; i++) z[i] = slack_prices[i], Z[i] = 2 * slack_prices[SLACKS + i];

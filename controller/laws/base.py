@@ -116,7 +116,7 @@ class Law(ABC):
 
     def _set_costs(self, costs: tuple[Array, Array] | None) -> None:
         assert costs is not None
-        self.solver.set_costs(*costs, self._soft_rows, self._slack_prices)
+        self.solver.set_costs(*costs, self._soft_rows, np.reshape(self._slack_prices, (-1, 2)))
 
     def _load(self, solver_input: SolverInput, start: list[float]) -> None:
         if solver_input.leg is not self._leg:

@@ -37,7 +37,7 @@ def goal_cost(vehicle: Vehicle) -> Array:
     """In m²: the tail's distance from its place, and how crooked the last trailer and those ahead of it stand."""
     last, (lateral, heading) = vehicle.last, segment_errors(vehicle)
     tail, swing = lateral[0] - last.body.rear * heading[0], vehicle.length * heading
-    crooked_ahead = swing[1:].T @ swing[1:] / len(vehicle.trailers)
+    crooked_ahead = swing[1:].T @ swing[1:] / max(len(vehicle.trailers), 1)
     return np.outer(tail, tail) + CROOKED_LAST * np.outer(swing[0], swing[0]) + CROOKED_AHEAD * crooked_ahead
 
 
@@ -69,4 +69,4 @@ def soft_limits(vehicle: Vehicle) -> SoftLimits:
     if corridor := vehicle.limits.segment_corridor:
         rows += [(row.tolist(), [0.0] * count, CORRIDOR_SHARE * corridor) for row in segment_errors(vehicle)[0]]
     errors, joints, limits = (np.array([row[i] for row in rows]) for i in range(3))
-    return SoftLimits(errors.reshape(-1, FIRST_JOINT_ERROR + count), joints.reshape(-1, count), limits)
+    return SoftLimits(errors.reshape(-1, FIRST_JOINT_ERROR + count), joints.reshape(len(rows), count), limits)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import accumulate
 
-from controller.site.room import POINTS_PER_BODY
+from controller.site.room_table import POINTS_PER_BODY
 
 ROOM_ROWS = 2  # of a stage's points, the tightest this many are constraints
 

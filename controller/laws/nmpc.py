@@ -43,7 +43,8 @@ class NonlinearMpc(Law):
         self._schedule = GainSchedule(vehicle)
         self._in_use: tuple[int, LegEnding | None] | None = None
         # The paper's Q charges each segment's swing, which grows with the train; the gain must keep pace with it.
-        self._reverse_costs = [self.costs(*self.straight_model(-1), len(vehicle.trailers) * gain) for gain in GAINS]
+        pace = max(len(vehicle.trailers), 1)
+        self._reverse_costs = [self.costs(*self.straight_model(-1), pace * gain) for gain in GAINS]
         at_goal = GOAL_WEIGHT * vehicle.weights.lateral * goal_cost(vehicle)
         self._goal_costs = [self._state_cost(error_cost(vehicle) + (1 + gain) ** 2 * at_goal) for gain in GAINS]
         self._use_room(None)

@@ -17,7 +17,7 @@ import casadi as ca
 from acados_build.description import Function
 from controller.laws.layout import FIRST_JOINT_ERROR, HEADING_ERROR, LATERAL_ERROR, ROOM_ROWS
 from controller.laws.symbolic import Symbols
-from controller.site.room import COLUMNS, LEFT, POINTS_PER_BODY, RIGHT, SLANT
+from controller.site.room_table import COLUMNS, LEFT, POINTS_PER_BODY, RIGHT, SLANT
 from controller.vehicle.kinematics import Value
 
 

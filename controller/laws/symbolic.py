@@ -102,13 +102,16 @@ class Symbols:
         width = ca.vertcat(joint_limits, steering[1])
         ranges = [change, (middle, width), (ca.SX(0, 1), ca.SX(0, 1))]
         if layout.soft_rows:
-            ranges[2] = (-ca.reshape(given.row_joints, layout.joints, -1).T @ row.joints, given.row_limits)
+            weights = ca.reshape(given.row_joints, layout.joints, layout.soft_rows)
+            ranges[2] = (-weights.T @ row.joints, given.row_limits)
         bounds = [bound for centre, half in ranges for bound in (centre - half, centre + half)]
         context = [self.settings, self.place]
         stage = ca.Function("stage", [self.before.all, row.all, self.after.all, *context], [parameters, *bounds])
-        fold = ca.mmax(ca.fabs(row.joints + self.x[FIRST_JOINT_ERROR : layout.errors]) - given.joint_limits)
+        past_limits = ca.fabs(row.joints + self.x[FIRST_JOINT_ERROR : layout.errors]) - given.joint_limits
         effort = ca.mmax(ca.fabs(deviation) / given.limits)
-        output = ca.vertcat(travel, ca.fmax(fold, 0), self.x[LATERAL_ERROR], effort, row.steering + deviation)
+        output = ca.vertcat(
+            travel, ca.mmax(ca.vertcat(past_limits, 0)), self.x[LATERAL_ERROR], effort, row.steering + deviation
+        )
 
         straight = ca.DM.zeros(row.all.numel())
         straight[ADVANCE] = 1

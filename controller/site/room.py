@@ -11,16 +11,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from controller.paths.nominal import Array, Leg, Track
 from controller.site.edges import PreparedSite
 from controller.site.outlines import bodies_of
+from controller.site.room_table import LEFT, POINTS_PER_BODY
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 
-POINTS_PER_BODY = 3  # its rear, middle and front
 ROWS_PER_STATION = 4  # of the leg's table
 # Standard deviations of a body's place that the room leaves: two that the monitor counts against a gap, and two by
 # which it may place the body otherwise than the filter does.
 NOISE_BOUND = 4.0
 BLOCK = 48  # stations that are worked out at a time; most of a block's cost does not depend on its size
-LEFT, RIGHT, SLANT = COLUMNS = range(3)  # of each point
 STEEPEST_SLANT = 2.0  # a wall more nearly square to a body is ahead of it or behind, not beside it
 
 

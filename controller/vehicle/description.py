@@ -48,6 +48,8 @@ class Segment:
     max_joint_angle: float
     steering: Actuator | None
     body: Body
+    slide: float = 0.0  # how far either way its axles may stand from where the file has them
+    slid: float = 0.0  # how far behind that they are taken to stand; `length` and `body` include it
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Limits:
     recovery_room: float  # how far from the path an axle may go in a recovery without a site
     arrival_heading: float  # how far the last body's heading may be from the path's at the end
     reverse_speed: float  # with 0 it never reverses
-    docking_speed: float  # for the last trailer's length of a path
+    docking_speed: float  # for the last segment's length of a path
     steer_at_rest: bool
     max_grade: float  # the steepest slope on the site, as rise over run
     max_coast: float  # how far it may drive while the pose is degraded
@@ -143,6 +145,7 @@ class Vehicle:
     scale: float  # 1 for a road vehicle, less for a model; default distances shrink with it
     source: dict[str, Any] = field(compare=False, repr=False)  # the file's content, for recordings
     guessed: tuple[str, ...] = field(default=(), compare=False)  # what the file leaves out of each body's outline
+    idle_sensors: tuple[str, ...] = ()  # the names of range sensors that belong to a longer or shorter train
 
     @cached_property
     def trailers(self) -> tuple[Segment, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,21 +31,23 @@ FORMAT = 1
 PRESETS = {file.stem: file for file in sorted(Path(__file__).with_name("presets").glob("*.toml"))}
 
 _RESPONSE = ("delay", "lag", "offset")
-_BODY = ("width", "front_overhang", "rear_overhang")
-_TOP = ("format", "name", "tractor", "trailer", "limits", "joint_limit", "controller", "sensors", "range_sensor")
-_TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *_BODY)
-_TRAILER = ("hitch_offset", "length", "max_joint_angle", "max_steer", "max_steer_rate", *_RESPONSE, *_BODY)
+OUTLINE_KEYS = ("width", "front_overhang", "rear_overhang")
+_TABLES = ("tractor", "trailer", "limits", "joint_limit", "controller", "sensors", "range_sensor")
+_TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *OUTLINE_KEYS)
+_STEERED = ("max_steer", "max_steer_rate", *_RESPONSE)
+TRAILER_KEYS = ("hitch_offset", "length", "max_joint_angle", "slide", "slid", *_STEERED, *OUTLINE_KEYS)
 _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
 _ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
 _YARD = ("arrival_heading", "reverse_speed", "docking_speed", "steer_at_rest", "max_grade", "max_coast")
 _NOISE = ("position_noise", "angle_noise", "joint_noise", "noise_time")
 _SENSORS = (*_NOISE, "latency", "speed_latency", "speed_floor", "heading_offset", "sighting_offset")
-_RANGE_SENSOR = ("name", "end", "left", "min_range", "max_range", "noise", "offset")
+_RANGE_SENSOR = ("name", "end", "left", "min_range", "max_range", "noise", "offset", "trailers")
 _WEIGHTS = ("lateral_weight", "heading_weight", "joint_weight", "curvature_weight", "steering_weight")
 _USUAL_GRADE = 0.08  # a steep dock ramp
 _SLOPE_SHARE = 0.6  # of the braking; weaker brakes get a gentler `max_grade` by default
 _ROAD_WHEELBASE = 1.5  # m; the smallest cars have more, and a tractor with less is a model
 _ROAD_SEGMENT = 3.0  # m; a model is scaled by its average segment over this
+_USUAL_TRAIN = 3.0  # wheelbases; a tractor alone gets the room of such a train, so that little changes when it couples
 
 
 def load_vehicle(source: str | Path) -> Vehicle:
@@ -56,21 +59,29 @@ def load_vehicle(source: str | Path) -> Vehicle:
 
 
 def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Vehicle:
-    top = Table(values, place, _TOP)
+    top = Table(values, place, ("format", "name", "scale", *_TABLES))
     top.require_format(FORMAT)
-    tractor, tables = top.table("tractor", _TRACTOR), top.tables("trailer", _TRAILER)
+    tractor, tables = top.table("tractor", _TRACTOR), top.tables("trailer", TRAILER_KEYS)
     wheelbase = tractor.number("wheelbase", 0.05, 20)
-    if not 1 <= len(tables) <= MAX_TRAILERS:
-        raise top.error(f"has {len(tables)} [[trailer]] tables; it needs 1 to {MAX_TRAILERS}")
+    if len(tables) > MAX_TRAILERS:
+        raise top.error(f"has {len(tables)} [[trailer]] tables; there may be up to {MAX_TRAILERS}")
     lengths = [wheelbase, *(table.number("length", 0.05, 50) for table in tables)]
     scale = 1.0 if wheelbase >= _ROAD_WHEELBASE else min(1.0, sum(lengths) / len(lengths) / _ROAD_SEGMENT)
-    trailers = tuple(_trailer(table, i, scale) for i, table in enumerate(tables, 1))
+    scale = top.number("scale", 0.01, 1, scale)
+    trailers = [parse_trailer(table, i, scale) for i, table in enumerate(tables, 1)]
+    for i in range(1, len(trailers)):  # a hitch is on the body ahead, and does not slide with its axles
+        trailers[i] = replace(trailers[i], hitch_offset=trailers[i].hitch_offset - trailers[i - 1].slid)
     limit = tractor.number("max_curvature", 0.01, min(20, 6 / wheelbase))
     steering = _actuator(tractor, "kappa_0", limit, tractor.number("max_curvature_rate", 0.001, 200))
     sensors = top.table("sensors", _SENSORS)
     noise = _noise(sensors, scale)
-    limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM, *_YARD)), sum(lengths), scale, noise)
+    length = sum(lengths) if trailers else _USUAL_TRAIN * wheelbase
+    limits = _limits(top.table("limits", (*_DRIVE_TRAIN, *_ROOM, *_YARD)), length, scale, noise)
+    sum_tables = top.tables("joint_limit", ("coefficients", "limit", "trailers"))
     range_tables = top.tables("range_sensor", _RANGE_SENSOR)
+    ranges = _range_sensors(range_tables, scale)
+    in_use = [table.integer("trailers", 0, MAX_TRAILERS, len(trailers)) == len(trailers) for table in range_tables]
+    lists = {"trailer": tables, "joint_limit": sum_tables, "range_sensor": range_tables}
     name, control = top.text("name", default_name), top.table("controller", ("filter", "horizon", "step", *_WEIGHTS))
     return Vehicle(
         name=name,
@@ -79,24 +90,37 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
             *trailers,
         ),
         limits=limits,
-        joint_limits=tuple(
-            JointLimit(table.numbers("coefficients", len(trailers), -10, 10), table.number("limit", 0.01, 20))
-            for table in top.tables("joint_limit", ("coefficients", "limit"))
-        ),
+        joint_limits=_joint_limits(sum_tables, len(trailers)),
         weights=_weights(control, scale),
         filter=control.text("filter", "auto", ("auto", "ekf", "none")),
         noise=noise,
         sensors=_sensors(sensors, limits),
-        range_sensors=_range_sensors(range_tables, scale),
+        range_sensors=tuple(sensor for sensor, used in zip(ranges, in_use, strict=True) if used),
         scale=scale,
-        source=top.values | {"name": name, "tractor": tractor.values, "trailer": [t.values for t in tables]},
+        source=top.values
+        | {"name": name, "tractor": tractor.values, "trailer": []}
+        | {key: [table.values for table in found] for key, found in lists.items() if found},
         guessed=_left_out_of_outlines([tractor, *tables]),
+        idle_sensors=tuple(sensor.name for sensor, used in zip(ranges, in_use, strict=True) if not used),
     )
+
+
+def _joint_limits(tables: list[Table], joints: int) -> tuple[JointLimit, ...]:
+    """A row that was written for another train holds while this one has every joint that it weighs."""
+    found = []
+    for table in tables:
+        if not joints and "trailers" not in table:
+            raise table.error("there is no [[trailer]]; if it is for one that will be coupled, add 'trailers = 1'")
+        weights = table.numbers("coefficients", table.integer("trailers", 1, MAX_TRAILERS, joints), -10, 10)
+        limit = table.number("limit", 0.01, 20)
+        if joints and not any(weights[joints:]):
+            found.append(JointLimit((*weights, *[0.0] * joints)[:joints], limit))
+    return tuple(found)
 
 
 def _left_out_of_outlines(tables: list[Table]) -> tuple[str, ...]:
     names = ["[tractor]", *(f"[[trailer]] {number}" for number in range(1, len(tables)))]
-    missing = ([key for key in _BODY if key not in table] for table in tables)
+    missing = ([key for key in OUTLINE_KEYS if key not in table] for table in tables)
     return tuple(f"{', '.join(keys)} in {name}" for name, keys in zip(names, missing, strict=True) if keys)
 
 
@@ -114,20 +138,24 @@ def _body(table: Table, length: float, front: float, rear: float, scale: float) 
     )
 
 
-def _trailer(table: Table, number: int, scale: float) -> Segment:
+def parse_trailer(table: Table, number: int, scale: float) -> Segment:
     length = table.number("length", 0.05, 50)
     steering = None
     if "max_steer" in table:
         limit, rate = table.number("max_steer", 0.01, 1.2), table.number("max_steer_rate", 0.001, 50)
         steering = _actuator(table, f"gamma_{number}", limit, rate)
-    elif stray := [key for key in ("max_steer_rate", *_RESPONSE) if key in table]:
+    elif stray := [key for key in _STEERED if key in table]:
         raise table.error(f"'{stray[0]}' is for a steered trailer, but 'max_steer' is missing")
+    body = _body(table, length, -0.1 * length, 0.15 * length, scale)
+    slid = table.number("slid", -length / 2, length / 2, 0)
     return Segment(
         hitch_offset=table.number("hitch_offset", -20, 20),
-        length=length,
+        length=length + slid,
         max_joint_angle=table.number("max_joint_angle", 0.05, 1.5),
         steering=steering,
-        body=_body(table, length, -0.1 * length, 0.15 * length, scale),
+        body=Body(body.width, body.front + slid, body.rear - slid),
+        slide=table.number("slide", 0, length / 2, 0),
+        slid=slid,
     )
 
 

@@ -3,7 +3,8 @@ import pytest
 
 from controller.paths.prepare import make_path
 from controller.site.edges import prepare_site
-from controller.site.room import RIGHT, SLANT, Room
+from controller.site.room import Room
+from controller.site.room_table import RIGHT, SLANT
 from controller.site.site_file import parse_site
 from controller.vehicle.vehicle_file import load_vehicle
 

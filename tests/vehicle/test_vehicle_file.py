@@ -42,7 +42,7 @@ def test_any_way_of_saving(tmp_path, encoding):
         ("max_steer = 0.35", "max_steer = 20", "not degrees"),
         ("max_steer = 0.35", "", "'max_steer' is missing"),
         ("format = 1", "format = 2", "needs a newer drawbar"),
-        ("format = 1", "[[trailer]]\n" * 11, "13 .* 1 to 12"),
+        ("format = 1", "[[trailer]]\n" * 11, "13 .* up to 12"),
         ("format = 1", "[[joint_limit]]\ncoefficients = [1]\nlimit = 1", "list of 2 numbers"),
     ],
 )
