@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from controller.errors import InputError, NoWayFound
     from controller.paths.prepare import load_path, make_path
     from controller.service.client import Client
-    from controller.vehicle.measurement import Measurement
+    from controller.vehicle.measurement import Measurement, Range, Sighting
     from controller.vehicle.vehicle_file import load_vehicle
 
 __all__ = [
@@ -22,6 +22,8 @@ __all__ = [
     "InputError",
     "Measurement",
     "NoWayFound",
+    "Range",
+    "Sighting",
     "Step",
     "load_path",
     "load_site",
@@ -39,6 +41,8 @@ _HOMES = {
     "InputError": "errors",
     "Measurement": "vehicle.measurement",
     "NoWayFound": "errors",
+    "Range": "vehicle.measurement",
+    "Sighting": "vehicle.measurement",
     "Step": "api",
     "load_path": "paths.prepare",
     "load_site": "api",

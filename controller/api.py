@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
 from controller.recording.step_record import step_record
 from controller.service.corrections import BlockingCorrector, Corrections
+from controller.service.given import plain_measurement, plain_observations
 from controller.service.orders import Orders
 from controller.service.plans import as_plan
 from controller.service.realtime import describe_machine
@@ -26,7 +27,7 @@ from controller.site.choices import Selection, site_choices
 from controller.site.description import Site
 from controller.site.edges import prepare_site
 from controller.vehicle.description import Vehicle
-from controller.vehicle.measurement import Measurement
+from controller.vehicle.measurement import Measurement, Seen
 from firmware_bridge.messages import Flag as Flag
 
 
@@ -41,6 +42,7 @@ class Step:
     remaining: float | None = None  # m of path, once the vehicle has been found on it
     detail: str = ""  # what it waits for, or what it measured against which limit
     mode: str = "hold"  # or "brake", "drive" or "manual", as in a COMMAND
+    arrived_by: str | None = None  # what "arrived" rests on: "pose", "sighting", "range" or "touch"
 
 
 class Controller:
@@ -151,19 +153,20 @@ class Controller:
             raise InputError(f"{vehicle.name}: {refusal}") from refusal
         self.load(path)
 
-    def step(self, now: float, measurement: Measurement | None) -> Step:
-        """Call `rate` times a second, with the newest measurement or None if none has come.
+    def step(self, now: float, measurement: Measurement | None, observations: Iterable[Seen] = ()) -> Step:
+        """Call `rate` times a second, with the newest measurement or None, and the observations that have come.
 
         With `recover`, the step after one whose state is "planning" takes as long as the planner does.
         """
         cycle, now = self._cycle, float(now)
-        measurement = None if measurement is None else _plain(measurement, cycle.vehicle)
+        measurement = None if measurement is None else plain_measurement(measurement, cycle.vehicle)
+        seen = plain_observations(observations, cycle.vehicle)
         if answer := self._corrections.poll():
             self._orders.requests.carry_out(answer.request, answer.detour)
-        outcome = cycle.step(now, measurement)
+        outcome = cycle.step(now, measurement, observations=seen)
         if self._recorder:
             requests = self._orders.requests.take()
-            record = step_record(self._steps, now, measurement, requests, cycle, outcome, cycle.period)
+            record = step_record(self._steps, now, measurement, requests, cycle, outcome, cycle.period, seen)
             self._recorder.cycle(record)
         self._steps += 1
         with naming_arguments():
@@ -178,31 +181,13 @@ class Controller:
             remaining=cycle.progress.path_remaining if cycle.progress else None,
             detail=self._orders.detail(),
             mode=outcome.command.mode.name.lower(),
+            arrived_by=cycle.arrived_by,
         )
 
 
 def _require(value: object, argument: str, kind: type, makers: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{argument} must be what {makers} returns, not {type(value).__name__}")
-
-
-def _plain(measurement: Measurement, vehicle: Vehicle) -> Measurement:
-    """In Python's own numbers, and as the link would have given it."""
-    pose, joints, steering = (
-        [float(value) for value in part] for part in (measurement.pose, measurement.joints, measurement.steering)
-    )
-    if (len(pose), len(joints), len(steering)) != (3, len(vehicle.trailers), len(vehicle.actuators)):
-        raise InputError(f"a measurement of '{vehicle.name}' holds {', '.join(vehicle.state_names)}")
-    flags = int(measurement.flags)
-    return Measurement(
-        time=float(measurement.time),
-        pose=pose,
-        joints=joints,
-        steering=steering,
-        speed=float(measurement.speed),
-        of_tractor=bool(measurement.of_tractor or flags & Flag.TRACTOR_POSE.value),
-        flags=flags & ~Flag.TRACTOR_POSE.value,
-    )
 
 
 def load_site(

@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import json
 import tempfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,17 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from _flat(f"{stem}_{key}{unit}", inner)
 
 
+def _observed(observations: Sequence[dict[str, Any]], innovations: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """A second one of a sensor in the same cycle has columns of its own, such as `sighting#2_x`."""
+    named = [(f"range_{each.pop('sensor')}" if "sensor" in each else "sighting", each) for each in observations]
+    named += [(f"{each.pop('by')}_{each.pop('kind')}", {"rejected": False} | each) for each in innovations]
+    row, counts = dict[str, Any](), Counter[str]()
+    for name, entry in named:
+        counts[name] += 1
+        row.update(_flat(_cell(name) + f"#{counts[name]}" * (counts[name] > 1), entry))
+    return row
+
+
 def _row(cycle: dict[str, Any], recording: Recording) -> dict[str, Any]:
     """The state's columns are named as in a trace of the bench. Whatever else a cycle holds follows by its own name."""
     vehicle: Vehicle = recording.vehicle
@@ -54,6 +66,7 @@ def _row(cycle: dict[str, Any], recording: Recording) -> dict[str, Any]:
     row |= zip((f"{name}_err" for name in ("z", "theta", *vehicle.joint_names)), cycle.pop("error", ()), strict=False)
     row["requests"] = " ".join(request["do"] for request in cycle.pop("requests", ()))
     row["link_fault"] = ": ".join(cycle.pop("link_fault", ()))
+    row |= _observed(cycle.pop("observations", ()), cycle.pop("innovations", ()))
     for name, value in cycle.items():
         row.update(_flat(name, value))
     return row | {"vehicle": vehicle.name, "path": recording.path.name}

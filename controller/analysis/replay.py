@@ -14,6 +14,7 @@ from controller.files.version import __version__
 from controller.laws.base import Plan, SolverInput
 from controller.laws.parts import Parts, make_parts
 from controller.paths.nominal import NominalPath
+from controller.recording.observed import observations_in
 from controller.recording.reader import Recording
 from controller.recording.schema import Ending
 from controller.safety.reasons import Fault, Reason
@@ -70,7 +71,7 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
                 apply(cycle, request, prepared(subject))
         measurement = Measurement(**message["measurement"]) if "measurement" in message else None
         fault = Fault(Reason(message["link_fault"][0]), message["link_fault"][1]) if "link_fault" in message else None
-        difference = _difference(message, cycle.step(message["time"], measurement, fault))
+        difference = _difference(message, cycle.step(message["time"], measurement, fault, observations_in(message)))
         compared, steered = compared + 1, steered + ("solve" in message)
     if recording.complete and not difference and compared < max(recorded, recording.cycles_run or 0):
         raise InputError(f"{file}: cycle {compared} is missing, so the cycles from there on cannot be replayed")

@@ -48,6 +48,7 @@ def status_table(status: dict[str, Any]) -> TextTable:
     missed = "on a simulator's clock" if timing["sim_time"] else f"{timing['deadline_misses']} missed"
     rows = [
         ["state", f"{status['state']} ({status['reason']}) {status['detail']}"],
+        *([["arrived by", by]] if (by := status.get("arrived_by")) else []),
         *([["blocked", status["blocked"]]] if status["blocked"] else []),
         *([["site", " with ".join(sources)]] if (sources := status.get("site_sources")) else []),
         [

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 import time
+from collections.abc import Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller.files.version import __version__
-from controller.vehicle.measurement import Measurement
+from controller.recording.observed import innovation_entry, observation_entry
+from controller.vehicle.measurement import Measurement, Seen
 
 if TYPE_CHECKING:
     from controller.safety.reasons import Fault
+    from controller.sensing.observations import Innovation
     from controller.site.description import Site
     from controller.vehicle.description import Vehicle
     from firmware_bridge.messages import Command
@@ -79,6 +82,9 @@ class CycleRecord(NamedTuple):
     cpu: StageTimes | None = None  # the CPU time within each of `stages`
     sample_age: float | None = None  # for which the ECU had held the measurement, if there is a link
     emulated: bool = False  # the measurement is from an ECU that says that it is the emulator
+    observations: Sequence[Seen] = ()
+    innovations: Sequence[Innovation] = ()
+    arrived_by: str | None = None
 
     def as_message(self) -> dict[str, Any]:
         """What is not known is left out, so that each field has one type for viewers to plot."""
@@ -95,6 +101,7 @@ class CycleRecord(NamedTuple):
             "error",
             "solve",
             "iterations",
+            "arrived_by",
         )
         message = {name: value for name in plain if (value := getattr(self, name)) not in (None, "", [])}
         message["command"] = dict(zip(("mode", "speed", "steering"), self.command, strict=True))
@@ -110,6 +117,10 @@ class CycleRecord(NamedTuple):
             message["sample_age_ms"] = _ms(self.sample_age)
         if self.emulated:
             message["emulated"] = True
+        if self.observations:
+            message["observations"] = list(map(observation_entry, self.observations))
+        if self.innovations:
+            message["innovations"] = list(map(innovation_entry, self.innovations))
         return message
 
 
@@ -164,7 +175,7 @@ SCHEMAS = {
         _object(
             **dict.fromkeys(("cycle", "time", "sent", "station", "iterations", "skipped", "wire_busy"), _NUMBER),
             **dict.fromkeys(("margin_ms", "latency_ms", "round_trip_ms", "sample_age_ms", "remaining"), _NUMBER),
-            **dict.fromkeys(("state", "reason", "detail", "solve"), _TEXT),
+            **dict.fromkeys(("state", "reason", "detail", "solve", "arrived_by"), _TEXT),
             emulated=_FLAG,
             error=_NUMBERS,
             link_fault={"type": "array", "items": _TEXT},
@@ -178,6 +189,18 @@ SCHEMAS = {
                 of_tractor=_FLAG,
                 flags=_NUMBER,
             ),
+            observations={
+                "type": "array",
+                "items": _object(
+                    **dict.fromkeys(("time", "x", "y", "heading", "position_noise", "heading_noise"), _NUMBER),
+                    **dict.fromkeys(("of", "sensor", "reading"), _TEXT),
+                    distance=_NUMBER,
+                ),
+            },
+            innovations={
+                "type": "array",
+                "items": _object(kind=_TEXT, by=_TEXT, values=_NUMBERS, deviations=_NUMBERS, rejected=_FLAG),
+            },
             command=_object(mode=_NUMBER, speed=_NUMBER, steering=_NUMBERS),
             stage_ms=_object(**dict.fromkeys(STAGES, _NUMBER)),
             cpu_ms=_object(**dict.fromkeys(STAGES, _NUMBER)),

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome
 from controller.recording.schema import CycleRecord, StageTimes
-from controller.vehicle.measurement import Measurement
+from controller.vehicle.measurement import Measurement, Seen
 
 
 def step_cpu(outcome: Outcome, solver_thread: float = 0.0) -> StageTimes:
@@ -24,6 +25,7 @@ def step_record(
     cycle: Cycle,
     outcome: Outcome,
     period: float,
+    observations: Sequence[Seen] = (),
 ) -> CycleRecord:
     took = sum(outcome.seconds)
     return CycleRecord(
@@ -49,4 +51,7 @@ def step_record(
         remaining=cycle.progress.path_remaining if cycle.progress else None,
         detail=cycle.supervisor.detail,
         cpu=step_cpu(outcome),
+        observations=observations,
+        innovations=tuple(outcome.innovations),
+        arrived_by=cycle.arrived_by,
     )

@@ -48,6 +48,7 @@ def cycle_status(cycle: Cycle, outcome: Outcome | None, now: float) -> dict[str,
     return {
         "state": cycle.supervisor.state.value,
         "reason": cycle.supervisor.reason.value,
+        "arrived_by": cycle.arrived_by,
         "ready": cycle.supervisor.state is State.TRACKING,
         "mode": cycle.gate.last.mode.name.lower(),
         "gear": cycle.progress.leg.direction if cycle.progress else None,

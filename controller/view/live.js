@@ -138,7 +138,7 @@ function show() {
   element("stale").hidden = !stale;
   element("stale").textContent = ended ? "ENDED: the service has exited. This is how it left the vehicle." : stale && `NOT LIVE: ${stale}`;
   showCab(stale);
-  element("state").textContent = live.state ? `${live.state} (${live.reason})` : "unknown";
+  element("state").textContent = live.state ? `${live.state} (${live.arrived_by ? `by ${live.arrived_by}` : live.reason})` : "unknown";
   element("state").className = live.state ?? "";
   element("detail").textContent = live.detail ?? "";
   element("warnings").textContent = warnings(poses && metresOffTheMap(poses));

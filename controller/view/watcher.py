@@ -25,7 +25,7 @@ INTERVAL = 0.05  # s between a reply and the next question; the service answers 
 LAST_WORD = 2.0  # s before the service is found gone; an older status may not be how it ended
 _SHOWN = (
     *("state", "reason", "detail", "blocked", "mode", "gear", "driver", "vehicle", "site", "path"),
-    *("remaining", "leg_remaining", "speed", "pose_age", "corrector"),
+    *("remaining", "leg_remaining", "speed", "pose_age", "corrector", "arrived_by"),
 )
 
 

@@ -127,6 +127,8 @@ def _conclude(summary: dict[str, Any], truth: Truth, trace: Path | None, as_json
         ]
         if summary.get("min_clearance") is not None:
             lines.append(f"clearance: at least {summary['min_clearance']:.3f} m")
+        if summary.get("arrived_by"):
+            lines.append(f"arrived by: {summary['arrived_by']}")
         if summary["recoveries"]:
             lines.append(f"corrections: {summary['recoveries']}")
         if timing := summary.get("timing"):
@@ -219,7 +221,7 @@ def run(trace: Path | None, as_json: bool, **options: Any) -> None:
         outcome, reason = "stopped", "ecu_fault"
     summary = summary if outcome == "duration" else truth.summary("", "")
     summary |= {"outcome": outcome, "reason": reason, "detail": detail, "link": link, "timing": timing}
-    summary |= {"recoveries": recoveries, "bench": bench.lateness.summary()}
+    summary |= {"recoveries": recoveries, "arrived_by": columns.arrived_by, "bench": bench.lateness.summary()}
     _conclude(judged(truth, summary), truth, trace, as_json)
 
 

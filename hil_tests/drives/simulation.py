@@ -52,11 +52,11 @@ def _drive(trial: Trial, rig: Rig, progress: Callable[[float], None], sink: Sink
         timed_out = rig.time >= trial.time_limit - 1e-9 and supervisor.destination is not State.FAULT
         if finished or timed_out or rig.jackknifed:
             break
-        measurement = rig.measure()
-        decided = cycle.step(rig.time, measurement, observations=rig.observe())
+        measurement, seen = rig.measure(), rig.observe()
+        decided = cycle.step(rig.time, measurement, observations=seen)
         rig.obey(decided.command)
         if sink:
-            record = step_record(tick, rig.time, measurement, requests.take(), cycle, decided, period)
+            record = step_record(tick, rig.time, measurement, requests.take(), cycle, decided, period, seen)
             sink.cycle(record._replace(emulated=True))
         if tick == 0:
             if hindrance := cycle.hindrance():

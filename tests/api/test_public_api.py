@@ -17,7 +17,7 @@ def test_the_example():
 
 def test_the_public_api():
     names = {"Controller", "InputError", "Measurement", "Step", "load_path", "load_vehicle", "make_path"}
-    names |= {"Client", "Flag", "NoWayFound", "load_site", "path_table", "plan_path", "save_path"}
+    names |= {"Client", "Flag", "NoWayFound", "load_site", "path_table", "plan_path", "save_path", "Range", "Sighting"}
     assert {getattr(controller, name).__name__ for name in controller.__all__} == names
     steering = controller.Controller(MS2T, path_of("straight-reverse"), law="ltv")
     standing = controller.Measurement(0, np.zeros(3, int), np.zeros(2), (0, 0), 0)

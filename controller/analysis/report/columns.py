@@ -56,6 +56,7 @@ class StatusChange(NamedTuple):
     state: str
     reason: str
     detail: str
+    arrived_by: str | None
 
 
 class Stint(NamedTuple):
@@ -112,6 +113,7 @@ class Columns:
         self.step: Array = self.stages[:, STEP].sum(axis=1)
         self.steered: Mask = np.isfinite(self.scalars["iterations"])  # the law was solved, or that was tried
         self.state, self.reason = self.status_changes[-1].state, self.status_changes[-1].reason
+        self.arrived_by = self.status_changes[-1].arrived_by
         self.track: Array = np.concatenate([stint.states[:, POSITION] for stint in self.stints])
         length = max(stint.vehicle.length for stint in self.stints)
         self.stray: Mask = stray_poses(self.track, self.seconds, self._path_corners, length)
@@ -154,7 +156,7 @@ class Columns:
             self.failed_solves[row] = cycle["solve"]
         if "requests" in cycle and any(request["do"] == "arm" for request in cycle["requests"]):
             self.arms.append(row)
-        status = cycle["state"], cycle["reason"], cycle.get("detail", "")
+        status = cycle["state"], cycle["reason"], cycle.get("detail", ""), cycle.get("arrived_by")
         if not row or self.status_changes[-1][1:] != status:
             self.status_changes.append(StatusChange(row, *status))
         if not row or recording.recorded_site is not self.site_changes[-1].site:

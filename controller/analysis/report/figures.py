@@ -67,6 +67,7 @@ def summarise(columns: Columns, budget: Budget) -> dict[str, Any]:
         "duration": duration,
         "state": columns.state,
         "reason": columns.reason,
+        "arrived_by": columns.arrived_by,
         "detail": story.last_detail(columns),
         "outcome": story.ending(columns),
         "timing": times,

@@ -64,6 +64,7 @@ def jobs(columns: Columns) -> list[dict[str, Any]]:
                 "vehicle": next(stint for stint in columns.stints if job.first_row < stint.rows.stop).vehicle.name,
                 "state": job.end.state,
                 "reason": job.end.reason,
+                "arrived_by": job.end.arrived_by,
                 "detail": job.end.detail,
                 "detected": None if job.detected is None else round(float(seconds[job.detected]), 3),
                 "corrections": sum(change.is_correction for change in paths[first:last]),
@@ -89,7 +90,7 @@ def ending(columns: Columns) -> str:
     seconds, done = columns.seconds, find_jobs(columns)
     when = f"after {seconds[entered[-1].row]:.1f} s"
     if columns.state == State.ARRIVED:
-        sentence = f"The vehicle arrived {when}"
+        sentence = f"The vehicle arrived {when}" + (f", by {columns.arrived_by}" if columns.arrived_by else "")
     elif columns.state == State.FAULT:
         if done and done[-1].detected is not None:
             when = f"that was detected after {seconds[done[-1].detected]:.1f} s"

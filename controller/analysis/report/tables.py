@@ -78,6 +78,7 @@ def _jobs(summary: Summary) -> TextTable:
     rows = []
     for number, job in enumerate(summary["jobs"], 1):
         end = job["state"] if job["state"] == "arrived" else f"{job['state']} ({job['reason']})"
+        end += f" by {job['arrived_by']}" * bool(job["arrived_by"])
         end += "" if job["detected"] is None else f" at {job['detected']:.1f} s"
         end += f": {_cell(job['detail'])}" * bool(job["detail"])
         end += f", after {job['corrections']} correction(s)" * bool(job["corrections"])
