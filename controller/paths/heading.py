@@ -46,5 +46,5 @@ def refuse_turns_on_the_spot(samples: Samples, standstills: list[range], scale: 
         if real:
             raise InputError(
                 f"{samples.source}: {samples.between(first, last)}: it turns on the spot, by {abs(turn):.2f} rad, "
-                "which a vehicle with trailers cannot; a heading is where the vehicle faces, also in reverse"
+                "which a vehicle that steers cannot; a heading is where the vehicle faces, also in reverse"
             )

@@ -148,7 +148,7 @@ def find_legs(samples: Samples, options: PathOptions, spacing: float, vehicle: V
     unit = 1.0
     if "theta" in samples.columns:
         # Wheels that steer the axle of the points let its heading differ from its course.
-        wheels = vehicle.last.steering if options.axle == "trailer" else None
+        wheels = vehicle.last.steering if options.axle == "trailer" and vehicle.trailers else None
         unit = settle_heading(samples, legs, courses, wheels, _stated_direction(samples, legs, options))
         refuse_turns_on_the_spot(samples, driven.standstills, vehicle.scale)
         used = np.concatenate(legs)

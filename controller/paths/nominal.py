@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -198,6 +199,13 @@ class NominalPath:
     name: str
     legs: tuple[Leg, ...]
     planned_for: PlannedFor | None = None  # any other path fits any outline
+    # Of a tractor's points, whose joint angles had to be guessed: completes them again, given the train's state.
+    refit: Callable[[Sequence[float]], NominalPath | None] | None = field(default=None, repr=False)
+
+    def from_state(self, state: Sequence[float]) -> NominalPath:
+        """With the train's own joint angles in place of guessed ones, if it starts at the vehicle."""
+        refitted = self.refit(state) if self.refit else None
+        return replace(refitted, name=self.name) if refitted else self
 
     @property
     def length(self) -> float:
@@ -286,12 +294,12 @@ def make_leg(vehicle: Vehicle, states: Array, direction: int, limit: SpeedLimit 
 
     steering = rows.T[vehicle.steering_columns]
     motion = chain.motion(rows.T[vehicle.joint_columns], steering, np)
-    advance = np.maximum(motion.advance, LEAST_ADVANCE)
+    advance = np.maximum(motion.advance, np.full(len(rows), LEAST_ADVANCE))
     steering_slopes = np.gradient(steering, spacing, axis=1)
     track_curvature = motion.turn / advance + direction * chain.last_wheel_angle(steering_slopes)
     allowed = limit.at(stations) if limit else None
     speed = _speed_profile(vehicle, steering_slopes * advance, np.cumsum(spacing / advance), allowed)
-    wheel_column = rows.shape[1] - 1 if vehicle.steered[-1] else 0
+    wheel_column = rows.shape[1] - 1 if any(vehicle.steered[-1:]) else 0
     table = np.column_stack([rows, track_curvature, advance, speed])
     return Leg(direction, spacing, table, wheel_column, allowed, MadeFor.of(vehicle))
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from controller.errors import InputError
 from controller.paths.frames import Frame
 from controller.paths.nominal import Array, Track
@@ -44,6 +47,23 @@ class Samples:
     def note_rows(self, what: str, stretches: Sequence[range]) -> None:
         if stretches:
             self.notes.append(f"{what}: {listed([self.between(rows[0], rows[-1]) for rows in stretches])}")
+
+
+def samples_of_arrays(source: str, **given: ArrayLike | None) -> Samples:
+    """By the columns' names, `x` first."""
+    columns = {}
+    for name, values in given.items():
+        if values is None:
+            continue
+        try:
+            columns[name] = column = np.array(values, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{source}: {name}: {error}") from error
+        if column.ndim != 1 or not column.size or column.shape != columns["x"].shape:
+            raise InputError(f"{source}: {name} has shape {column.shape}; give one value for each point")
+        if not np.isfinite(column).all():
+            raise InputError(f"{source}: {name}[{np.argmin(np.isfinite(column))}] is not finite")
+    return Samples(source, columns, [f"point {i}" for i in range(len(columns["x"]))], heading_kind="likely yaw")
 
 
 def listed(items: Sequence[str], most: int = MOST_LISTED) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 Polygon = tuple[tuple[float, float], ...]  # simple and counter-clockwise; the first corner is not repeated
 DEFAULT_GAP = 0.05
-MAP_CELLS, BEYOND_THE_MAP = "blocked ground on the map", "the ground beyond the map"  # names of a grid's obstacles
+MAP_CELLS = "blocked ground on the map"  # the name of a grid's obstacles
 _READERS_NAME = re.compile(rf"(a hole in )?feature \d|{MAP_CELLS}$|the ground beyond |obstacle \d+ of ")
 
 

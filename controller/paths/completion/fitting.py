@@ -16,6 +16,7 @@ import numpy as np
 from controller.paths.completion.chain_problem import ChainProblem, solve
 from controller.paths.completion.corridor import Corridor
 from controller.paths.completion.nodes import NODE_SPACING, Nodes, Waypoints, nodes_of
+from controller.paths.completion.start import Start
 from controller.paths.nominal import Array
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -31,7 +32,7 @@ LEAST_DRIVEN, MOST_DRIVEN, DRIVEN_WEIGHT = 0.1, 10.0, 0.1
 SIDEWAYS_ERROR = 0.02
 LENGTHWAYS_ERROR = 0.2
 END_ERROR = 0.002
-ANGLE_ERROR = 0.05
+ANGLE_ERROR, LAST_JOINT_ERROR = 0.05, 0.005
 STEERING_RATE_SHARE = 0.15  # of the limit, at cruising speed
 TRAILER_STEERING_SHARE = 0.5
 JOINT_SLOPE = 0.05  # rad/m
@@ -70,14 +71,22 @@ def _weights(vehicle: Vehicle, nodes: Nodes, given: set[int], steering_cost: flo
     return weight
 
 
-def _smoothing(vehicle: Vehicle, nodes: Nodes, given: set[int]) -> Array:
+def _steady_ends(nodes: Nodes, given: set[int], of_tractor: bool, start: Start | None) -> list[int]:
+    """The steps in which the train is taken to be in a steady turn, since nothing else tells its joint angles."""
+    if given - {HEADING}:
+        return []
+    if start is None:
+        return [0, -1]
+    return [] if of_tractor and nodes.steps[-2] > 0 else [-1]  # forwards, trailers just follow
+
+
+def _smoothing(vehicle: Vehicle, nodes: Nodes, steady_ends: list[int]) -> Array:
     stride = np.maximum(np.abs(nodes.steps[:-1]), 0.1 * NODE_SPACING * vehicle.scale)
     smoothing = np.zeros((len(stride), len(vehicle.state_names) + 1))
     smoothing[:, vehicle.joint_columns] = (vehicle.scale / (JOINT_SLOPE * stride[:, None])) ** 2
     for column, actuator in enumerate(vehicle.actuators, vehicle.steering_columns.start):
         smoothing[:, column] = (vehicle.limits.speed / (STEERING_RATE_SHARE * actuator.rate * stride)) ** 2
-    if not given - {HEADING}:  # with no joint angles given, the vehicle starts and ends in a steady state
-        smoothing[[0, -1], vehicle.joint_columns] *= STEADY_ENDS
+    smoothing[steady_ends, vehicle.joint_columns] *= STEADY_ENDS
     smoothing[nodes.steps[:-1] == 0] = 0  # the wheels turn freely while the vehicle stands at a cusp
     return smoothing
 
@@ -107,7 +116,13 @@ def _guess(vehicle: Vehicle, nodes: Nodes, given: set[int], target: Array, limit
 
 
 def _problem(
-    vehicle: Vehicle, nodes: Nodes, given: set[int], of_tractor: bool, lifted: bool, steering_cost: float
+    vehicle: Vehicle,
+    nodes: Nodes,
+    given: set[int],
+    of_tractor: bool,
+    lifted: bool,
+    steering_cost: float,
+    start: Start | None,
 ) -> ChainProblem:
     chain, states = Chain.of(vehicle), vehicle.joint_columns.stop
     target = np.zeros((len(nodes.steps), len(vehicle.state_names) + 1))
@@ -121,11 +136,19 @@ def _problem(
         return np.array(rates) * middle[DRIVEN] * nodes.steps[:-1]
 
     limited, limits = _limits(vehicle, lifted)
+    guess, weight = (
+        _guess(vehicle, nodes, given, target, limited, limits),
+        _weights(vehicle, nodes, given, steering_cost),
+    )
+    if start:
+        start.pin(vehicle, target, weight)
+    if start and of_tractor and nodes.steps[0] < 0 and nodes.steps[-2] < 0:  # or the start's angles would only grow
+        Start(-1, guess[-1, vehicle.joint_columns].tolist()).pin(vehicle, target, weight, LAST_JOINT_ERROR)
     return ChainProblem(
-        guess=_guess(vehicle, nodes, given, target, limited, limits),
+        guess=guess,
         target=target,
-        weight=_weights(vehicle, nodes, given, steering_cost),
-        smoothing=_smoothing(vehicle, nodes, given),
+        weight=weight,
+        smoothing=_smoothing(vehicle, nodes, _steady_ends(nodes, given, of_tractor, start)),
         change=change,
         states=states,
         limited=np.vstack([limited, np.eye(target.shape[1])[DRIVEN]]),
@@ -145,6 +168,7 @@ def complete(
     legs: list[Waypoints],
     of_tractor: bool = False,
     *,
+    start: Start | None = None,
     lifted: bool = False,
     narrow: bool = False,
     progress: Callable[[float], None] = lambda share: None,
@@ -156,7 +180,7 @@ def complete(
     # Joint angles, or a heading of the last axle, may themselves ask for trailer steering.
     asked = narrow or given - {HEADING} or (given and not of_tractor)
     for cost in (FRUGALITY, 1.0) if any(vehicle.steered) and not asked else (1.0,):
-        problem = _problem(vehicle, nodes, given, of_tractor, lifted, cost)
+        problem = _problem(vehicle, nodes, given, of_tractor, lifted, cost, start)
         solution, converged = solve(problem, progress)
         if converged and not _strained(vehicle, problem, solution):
             break
@@ -171,7 +195,7 @@ def complete(
 
 def sketch(vehicle: Vehicle, nodes: Nodes, given: set[int], of_tractor: bool) -> list[Array]:
     """States that follow the points but not the kinematics: enough to measure and draw a path that is refused."""
-    guess = _problem(vehicle, nodes, given, of_tractor, lifted=False, steering_cost=1.0).guess
+    guess = _problem(vehicle, nodes, given, of_tractor, lifted=False, steering_cost=1.0, start=None).guess
     return _legs_of(vehicle, nodes, guess, of_tractor, np.zeros(2))
 
 

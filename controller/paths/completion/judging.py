@@ -12,6 +12,7 @@ from controller.paths.check import Problem, excesses, kinematic_problems, limit_
 from controller.paths.completion.fitting import Completion, complete, sketch
 from controller.paths.completion.nodes import Waypoints, nodes_of
 from controller.paths.completion.screening import sharpest_bends
+from controller.paths.completion.start import Start
 from controller.paths.nominal import Array, stations_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -48,28 +49,38 @@ def _misses(vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, completi
 
 
 def complete_and_judge(
-    vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, tolerance: float, progress: Callable[[float], None]
+    vehicle: Vehicle,
+    given: list[Waypoints],
+    of_tractor: bool,
+    tolerance: float,
+    start: Start | None,
+    progress: Callable[[float], None],
 ) -> JudgedCompletion:
     nodes, problems, deviation = nodes_of(vehicle, given), list[Problem](), 0.0
-    for start, stretch in sharpest_bends(vehicle, given, nodes):
-        bend = _judged(vehicle, [stretch], of_tractor, tolerance, lambda share: None)
+    for station, stretch in sharpest_bends(vehicle, given, nodes):
+        bend = _judged(vehicle, [stretch], of_tractor, tolerance, None, lambda share: None)
         if bend.deviation > SURE_MISS * tolerance:
-            problems += [replace(problem, s=start + problem.s) for problem in bend.problems]
+            problems += [replace(problem, s=station + problem.s) for problem in bend.problems]
             deviation = max(deviation, bend.deviation)
     if not problems:
-        return _judged(vehicle, given, of_tractor, tolerance, progress)
+        return _judged(vehicle, given, of_tractor, tolerance, start, progress)
     states = sketch(vehicle, nodes, set(given[0].angles), of_tractor)
     note = "only its sharpest bends were tried, since they cannot be driven; there may be more such places"
     return JudgedCompletion(states, sorted(problems, key=lambda problem: problem.s), deviation, [note])
 
 
 def _judged(
-    vehicle: Vehicle, given: list[Waypoints], of_tractor: bool, tolerance: float, progress: Callable[[float], None]
+    vehicle: Vehicle,
+    given: list[Waypoints],
+    of_tractor: bool,
+    tolerance: float,
+    start: Start | None,
+    progress: Callable[[float], None],
 ) -> JudgedCompletion:
-    completion = complete(vehicle, given, of_tractor, progress=progress)
+    completion = complete(vehicle, given, of_tractor, start=start, progress=progress)
     corridor, notes = vehicle.limits.segment_corridor, []
     if corridor and completion.sweep > corridor:
-        narrow = complete(vehicle, given, of_tractor, narrow=True, progress=progress)
+        narrow = complete(vehicle, given, of_tractor, narrow=True, start=start, progress=progress)
         if narrow.converged and _misses(vehicle, given, of_tractor, narrow).max() <= tolerance:
             completion = narrow
         if completion.sweep > corridor:
@@ -83,7 +94,7 @@ def _judged(
     problems = excesses("tolerance", "the nearest drivable path's distance", misses, tolerance, stations, points)
     if problems or not completion.converged:
         # Lift the limits to see which of them is in the way, and by how much.
-        unlimited = complete(vehicle, given, of_tractor, lifted=True, progress=progress)
+        unlimited = complete(vehicle, given, of_tractor, lifted=True, start=start, progress=progress)
         problems = limit_problems(vehicle, unlimited.states) + problems
     problems = problems or kinematic_problems(vehicle, legs, [leg.direction for leg in given])
     return JudgedCompletion(legs, problems or limit_problems(vehicle, legs), float(misses.max()), notes)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from controller.paths.nominal import Array
 from controller.vehicle.description import Vehicle
@@ -44,6 +43,8 @@ def _scatter(points: Array) -> float:
 
 
 def _resample(vehicle: Vehicle, leg: Waypoints) -> Nodes:
+    from scipy.interpolate import CubicSpline  # it loads slowly, and a full-state file needs none
+
     given = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(leg.points, axis=0).T))])
     spacing = NODE_SPACING * vehicle.scale
     long_gaps = np.flatnonzero(np.diff(given) > LONGEST_CURVED_GAP * vehicle.scale)

@@ -43,13 +43,12 @@ def test_a_round_room_keeps_its_room_in_few_corners():
     assert sum(map(len, site.obstacles)) < sum(map(len, stairs.obstacles)) / 5
 
 
-def test_a_grid_adds_to_a_site():
-    base = parse_site({"boundary": box(0, 0, 20, 10), "place": [{"name": "a", "pose": [1, 1, 0]}]}, "test")
+def test_unknown_ground_is_blocked_unless_it_is_said_to_be_free():
     cells = np.zeros((10, 10))
     cells[2, 3], cells[5, 5] = 100, -1
-    site = site_of_grid(cells, 1.0, base=base)
-    assert (site.places, site.boundary, blocked(site).area) == (base.places, base.boundary, 102)
-    assert blocked(site_of_grid(cells, 1.0, base=base, unknown_is_free=True)).bounds == (3, 2, 4, 3)
+    site, free = site_of_grid(cells, 1.0), site_of_grid(cells, 1.0, unknown_is_free=True)
+    assert (shapely.Polygon(site.boundary).bounds, blocked(site).area) == ((0, 0, 10, 10), 2)
+    assert (free.boundary, blocked(free).bounds) == (None, (3, 2, 4, 3))
     assert site_of_grid(0 * cells, 1.0).obstacles == ()
 
 
@@ -216,8 +215,8 @@ def test_a_door_moves_onto_a_slanting_wall_and_no_further(slant):
     outwards = np.exp(1j * (slant + math.pi / 2))
     behind = ((x + 1j * y) / outwards).real < 0
     pillar = abs(x + 1j * y - 1.8j * outwards) < 0.5
-    base = parse_site({"place": [{"name": "door", "dock": [0, 0, slant + math.pi / 2]}]}, "test")
-    site = site_of_grid(100 * (behind | pillar), 0.05, (-5, -5, 0), base=base)
+    grid = site_of_grid(100 * (behind | pillar), 0.05, (-5, -5, 0))
+    site = parse_site(grid.source | {"place": [{"name": "door", "dock": [0, 0, slant + math.pi / 2]}]}, "test")
     face = complex(*site.places[0].dock[:2])
     assert 0 < (face / outwards).real < 0.1
     assert blocked(site).distance(shapely.Point((ahead := face + 0.002 * outwards).real, ahead.imag)) > 0
