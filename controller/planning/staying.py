@@ -28,7 +28,7 @@ def is_at(vehicle: Vehicle, state: Array, place: Place) -> bool:
     return (
         math.dist(state[POSITION], goal[POSITION]) <= limits.arrival_tolerance
         and abs(wrap(state[HEADING] - goal[HEADING])) <= limits.arrival_heading
-        and np.abs(state[joints] - goal[joints]).max() <= JOINT_TOLERANCE * limits.arrival_heading
+        and np.abs(state[joints] - goal[joints]).max(initial=0.0) <= JOINT_TOLERANCE * limits.arrival_heading
     )
 
 

@@ -1,4 +1,4 @@
-"""The train after a trailer is dropped or coupled, or its axles have slid. Each result parses back from its `source`."""
+"""The train after a trailer is dropped or coupled, or its axles have slid. Each parses back from its `source`."""
 
 from __future__ import annotations
 

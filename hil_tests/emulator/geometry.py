@@ -23,6 +23,8 @@ def _lengthened(trailer: Segment, extra: float, hitch_factor: float = 1.0) -> Se
 def true_geometry(vehicle: Vehicle, flaws: Imperfections, rng: random.Random) -> tuple[Vehicle, float]:
     """The vehicle as it is built, and its true wheelbase over the file's. These are a seed's first draws."""
     wheelbase_error, *errors = signed(flaws.length_error, 1 + len(vehicle.trailers), rng)
+    if not errors:
+        return vehicle, 1 + wheelbase_error
     *ahead, last = (_lengthened(t, e * t.length, 1 + e) for t, e in zip(vehicle.trailers, errors, strict=True))
     last = _lengthened(last, flaws.extra_length + flaws.axle_shift)
     if last.length <= 0:

@@ -191,7 +191,7 @@ class Truth:
             "final_heading_error": abs(heading),
             "final_lengthways_error": abs(self.progress.path.length - float(station[-1])),
             "final_tail_error": self._tail_error(rows[-1, self.names.index("x") :].tolist()),
-            "max_joint_angle": float(np.abs(rows[:, self._joints]).max()),
+            "max_joint_angle": float(np.abs(rows[:, self._joints]).max(initial=0.0)),
             "contact_speed": self.contact_speed or None,
             **self._clearance(),
         }

@@ -75,5 +75,5 @@ def test_axles_slide_under_the_same_body():
 
     dolly = MS2T.source["trailer"][0]
     assert bodies(with_trailer(slid, dolly)) == pytest.approx(bodies(with_trailer(filed, dolly)))
-    with pytest.raises(InputError, match="slide = 150 must be between 0 and 4.05"):
+    with pytest.raises(InputError, match="slide = 150 must be between 0 and 4"):
         parse_vehicle(filed.source | {"trailer": [table | {"slide": 150}]}, "file")

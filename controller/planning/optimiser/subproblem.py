@@ -255,6 +255,8 @@ class Subproblem:
 
     def _keep_last_axle_moving(self) -> None:
         vehicle, units, easy = self._task.vehicle, self._task.units, EASY_ADVANCE
+        if not vehicle.trailers:
+            return
         size = len(vehicle.state_names)
         nudges = NUDGE * np.eye(size + 1, size, -1)  # none, then each column in turn
         probes = units.on_site(self._trajectory.states[1:, None] + nudges).T

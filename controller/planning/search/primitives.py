@@ -47,7 +47,7 @@ class Primitives:
 
 
 def longest_step(vehicle: Vehicle) -> float:
-    return min(LONGEST_STEP, STEP_PER_TRAILER * min(chain_of(vehicle).lengths))
+    return min([LONGEST_STEP, *(STEP_PER_TRAILER * length for length in chain_of(vehicle).lengths)])
 
 
 @functools.lru_cache(maxsize=16)
@@ -91,7 +91,7 @@ def _regulator(chain: Chain, margins: Margins, steady: Array, step: float) -> Ar
     inputs = size - joints
     # Joints, steering and the steering's change over a step, as one linear system in reverse.
     system = np.zeros((size + inputs, size + inputs))
-    system[:joints, :size] = -np.array(chain.motion(nudged[:joints], nudged[joints:], np).joints) / NUDGE
+    system[:joints, :size] = -np.reshape(chain.motion(nudged[:joints], nudged[joints:], np).joints, (-1, size)) / NUDGE
     system[joints:size, size:] = np.eye(inputs) / step
     transition = exponential(system * step)
     a, b = transition[:size, :size], transition[:size, size:]

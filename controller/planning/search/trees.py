@@ -143,7 +143,7 @@ class Search:
     def _make_rules(self, style: Style) -> Struct:
         task, margins, penalties = self._task, self._task.margins, self._task.penalties
         radii = [max(radius - self._slack, radius / 2) for radius in task.disc_radii()]
-        widest = max(range(1, len(radii)), key=lambda body: (radii[body], body))
+        widest = max(range(1, len(radii)), key=lambda body: (radii[body], body), default=0)
         return struct(
             "Rules",
             model=model_of(task.vehicle, self._slack),
