@@ -5,10 +5,12 @@ import shapely
 from support import ROOT, drawbar
 
 from controller.site.outlines import outlines
-from controller.site.site_file import parse_site
+from controller.site.site_file import load_site, parse_site
 
 SITES = ROOT / "tests/samples/site1"
 MAPS = ROOT / "tests/site/maps"
+PARKED_FILE = ROOT / "tests/samples/site1_parked/yard.toml"
+PARKED_YARD = load_site(PARKED_FILE)
 
 
 def box(west, south, east, north):

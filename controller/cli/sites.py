@@ -34,9 +34,10 @@ def check(source: str, origin: str | None, crs: str | None, as_json: bool) -> No
         return
     parts = [
         "a boundary" if loaded.boundary else "no boundary",
-        f"obstacles: {len(loaded.obstacles)}",
+        f"obstacles: {loaded.fixed_obstacles}",
         f"clearance: {loaded.clearance:g} m",
         f"places: {', '.join(places) or 'none'}",
+        *([f"parked: {', '.join(trailer.name for trailer in loaded.parked)}"] if loaded.parked else []),
     ]
     click.echo(printable("\n".join([f"{loaded.name} has {'; '.join(parts)}", *doubts])))
 

@@ -13,8 +13,9 @@ from dataclasses import asdict, dataclass, field, replace
 import msgpack
 
 from controller.errors import InputError
-from controller.site.description import MAP_CELLS, Place, Site
+from controller.site.description import MAP_CELLS, Parked, Place, Site, plain_name
 from controller.site.outside import outside_of
+from controller.site.parked import with_only_parked
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class ReceivedSite(Site):
 
     def __post_init__(self) -> None:
         lists = {"place": self.place_json, "obstacle": self.obstacle_json}
+        if self.parked:
+            lists["parked"] = tuple(_dumped(trailer.table) for trailer in self.parked)
         entries = self.other_json | {key: b"[%b]" % b", ".join(items) for key, items in lists.items()}
         whole = b"{%b}" % b", ".join(b"%b: %b" % (_dumped(key), value) for key, value in entries.items())
         object.__setattr__(self, "source_json", whole)
@@ -43,33 +46,33 @@ def source_json(site: Site) -> bytes:
 
 def pack_site(site: Site) -> bytes:
     """Each obstacle is an item of its own, so that neither end holds the interpreter's lock for long."""
+    parked, site = site.parked, with_only_parked(site, ())
     rest = asdict(replace(site, obstacles=(), source={})) | {
         "place_json": [_dumped(table) for table in site.source["place"]],
         "other_json": {key: _dumped(value) for key, value in site.source.items() if key not in ("place", "obstacle")},
     }
     obstacles = zip(site.obstacles, map(_dumped, site.source["obstacle"]), strict=True)
     packer = msgpack.Packer(unicode_errors="replace")
-    return b"".join(packer.pack(item) for item in (rest, len(site.obstacles), *obstacles))
+    return b"".join(
+        packer.pack(item) for item in (rest, len(site.obstacles), len(parked), *obstacles, *map(vars, parked))
+    )
 
 
 def unpack_site(packed: bytes | memoryview) -> ReceivedSite:
     items = msgpack.Unpacker(use_list=False, max_buffer_size=len(packed) + 1)
     items.feed(packed)
     try:
-        rest, count = items.unpack(), items.unpack()
+        rest, count, trailers = items.unpack(), items.unpack(), items.unpack()
         obstacles = [items.unpack() for _ in range(count)]
         rest["obstacles"], rest["obstacle_json"] = zip(*obstacles, strict=True) if obstacles else ((), ())
-        return ReceivedSite(**rest | {"places": tuple(Place(**place) for place in rest["places"])})
+        site = ReceivedSite(**rest | {"places": tuple(Place(**place) for place in rest["places"])})
+        return with_only_parked(site, [Parked(**items.unpack()) for _ in range(trailers)])
     except (msgpack.UnpackException, ValueError, KeyError, TypeError) as error:
         raise InputError(f"the site did not arrive whole ({error!r})") from error
 
 
 def received(site: Site) -> ReceivedSite:
     return site if isinstance(site, ReceivedSite) else unpack_site(pack_site(site))
-
-
-def place_key(name: str) -> tuple[str, ...]:
-    return tuple(name.casefold().split())
 
 
 def as_written(site: Site, index: int) -> Place:
@@ -83,9 +86,15 @@ def as_written(site: Site, index: int) -> Place:
 
 
 def unite(sites: Sequence[ReceivedSite], name: str, clearance: float) -> ReceivedSite:
-    """Ground that any of them blocks is blocked. Of two places with one name, the later counts."""
+    """Ground that any of them blocks is blocked. Of two places or trailers with one name, the later counts."""
     if len(sites) == 1:
         return _retitled(sites[0], name, clearance)
+    parked = {plain_name(trailer.name): trailer for site in sites for trailer in site.parked}
+    united = _unite_fixed([with_only_parked(site, ()) for site in sites], name, clearance)
+    return with_only_parked(united, parked.values())
+
+
+def _unite_fixed(sites: Sequence[ReceivedSite], name: str, clearance: float) -> ReceivedSite:
     bounded = next((site for site in sites if site.boundary), sites[0])
     obstacles, names, tables = list(sites[0].obstacles), list(sites[0].obstacle_names), list(sites[0].obstacle_json)
     for site in sites[1:]:
@@ -98,7 +107,7 @@ def unite(sites: Sequence[ReceivedSite], name: str, clearance: float) -> Receive
             names.append(f"the ground beyond {site.name}")
             tables.append(_dumped({"name": names[-1], "points": piece}))
     places = {
-        place_key(place.name): (as_written(site, index), site.place_json[index])
+        plain_name(place.name): (as_written(site, index), site.place_json[index])
         for site in sites
         for index, place in enumerate(site.places)
     }

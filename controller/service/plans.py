@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from controller.paths.nominal import NominalPath, PlannedFor, outline_of
-from controller.service.packed_site import as_written, place_key
-from controller.site.description import Place, Site
+from controller.service.packed_site import as_written
+from controller.site.description import Place, Site, plain_name
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import HEADING
 
 SAME_PLACE = 1e-3  # m or rad
 
@@ -17,9 +19,13 @@ SAME_PLACE = 1e-3  # m or rad
 def _numbers(site: Site, name: str) -> list[float]:
     """As the user wrote them, since a live grid may shift a door's face by a cell. Empty if it has no such place."""
     for index, named in enumerate(site.places):
-        if place_key(named.name) == place_key(name):
+        if plain_name(named.name) == plain_name(name):
             place = as_written(site, index)
             return list(np.ravel(place.area or ((*place.dock, place.gap) if place.dock else place.pose or ())).tolist())
+    for trailer in site.parked:
+        if plain_name(trailer.name) == plain_name(name):
+            heading = trailer.pose[HEADING]
+            return [*trailer.kingpin, math.cos(heading), math.sin(heading), trailer.trailer["hitch_offset"]]
     return []
 
 

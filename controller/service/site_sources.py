@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 
 from controller.cycle.control_cycle import Refused
 from controller.service.orders import Orders
-from controller.service.packed_site import ReceivedSite, unite, unpack_site
+from controller.service.packed_site import ReceivedSite, received, unite, unpack_site
 from controller.service.slow_work import SlowWork
-from controller.site.description import Site
+from controller.site.description import Parked, Site, open_site, plain_name
 from controller.site.edges import PreparedSite, prepare_site
+from controller.site.parked import find_parked, with_only_parked, with_parked
 
 log = logging.getLogger(__name__)
 
@@ -24,14 +25,35 @@ class Sources:
     given: ReceivedSite | None = None  # by `ctl site` or a `Client`
     grid: ReceivedSite | None = None
     least_clearance: float | None = None  # the service's --site-clearance
+    dropped: tuple[Parked, ...] = ()  # by this vehicle; they stay whatever site is sent
+    taken: tuple[Parked, ...] = ()  # entries of the sources that this vehicle has coupled, and so are out of date
 
     @property
     def sites(self) -> list[ReceivedSite]:
         return [site for site in (self.file, self.given, self.grid) if site]
 
     def taking(self, site: ReceivedSite, is_grid: bool) -> Sources:
+        """A site that lists a dropped trailer anew says where it is now."""
         if is_grid:
             return replace(self, grid=site)
+        sources = self._with(site)
+        listed, taken = {trailer for each in sources.sites for trailer in each.parked}, set(self.taken)
+        before = {trailer for each in self.sites for trailer in each.parked}
+        news = {plain_name(trailer.name) for trailer in site.parked if trailer not in before}
+        dropped = tuple(trailer for trailer in self.dropped if plain_name(trailer.name) not in news)
+        return replace(sources, dropped=dropped, taken=tuple(taken & listed))
+
+    def dropping(self, trailer: Parked) -> Sources:
+        with_parked(self.united(), trailer)  # refuses a name that is in use
+        return replace(self, dropped=(*self.dropped, trailer))
+
+    def coupling(self, name: str) -> Sources:
+        key = plain_name(find_parked(self.united(), name).name)
+        listed = (trailer for site in self.sites for trailer in site.parked if plain_name(trailer.name) == key)
+        dropped = tuple(trailer for trailer in self.dropped if plain_name(trailer.name) != key)
+        return replace(self, dropped=dropped, taken=(*self.taken, *listed))
+
+    def _with(self, site: ReceivedSite) -> Sources:
         if self.file and self.file.name == site.name:  # a new edition of that file
             return replace(self, file=site, given=None)
         if self.file and self.file.frame and site.frame not in ("", self.file.frame):
@@ -44,8 +66,10 @@ class Sources:
         """A grid states no clearance, so its default counts only when nothing else does."""
         stated = [site.clearance for site in (self.file, self.given) if site]
         stated += [] if self.least_clearance is None else [self.least_clearance]
-        first = self.sites[0]
-        return unite(self.sites, (self.given or first).name, max(stated, default=first.clearance))
+        sites, taken = self.sites or [received(open_site())], set(self.taken)
+        sites = [with_only_parked(site, (each for each in site.parked if each not in taken)) for site in sites]
+        site = unite(sites, (self.given or sites[0]).name, max(stated, default=sites[0].clearance))
+        return with_only_parked(site, {plain_name(each.name): each for each in (*site.parked, *self.dropped)}.values())
 
 
 @dataclass

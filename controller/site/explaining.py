@@ -12,6 +12,7 @@ from controller.errors import InputError
 from controller.paths.option_names import option
 from controller.site.description import Site
 from controller.site.doors import FACE_THICKNESS
+from controller.site.parked import with_only_parked
 from controller.vehicle.state import MAX_COORDINATE
 
 MOST_NAMED = 3
@@ -50,8 +51,9 @@ def things_near(site: Site, shape: shapely.Geometry, reach: float) -> str:
 
 
 def doubtful_places(site: Site) -> list[str]:
-    """Those that no vehicle can use, whatever its size."""
-    blocked, doubts = _blocked(site), []
+    """Those that no vehicle can use, whatever its size, and trailers that cannot stand where they are said to."""
+    doubts, site = _overlapping_trailers(site), with_only_parked(site, ())  # a place is free once they have left
+    blocked = _blocked(site)
     for place in site.places:
         if stand := place.pose or place.dock:
             point = complex(*stand[:2]) + cmath.rect(FACE_THICKNESS if place.dock else 0.0, stand[2])
@@ -64,6 +66,20 @@ def doubtful_places(site: Site) -> list[str]:
     return doubts
 
 
+def _overlapping_trailers(site: Site) -> list[str]:
+    if not site.parked:
+        return []
+    blocked, first = _blocked(site), site.fixed_obstacles
+    trailers = shapely.buffer(blocked[first : len(site.obstacles)], -FACE_THICKNESS)  # one may rest on a door
+    pairs = shapely.STRtree(blocked).query(trailers, "intersects").T.tolist()
+    others = {number: other for number, other in pairs if other != first + number}
+    return [f"'{site.parked[number].name}' stands in {_name(site, other)}" for number, other in others.items()]
+
+
+def _name(site: Site, index: int) -> str:
+    return site.name_obstacle(index) if index < len(site.obstacles) else "the boundary"
+
+
 def _blocked(site: Site) -> list[shapely.Geometry]:
     """The obstacles, then the ground outside the boundary."""
     shapes = [shapely.Polygon(obstacle) for obstacle in site.obstacles]
@@ -73,5 +89,5 @@ def _blocked(site: Site) -> list[shapely.Geometry]:
 def _named(site: Site, blocked: list[shapely.Geometry], shape: shapely.Geometry, reach: float) -> str:
     distances = shapely.distance(np.array(blocked, dtype=object), shape)
     near = [index for index in np.argsort(distances, kind="stable").tolist() if distances[index] <= reach]
-    names = dict.fromkeys(site.name_obstacle(i) if i < len(site.obstacles) else "the boundary" for i in near)
+    names = dict.fromkeys(_name(site, index) for index in near)
     return " and ".join(list(names)[:MOST_NAMED])

@@ -10,13 +10,13 @@ import tomli_w
 from controller.paths.formats.table_file import FRAME_MARK
 from controller.site.description import Site
 
-_LISTS = ("place", "obstacle")
+_LISTS = ("place", "obstacle", "parked")
 
 
 def site_text(site: Site) -> str:
-    """Each place and obstacle is a table of its own, so that more can be added at the end of the file."""
+    """Each place, obstacle and trailer is a table of its own, so that more can be added at the end of the file."""
     tables = [_pairs({key: value for key, value in site.source.items() if key not in _LISTS})]
-    tables += [f"[[{key}]]\n{_pairs(table)}" for key in _LISTS for table in site.source[key]]
+    tables += [f"[[{key}]]\n{_pairs(table)}" for key in _LISTS for table in site.source.get(key, ())]
     return (f"{FRAME_MARK}{site.frame}\n" if site.frame else "") + "\n".join(tables)
 
 

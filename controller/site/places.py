@@ -6,23 +6,29 @@ import math
 
 from controller.errors import InputError
 from controller.files.toml_file import suggestion
-from controller.site.description import Place, Site
-from controller.site.site_file import MAX_HEADING, plain_name
+from controller.site.description import Place, Site, plain_name
+from controller.site.kingpins import kingpin_of
+from controller.site.site_file import MAX_HEADING
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import MAX_COORDINATE
 
 
 def find_place(site: Site, text: str, vehicle: Vehicle) -> Place:
-    """`text` is a name from the site, or `x,y,theta` with any joint angles after it."""
+    """`text` is a name from the site, or `x,y,theta` with any joint angles after it. A trailer's name is the pose in
+    which the vehicle couples it.
+    """
     for place in site.places:
         if plain_name(place.name) == plain_name(text):
             return place
+    for number, trailer in enumerate(site.parked):
+        if plain_name(trailer.name) == plain_name(text):
+            return Place(trailer.name, pose=kingpin_of(site, vehicle, number).coupled_pose(vehicle))
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = []
     if len(numbers) < 3:
-        names = [place.name for place in site.places]
+        names = [place.name for place in site.places] + [trailer.name for trailer in site.parked]
         hint = suggestion(text, names) if names else "it names none"
         raise InputError(f"'{text}' is neither x,y,theta nor a place of {site.name}; {hint}")
     x, y, theta, *joints = numbers

@@ -13,14 +13,15 @@ from controller.errors import InputError
 from controller.files.text_file import name_of
 from controller.files.toml_file import Table
 from controller.paths.frames import Frame
-from controller.site.description import DEFAULT_GAP, Place, Polygon, Site
+from controller.site.description import DEFAULT_CLEARANCE, DEFAULT_GAP, Parked, Place, Polygon, Site, plain_name
 from controller.site.formats.reading import Reading
 from controller.site.mapped_doors import with_doors_on_mapped_walls
+from controller.site.parked import make_parked, with_only_parked
 from controller.site.readers import read_site
 from controller.vehicle.state import MAX_COORDINATE
+from controller.vehicle.vehicle_file import TRAILER_KEYS
 
 FORMAT = 1
-DEFAULT_CLEARANCE = 0.25
 MAX_HEADING = math.tau + 0.01  # a full turn, rounded up
 PLACE_KINDS = ("pose", "area", "dock")
 
@@ -42,20 +43,25 @@ def load_site_and_reading(source: str | Path, frame: Frame | None = None, **opti
 
 def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
     """`place` says in an error where the values came from. An empty table is open ground."""
-    top = Table(values, place, ("format", "name", "clearance", "boundary", "place", "obstacle"))
+    top = Table(values, place, ("format", "name", "clearance", "boundary", "place", "obstacle", "parked"))
     top.require_format(FORMAT)
     name, clearance = top.text("name", default_name), top.number("clearance", 0, 20, DEFAULT_CLEARANCE)
     boundary = _polygon(top, "boundary") if "boundary" in top else None
     obstacle_tables = top.tables("obstacle", ("name", "points"))
     names = tuple(table.text("name", "").strip() for table in obstacle_tables)
     obstacles = tuple(_polygon(table, "points") for table in obstacle_tables)
-    place_tables = top.tables("place", ("name", *PLACE_KINDS, "gap", "touch"))
+    place_tables = top.tables("place", ("name", *PLACE_KINDS, "gap", "touch", "slot"))
     places: dict[str, Place] = {}
     for table in place_tables:
         found = _place(table)
         if places.setdefault(plain_name(found.name), found) is not found:
             raise table.error(f"the name '{found.name}' is given twice")
-    source = top.values | {
+    parked: dict[str, Parked] = {}
+    for table in top.tables("parked", ("name", "pose", *TRAILER_KEYS)):
+        trailer = make_parked(called := table.text("name"), _pose(table, "pose", called), table)
+        if plain_name(called) in places or parked.setdefault(plain_name(called), trailer) is not trailer:
+            raise table.error(f"the name '{called}' is given twice")
+    source = {key: value for key, value in top.values.items() if key != "parked"} | {
         "format": FORMAT,
         "name": name,
         "clearance": clearance,
@@ -63,12 +69,7 @@ def parse_site(values: Any, place: str, default_name: str = "site") -> Site:
         "obstacle": [table.values for table in obstacle_tables],
     }
     site = Site(name, clearance, boundary, obstacles, tuple(places.values()), source, obstacle_names=names)
-    return with_doors_on_mapped_walls(site)
-
-
-def plain_name(name: str) -> str:
-    """Names of places are compared without regard to case and spacing."""
-    return " ".join(name.casefold().split())
+    return with_only_parked(with_doors_on_mapped_walls(site), parked.values())
 
 
 def _place(table: Table) -> Place:
@@ -77,6 +78,8 @@ def _place(table: Table) -> Place:
         raise table.error("the name is empty")
     if sum(kind in table for kind in PLACE_KINDS) != 1:
         raise table.error(f"'{name}' needs either 'pose' or 'area' or 'dock', and only one of them")
+    if "slot" in table and "area" not in table:
+        raise table.error(f"'slot' is for a place with an 'area', and '{name}' has none")
     if "dock" in table:
         gap = table.number("gap", 0, 20, DEFAULT_GAP)
         return Place(name, dock=_pose(table, "dock", name), gap=gap, touch=table.flag("touch"))
@@ -84,7 +87,7 @@ def _place(table: Table) -> Place:
         if key in table:
             raise table.error(f"'{key}' is for a place with a 'dock', and '{name}' has none")
     if "area" in table:
-        return Place(name, area=_polygon(table, "area"))
+        return Place(name, area=_polygon(table, "area"), slot=table.flag("slot"))
     return Place(name, pose=_pose(table, "pose", name))
 
 

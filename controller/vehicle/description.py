@@ -135,6 +135,7 @@ class Weights:
 class Vehicle:
     name: str
     segments: tuple[Segment, ...]  # the tractor first
+    cab_to_axle: float  # how far ahead of its rear axle the tractor is low enough to pass under a trailer
     limits: Limits
     joint_limits: tuple[JointLimit, ...]
     weights: Weights

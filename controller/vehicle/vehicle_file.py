@@ -33,7 +33,7 @@ PRESETS = {file.stem: file for file in sorted(Path(__file__).with_name("presets"
 _RESPONSE = ("delay", "lag", "offset")
 OUTLINE_KEYS = ("width", "front_overhang", "rear_overhang")
 _TABLES = ("tractor", "trailer", "limits", "joint_limit", "controller", "sensors", "range_sensor")
-_TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", *_RESPONSE, *OUTLINE_KEYS)
+_TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", "cab_to_axle", *_RESPONSE, *OUTLINE_KEYS)
 _STEERED = ("max_steer", "max_steer_rate", *_RESPONSE)
 TRAILER_KEYS = ("hitch_offset", "length", "max_joint_angle", "slide", "slid", *_STEERED, *OUTLINE_KEYS)
 _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
@@ -47,6 +47,7 @@ _USUAL_GRADE = 0.08  # a steep dock ramp
 _SLOPE_SHARE = 0.6  # of the braking; weaker brakes get a gentler `max_grade` by default
 _ROAD_WHEELBASE = 1.5  # m; the smallest cars have more, and a tractor with less is a model
 _ROAD_SEGMENT = 3.0  # m; a model is scaled by its average segment over this
+_DECK_SHARE = 0.75  # of the wheelbase, that a day cab leaves free
 _USUAL_TRAIN = 3.0  # wheelbases; a tractor alone gets the room of such a train, so that little changes when it couples
 
 
@@ -89,6 +90,7 @@ def parse_vehicle(values: Any, place: str, default_name: str = "vehicle") -> Veh
             Segment(0.0, wheelbase, 0.0, steering, _body(tractor, wheelbase, 1.2 * scale, 0.8 * scale, scale)),
             *trailers,
         ),
+        cab_to_axle=tractor.number("cab_to_axle", -20, 40, _DECK_SHARE * wheelbase),
         limits=limits,
         joint_limits=_joint_limits(sum_tables, len(trailers)),
         weights=_weights(control, scale),
