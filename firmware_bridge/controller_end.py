@@ -8,8 +8,19 @@ from typing import NamedTuple
 from firmware_bridge import messages
 from firmware_bridge.diagnosis import Cause, Objections
 from firmware_bridge.errors import MalformedMessage
-from firmware_bridge.messages import EMULATOR_NONCES, VERSION, Command, Greeting, Kind, Layout, State
-from firmware_bridge.protection import SESSION_TIMEOUT, Health, Session, key, milliseconds, seal, unseal
+from firmware_bridge.layouts import Layouts
+from firmware_bridge.messages import (
+    EMULATOR_NONCES,
+    FOLLOWS_TRAIN,
+    OFFER,
+    VERSION,
+    Command,
+    Greeting,
+    Kind,
+    Layout,
+    State,
+)
+from firmware_bridge.protection import SESSION_TIMEOUT, Freshness, Health, Session, key, milliseconds, seal, unseal
 from firmware_bridge.sample_age import SampleAge
 from firmware_bridge.seals import CRC_BYTES, explain_seal
 
@@ -19,17 +30,21 @@ _UNANSWERED = "the ECU's WELCOME arrives, but it does not take this service's HE
 
 
 class Arrival(NamedTuple):
-    state: State
+    state: State  # with only those observations that are new and not too old
     round_trip: float
+    usable: bool = True  # or it is of another train, and has the ECU's channels
 
 
 class ControllerEnd:
-    def __init__(self, layout: Layout, period: float, address: int = 0, rng: random.Random | None = None) -> None:
-        self._layout, self._period_us, self._address = layout, round(period * 1e6), address
+    def __init__(
+        self, layout: Layout, period: float, address: int = 0, rng: random.Random | None = None, fixed: bool = False
+    ) -> None:
+        """`fixed` says that an ECU with the channels of a longer train is meant."""
+        self.layouts, self.period, self._address = Layouts(layout, fixed), period, address
         self._rng = rng or random.SystemRandom()
         self.health = Health()
         self.restarts = 0  # of the ECU, during a session
-        self.mismatch = ""  # why the ECU that answered cannot be used
+        self._mismatch = ""
         self.emulated = False  # the ECU of the latest session says so; any other may or may not be real
         self.sample_age = 0.0  # s for which the ECU had held the sample of the last STATE when it sent it
         self._ages, self._greeted_at = SampleAge(0, 0.0), 0.0  # each session sets its own
@@ -40,11 +55,18 @@ class ControllerEnd:
 
     def _start_over(self) -> None:
         self._session: Session | None = None
+        self.asks = False  # for long STATEs, as the ECU has offered
+        self.freshness = Freshness(self.health)
         self._nonce = self._rng.randrange(1, 1 << 32)
 
     @property
     def connected(self) -> bool:
         return self._session is not None
+
+    @property
+    def mismatch(self) -> str:
+        """Why the ECU that answered cannot be used."""
+        return self._mismatch or self.layouts.disagreement
 
     @property
     def commands_refused(self) -> bool:
@@ -61,8 +83,10 @@ class ControllerEnd:
         if self._session and now - self._session.heard > SESSION_TIMEOUT:
             self._start_over()
         if self._session:
-            return seal(messages.encode_command(self._session.next_header(now), command), self._session.seed)
-        hello = Greeting(Kind.HELLO, VERSION, self._nonce, 0, milliseconds(now), self._layout, self._period_us)
+            header, command = self._session.next_header(now), self.layouts.widened(command)
+            return seal(messages.encode_command(header, command, self.asks), self._session.seed)
+        layout, period_us = self.layouts.spoken, round(self.period * 1e6)
+        hello = Greeting(Kind.HELLO, VERSION, self._nonce, 0, milliseconds(now), layout, period_us)
         return seal(messages.encode_greeting(hello), key(self._address))
 
     def receive(self, packet: bytes, now: float) -> Arrival | None:
@@ -92,7 +116,7 @@ class ControllerEnd:
         return objections
 
     def _admit(self, payload: bytes, session: Session, now: float) -> Arrival | None:
-        header, state = messages.decode_state(payload, self._layout)
+        header, state = messages.decode_state(payload, self.layouts.spoken)
         round_trip = session.admit(header, now)
         if round_trip is None:
             self._objections[Cause.HEADER] = f"messages arrive but are refused: a STATE's {session.refusal}"
@@ -102,7 +126,12 @@ class ControllerEnd:
             self._short_sessions = 0
         self._objections.clear()
         self._corrupt = b""
-        return Arrival(state, round_trip)
+        self.asks |= bool(state.flags & OFFER)
+        if state.observations:
+            state = state._replace(observations=self.freshness.admit(header.stamp, state.observations))
+        narrowed = self.layouts.narrowed(state)
+        state = narrowed or state
+        return Arrival(state._replace(flags=state.flags & ~(OFFER | FOLLOWS_TRAIN)), round_trip, narrowed is not None)
 
     def _greeted(self, payload: bytes, now: float) -> None:
         if messages.kind_of(payload) is Kind.STATE:
@@ -113,17 +142,26 @@ class ControllerEnd:
         elif self._session:
             if greeting.controller_nonce == 0:
                 self.restarts += 1
-                self._short_sessions += SESSION_TIMEOUT / 2 < now - self._greeted_at < PROVEN_AFTER
+                timed_out = SESSION_TIMEOUT / 2 < now - self._greeted_at < PROVEN_AFTER
+                self._short_sessions += timed_out and greeting.layout == self.layouts.spoken
                 self._start_over()
-        elif greeting.version != VERSION:
-            self.mismatch = f"the ECU speaks protocol {greeting.version}, this service {VERSION}"
-        elif greeting.layout != self._layout:
-            self.mismatch = f"the ECU has {greeting.layout}, the vehicle file {self._layout}"
+                self._takes(greeting)
+        elif not self._takes(greeting):
+            return
         elif greeting.controller_nonce == self._nonce:
-            self.mismatch, self.emulated = "", greeting.ecu_nonce in EMULATOR_NONCES
+            self.emulated = greeting.ecu_nonce in EMULATOR_NONCES
             seed = key(self._address, self._nonce, greeting.ecu_nonce)
             self._session = Session(seed, greeting.stamp, now, self.health)
             self._ages, self._greeted_at = SampleAge(greeting.stamp, now), now
             self._objections[Cause.NO_STATE] = "the ECU answers each HELLO but sends no STATE"
         else:
             self._objections[Cause.UNANSWERED] = _UNANSWERED
+
+    def _takes(self, welcome: Greeting) -> bool:
+        if welcome.version != VERSION:
+            self._mismatch = f"the ECU speaks protocol {welcome.version}, this service {VERSION}"
+        elif not self.layouts.speak(welcome.layout):
+            self._mismatch = f"the ECU has {welcome.layout}, the vehicle file {self.layouts.own}"
+        else:
+            self._mismatch = ""
+        return not self._mismatch

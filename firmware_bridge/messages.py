@@ -10,16 +10,20 @@ from typing import NamedTuple
 import msgpack
 
 from firmware_bridge.errors import MalformedMessage
+from firmware_bridge.observations import MAX_SMALL as MAX_SMALL
+from firmware_bridge.observations import MOST_FIELDS, Observation, decode_observations, encode_observations
+from firmware_bridge.observations import UNITS as UNITS
 
 VERSION = 1
 MAX_PACKET = 320  # twelve steered trailers in the widest encoding, with the CRC
-MAX_FIELDS = 34
+MAX_TRAILERS = 12
+MAX_FIELDS = 11 + 2 * MAX_TRAILERS + MOST_FIELDS
 LEADING_FIELDS = 5  # the tag, the header, and the flags or the mode
 POSE_AND_SPEED_FIELDS = 4
-UNITS = 10_000  # to the metre, the radian and the 1/m
 SPEED_UNITS = 1000  # to the m/s
 MAX_POSITION = 2**53
-MAX_SMALL = 2**31 - 1
+LONG = 2  # added to the tag of a STATE with observations, and of a COMMAND that asks for those
+OFFER, FOLLOWS_TRAIN = 64, 128  # flags that concern only the link; the second fits only a long STATE
 EMULATOR_NONCES = range(0xE5EED000, 0xE5EEE000)  # a WELCOME with such an `ecu_nonce` says that no vehicle is behind it
 
 
@@ -32,6 +36,7 @@ class Kind(IntEnum):
 
 _HEADER_BITS = {"tag": 7, "counter": 8, "stamp": 16, "echo": 16}
 _LEADING_BITS = {Kind.STATE: _HEADER_BITS | {"flags": 7}, Kind.COMMAND: _HEADER_BITS | {"mode": 2}}
+_LONG_BITS = _LEADING_BITS | {Kind.STATE: _HEADER_BITS | {"flags": 8}}
 _GREETING_BITS = {
     "tag": 7,
     "controller_nonce": 32,
@@ -76,9 +81,15 @@ class Layout(NamedTuple):
         before_steering = POSE_AND_SPEED_FIELDS + self.trailers if kind is Kind.STATE else 1
         return LEADING_FIELDS + before_steering + self.inputs
 
+    def leads(self, other: Layout) -> bool:
+        """Whether dropping trailers from the other's end gives this."""
+        return self.trailers < other.trailers and self.steered == other.steered % (1 << self.trailers)
+
     def __str__(self) -> str:
+        if not (self.trailers or self.steered):
+            return "no trailer"
         steered = [str(i + 1) for i in range(self.steered.bit_length()) if self.steered >> i & 1]
-        return f"{self.trailers} trailers (steered: {', '.join(steered) or 'none'})"
+        return f"{self.trailers} trailer{'s' * (self.trailers != 1)} (steered: {', '.join(steered) or 'none'})"
 
 
 class Greeting(NamedTuple):
@@ -105,6 +116,7 @@ class State(NamedTuple):
     speed: float
     joints: Sequence[float]
     steering: Sequence[float]
+    observations: Sequence[Observation] | None = None  # only a long STATE has them
 
 
 class Command(NamedTuple):
@@ -132,7 +144,8 @@ def kind_of(payload: bytes) -> Kind | None:
     """What a payload of any version claims to be."""
     try:
         tag = unpack_fields(payload)[0]
-        return Kind(int(tag) & 7) if 1 << 3 <= tag < 1 << 7 else None
+        kind = int(tag) & 7
+        return Kind(kind - LONG * (kind > Kind.COMMAND)) if 1 << 3 <= tag < 1 << 7 else None
     except (MalformedMessage, IndexError, ValueError):
         return None
 
@@ -144,16 +157,25 @@ def _whole(fields: list[float], bits: dict[str, int]) -> list[int]:
     return [int(value) for value in fields]
 
 
-def _cyclic(payload: bytes, kind: Kind, layout: Layout) -> tuple[Header, int, list[float]]:
-    """The header, the flags or the mode, and the values."""
+def is_long(payload: bytes) -> bool:
+    """Of a STATE or a COMMAND."""
+    return int(unpack_fields(payload)[0]) & 7 > Kind.COMMAND
+
+
+def _cyclic(payload: bytes, kind: Kind, layout: Layout) -> tuple[Header, int, list[float], list[Observation] | None]:
+    """The header, the flags or the mode, the values, and a long STATE's observations."""
     fields, tag, count = unpack_fields(payload), VERSION << 3 | kind, layout.fields(kind)
-    if fields and fields[0] != tag:
+    if fields and fields[0] not in (tag, tag + LONG):
         raise MalformedMessage(f"the tag is {fields[0]}, and a {kind.name}'s is {tag}")
+    long, observations, beside = fields[:1] == [tag + LONG], None, ""
+    if long and kind is Kind.STATE:
+        observations, fields[LEADING_FIELDS:] = decode_observations(fields[LEADING_FIELDS:])
+        beside = " beside its observations"
     if len(fields) != count:
-        fault = "short" if len(fields) < count else "long"
-        raise MalformedMessage(f"a {kind.name} is too {fault}: it has {len(fields)} fields, and {layout} need {count}")
-    _, counter, stamp, echo, choice = _whole(fields[:LEADING_FIELDS], _LEADING_BITS[kind])
-    return Header(counter, stamp, echo), choice, fields[LEADING_FIELDS:]
+        fault = f"too {'short' if len(fields) < count else 'long'}: it has {len(fields)} fields{beside}"
+        raise MalformedMessage(f"a {kind.name} is {fault}, and {layout} need{'s' * (layout.trailers < 2)} {count}")
+    _, counter, stamp, echo, choice = _whole(fields[:LEADING_FIELDS], (_LONG_BITS if long else _LEADING_BITS)[kind])
+    return Header(counter, stamp, echo), choice, fields[LEADING_FIELDS:], observations
 
 
 def _require_small(values: list[float]) -> None:
@@ -177,27 +199,27 @@ def encode_state(header: Header, state: State) -> bytes:
     x, y, heading = state.pose
     pose = [round(value * UNITS) for value in (x, y, math.remainder(heading, math.tau))]
     angles = [round(value * UNITS) for value in (*state.joints, *state.steering)]
-    return _pack(
-        [VERSION << 3 | Kind.STATE, *header, int(state.flags), *pose, round(state.speed * SPEED_UNITS), *angles]
-    )
+    seen = [] if state.observations is None else encode_observations(state.observations)
+    tag = VERSION << 3 | Kind.STATE + LONG * bool(seen)
+    return _pack([tag, *header, int(state.flags), *seen, *pose, round(state.speed * SPEED_UNITS), *angles])
 
 
 def decode_state(payload: bytes, layout: Layout) -> tuple[Header, State]:
-    header, flags, values = _cyclic(payload, Kind.STATE, layout)
+    header, flags, values, seen = _cyclic(payload, Kind.STATE, layout)
     x, y, heading, speed, *angles = values
     _require_small([heading, speed, *angles])
     pose, angles = [x / UNITS, y / UNITS, heading / UNITS], [angle / UNITS for angle in angles]
-    return header, State(flags, pose, speed / SPEED_UNITS, angles[: layout.trailers], angles[layout.trailers :])
+    return header, State(flags, pose, speed / SPEED_UNITS, angles[: layout.trailers], angles[layout.trailers :], seen)
 
 
-def encode_command(header: Header, command: Command) -> bytes:
+def encode_command(header: Header, command: Command, asks: bool = False) -> bytes:
     steering = [round(value * UNITS) for value in command.steering]
     speed = round(command.speed * SPEED_UNITS)
-    return _pack([VERSION << 3 | Kind.COMMAND, *header, int(command.mode), speed, *steering])
+    return _pack([VERSION << 3 | Kind.COMMAND + LONG * asks, *header, int(command.mode), speed, *steering])
 
 
 def decode_command(payload: bytes, layout: Layout) -> tuple[Header, Command]:
-    header, mode, values = _cyclic(payload, Kind.COMMAND, layout)
+    header, mode, values, _ = _cyclic(payload, Kind.COMMAND, layout)
     _require_small(values)
     speed, *steering = values
     return header, Command(Mode(mode), speed / SPEED_UNITS, [value / UNITS for value in steering])

@@ -7,13 +7,16 @@ from __future__ import annotations
 
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from firmware_bridge.messages import Header
+from firmware_bridge.observations import Observation
 
 MAX_AGE_MS = 150  # of the round trip that a message closes
 CLOCK_SLACK_MS = 5
 SESSION_TIMEOUT = 1.0
+MAX_OBSERVATION_AGE_MS = 1000  # before its STATE's stamp
 
 
 def key(address: int, controller_nonce: int = 0, ecu_nonce: int = 0) -> int:
@@ -52,6 +55,8 @@ class Health:
     out_of_order: int = 0  # or repeated
     late: int = 0
     lost: int = 0
+    observations: int = 0  # that were accepted
+    stale_observations: int = 0  # or repeated
 
 
 class Session:
@@ -100,3 +105,28 @@ class Session:
         self._health.accepted += 1
         self.heard, self._peer_stamp, self._peer_counter = now, header.stamp, header.counter
         return max(age, 0) / 1000
+
+
+class Freshness:
+    """Judges the times of one session's observations. Their STATE has been accepted."""
+
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self._sampled: dict[int, int] = {}  # the last of each source, on the ECU's clock
+        self.refusal = ""  # why the last one that was refused was
+
+    def admit(self, stamp: int, observations: Sequence[Observation]) -> list[Observation]:
+        fresh = []
+        for each in observations:
+            sampled, name = (stamp - each.age_ms) & 0xFFFF, f"an observation of source {each.source}"
+            if not -(MAX_AGE_MS + CLOCK_SLACK_MS) <= each.age_ms <= MAX_OBSERVATION_AGE_MS:
+                limit = f"and {MAX_OBSERVATION_AGE_MS} is the most" if each.age_ms > 0 else "which is in the future"
+                self.refusal = f"{name} has an age of {each.age_ms} ms, {limit}"
+            elif sampled == self._sampled.get(each.source):
+                self.refusal = f"{name} is repeated; send each reading once"
+            else:
+                fresh.append(each)
+            self._sampled[each.source] = sampled
+        self._health.observations += len(fresh)
+        self._health.stale_observations += len(observations) - len(fresh)
+        return fresh

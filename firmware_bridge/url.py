@@ -8,16 +8,19 @@ from urllib.parse import parse_qsl, unquote
 
 from firmware_bridge.errors import LinkSetupError
 from firmware_bridge.messages import Layout
+from firmware_bridge.observations import RANGE_BYTES, SIGHTING_BYTES
 from firmware_bridge.wire_time import can_frame_seconds, iso_tp_frames, serial_seconds
 
 MAX_LOAD = 0.8
+MAX_PEAK = 0.95  # with a sighting that the vehicle file does not foretell; few STATEs have one
 _OPTION_PREFIX = "bus."
 
 
-def largest_packets(layout: Layout) -> tuple[int, int]:
-    """Bytes of a STATE and a COMMAND, with their CRC."""
+def largest_packets(layout: Layout, ranges: int | None = None) -> tuple[int, int]:
+    """Bytes of a STATE and a COMMAND, with their CRC. With `ranges`, the STATE has so many and a sighting."""
     angles = layout.trailers + layout.inputs
-    return 39 + 3 * angles + 2 * (angles > 6), 18 + 3 * layout.inputs + 2 * (layout.inputs > 9)
+    more = 2 * (angles > 6) if ranges is None else 4 + RANGE_BYTES * ranges + SIGHTING_BYTES
+    return 39 + 3 * angles + more, 18 + 3 * layout.inputs + 2 * (layout.inputs > 9)
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,9 @@ class SerialLink:
     baud: int = 115_200
     address: int = 0
 
-    def load(self, layout: Layout, period: float) -> float:
+    def load(self, layout: Layout, period: float, ranges: int | None = None) -> float:
         """The share of the wire that this vehicle's messages take."""
-        return serial_seconds(largest_packets(layout)[0] + 3, self.baud) / period
+        return serial_seconds(largest_packets(layout, ranges)[0] + 3, self.baud) / period
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,8 @@ class CanLink:
     address: int = 0
     options: dict[str, Any] = field(default_factory=dict)  # for python-can
 
-    def load(self, layout: Layout, period: float) -> float:
-        sizes = [size for packet in largest_packets(layout) for size in iso_tp_frames(packet, self.fd)]
+    def load(self, layout: Layout, period: float, ranges: int | None = None) -> float:
+        sizes = [size for packet in largest_packets(layout, ranges) for size in iso_tp_frames(packet, self.fd)]
         data_bitrate = self.data_bitrate if self.fd else None
         return sum(can_frame_seconds(size, self.extended, self.bitrate, data_bitrate) for size in sizes) / period
 
@@ -103,9 +106,14 @@ def parse_link(url: str) -> Link:
     return CanLink(interface, channel, scheme == "canfd", extended=extended, options=options, **values)
 
 
-def require_capacity(link: Link, layout: Layout, period: float) -> None:
-    if (load := link.load(layout, period)) > MAX_LOAD:
-        raise LinkSetupError(
-            f"{1 / period:.0f} messages a second need {load:.0%} of this link, and {MAX_LOAD:.0%} is the most: "
-            "raise its bit rate or lower --rate"
-        )
+def overload(link: Link, layout: Layout, period: float, ranges: int | None = None, most: float = MAX_LOAD) -> str:
+    """A sentence, if the link is too slow."""
+    if (load := link.load(layout, period, ranges)) <= most:
+        return ""
+    messages = f"{1 / period:.0f} messages a second{' with observations' * (ranges is not None)}"
+    return f"{messages} need {load:.0%} of this link, and {most:.0%} is the most: raise its bit rate or lower --rate"
+
+
+def require_capacity(link: Link, layout: Layout, period: float, range_sensors: int = 0) -> None:
+    if sentence := overload(link, layout, period, range_sensors or None):
+        raise LinkSetupError(sentence)

@@ -38,11 +38,13 @@ def altering_states(change):
 
 
 class Linked:
-    def __init__(self, link="serial", ecu=None, ecu_link=None):
+    def __init__(self, link="serial", ecu=None, ecu_link=None, vehicle=None, fixed=False, period=0.05):
         self.now, self.faults, self.ecu = 100.0, Faults(), ecu or EcuEnd(TWO_TRAILERS, 7)
         self.wire = Wire(LINKS[link], lambda: self.now, self.faults)
         near = Reopening(lambda traffic: self.wire.transport(SERVICE, traffic))
-        self.link = EcuLink(near, ControllerEnd(TWO_TRAILERS, 0.05, rng=random.Random(0)))
+        layout = Layout.of(vehicle.steered) if vehicle else TWO_TRAILERS
+        end = ControllerEnd(layout, period, rng=random.Random(0), fixed=fixed)
+        self.link, self.state = EcuLink(near, end, vehicle, LINKS[link]), AT_REST
         self.wire.link = ecu_link or self.wire.link
         self.far = self.wire.transport(ECU, Traffic())
         self.ecu_clock = 60.0
@@ -53,9 +55,12 @@ class Linked:
             self.ecu_clock += tick
             for packet in self.far.receive(self.now):
                 self.ecu.receive(packet, self.ecu_clock)
-            if packet := self.ecu.transmit(AT_REST, self.ecu_clock):
+            if packet := self.ecu.transmit(self.state, self.ecu_clock):
                 self.far.send(packet, self.now)
-            self.link.poll(self.now)
-            if self.now - self.link.sent > 0.0499:
-                self.link.send(Command(Mode.BRAKE, 0, [0.05, -0.1]), self.now)
-                self.link.log_changes()
+            self.serve()
+
+    def serve(self):
+        self.link.poll(self.now)
+        if self.now - self.link.sent > 0.0499:
+            self.link.send(Command(Mode.BRAKE, 0, [0.05, -0.1][: self.link.end.layouts.own.inputs]), self.now)
+            self.link.log_changes()

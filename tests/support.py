@@ -18,6 +18,8 @@ ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests/samples/format1"
 MS2T = load_vehicle("ms2t")
 SLUGGISH = MS2T.with_actuators(delay=0.24, lag=0.27)
+RANGE_SENSOR = {"name": "left", "end": "tail", "min_range": 0.25, "max_range": 4.0}
+SEEING = parse_vehicle(MS2T.source | {"range_sensor": [RANGE_SENSOR]}, "test")
 
 
 def outside_file(name):

@@ -40,6 +40,13 @@ def _measured(status: dict[str, Any]) -> str:
     return "  ".join([f"x {x:.2f}", f"y {y:.2f}", f"theta {theta:+.3f}", *joints])
 
 
+def _observed(link: dict[str, Any]) -> str:
+    used, stale = link.get("observations"), link.get("stale_observations")
+    undeclared = ", ".join(map(str, link.get("undeclared_range_sensors", ())))
+    lacking = f"; NOT USED, as the vehicle file lacks it: range sensor {undeclared}" * bool(undeclared)
+    return f"{used} accepted, {stale} old or repeated{lacking}" if used or stale else ""
+
+
 def status_table(status: dict[str, Any]) -> TextTable:
     link, timing = status["link"], status["timing"]
     troubles = ", ".join(
@@ -68,6 +75,7 @@ def status_table(status: dict[str, Any]) -> TextTable:
         ),
         ["link", f"{link['state']}, round trip {link['round_trip_ms']:.0f} ms, {link['accepted']} accepted"],
         ["", troubles],
+        *([["observations", observed]] if (observed := _observed(link)) else []),
         [
             "timing",
             f"{timing['cycles']} cycles, {missed}, recent steps up to {timing['recent_max_step_ms']:.2f} ms",

@@ -21,7 +21,9 @@ SHOWN_BYTES = 24  # of a packet that cannot be decoded
 
 def _as_line(entry: Entry) -> str:
     def shown(value: object) -> str:
-        return f"[{','.join(map(str, value))}]" if isinstance(value, list) else str(value)
+        if isinstance(value, dict):
+            return f"({' '.join(f'{name}={each}' for name, each in value.items())})"
+        return f"[{','.join(map(shown, value))}]" if isinstance(value, list) else str(value)
 
     content = " ".join(f"{name}={shown(value)}" for name, value in entry.fields.items())
     raw = entry.packet[:SHOWN_BYTES].hex(" ") + " ..." * (len(entry.packet) > SHOWN_BYTES)

@@ -209,9 +209,13 @@ def examine(
     if link is None:
         yield Finding("port", WARNING, "not checked", "pass --link or --config")
         return
-    layout, period = Layout.of(vehicle.steered), message_period(1 / rate)
+    layout, period, ranges = Layout.of(vehicle.steered), message_period(1 / rate), len(vehicle.range_sensors)
     yield from examine_port(link)
-    load = f"{vehicle.name} at {rate:g} Hz takes {link.load(layout, period):.0%} of the link"
+    load = f"{vehicle.name} at {rate:g} Hz takes {link.load(layout, period, ranges or None):.0%} of the link"
+    load += "" if ranges else f", or {link.load(layout, period, 0):.0%} with sightings"
     yield _attempt(
-        "bit rate", lambda: require_capacity(link, layout, period), load, "set baud= or bitrate= in the link's URL"
+        "bit rate",
+        lambda: require_capacity(link, layout, period, ranges),
+        load,
+        "set baud= or bitrate= in the link's URL",
     )

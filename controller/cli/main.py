@@ -43,6 +43,9 @@ def main() -> None:
 @click.option("--path", help=f"{shared.PATH_HELP} With --site it may be left out, for 'drawbar ctl goto'.")
 @click.option("--no-path", is_flag=True, help="Start with no path even without --site, and wait for 'drawbar ctl'.")
 @click.option("--link", required=True, help="serial://DEVICE, can://INTERFACE/CHANNEL or canfd://INTERFACE/CHANNEL.")
+@click.option(
+    "--fixed-layout", is_flag=True, help="The ECU sends the channels of a longer train; use the leading ones."
+)
 @shared.controller_option
 @shared.rate_option
 @shared.driver_option

@@ -25,6 +25,7 @@ class ServiceConfig:
     site: str | None = None
     recover: bool = False
     no_path: bool = False
+    fixed_layout: bool = False
     arm: bool = False
     near: float | None = None
     once: bool = False
@@ -50,7 +51,7 @@ _RANGES = {
 }
 _INTEGERS = {"priority": (0, 99), "cpu": (0, 4095)}
 _CHOICES = {"controller": LAWS, "site_unit": CHOICES["length_unit"], **CHOICES}
-_FLAGS = ("driver", "recover", "no_path", "arm", "once", "sim_time", "transpose", "retrace")
+_FLAGS = ("driver", "recover", "no_path", "fixed_layout", "arm", "once", "sim_time", "transpose", "retrace")
 
 
 def beside(file: Path, name: str) -> str:

@@ -6,13 +6,17 @@ import logging
 from time import perf_counter, thread_time
 from typing import Any
 
+from controller.errors import InputError
 from controller.safety.reasons import Fault, Reason
-from controller.vehicle.measurement import Measurement
+from controller.service.link_observations import LinkObservations
+from controller.vehicle.description import Vehicle
+from controller.vehicle.measurement import Measurement, Seen
 from firmware_bridge.controller_end import Arrival, ControllerEnd
 from firmware_bridge.diagnosis import LASTS, Diagnosis
-from firmware_bridge.messages import Command, Flag
+from firmware_bridge.messages import Command, Flag, Layout
 from firmware_bridge.protection import SESSION_TIMEOUT
 from firmware_bridge.transport import Reopening
+from firmware_bridge.url import MAX_PEAK, Link, overload
 
 log = logging.getLogger(__name__)
 DIAGNOSIS_INTERVAL = 0.1  # s; longer than a message period, so a working link is never diagnosed
@@ -24,14 +28,34 @@ _ALARMS = int(Flag.OVERRIDE | Flag.FAULT | Flag.WATCHDOG)
 
 
 class EcuLink:
-    def __init__(self, transport: Reopening, end: ControllerEnd) -> None:
-        self.transport, self.end = transport, end
+    def __init__(
+        self, transport: Reopening, end: ControllerEnd, vehicle: Vehicle | None = None, carrier: Link | None = None
+    ) -> None:
+        """`vehicle` names the range sensors, and `carrier` says how much the wire can take."""
+        self.transport, self.end, self._carrier = transport, end, carrier
         self.pending: Measurement | None = None
+        self.unmatched: Measurement | None = None  # the newest, with the ECU's channels, while it is of another train
+        self._seen, self._overload = LinkObservations(vehicle), ""
         self.arrived = self.sent = self._diagnosed = float("-inf")
         self.round_trip = self.receive_seconds = self.decode_seconds = 0.0  # of the pending measurement
         self.receive_cpu = self.decode_cpu = 0.0
-        self._restarts, self._described = 0, ""
+        self._restarts, self._described, self._told_of_stale = 0, "", False
         self._diagnosis = Diagnosis()
+
+    def require_room(self, vehicle: Vehicle) -> None:
+        """Raises `InputError` if the wire is too slow for that vehicle's messages."""
+        layout, ranges = Layout.of(vehicle.steered), len(vehicle.range_sensors) or None
+        if self._carrier and (sentence := overload(self._carrier, layout, self.end.period, ranges)):
+            raise InputError(f"{vehicle.name}: {sentence}")
+
+    def change_train(self, vehicle: Vehicle, renumber: bool = False) -> None:
+        """Between two cycles, as the cycle takes that vehicle. `take` gives a fault until the ECU agrees.
+
+        Range sensors keep their numbers on the wire, unless they are to be counted anew from the vehicle's file.
+        """
+        self.end.layouts.change(Layout.of(vehicle.steered))
+        self._seen.change_vehicle(vehicle, renumber)
+        self.pending = None
 
     def poll(self, now: float) -> bool:
         """Whether a measurement has just come."""
@@ -40,7 +64,7 @@ class EcuLink:
         received, received_cpu, before = perf_counter(), thread_time(), self.pending
         for packet in packets:
             if arrival := self.end.receive(packet, now):
-                self.pending, self.round_trip = self._measurement(arrival, now), arrival.round_trip
+                self._arrived(arrival, now)
         if self.pending is before:
             self._diagnose(now)
             return False
@@ -50,6 +74,20 @@ class EcuLink:
         self.arrived, self.receive_seconds, self.decode_seconds = now, received - started, perf_counter() - received
         self.receive_cpu, self.decode_cpu = received_cpu - started_cpu, thread_time() - received_cpu
         return True
+
+    def _arrived(self, arrival: Arrival, now: float) -> None:
+        measurement, end = self._measurement(arrival, now), self.end
+        self.round_trip, self.unmatched = arrival.round_trip, None if arrival.usable else measurement
+        if arrival.usable:
+            self.pending = measurement
+            self._seen.add(arrival.state.observations or (), measurement.time, now)
+        else:
+            self._diagnosis.clear()
+            self._diagnosed = now
+        carrier = self._carrier if end.asks else None
+        self._overload = (
+            overload(carrier, end.layouts.spoken, end.period, self._seen.ranges, MAX_PEAK) if carrier else ""
+        )
 
     def _measurement(self, arrival: Arrival, now: float) -> Measurement:
         state = arrival.state
@@ -77,7 +115,14 @@ class EcuLink:
         restarted, self._restarts = self.end.restarts != self._restarts, self.end.restarts
         if self.transport.lost:
             return measurement, Fault(Reason.LINK_LOST, self.transport.lost)
-        return measurement, Fault(Reason.ECU_RESTARTED, "the ECU has dropped the session") if restarted else None
+        if self.end.layouts.disagreement:
+            return None, Fault(Reason.LINK_LOST, self.end.layouts.disagreement)
+        if restarted:
+            return measurement, Fault(Reason.ECU_RESTARTED, "the ECU has dropped the session")
+        return measurement, Fault(Reason.LINK_LOST, self._overload) if self._overload else None
+
+    def take_observations(self) -> list[Seen]:
+        return self._seen.take()
 
     def send(self, command: Command, now: float) -> None:
         self.sent = now
@@ -86,8 +131,8 @@ class EcuLink:
     def _trouble(self) -> str:
         if self.transport.lost:
             return f"lost ({self.transport.lost})"
-        if self.end.mismatch or self._diagnosis.sentence:
-            return self.end.mismatch or self._diagnosis.sentence
+        if sentence := self.end.mismatch or self._overload or self._diagnosis.sentence:
+            return sentence
         return _COMMANDS_REFUSED if self.end.commands_refused and self.sent - self.arrived < SESSION_TIMEOUT else ""
 
     def describe(self) -> str:
@@ -97,6 +142,9 @@ class EcuLink:
         if (described := self.describe()) != self._described:
             self._described = described
             log.log(logging.ERROR if self._trouble() else logging.INFO, "link: %s", described)
+        if self.end.freshness.refusal and not self._told_of_stale:
+            self._told_of_stale = True
+            log.warning("link: not used: %s", self.end.freshness.refusal)
 
     def health(self) -> dict[str, Any]:
         traffic = self.transport.traffic
@@ -105,5 +153,6 @@ class EcuLink:
             "dropped": traffic.dropped,
             "busy": traffic.busy,
             "sample_age_ms": 1e3 * self.end.sample_age,
+            "undeclared_range_sensors": sorted(self._seen.undeclared),
             "diagnosis": self._trouble(),
         }

@@ -40,10 +40,10 @@ class Loop:
         now = self._await_measurement()
         overslept = max(overslept, now - slots.latest_release)
 
-        measurement, link_fault = link.take()
+        (measurement, link_fault), seen = link.take(), link.take_observations()
         self.handler.before_cycle()
         solver_cpu = self._solver_cpu()
-        outcome = self.cycle.step(now, measurement, link_fault)
+        outcome = self.cycle.step(now, measurement, link_fault, seen)
         decided, decided_cpu = perf_counter(), thread_time()
         link.send(outcome.command, clock.now())
         sent, recording, self._cpu_when_sent = clock.now(), perf_counter(), thread_time()
@@ -51,7 +51,7 @@ class Loop:
         margin = slots.start + slots.period - sent
         skipped = slots.advance(sent, link.arrived if measurement else None)
         record = step_record(
-            self.count, now, measurement, self.handler.take_requests(), self.cycle, outcome, slots.period
+            self.count, now, measurement, self.handler.take_requests(), self.cycle, outcome, slots.period, seen
         )
         stages = record.stages._replace(
             wake=overslept,

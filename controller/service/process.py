@@ -57,7 +57,7 @@ def serve(
     To a service manager, a drive that it cut short itself has ended well if the vehicle came to rest without a fault.
     """
     slots, address, layout = Slots(1 / config.rate, 0.0), parse_link(config.link), Layout.of(vehicle.steered)
-    require_capacity(address, layout, slots.message_period)
+    require_capacity(address, layout, slots.message_period, len(vehicle.range_sensors))
     with contextlib.ExitStack() as stack:
         transport = stack.enter_context(contextlib.closing(open_link(address, patient=True)))
         server = stack.enter_context(contextlib.closing(ControlServer(config.socket or default_socket())))
@@ -78,7 +78,8 @@ def serve(
             corrector = stack.enter_context(contextlib.closing(CorrectorProcess(config.bundle)))
         # Before real-time priority is asked for, which it would inherit.
         recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit, clock.now))
-        link = EcuLink(transport, ControllerEnd(layout, slots.message_period, address.address))
+        end = ControllerEnd(layout, slots.message_period, address.address, fixed=config.fixed_layout)
+        link = EcuLink(transport, end, vehicle, address)
         slow_work = SlowWork(None if config.sim_time else SLOW_WORK_SHARE * slots.period)
         handler: RequestHandler = RequestHandler(
             cycle,

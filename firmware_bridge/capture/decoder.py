@@ -5,9 +5,11 @@ The layout, the address and each session's key are learnt from the capture itsel
 
 from __future__ import annotations
 
+import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from firmware_bridge import messages
 from firmware_bridge.capture.order import Order
@@ -15,12 +17,24 @@ from firmware_bridge.capture.pieces import Piece
 from firmware_bridge.diagnosis import Cause
 from firmware_bridge.ecu_end import MIN_PERIOD_US
 from firmware_bridge.errors import MalformedMessage
-from firmware_bridge.messages import LEADING_FIELDS, POSE_AND_SPEED_FIELDS, VERSION, Flag, Header, Kind, Layout
-from firmware_bridge.protection import key, unseal
+from firmware_bridge.messages import (
+    FOLLOWS_TRAIN,
+    LEADING_FIELDS,
+    OFFER,
+    POSE_AND_SPEED_FIELDS,
+    VERSION,
+    Flag,
+    Header,
+    Kind,
+    Layout,
+)
+from firmware_bridge.observations import TAIL, Observation, RangeEntry, decode_observations
+from firmware_bridge.protection import Freshness, Health, key, unseal
 from firmware_bridge.seals import CRC_BYTES, address_of, explain_seal, seed_of
 
 LOOKAHEAD = 8  # packets, among which a second one must confirm a key that no handshake gave
-Fields = dict[str, float | str | list[float] | list[str]]
+Fields = dict[str, Any]
+_FLAGS = {int(flag): str(flag.name).lower() for flag in Flag} | {OFFER: "offer", FOLLOWS_TRAIN: "follows_train"}
 
 
 @dataclass
@@ -39,8 +53,10 @@ class Decoder:
         self._layout, self._address = layout, address
         self._layout_source = "the vehicle file" if layout else "the first greeting"
         self._seed: int | None = None
+        self._session_layout: Layout | None = None  # its last COMMAND may follow the WELCOME of another layout
         self._between_sessions = True  # so a new key is no surprise
-        self._order = Order()
+        self._order, self._freshness = Order(), Freshness(Health())
+        self._agreed = False  # once a session has begun, the ECU may change its layout
 
     def entries(self, pieces: Iterable[Piece]) -> Iterator[Entry]:
         ahead: deque[Piece] = deque()
@@ -97,11 +113,15 @@ class Decoder:
         if entry.problem:
             return
         entry.fields["address"] = self._address or 0
+        if self._agreed and greeting.kind == Kind.WELCOME and greeting.layout != self._layout:
+            entry.note = f"the ECU has changed its layout to {greeting.layout}"
+            self._layout, self._layout_source = greeting.layout, "the ECU"
         self._layout = self._layout or greeting.layout
         if greeting.kind == Kind.HELLO or not greeting.controller_nonce:
             self._between_sessions = True
         else:
             self._begin(key(self._address or 0, greeting.controller_nonce, greeting.ecu_nonce))
+            self._agreed |= greeting.layout == self._layout
         if greeting.version != VERSION:
             entry.problem = f"it is of protocol {greeting.version}, not {VERSION}"
         elif greeting.layout != self._layout:
@@ -111,8 +131,8 @@ class Decoder:
 
     def _begin(self, seed: int) -> None:
         if seed != self._seed:
-            self._seed, self._order = seed, Order()
-        self._between_sessions = False
+            self._seed, self._order, self._freshness = seed, Order(), Freshness(Health())
+        self._between_sessions, self._session_layout = False, self._layout
 
     def _wrong_seal(self, entry: Entry, ahead: deque[Piece]) -> str:
         if self._seed is not None and unseal(entry.packet, self._seed):
@@ -133,18 +153,21 @@ class Decoder:
 
     def _cyclic(self, entry: Entry, kind: Kind) -> None:
         payload = entry.packet[:-CRC_BYTES]
-        layout = self._layout or _layout_by_length(kind, len(messages.unpack_fields(payload)))
+        layout = self._session_layout or self._layout or _layout_by_length(kind, payload)
         header: Header
+        seen: Sequence[Observation] = ()
         if kind is Kind.STATE:
             header, state = messages.decode_state(payload, layout)
             angles = {"joints": list(state.joints), "steering": list(state.steering)}
             entry.fields = {
                 **header._asdict(),
-                "flags": [str(flag.name).lower() for flag in Flag if state.flags & flag],
+                "flags": [name for flag, name in _FLAGS.items() if state.flags & flag],
                 **dict(zip(("x", "y", "heading"), state.pose, strict=True)),
                 "speed": state.speed,
                 **(angles if self._layout else {"angles": [*state.joints, *state.steering]}),
             }
+            if state.observations is not None:
+                entry.fields["observations"] = list(map(_described, seen := state.observations))
         else:
             header, command = messages.decode_command(payload, layout)
             entry.fields = {
@@ -152,15 +175,28 @@ class Decoder:
                 "mode": command.mode.name,
                 "speed": command.speed,
                 "steering": list(command.steering),
+                **({"asks": True} if messages.is_long(payload) else {}),
             }
         if not entry.problem:
             entry.problem, missing = self._order.judge(kind, header)
             entry.note = entry.note or (f"{missing} missing before it" if missing else "")
+        if not entry.problem and len(self._freshness.admit(header.stamp, seen)) < len(seen):
+            entry.note = "; ".join(filter(None, [entry.note, f"not used: {self._freshness.refusal}"]))
 
 
-def _layout_by_length(kind: Kind, fields: int) -> Layout:
+def _described(seen: Observation) -> Fields:
+    values = {name: value for name, value in seen._asdict().items() if name != "source" and value is not None}
+    if not isinstance(seen, RangeEntry):
+        return {"sighting": "tail" if seen.source == TAIL else "tractor"} | values
+    words = {math.inf: "clear", -math.inf: "too_close"}
+    distance = "failed" if math.isnan(seen.distance) else words.get(seen.distance, seen.distance)
+    return {"range": seen.source} | values | {"distance": distance}
+
+
+def _layout_by_length(kind: Kind, payload: bytes) -> Layout:
     """One that gives a message of this length. Which of a STATE's angles are joints cannot be told."""
+    values = messages.unpack_fields(payload)[LEADING_FIELDS:]
     if kind is Kind.STATE:
-        return Layout(max(fields - LEADING_FIELDS - POSE_AND_SPEED_FIELDS - 1, 1), 0)
-    steered_trailers = max(fields - Layout(1, 0).fields(kind), 0)
-    return Layout.of([True] * steered_trailers or [False])
+        values = decode_observations(values)[1] if messages.is_long(payload) else values
+        return Layout(max(len(values) - POSE_AND_SPEED_FIELDS - 1, 0), 0)
+    return Layout.of([True] * (len(values) - 2))

@@ -11,6 +11,7 @@
 
 #define DRAWBAR_VERSION 1
 #define DRAWBAR_MAX_TRAILERS 12
+#define DRAWBAR_RANGE_SENSORS 16
 #define DRAWBAR_WATCHDOG_MS 275
 
 typedef enum {
@@ -20,7 +21,28 @@ typedef enum {
     DRAWBAR_MANUAL /* steer; a person works the pedals */
 } drawbar_mode;
 
-enum { DRAWBAR_OVERRIDE = 1, DRAWBAR_FAULT = 2, DRAWBAR_POSE_INVALID = 4, DRAWBAR_WATCHDOG = 8, DRAWBAR_TRACTOR_POSE = 16 };
+enum {
+    DRAWBAR_OVERRIDE = 1,
+    DRAWBAR_FAULT = 2,
+    DRAWBAR_POSE_INVALID = 4,
+    DRAWBAR_WATCHDOG = 8,
+    DRAWBAR_TRACTOR_POSE = 16,
+    DRAWBAR_POSE_DEGRADED = 32,
+    DRAWBAR_FOLLOWS_TRAIN = 128 /* this ECU calls drawbar_set_layout whenever a trailer is dropped or coupled */
+};
+
+/* In place of a range sensor's distance. */
+enum { DRAWBAR_CLEAR = -1, DRAWBAR_TOO_CLOSE = -2, DRAWBAR_FAILED = -3 };
+
+#define DRAWBAR_NO_HEADING INT16_MIN
+
+/* The place at the path's end, as seen from the vehicle. */
+typedef struct {
+    bool of_tractor; /* from the tractor's rear axle, not from the middle of the tail */
+    int32_t x, y;    /* forwards, and to the left */
+    int16_t heading; /* of a vehicle parked there, within +-pi; or DRAWBAR_NO_HEADING */
+    uint16_t position_noise, heading_noise; /* standard deviations; 0 if not known */
+} drawbar_sighting;
 
 typedef struct {
     uint8_t flags;
@@ -44,12 +66,26 @@ typedef struct {
     uint32_t heard_ms, due_us, period_us;
     uint16_t address, steered, stamp, peer_stamp;
     uint8_t trailers, inputs, counter, peer_counter;
-    bool commanded, owes_welcome, tripped;
+    bool commanded, owes_welcome, tripped, observes, asked;
+    uint32_t waiting; /* a bit for each source that has an observation to send: range sensors, then sightings */
+    uint32_t sampled_ms[DRAWBAR_RANGE_SENSORS + 2];
+    int32_t distances[DRAWBAR_RANGE_SENSORS];
+    drawbar_sighting sightings[2];
 } drawbar_ecu;
 
 /* Bit i of `steered` is set if trailer i + 1 is steered. `nonce` should differ from one start to the
  * next: use a random number or a boot count. Returns false for an impossible layout. */
 bool drawbar_init(drawbar_ecu *ecu, uint8_t trailers, uint16_t steered, uint16_t address, uint32_t nonce, uint32_t now_ms);
+
+/* After a trailer is dropped or coupled. Another layout ends the session, and the service starts a new
+ * one by itself. Returns false, and changes nothing, for an impossible layout. */
+bool drawbar_set_layout(drawbar_ecu *ecu, uint8_t trailers, uint16_t steered, uint32_t now_ms);
+
+/* Call these once for each new reading, with the time at which it was sampled. The newest of each sensor
+ * goes with the next STATE. `sensor` counts the vehicle file's [[range_sensor]] tables from 0. A distance
+ * that is negative and not one of the three names is taken as too close. */
+void drawbar_ranged(drawbar_ecu *ecu, uint8_t sensor, int32_t distance, uint32_t sampled_ms);
+void drawbar_sighted(drawbar_ecu *ecu, const drawbar_sighting *sighting, uint32_t sampled_ms);
 
 /* Takes one packet, deframed or reassembled. */
 void drawbar_receive(drawbar_ecu *ecu, const uint8_t *packet, size_t length, uint32_t now_ms);

@@ -33,6 +33,13 @@ size_t drawbar_pack(const int64_t *values, size_t count, uint8_t *out) {
     return length;
 }
 
+size_t drawbar_packed_size(const int64_t *values, size_t count) {
+    uint8_t scratch[9];
+    size_t length = count < 16 ? 1 : 3;
+    for (size_t i = 0; i < count; i++) length += put_integer(scratch, values[i]);
+    return length;
+}
+
 static bool take(reader *from, size_t size, uint64_t *bits) {
     if (from->left < size) return false;
     from->left -= size;

@@ -33,7 +33,7 @@ def conform(vehicle: str, link: str, junit: Path | None, as_json: bool) -> None:
     shared.refuse_to_overwrite(junit, vehicle)
     described, place = load_vehicle(vehicle), parse_link(link)
     layout, results = Layout.of(described.steered), []
-    require_capacity(place, layout, PERIOD)
+    require_capacity(place, layout, PERIOD, len(described.range_sensors))
     with contextlib.closing(open_link(place)) as transport, progress_bar("checking the ECU") as progress:
         click.echo("the wheels will turn; the brakes stay on", err=True)
         probe = Probe(transport, layout, place.address, RealClock(), random.SystemRandom())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from controller.vehicle.description import Vehicle
 from firmware_bridge.url import Link
 from hil_tests.conformance import session_checks
+from hil_tests.conformance.observation_checks import observations
 from hil_tests.conformance.probe import PERIOD, Failed, Probe, Unsafe
 from hil_tests.conformance.rejection_checks import FORGERIES, rejects
 from hil_tests.conformance.state_checks import StateChecks
@@ -20,7 +21,7 @@ ROOMY_LOAD = 0.5
 NOTABLY_LATE = 0.02  # s
 NOT_CHECKED = (
     "Not checked, as the vehicle stands braked: the brakes themselves, DRIVE and MANUAL, flag 8, the pose and joint "
-    "sensors, and whether a positive angle really turns the wheels to the left."
+    "sensors, whether ranges and sightings are true, and whether a positive angle really turns the wheels to the left."
 )
 
 
@@ -39,7 +40,8 @@ class Result(NamedTuple):
 
 
 def checklist(probe: Probe, vehicle: Vehicle, link: Link) -> list[Check]:
-    short_period = next((each for each in SHORT_PERIODS if link.load(probe.layout, each) < ROOMY_LOAD), PERIOD)
+    ranges = len(vehicle.range_sensors) or None
+    short_period = next((each for each in SHORT_PERIODS if link.load(probe.layout, each, ranges) < ROOMY_LOAD), PERIOD)
     states, wheels = StateChecks(probe, short_period), Wheels(probe, vehicle.actuators)
     checks = [
         Check("idle welcome", partial(session_checks.idle_welcome, probe)),
@@ -53,6 +55,7 @@ def checklist(probe: Probe, vehicle: Vehicle, link: Link) -> list[Check]:
         Check("counters", states.counters, "good commands"),
         Check("stamps", states.stamps, "good commands"),
         Check("echo", states.echo, "state format"),
+        Check("observations", partial(observations, probe, vehicle.range_sensors), "state format"),
         Check("stamp wrap", partial(session_checks.stamp_wrap, probe), "good commands"),
         Check("second service", partial(session_checks.second_service, probe), "state format"),
         Check("session time-out", partial(session_checks.session_timeout, probe), "state format"),

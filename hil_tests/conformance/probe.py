@@ -15,7 +15,7 @@ from firmware_bridge import messages
 from firmware_bridge.diagnosis import Cause, Objections
 from firmware_bridge.ecu_end import WATCHDOG
 from firmware_bridge.errors import MalformedMessage
-from firmware_bridge.messages import VERSION, Command, Flag, Greeting, Header, Kind, Layout, Mode, State
+from firmware_bridge.messages import OFFER, VERSION, Command, Flag, Greeting, Header, Kind, Layout, Mode, State
 from firmware_bridge.protection import SESSION_TIMEOUT, elapsed, key, milliseconds, seal, unseal
 from firmware_bridge.seals import explain_seal
 from firmware_bridge.transport import Reopening
@@ -66,6 +66,8 @@ class Probe:
         self._counter, self._period, self._peer_stamp, self._peer_time = 0, PERIOD, 0, 0.0
         self._nonce = 0  # of the HELLO that we want answered
         self._latest: State | None = None
+        self.asks = False  # for long STATEs in this session, as the service does once they are offered
+        self.may_ask = True
 
     def forget(self) -> Heard:
         """Starts a new record of what is heard, and returns it."""
@@ -97,6 +99,7 @@ class Probe:
                 header, self._latest = messages.decode_state(payload, self.layout)
                 self.heard.samples.append(Sample(now, header, self._latest, elapsed(self._stamp(), header.echo)))
                 self._peer_stamp, self._peer_time = header.stamp, now
+                self.asks |= self.may_ask and bool(self._latest.flags & OFFER)
         elif (payload := unseal(packet, key(self.address))) and messages.kind_of(payload) is not Kind.STATE:
             if (greeting := messages.decode_greeting(payload)).kind == Kind.WELCOME:
                 self._welcomed(greeting, now)
@@ -108,6 +111,7 @@ class Probe:
         if self.seed is None and self._nonce and greeting.controller_nonce == self._nonce:
             self.seed = key(self.address, self._nonce, greeting.ecu_nonce)
             self._counter, self._peer_stamp, self._peer_time = 0, greeting.stamp, now
+            self.asks = False
             self.forget()
         self.heard.welcomes.append(Welcome(now, greeting))
 
@@ -150,7 +154,7 @@ class Probe:
         """The payload of a BRAKE or a HOLD."""
         if not hold and self._latest and (objection := forbids_steering(self._latest)):
             raise Unsafe(objection)
-        return messages.encode_command(header, Command(Mode.HOLD if hold else Mode.BRAKE, 0.0, steering))
+        return messages.encode_command(header, Command(Mode.HOLD if hold else Mode.BRAKE, 0.0, steering), self.asks)
 
     def tell(self, steering: Sequence[float], hold: bool = False) -> Header:
         """Sends one good command."""

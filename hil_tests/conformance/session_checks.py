@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from firmware_bridge.diagnosis import Cause
 from firmware_bridge.ecu_end import IDLE_PERIOD, WATCHDOG
-from firmware_bridge.messages import VERSION
+from firmware_bridge.messages import VERSION, Layout
 from firmware_bridge.protection import SESSION_TIMEOUT
 from hil_tests.conformance.probe import PERIOD, Failed, Probe, Unsafe
 
@@ -61,7 +61,7 @@ def nonces(probe: Probe) -> str:
 
 def mismatched_hello(probe: Probe) -> str:
     probe.listen(WATCHDOG + PERIOD)
-    other_layout = probe.layout._replace(steered=probe.layout.steered ^ 1)
+    other_layout = probe.layout._replace(steered=probe.layout.steered ^ 1) if probe.layout.trailers else Layout(1, 0)
     for what, version, layout in (("version", VERSION + 1, probe.layout), ("layout", VERSION, other_layout)):
         nonce = probe.new_nonce()
         for _ in range(4):

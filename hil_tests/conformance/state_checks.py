@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from firmware_bridge.diagnosis import Cause
-from firmware_bridge.messages import UNITS, Flag
+from firmware_bridge.messages import UNITS
 from firmware_bridge.protection import CLOCK_SLACK_MS, MAX_AGE_MS, SESSION_TIMEOUT, describe_echo, elapsed
 from firmware_bridge.sample_age import MAX_DRIFT, SampleAge
 from hil_tests.conformance.probe import PERIOD, Failed, Probe, Sample, Welcome, forbids_steering
@@ -21,7 +21,6 @@ SPAN = 8  # messages
 PAUSE = 0.2  # s without a command; less than the watchdog
 CLOCK_STEP_MS = 100  # of ours; less than the ECU must allow
 ECHO_TOLERANCE_MS = 60
-_KNOWN_FLAGS = sum(Flag)
 
 
 class Stream(NamedTuple):
@@ -67,8 +66,6 @@ class StateChecks:
             *_, heading = sample.state.pose
             if abs(heading) > math.pi + 1 / UNITS:
                 raise Failed(f"the heading is {heading:.4f} rad, outside ±π")
-            if sample.state.flags & ~_KNOWN_FLAGS:
-                raise Failed(f"the flags are {sample.state.flags}, and only those up to {max(Flag):d} have a meaning")
         return f"{len(samples)} STATEs with the right CRC, fields and ranges"
 
     def standstill(self) -> str:

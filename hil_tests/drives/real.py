@@ -91,7 +91,8 @@ class RealBench(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         carrier = parse_link(ports[0]) if ports else link
-        require_capacity(carrier, Layout.of(trial.vehicle.steered), message_period(1 / trial.rate))
+        layout, ranges = Layout.of(trial.vehicle.steered), len(trial.vehicle.range_sensors)
+        require_capacity(carrier, layout, message_period(1 / trial.rate), ranges)
         self._folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="drawbar-")))
         self.record, self._scenario = record or self._folder / "run.mcap", scenario
         self.lateness, self._period = Lateness(), 1 / trial.rate

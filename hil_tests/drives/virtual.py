@@ -59,7 +59,9 @@ class VirtualBench:
         sabotage(parts.law, self._switches, lambda seconds: setattr(self, "_stalled_until", self._time + seconds))
         cycle = Cycle(parts, trial.path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
-        link = EcuLink(Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end)
+        link = EcuLink(
+            Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end, trial.vehicle, self._wire.link
+        )
         self.corrector = BlockingCorrector()
         handler = RequestHandler(
             cycle, link, self.sink, driver=trial.driver, arm=arm, near=0.0, corrector=self.corrector

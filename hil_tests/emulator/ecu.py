@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Callable
 
+from controller.vehicle.measurement import Sighting
 from controller.vehicle.state import HEADING, Y
 from firmware_bridge.ecu_end import EcuEnd
 from firmware_bridge.messages import EMULATOR_NONCES, Command, Flag, Layout, Mode, State
@@ -34,6 +35,7 @@ class Ecu:
         self.on_service_fault: Callable[[Injection, bool], None] = lambda injection, begins: None
         self.on_tick: Callable[[], None] = lambda: None
         self._layout, self._address, self._period = Layout.of(trial.vehicle.steered), address, 1 / trial.rate
+        self._range_sensors = [sensor.name for sensor in trial.vehicle.range_sensors]  # by their numbers on the wire
         self._tampers = {side: Tamper(faults, side) for side in (SERVICE, ECU)}
         self._reading_faults = ReadingFaults(faults)
         self._origin: float | None = None
@@ -44,6 +46,14 @@ class Ecu:
     def _boot(self) -> None:
         nonce = EMULATOR_NONCES[self.faults.random.getrandbits(10)]  # each session then takes the next
         self.end = EcuEnd(self._layout, nonce, self._address)
+
+    def change_train(self) -> None:
+        """Speaks of the train that the rig has now. Call it as soon as the rig has dropped or coupled a trailer."""
+        vehicle = self.rig.vehicle
+        self._layout = Layout.of(vehicle.steered)
+        self._range_sensors += [each.name for each in vehicle.range_sensors if each.name not in self._range_sensors]
+        self.reading = self.healthy_reading = self.rig.read()
+        self.end.set_layout(self._layout)
 
     @property
     def started(self) -> bool:
@@ -71,8 +81,10 @@ class Ecu:
             self.rig.obey(command)
             if self.rig.braking and self.faults.on("brake_failure"):
                 self.rig.drive_train.command(self.rig.time, Command(Mode.DRIVE, self.rig.speed, command.steering))
-        if self._clock >= self.end.due and (outgoing := self.end.transmit(self._sense(), self._clock)):
-            self._tampers[SERVICE].put(outgoing, session_key, now)
+        if self._clock >= self.end.due:
+            self._observe()
+            if outgoing := self.end.transmit(self._sense(), self._clock):
+                self._tampers[SERVICE].put(outgoing, session_key, now)
         while outgoing := self._tampers[SERVICE].take(now):
             self.transport.send(outgoing, now)
         self.on_tick()
@@ -104,6 +116,14 @@ class Ecu:
         else:
             return
         self.faults.acted.add(injection)
+
+    def _observe(self) -> None:
+        for seen in self.rig.observe():
+            time = self._clock - (self.rig.time - seen.time)
+            if isinstance(seen, Sighting):
+                self.end.sighted(time, *seen[1:])
+            else:
+                self.end.ranged(time, self._range_sensors.index(seen.sensor), seen.distance)
 
     def _sense(self) -> State:
         on, state = self.faults.on, self.rig.read()

@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from support import MS2T, drawbar, path_of
+from support import SEEING, drawbar, path_of
 
 from controller import Controller, InputError, Measurement, Range, Sighting
 from controller.cycle.control_cycle import Cycle
 from controller.recording.reader import Recording
-from controller.vehicle.vehicle_file import parse_vehicle
 
-SENSOR = {"name": "left", "end": "tail", "min_range": 0.25, "max_range": 4.0}
-SEEING = parse_vehicle(MS2T.source | {"range_sensor": [SENSOR]}, "test")
 STANDING = Measurement(0, [0, 0, 0], [0, 0], [0, 0], 0)
 
 

@@ -61,6 +61,16 @@ static void carry_out(char instruction, uint32_t now, const uint8_t *data, size_
     int64_t values[34];
     size_t count;
     if (instruction == 'I') printf("%d", drawbar_init(&ecu, data[0], data[1], 0, 0x55667787, now));
+    if (instruction == 'L') printf("%d", drawbar_set_layout(&ecu, data[0], data[1], now));
+    if (instruction == 'G') state.flags = data[0];
+    if (instruction == 'W') /* the widest state */
+        for (size_t i = 0; i < DRAWBAR_MAX_TRAILERS; i++) state.joints[i] = state.steering[i] = data[0] ? INT32_MAX : 31416;
+    if (instruction == 'O' && drawbar_unpack(data, length, numbers, 34) == 2)
+        drawbar_ranged(&ecu, (uint8_t)numbers[0].value, (int32_t)numbers[1].value, now);
+    if (instruction == 'O' && drawbar_unpack(data, length, numbers, 34) == 6) {
+        drawbar_sighting seen = {numbers[0].value, numbers[1].value, numbers[2].value, numbers[3].value, numbers[4].value, numbers[5].value};
+        drawbar_sighted(&ecu, &seen, now);
+    }
     if (instruction == 'R') drawbar_receive(&ecu, data, length, now);
     if (instruction == 'T') print_hex(packet, drawbar_transmit(&ecu, &state, packet, now));
     if (instruction == 'F') print_hex(frame, drawbar_frame(data, length, frame));

@@ -1,5 +1,6 @@
 """The C code under the address and undefined-behaviour sanitizers, against the Python side."""
 
+import math
 import os
 import random
 import shutil
@@ -14,11 +15,12 @@ from support import ROOT, eventually
 from firmware_bridge.controller_end import ControllerEnd
 from firmware_bridge.ecu_end import EcuEnd
 from firmware_bridge.framing import Deframer, frame
-from firmware_bridge.messages import Flag, Mode
+from firmware_bridge.messages import Command, Flag, Layout, Mode
+from firmware_bridge.observations import SIGHTING_BYTES
 from firmware_bridge.opening import open_link
 from firmware_bridge.protection import seal
 from firmware_bridge.transport import Traffic
-from firmware_bridge.url import SerialLink
+from firmware_bridge.url import SerialLink, largest_packets
 
 FOLDER = ROOT / "firmware_bridge/ecu"
 SOURCES = sorted(FOLDER.glob("*.c"))
@@ -107,6 +109,62 @@ def test_it_decides_as_the_python_ecu_does_on_a_faulty_link(ask, offset):
         pair.controller.receive(pair.state_packet(), pair.now)
     assert modes >= {Mode.HOLD, Mode.BRAKE, Mode.DRIVE}
     assert min(pair.ecu.health.malformed, pair.ecu.health.out_of_order, pair.ecu.health.late) > 0
+
+
+@pytest.mark.parametrize("offset", [40.0, 2**32 / 1000 - 10])
+def test_it_observes_and_changes_its_layout_as_the_python_ecu_does(ask, offset):
+    class Twins(EcuEnd):
+        def receive(self, packet, now):
+            super().receive(packet, now)
+            ask("R", packet, now)
+
+        def transmit(self, state, now):
+            state = state._replace(joints=state.joints[: layout.trailers], steering=state.steering[: layout.inputs])
+            packet = super().transmit(state._replace(flags=flags), now)
+            assert ask("T", now=now) == packet.hex()
+            sent.add((packet[1 if packet[0] < 0xDC else 3], layout))
+            return packet
+
+    rng, sent, layout, flags = random.Random(2), set(), LAYOUT, 0
+    ask("I", bytes(LAYOUT), offset + 1)
+    pair = Pair(offset, Twins(LAYOUT, ECU_NONCE))
+    for step in range(500):
+        pair.now += 0.05
+        sampled, draw = pair.ecu_now - rng.choice([0.0, 0.15, 0.6, 39.0, -0.02, -50.0]), rng.random()
+        if step > 5 and draw < 0.5:
+            sensor, field = rng.randrange(16), rng.choice([0, 25000, 10**6, -1, -2, -3, -400])
+            pair.ecu.ranged(sampled, sensor, {-1: math.inf, -3: math.nan}.get(field, field / 1e4))
+            ask("O", msgpack.packb([sensor, field]), sampled)
+        if step > 5 and 0.3 < draw < 0.7:
+            of, heading, noise = rng.randrange(2), rng.choice([-31000, 12, -32768]), rng.choice([0, 300, 65535])
+            seen = -18.0, 0.25, None if heading == -32768 else heading / 1e4, ("tail", "tractor")[of]
+            pair.ecu.sighted(sampled, *seen, noise / 1e4 or None, 0.02)
+            ask("O", msgpack.packb([of, -180000, 2500, heading, noise, 200]), sampled)
+        if draw > 0.95:
+            layout, flags = rng.choice([LAYOUT, Layout(1, 0), Layout(0, 0)]), rng.choice([0, 16, 128])
+            pair.ecu.set_layout(layout)
+            assert [ask("L", bytes(each), pair.ecu_now) for each in ((13, 0), (0, 1), layout)] == ["0", "0", "1"]
+            ask("G", bytes([flags]))
+        pair.exchange()
+    assert {(tag, each) for tag in (9, 10, 12) for each in (LAYOUT, Layout(0, 0))} <= sent
+    assert pair.controller.health.observations > 50 and not pair.controller.health.malformed
+
+
+@pytest.mark.parametrize(("absurd", "observations"), [(0, 18), (1, 0)])
+def test_the_longest_state_fits_a_packet(ask, absurd, observations):
+    layout = Layout(12, 0xFF)
+    end = ControllerEnd(layout, 0.05)
+    ask("I", bytes(layout), 1)
+    ask("W", bytes([absurd]))
+    for now in (1.0, 1.1, 1.2):
+        ask("R", end.packet_for(Command(Mode.HOLD, 0, [0] * layout.inputs), now), now)
+        for fields in [[sensor, 10**6] for sensor in range(16)] + [
+            [of, *[-(10**6)] * 2, *[30000] * 3] for of in (0, 1)
+        ]:
+            ask("O", msgpack.packb(fields), now - 0.5)
+        arrival = end.receive(packet := bytes.fromhex(ask("T", now=now)), now)
+    assert len(arrival.state.observations) == observations
+    assert len(packet) <= largest_packets(layout, 16)[0] + SIGHTING_BYTES <= 320
 
 
 @pytest.mark.realtime

@@ -40,7 +40,7 @@ def test_the_golden_frames():
     ecu.receive(packets["COMMAND"], 40.0505)
     assert ecu.command(40.0505) == DRIVE
     assert frame(ecu.transmit(STATE, 40.0605)) == golden["STATE"]
-    assert controller.receive(packets["STATE"], 1.0705) == (STATE, 0.01)
+    assert controller.receive(packets["STATE"], 1.0705) == (STATE, 0.01, True)
 
 
 @pytest.mark.parametrize("trailers", [1, 2, 3, 12])

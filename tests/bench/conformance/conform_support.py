@@ -80,7 +80,7 @@ def c_library_logic(folder):
         session = type("Session", (), {"seed": 0})  # so that the vehicle's time runs
 
         def __init__(self, layout, nonce):
-            self.memory, self.inputs, self.last = (ctypes.c_int64 * 64)(), layout.inputs, None
+            self.memory, self.inputs, self.last = (ctypes.c_int64 * 128)(), layout.inputs, None
             assert library.drawbar_init(self.memory, *layout, 0, nonce, 0) & 1
 
         def receive(self, packet, now):

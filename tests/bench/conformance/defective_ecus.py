@@ -74,6 +74,20 @@ def steering(change):
     return actuating(lambda command: command._replace(steering=change(*command.steering)))
 
 
+def observing(observe):
+    class Observing(EcuEnd):
+        def transmit(self, state, now):
+            observe(self, now)
+            return super().transmit(state, now)
+
+    return Observing
+
+
+def offer_only(ecu, now):
+    ecu.sighted(now, -3, 0)
+    ecu._asked = False
+
+
 class SilentWhenIdle(EcuEnd):
     def transmit(self, state, now):
         packet = super().transmit(state, now)
@@ -124,7 +138,11 @@ DEFECTS = [
     ("handshake", "steered: 1", lambda layout, nonce: EcuEnd(layout._replace(steered=1), nonce)),
     ("state format", "too short", altering_states(lambda fields, _: fields[:-1])),
     ("state format", "outside ±π", state_field(HEADING, lambda *_: 50000)),
-    ("state format", "flags are 64", state_field(FLAGS, lambda *_: 64)),
+    ("observations", "brings no STATE of tag 12", observing(offer_only)),
+    ("observations", "no COMMAND of this session asked", observing(lambda ecu, now: setattr(ecu, "_asked", True))),
+    ("observations", "is repeated", observing(lambda ecu, now: ecu.sighted(now // 1, -3, 0))),
+    ("observations", "1000 is the most", observing(lambda ecu, now: ecu.sighted(now - 65.536, -3, 0))),
+    ("observations", "from sensor 0", observing(lambda ecu, now: ecu.ranged(now, 0, 2))),
     ("standstill", "exactly 0", state_field(SPEED, lambda *_: 3)),
     ("standstill", "driver", state_field(FLAGS, lambda *_: 1)),
     (

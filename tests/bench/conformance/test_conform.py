@@ -1,17 +1,19 @@
+import math
 import os
 from unittest import mock
 from xml.etree import ElementTree
 
 import pytest
 from conform_support import Stand, c_library_logic
-from defective_ecus import DEFECTS, KeepsItsSession, NoWatchdog, steering
+from defective_ecus import DEFECTS, KeepsItsSession, NoWatchdog, observing, steering
 from link_support import STAMP, altering_states, changed
-from support import MS2T, SLUGGISH, hil
+from support import MS2T, SEEING, SLUGGISH, hil
 
 from controller.vehicle.vehicle_file import load_vehicle
 from firmware_bridge.ecu_end import EcuEnd
 from hil_tests.conformance import probe, session_checks
 from hil_tests.conformance.rejection_checks import FORGERIES
+from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.injection import Injection
 
 WITNESS = ("kappa_0 sign", "kappa_0 response")  # the checks by the wheels need an actuator that works
@@ -48,6 +50,21 @@ def test_a_check_fails_on_its_defect(check, said, logic):
 
 def test_every_check_has_a_defect():
     assert {check.name for check in Stand().checks} == {check for check, _, _ in DEFECTS}
+
+
+def test_each_declared_range_sensor_must_be_heard_in_the_right_unit():
+    def result(**options):
+        return Stand("can", vehicle=SEEING, **options).results("observations")["observations"]
+
+    seeing = result(flaws=Imperfections(sighting_range=500))
+    assert (seeing.passed, "'left' at 17 Hz, last clear" in seeing.detail, "the last at x" in seeing.detail) == (
+        1,
+        1,
+        1,
+    )
+    assert "no STATE offers" in result(truly=MS2T).detail
+    assert "the unit is 0.1 mm" in result(truly=MS2T, logic=observing(lambda ecu, now: ecu.ranged(now, 0, 0.1))).detail
+    assert "but 'failed'" in result(truly=MS2T, logic=observing(lambda ecu, now: ecu.ranged(now, 0, math.nan))).detail
 
 
 def test_a_clock_that_counts_1024_to_the_second_fails():

@@ -16,6 +16,7 @@ from firmware_bridge.capture.decoder import Decoder
 from firmware_bridge.capture.files import read_pieces
 from firmware_bridge.ecu_end import EcuEnd
 from firmware_bridge.framing import frame
+from firmware_bridge.messages import Layout
 from firmware_bridge.protection import seal
 from hil_tests.drives.wires import LINKS
 from hil_tests.emulator.injection import ECU, SERVICE
@@ -121,7 +122,7 @@ def test_each_bad_state_has_its_reason(tmp_path, named, change, sides):
 def test_a_wrong_address_or_vehicle(tmp_path):
     file = saved(tmp_path / "line.bin", tapped(ecu=EcuEnd(TWO_TRAILERS, 7, 3)))
     assert set(problems(file, "--link=/dev/ttyS0")) == {"a WELCOME is for address 3, and this link has address=0"}
-    assert "the vehicle file 1 trailers" in problems(saved(file, tapped()), "--vehicle=semitrailer", status=1)[0]
+    assert "the vehicle file 1 trailer " in problems(saved(file, tapped()), "--vehicle=semitrailer", status=1)[0]
 
 
 def test_swapped_identifiers_and_a_lost_frame(tmp_path):
@@ -198,3 +199,34 @@ def test_a_long_capture_is_not_held_in_memory(tmp_path):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert (count, peak < 2_000_000) == (3001, True)
+
+
+@pytest.mark.parametrize(("link", "name"), [("serial", "line.bin"), ("can", "bus.log")])
+def test_observations_and_a_drop_to_no_trailer(tmp_path, link, name):
+    class Dropping(EcuEnd):
+        def transmit(self, state, now):
+            self.ranged(now - 0.05, 1, float("inf"))
+            self.sighted(now - 2, -3, 0.25)
+            if now > 60.5:
+                self.set_layout(Layout(0, 0))
+                state = state._replace(joints=[], steering=[0.03])
+            return super().transmit(state, now)
+
+    items = tapped(link, ecu=Dropping(TWO_TRAILERS, 7))
+    result = drawbar("decode", saved(tmp_path / name, items), "--json")
+    last = [each for each in result["messages"] if each["kind"] == "STATE"][-1]
+    assert (last["fields"]["joints"], "2000 ms, and 1000 is the most" in last["note"]) == ([], True)
+    assert last["fields"]["observations"] == [
+        {"range": 1, "age_ms": 50, "distance": "clear"},
+        {"sighting": "tail", "age_ms": 2000, "x": -3, "y": 0.25},
+    ]
+    assert [
+        each["problem"] for each in result["messages"] if each["problem"] and "log ends" not in each["problem"]
+    ] == []
+    assert "changed its layout to no trailer" in drawbar("decode", tmp_path / name).stdout
+    if link == "serial":  # with no handshake to give the layout
+        tail = drawbar("decode", saved(tmp_path / name, items[-8:]), "--json")
+        assert (tail["bad"], {str(each["fields"].get("angles")) for each in tail["messages"]}) == (
+            0,
+            {"None", "[0.03]"},
+        )
