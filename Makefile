@@ -5,11 +5,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib acados_build controller firmware_bridge hil_tests
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
-COMPARED := none tractor-pose heading-bias cross-fall slopes drive-train latency speed-floor unsigned-speed slow-fix \
-	camera all all-tractor-pose
-WORN := rocking-cab joint-play deadband slid-axles low-friction camera-tractor-pose
 
-.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers benchmark docking events falsify floats mutation narrow sweep yards clean
+.PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers events figures mutation clean
 
 demo: install
 	@mkdir -p out
@@ -48,37 +45,12 @@ lint: .venv/test.stamp
 solvers: .venv/test.stamp
 	@for vehicle in ms2t semitrailer a-double; do $(BIN)/drawbar build --vehicle $$vehicle > /dev/null || exit; done
 
-benchmark: .venv/test.stamp
-	$(BIN)/drawbar-hil benchmark
+figures: .venv/test.stamp
+	$(INSTALL) -e ".[ompl]"
+	$(BIN)/drawbar-hil figures
 
 events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
-
-narrow: .venv/test.stamp
-	DRAWBAR_NARROW_SEEDS=200 $(BIN)/python -m pytest -n 2 tests/cycle/test_narrow_sites.py -k every_seed
-
-floats: .venv/test.stamp
-	DRAWBAR_ALL_FLOATS=1 $(BIN)/python -m pytest -n 2 -rP tests/cycle/test_floating_fix.py -k every_float
-
-falsify: .venv/test.stamp
-	$(BIN)/drawbar-hil falsify --seed 5
-
-docking: .venv/test.stamp
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case tractor-pose --seed 170000 --repeats 1000
-	$(BIN)/drawbar-hil docking --vehicle ms2t --vehicle a-double --case tractor-pose --seed 172000 --repeats 60 --may-stop
-	$(BIN)/drawbar-hil docking --against ltv --seed 173000 --repeats 12 --vehicle ms2t --vehicle a-double $(addprefix --case ,$(COMPARED))
-	$(BIN)/drawbar-hil docking --against ltv --seed 173000 --repeats 40 --vehicle semitrailer $(addprefix --case ,$(COMPARED) $(WORN))
-	$(BIN)/drawbar-hil docking --vehicle semitrailer --case camera-tractor-pose --seed 172000 --repeats 100 --may-stop
-
-yards: .venv/test.stamp
-	$(INSTALL) -e ".[ompl]"
-	$(BIN)/drawbar-hil yards drive
-	$(BIN)/drawbar-hil yards drive --tight
-	$(BIN)/drawbar-hil yards ompl
-	$(BIN)/drawbar-hil yards large
-
-sweep: install
-	$(BIN)/drawbar-hil sweep --runs 1000 --recover
 
 mutation: .venv/test.stamp
 	$(INSTALL) mutmut

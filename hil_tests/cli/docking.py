@@ -98,11 +98,6 @@ def docking(
 
 def _case(run: dict[str, Any]) -> Case:
     """A run fails for harm. How many may stop is judged of the whole campaign."""
-    harms = {
-        "a jack-knife": run["outcome"] == "jackknife",
-        "a false arrival": run["false_arrival"],
-        "a touch": run["min_clearance"] == 0,
-    }
-    harm = [name for name, done in harms.items() if done]
-    detail = ", ".join([*harm, f"{run['outcome']} ({run['reason']})", f"the tail {run['tail']:.3f} m off"])
-    return Case(f"{run['vehicle']}.{run['controller']}", f"{run['case']}, seed {run['seed']}", not harm, detail)
+    words = [run["harm"], f"{run['outcome']} ({run['reason']})", f"the tail {run['tail']:.3f} m off"]
+    detail = ", ".join(filter(None, words))
+    return Case(f"{run['vehicle']}.{run['controller']}", f"{run['case']}, seed {run['seed']}", not run["harm"], detail)

@@ -42,6 +42,13 @@ def false_arrival(truth: Truth, summary: dict[str, Any], slack: float = 0.0) -> 
     return ""
 
 
+def harm(truth: Truth, summary: dict[str, Any]) -> str:
+    """A sentence, if it jack-knifed, touched something or arrived falsely."""
+    outcome = summary["outcome"]
+    missed = false_arrival(truth, summary) if outcome == "arrived" else ""
+    return "; ".join(filter(None, ("it jack-knifed" * (outcome == "jackknife"), touch(truth, summary), missed)))
+
+
 def judged(truth: Truth, summary: dict[str, Any], slack: float = 0.0) -> dict[str, Any]:
     """A success that the truth denies becomes `failed`. A stop keeps its reason, and its detail names any touch."""
     outcome = summary["outcome"]

@@ -21,6 +21,7 @@ from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import PRESETS, load_vehicle, parse_vehicle
 from hil_tests.drives.simulation import Result, simulate
+from hil_tests.drives.verdict import false_arrival, harm, touch
 from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.imperfections import Imperfections, noise_time_of
 from hil_tests.emulator.trial import Trial
@@ -139,7 +140,6 @@ def judge(docking: Docking, trial: Trial, result: Result) -> dict[str, Any]:
     stands = complex(result.truth.column("x")[-1], result.truth.column("y")[-1])
     miss = (stands - complex(end.x, end.y)) * cmath.rect(1.0, -end.heading)
     arrived = summary["outcome"] == "arrived"
-    limits, tail, heading = trial.vehicle.limits, summary["final_tail_error"], summary["final_heading_error"]
     within_bounds = (
         abs(miss.imag) <= (SIDEWAYS_FROM_TRACTOR if trial.tractor_pose else SIDEWAYS)
         and abs(miss.real) <= LENGTHWAYS
@@ -153,12 +153,14 @@ def judge(docking: Docking, trial: Trial, result: Result) -> dict[str, Any]:
         "controller": docking.controller,
         **{key: summary[key] for key in ("outcome", "reason", "detail", "time", "station", "max_lateral_error")},
         "noise_time": trial.flaws.noise_time,
-        "tail": tail,
-        "heading": heading,
+        "tail": summary["final_tail_error"],
+        "heading": summary["final_heading_error"],
         "min_clearance": summary.get("min_clearance"),
         "sideways": miss.imag,
         "lengthways": leg.direction * miss.real,
-        "false_arrival": arrived and (tail > limits.arrival_tolerance or heading > limits.arrival_heading),
+        "false_arrival": arrived and bool(false_arrival(result.truth, summary)),
+        "touched": bool(touch(result.truth, summary)),
+        "harm": harm(result.truth, summary),
         "within_bounds": arrived and within_bounds,
     }
 
@@ -177,7 +179,7 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
         "jackknives": sum(run["outcome"] == "jackknife" for run in runs),
         "false_arrivals": sum(run["false_arrival"] for run in runs),
         "finished": sum(run["outcome"] == "arrived" or run["reason"] == Reason.MISSED_GOAL for run in runs),
-        "touched": sum(run["min_clearance"] == 0 for run in runs),
+        "touched": sum(run["touched"] for run in runs),
         "min_clearance": min(run["min_clearance"] for run in runs),
         "p95_tail": float(np.percentile([run["tail"] for run in runs], PERCENTILE)),
         "p95_heading": float(np.percentile([run["heading"] for run in runs], PERCENTILE)),

@@ -52,7 +52,7 @@ def test_mixtures_may_stop_now_and_then_but_never_do_harm():
 def test_on_lasting_errors_a_run_may_miss_its_goal_but_must_reach_it_and_touch_nothing():
     good = judged(0, 0) | {"noise_time": 2.0}
     missed, stopped = (good | {"outcome": "stopped", "reason": reason} for reason in ("missed_goal", "obstacle"))
-    others = (missed, stopped, good | {"min_clearance": 0.0})
+    others = (missed, stopped, good | {"touched": True})
     assert [study.summarise([good, other], mixed=False)["passed"] for other in others] == [True, False, False]
     verdicts = [study.summarise([good, other], mixed=False, may_stop=True)["passed"] for other in others]
     assert verdicts == [True, True, False]

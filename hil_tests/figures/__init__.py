@@ -1,0 +1,1 @@
+"""Measures every published figure, and writes docs/figures.md."""
