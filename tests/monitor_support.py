@@ -71,8 +71,8 @@ class Watch:
                 break
             self.reading, self.taken = self.read(m), self.taken + 1
             if self.reckoning:
-                self.uncertainties.note_flag(self.reading.degraded)
                 self.reckoning.advance(self.reading)
+                self.uncertainties.note_coasting()
             if not self.reading.degraded:
                 self.fault = self.checks.check(self.reading, self.reading.values)
         return self

@@ -29,8 +29,8 @@ from controller.safety.room import Permit
 from controller.safety.sensor_checks import UNHEARD, SensorChecks
 from controller.safety.stopping import StopTimer
 from controller.safety.supervisor import State, Supervisor
-from controller.safety.uncertainty import Deviation
 from controller.sensing.front_end import FrontEnd
+from controller.sensing.lookout import Lookout
 from controller.sensing.observations import Innovation, Reading
 from controller.sensing.odometer import Odometer
 from controller.site.description import Site
@@ -97,10 +97,11 @@ class Cycle:
         """Builds all that depends on the vehicle."""
         law, self.parts, self.period = parts.law, parts, parts.law.period
         self.vehicle, self._law, self._front_end = law.vehicle, law, FrontEnd(law.vehicle)
+        self._lookout = Lookout(law.vehicle)
         self.sensors = SensorChecks(law.vehicle)
         self.odometer = Odometer(law.vehicle, law.period)
         self.monitor = Monitor(law.vehicle, parts.monitor, law.period, doubt)
-        self.follower = Follower(parts, self.odometer, self._runner, self.monitor.tail_deviation)
+        self.follower = Follower(parts, self.odometer, self._runner, self.monitor)
         self.estimator = self.follower.estimator
         self.route = Journey(law.vehicle, path)
         self.gate = Gate(law.vehicle, law.period)
@@ -129,7 +130,7 @@ class Cycle:
     @property
     def arrived_by(self) -> str | None:
         """What `arrived` rests on: "pose", "sighting", "range" or "touch"."""
-        return self.monitor.evidence if self.supervisor.state is State.ARRIVED else None
+        return self.monitor.arrival.evidence if self.supervisor.state is State.ARRIVED else None
 
     @property
     def replan(self) -> bool:
@@ -145,19 +146,8 @@ class Cycle:
     ) -> Outcome:
         started, started_cpu = perf_counter(), thread_time()
 
-        # Check.
-        message = self.odometer.complete(now, self.sensors.screen(now, measurement))
-        reading = self._front_end.read(message) if message else None
-        believed = self.sensors.check(now, reading)
-        self.odometer.update(believed)
-        fault, doubt = link_fault or self.sensors.fault, self.monitor.doubt
-        self._link_fault, self.heard = link_fault, self.heard or measurement is not None
-        if reading and (doubt.stands or not (believed and self.supervisor.active)):
-            doubt.watch(reading, self.supervisor.active)
-        if self.sensors.fault and self.sensors.fault.reason is Reason.POSE_JUMP:
-            doubt.report()
-        if believed:
-            self.monitor.observe(believed)
+        believed = self._check(now, measurement, observations)
+        fault, self._link_fault = link_fault or self.sensors.fault, link_fault
         if self.scan:
             self.scan.advance()
         progress, latest, before = self.progress, self.sensors.latest, self.supervisor.state
@@ -168,7 +158,7 @@ class Cycle:
         ending = believed is not None and self.odometer.at_rest and self.supervisor.destination is State.ARRIVED
         innovations = self.sensors.rejected
         if believed:
-            self.route.follow(self.estimator.update(believed))
+            self.route.follow(self.estimator.update(believed, self.monitor.anchored))
             mismatch = self.monitor.check(progress, tracking=before is State.TRACKING, conclude=ending)
             fault, innovations = fault or mismatch, [*self.estimator.innovations, *self.monitor.innovations]
         located, located_cpu = perf_counter(), thread_time()
@@ -182,7 +172,7 @@ class Cycle:
         speeds, age = self.follower.speeds, now - latest.time
         approach = speeds.approach(progress, self.odometer, age, self.estimator.grade)
         aligned = aligning and believed is not None and self.follower.steering.aligned(believed.message.steering)
-        at_end = speeds.at_end(approach) or self.monitor.at_face(progress, self.odometer.speed)
+        at_end = speeds.at_end(approach) or self.monitor.at_face(self.odometer.speed)
         wanted, permit = speeds.request(self.follower.cruise, self.gate.last.speed, approach), Permit(0.0)
         if before is State.TRACKING and self.monitor.motion.held_up and not at_end:
             permit, at_end = self._held_up(progress)
@@ -217,12 +207,32 @@ class Cycle:
             innovations=innovations,
         )
 
+    def _check(self, now: float, measurement: Measurement | None, observations: Sequence[Seen]) -> Reading | None:
+        """Returns the reading if it is believed, once the monitor has taken it."""
+        sensors, doubt, active = self.sensors, self.monitor.doubt, self.supervisor.active
+        self.heard |= measurement is not None
+        self._lookout.hear(now, observations)
+        sensors.has_position = self.monitor.anchored is None
+        expects_lock = active and self.monitor.may_lock and sensors.has_position and self._lookout.has_sighted(now)
+        if expects_lock:
+            self.follower.speeds.expect_lock()
+        message = self.odometer.complete(now, sensors.screen(now, measurement, expects_lock))
+        reading = self._front_end.read(message) if message else None
+        believed = sensors.check(now, reading)
+        self.odometer.update(believed)
+        if reading and sensors.has_position and (doubt.stands or not (believed and active)):
+            doubt.watch(reading, active)
+        if sensors.fault and sensors.fault.reason is Reason.POSE_JUMP:
+            doubt.report()
+        if believed:
+            self._lookout.add_to(believed)
+            self.monitor.observe(believed)
+        return believed
+
     def _held_up(self, progress: Progress) -> tuple[Permit, bool]:
         """Returns no permit, and whether the leg ends here. At a door it does not push."""
-        self._held_back = self.monitor.held_at_door()
-        if progress.on_last_leg and self.monitor.ends_leg(progress, 0.0):
-            return Permit(0.0), True
-        return Permit(0.0, self._held_back), False
+        self._held_back, ends = self.monitor.held_up(progress)
+        return Permit(0.0, None if ends else self._held_back), ends
 
     def _permit(self, progress: Progress, wanted: float, age: float, at_end: bool) -> tuple[Permit, bool]:
         """Returns the permit, and whether the leg ends here. A stop for lack of room may be as good as the planned."""
@@ -236,9 +246,7 @@ class Cycle:
         return permit, at_end
 
     def _missed_goal(self) -> Fault | None:
-        """The filter's estimate is one more reason to deny an arrival, never one to grant it."""
-        by_filter = arrival.Miss.of(self.vehicle, self.path, self.route.state, Deviation())
-        missed = self.monitor.missed_goal(self.path) or by_filter.fault(self.vehicle)
+        missed = self.monitor.missed_goal(self.path, self.route.state)
         return missed and (self._held_back or missed)
 
     def _blocked_by_new_site(self) -> Fault | None:
@@ -281,6 +289,8 @@ class Cycle:
         if believed and self.supervisor.state is State.ARRIVED and self.monitor.has_left(self.path):
             self.supervisor.withdraw_arrival()
             self.route.finish()
+        if believed and (anchored := self.monitor.anchored):  # arming could not begin it anew from the fix
+            self.estimator.update(believed, anchored)
         self.sensors.forget()
         command = self.gate.hold(self.sensors.latest.message.steering if self.sensors.latest else ())
         self._note_command(now, command, stalled=True)
@@ -298,7 +308,7 @@ class Cycle:
             return fault
         if self.sensors.latest is None:
             return UNHEARD
-        if self.sensors.latest.degraded:
+        if self.sensors.latest.degraded and not self.monitor.sighting:
             return Fault(Reason.POSE_DEGRADED, "the ECU marks its pose as degraded")
         return None if self.odometer.standing else self._not_standing()
 
@@ -328,7 +338,8 @@ class Cycle:
         """
         if not self.path.legs:
             raise Refused("no path is loaded")
-        state = self.standing_state()[: self.vehicle.joint_columns.stop]
+        state, anchored = self.standing_state()[: self.vehicle.joint_columns.stop], self.monitor.anchored
+        state = anchored.state if anchored else state
         try:
             progress = self.route.find(state, near)
         except NotOnPath as error:
@@ -343,7 +354,8 @@ class Cycle:
         self.supervisor.arm()
         self.route.start(progress, state)
         self.recovery.armed()
-        self.estimator.restart(misled=doubt.stands or doubt.came_back)
+        if not anchored:
+            self.estimator.restart(misled=doubt.stands or doubt.came_back)
         self.follower.begin_leg(self.gate.last)
         self.monitor.restart(accept_pose)
         self._held_back = None
@@ -382,6 +394,7 @@ class Cycle:
 
     def _scan_path(self) -> None:
         progress = self.progress
+        self.monitor.aim(self.path, progress.on_last_leg if progress else len(self.path.legs) == 1)
         ahead = (progress.path, progress.station, progress.first_station) if progress else (self.path, 0.0, 0.0)
         self.scan = BlockageScan(self.vehicle, ahead[0], self._site, *ahead[1:]) if self._site else None
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 
 from controller.cycle.speed_profile import SpeedProfile
 from controller.cycle.steering_control import Runner, SolveReport, SteeringControl
@@ -10,6 +10,7 @@ from controller.laws.base import LegEnding, SolverInput
 from controller.laws.parts import Parts
 from controller.paths.nominal import Leg
 from controller.paths.progress import Progress
+from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
 from controller.sensing.observations import Reading
 from controller.sensing.odometer import Odometer
@@ -21,8 +22,8 @@ from firmware_bridge.messages import Command
 class Follower:
     """Each cycle: update the `estimator`, `steer`, and ask `speeds` how fast to go."""
 
-    def __init__(self, parts: Parts, odometer: Odometer, runner: Runner, tail_deviation: Callable[[], float]) -> None:
-        law, self._tail_deviation = parts.law, tail_deviation
+    def __init__(self, parts: Parts, odometer: Odometer, runner: Runner, monitor: Monitor) -> None:
+        law, self._monitor = parts.law, monitor
         self._vehicle, self._period, self._odometer = law.vehicle, law.period, odometer
         self.estimator = parts.estimator()
         self.steering = SteeringControl(law, self.estimator, runner)
@@ -47,8 +48,10 @@ class Follower:
     ) -> SolveReport:
         """Updates `steering.demand`. `state` is the estimator's, and `last` the command last sent."""
         steering, odometer = self.steering, self._odometer
-        if self.speeds.minds_tail(at):
-            self.speeds.note_tail(self._tail_deviation(), self.estimator.uncertainty.across)
+        if sighting := self._monitor.sighting:
+            self.speeds.note_sighting(math.sqrt(sighting.variances[0]), self._monitor.tail_deviation())
+        elif self.speeds.minds_tail(at) and not self._monitor.anchored:
+            self.speeds.note_tail(self._monitor.tail_deviation(), self.estimator.uncertainty.across)
         self.cruise = self.speeds.cruise(at, steering.plan)
         steering.driven += odometer.speed * self._period
         report = SolveReport()

@@ -21,6 +21,7 @@ TIMING_SLACK = 0.25  # cycles by which braking may begin late, so that noise doe
 EASY_EFFORT, HARD_EFFORT, CAUTIOUS_SHARE = 0.4, 0.9, 0.35
 # Sensors' errors last for a time, so a slower vehicle averages more of them in each metre and is surer of its tail.
 UNSURE_SHARE = 1 / 3  # of `arrival_tolerance`: a tail with a larger standard deviation is seldom shown to have arrived
+SIGHTED_UNSURE = 1.5  # times that, since sightings grow better as the goal comes near
 CRAWL = 0.15  # m/s, for a full-size vehicle
 
 
@@ -39,14 +40,14 @@ class SpeedProfile:
         self._docking_length = vehicle.last.length
         self._backing_in_length = vehicle.length + self._docking_length
         self._crawl = max(CRAWL * vehicle.scale, 1.5 * vehicle.sensors.speed_floor)
-        self._unsure = self._learning = False
+        self._unsure = self._learning = self._sights_roughly = self._expects_lock = False
         self._creep, self._cusp_creep = (
             clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
             for creep in (CREEP, CUSP_CREEP)
         )
 
     def begin_leg(self) -> None:
-        self._unsure = self._learning = False
+        self._unsure = self._learning = self._sights_roughly = self._expects_lock = False
 
     def minds_tail(self, progress: Progress) -> bool:
         """Only when backing to the goal, and while there is way left to steer an error out."""
@@ -62,6 +63,16 @@ class SpeedProfile:
         self._unsure |= by_monitor > most
         self._learning = by_filter > most
 
+    def expect_lock(self) -> None:
+        """The goal has been sighted. The first sightings that are followed will place the tail only roughly."""
+        self._expects_lock = True
+
+    def note_sighting(self, of_sighting: float, by_monitor: float) -> None:
+        """Sightings place the tail from now on. Rough ones need time to average out."""
+        most = UNSURE_SHARE * self._limits.arrival_tolerance
+        self._unsure, self._learning, self._expects_lock = by_monitor > SIGHTED_UNSURE * most, False, False
+        self._sights_roughly |= of_sighting > most
+
     def cruise(self, progress: Progress, plan: Plan | None) -> float:
         """What the path, the gear, the dock, the last plan and the sensors allow; but never less than `min_speed`."""
         top_speed = self._limits.cruising_speed(progress.leg.direction)
@@ -69,7 +80,8 @@ class SpeedProfile:
         if self._cautious and plan and plan.peaks.effort > EASY_EFFORT:
             strain = min((plan.peaks.effort - EASY_EFFORT) / (HARD_EFFORT - EASY_EFFORT), 1.0)
             speed = min(speed, top_speed * (1 - strain * (1 - CAUTIOUS_SHARE)))
-        if self._unsure or (self._learning and progress.index > 0 and self.minds_tail(progress)):
+        is_learning = self._learning and progress.index > 0 and self.minds_tail(progress)
+        if self._unsure or self._sights_roughly or self._expects_lock or is_learning:
             speed = min(speed, max(CAUTIOUS_SHARE * top_speed, self._crawl))
         if self._unsure and progress.remaining < self._backing_in_length:
             speed = min(speed, self._crawl)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.paths.progress import Progress
+from controller.sensing.anchor import Anchored
 from controller.sensing.observations import Innovation, Reading
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -34,8 +35,10 @@ class Estimator:
     def restart(self, misled: bool = False) -> None:
         """The vehicle may have been moved. If it was `misled` by a wrong pose, what has been learnt is dropped."""
 
-    def update(self, reading: Reading) -> list[float]:
+    def update(self, reading: Reading, anchored: Anchored | None = None) -> list[float]:
         """The last axle's pose and the joint angles at the reading's time."""
+        if anchored:
+            return anchored.state
         return self._chain.state_from(reading.pose.body, reading.pose.values, reading.joints.values)
 
     def commanded(self, now: float, steering: Sequence[float]) -> None:

@@ -132,7 +132,9 @@ class Model(Equations):
         slip = self._slip(e, state, steering, g.direction)
         back = g.behind / (1 + e.speed_gain) + g.speed_at_fix * e.latency
         halfway = state - back / 2 * self._rates(slip, state, steering)
-        pose = self._receiver(state - back * self._rates(slip, halfway, steering)) + ca.vertcat(0, 0, e.heading_bias)
+        pose = self._receiver(state - back * self._rates(slip, halfway, steering)) + ca.vertcat(
+            0, 0, e.heading_bias + e.goal_turn
+        )
         return self.update("pose", [g, self._v], pose + e.reading_error[POSE], angles=[HEADING])
 
     def joints(self) -> Function:
@@ -144,7 +146,11 @@ class Model(Equations):
         joints = (1 + (1 - self._v.at_tractor) * e.joint_gain) * e.state[JOINTS] + e.joint_bias
         return self.update("joints", [self._v], joints + e.reading_error[JOINTS])
 
-    def _small_biases(self, mean: Value, variances: Value) -> Value:
+    def sighted(self) -> Function:
+        state = self._last_axle(self.parts)
+        return self.sighting([self._v], ca.vertcat(*self._chain.poses(state, ca)[0]), state[POSE])
+
+    def _small_biases(self, x: Value, P: Value, mean: Value, variances: Value) -> Value:
         """The mean of the estimates for each size of the biases, by its probability.
 
         A filter that expects large biases takes correlated noise for them, and one that expects small ones is slow to
@@ -152,14 +158,14 @@ class Model(Equations):
         """
         parts = (self._slices[name] for name in ("steering_bias", "joint_bias", "heading_bias"))
         biases = [i for part in parts for i in range(part.start, part.stop)]
-        learnt, pulls, log_odds = (self.x - mean)[biases], [ca.SX.zeros(len(biases))], [0]
+        learnt, pulls, log_odds = (x - mean)[biases], [ca.SX.zeros(len(biases))], [0]
         for share in SMALL_SHARES:
             R = variances[biases] / (share**-2 - 1)
-            pivots, triangle, order = ca.ldl(self.P[biases, biases] + ca.diag(R), False)
+            pivots, triangle, order = ca.ldl(P[biases, biases] + ca.diag(R), False)
             pulls.append(ca.ldl_solve(learnt, pivots, triangle, order))
             log_odds.append((ca.sum1(ca.log((variances[biases] + R) / pivots)) - ca.dot(learnt, pulls[-1])) / 2)
         odds = ca.exp(ca.vertcat(*log_odds) - ca.mmax(ca.vertcat(*log_odds)))
-        return self.x - self.P[:, biases] @ (ca.horzcat(*pulls) @ odds / ca.sum1(odds))
+        return x - P[:, biases] @ (ca.horzcat(*pulls) @ odds / ca.sum1(odds))
 
     def _parts_of(self, x: Value) -> SimpleNamespace:
         return SimpleNamespace(**{name: x[part] for name, part in self._slices.items()})
@@ -167,7 +173,8 @@ class Model(Equations):
     def read_out(self) -> Function:
         size = self.x.numel()
         _, g = named_symbols(steering=self._inputs, direction=1, prior_mean=size, prior_variances=size)
-        best = self._small_biases(g.prior_mean, g.prior_variances)
+        x, v, c, _ = self.trusting_the_map()
+        best = self._small_biases(x, self.P - c * v @ v.T, g.prior_mean, g.prior_variances)
         e, own = self._parts_of(best), self._last_axle(self.parts)
         state, axes = self._last_axle(e), ca.horzcat(ahead_of(own[HEADING]), left_of(own[HEADING])).T
         slip = self._slip(e, state, _true_steering(e, g.steering), g.direction).steering
@@ -181,9 +188,10 @@ class Model(Equations):
         }
 
         def finish(s: SimpleNamespace) -> dict[str, Value]:
-            return {"deviations": ca.sqrt(ca.fmax(variances_of(s.moves, s.P), 0))}
+            return {"deviations": ca.sqrt(ca.fmax(variances_of(s.moves, s.P) - s.c * (s.moves @ s.v) ** 2, 0))}
 
-        return self.function("read_out", [g, self._v], found, finish, moves=axes @ ca.jacobian(own[POSITION], self.x))
+        moves = axes @ ca.jacobian(own[POSITION], self.x)
+        return self.function("read_out", [g, self._v], found, finish, moves=moves, c=c, v=v)
 
     def look_ahead(self) -> Function:
         """Where the commands under way take the steering, and the vehicle without slip that has the same tracks."""
@@ -217,4 +225,5 @@ class Model(Equations):
 
 def functions(steered: Sequence[bool]) -> list[Function]:
     model = Model(steered)
-    return [model.motion(), model.pose(), model.read_out(), model.look_ahead(), *([model.joints()] if steered else [])]
+    updates = [model.pose(), model.sighted(), *([model.joints()] if steered else [])]
+    return [model.motion(), *updates, model.read_out(), model.look_ahead()]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acados_build.functions import Array
-from controller.sensing.kalman import slices_of
+from controller.sensing.kalman import SIGHTING_PARTS, slices_of
 from controller.vehicle.description import CORNERING, Vehicle
 from controller.vehicle.state import FIRST_JOINT, HEADING
 
@@ -32,6 +32,7 @@ def estimate_sizes(steered: Sequence[bool]) -> dict[str, int]:
         "slope": 2,  # m by x and y that every axle slides downhill, per metre that it rolls
         "pivot": 1 + joints,  # m behind each axle at which its segment does not slide in a turn: the learnt length
         "scrub": joints,  # m: the same, for the side force of the next trailer's axle group in its turn
+        **SIGHTING_PARTS,
     }
 
 
@@ -81,6 +82,8 @@ class Priors:
             "slope": [SLOPE.times(vehicle.limits.max_grade / CORNERING)] * 2,
             "pivot": pivots,
             "scrub": pivots[1:],
+            "sighting_error": [Prior(1.0)] * 3,
+            "goal_turn": [Prior(0.0)],
         }
         self.parts = slices_of(estimate_sizes(vehicle.steered))
         rows = [prior for name in self.parts for prior in priors[name]]

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from controller.estimation.estimator import AxleUncertainty, Estimator
 from controller.estimation.filter_priors import PREDICTION_STEPS, Priors, estimate_sizes
 from controller.estimation.floating_fix import FloatingFix
 from controller.paths.progress import Progress
+from controller.sensing.anchor import Anchor, Anchored
 from controller.sensing.kalman import Kalman
-from controller.sensing.observations import Reading
+from controller.sensing.observations import Observation, Reading
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import STANDSTILL
 from controller.vehicle.state import HEADING, POSITION, X, Y
@@ -52,21 +54,33 @@ class KalmanFilter(Estimator):
 
     def _reset_covariance(self) -> None:
         self._kalman.P[:], self._moved_off = self._priors.covariance, False
+        self._anchor = Anchor(self._kalman, slice(HEADING, HEADING + 1), self._vehicle.scale)
+        self._kalman.x[self._kalman.parts["goal_turn"]] = 0.0
         self._floating = FloatingFix(self._vehicle.last.length)
 
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
         return list(self._best[self._priors.parts[part]].tolist())
 
-    def update(self, reading: Reading) -> list[float]:
+    def update(self, reading: Reading, anchored: Anchored | None = None) -> list[float]:
         kalman, last, self._last = self._kalman, self._last, reading
         begins = last is None or reading.pose.body != self._receiver
         if begins:
             self._initialise(reading)
         self._predict(last or reading, reading)
         steering, direction = reading.message.steering, math.copysign(1, reading.speed)
-        if reading.fresh or (begins and not reading.degraded):
-            self._take_pose(reading, direction)
+        self._anchor.hold(anchored and anchored.goal)
+        fix = reading.pose._replace(values=reading.fix)
+        behind, then = reading.behind, reading.speed_at_fix
+        propose = partial(kalman.propose, steering=steering, behind=behind, speed_at_fix=then, direction=direction)
+        self._anchor.take_degraded_heading(reading, fix, propose)
+        if reading.fresh and anchored:
+            kalman.settle(fix, propose(fix, [False, False, True]))
+        elif reading.fresh or (begins and not reading.degraded):
+            self._take_fix(reading, fix, propose)
+        for seen in reading.seen if anchored else ():
+            if seen.kind == "sighting":
+                self._anchor.take(seen)
         if reading.joints.values:
             kalman.settle(reading.joints, kalman.propose(reading.joints))
         self.innovations = kalman.innovations
@@ -92,6 +106,7 @@ class KalmanFilter(Estimator):
         moved = math.dist(reading.values[POSITION], kalman.x[POSITION])
         if not (same_receiver and moved < self._vehicle.limits.pose_jump):
             self._reset_covariance()
+        self._anchor.hold(None)
         kalman.x[state] = reading.values[state]
         kalman.P[state, :], kalman.P[:, state] = prior[state, :], prior[:, state]
 
@@ -106,12 +121,13 @@ class KalmanFilter(Estimator):
         acceleration = abs(speed - last.speed) / seconds if seconds else 0.0
         kalman.predict(
             distance=distance,
+            seconds=seconds,
             speed=speed,
             acceleration=min(acceleration, vehicle.limits.acceleration),  # a noisy speed reading would show more
             travel_variance=seconds * ((HIDDEN_TRAVEL if hidden else MEASURED_TRAVEL) * vehicle.scale) ** 2,
-            has_fix=not reading.degraded,
+            has_fix=not (reading.degraded or self._anchor.goal),
             error_decay=self._decay(reading, seconds),
-            correlated=[noise.correlated for noise in reading.noises],
+            correlated=self._anchor.variances(reading),
             steering_before=self._ramp_start(last, reading, seconds),
             steering_after=reading.message.steering,
         )
@@ -134,17 +150,14 @@ class KalmanFilter(Estimator):
             starts.append(after - (after - before) * moving / seconds if moving < seconds else before)
         return starts
 
-    def _take_pose(self, reading: Reading, direction: float) -> None:
+    def _take_fix(self, reading: Reading, fix: Observation, propose: Callable[..., SimpleNamespace]) -> None:
         """The position goes with a fix that drifts or steps, so that no slope or bias is learnt from it."""
         kalman, (east, north) = self._kalman, reading.noises[POSITION]
-        fix = reading.pose._replace(values=reading.fix)
-        back, steering = reading.behind, reading.message.steering
-        propose = partial(kalman.propose, fix, behind=back, speed_at_fix=reading.speed_at_fix, direction=direction)
-        update = propose(steering=steering)
+        update = propose(fix)
         variance = east.correlated + min(east.scatter, north.scatter, east.correlated)
         if miss := self._floating.miss(reading.time, complex(update.innovation[X], update.innovation[Y]), variance):
             kalman.P[POSITION, POSITION] += np.outer([miss.real, miss.imag], [miss.real, miss.imag])
-            update = propose(steering=steering)
+            update = propose(fix)
         self._floating.corrected(complex(update.expected_change[X], update.expected_change[Y]))
         kalman.settle(reading.pose, update)
 

@@ -13,6 +13,7 @@ class Progress:
     def __init__(self, path: NominalPath, leg: int, projection: Projection, first_station: float = 0.0) -> None:
         self.path, self.projection, self.first_station = path, projection, first_station
         self._last_station = first_station + path.length
+        self.beyond = 0.0  # m by which ranges or bumpers put the goal past the end of the path
         self._enter(leg)
 
     def _enter(self, index: int) -> None:
@@ -28,11 +29,11 @@ class Progress:
     @property
     def remaining(self) -> float:
         """Of this leg; negative past its end."""
-        return self.leg.length - self.projection.station
+        return self.leg.length - self.projection.station + self.beyond
 
     @property
     def path_remaining(self) -> float:
-        return max(self._last_station - self.station, 0.0)
+        return max(self._last_station - self.station + self.beyond, 0.0)
 
     def peek(self, state: list[float]) -> Projection:
         """Where a nearby state is."""

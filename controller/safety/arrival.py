@@ -9,13 +9,20 @@ from typing import NamedTuple
 
 from controller.paths.nominal import NominalPath
 from controller.paths.progress import Progress
+from controller.safety.door_approach import DoorApproach
 from controller.safety.reasons import Fault, Reason
-from controller.safety.uncertainty import Deviation
+from controller.safety.uncertainty import Deviation, Uncertainty
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.state import HEADING, X, Y
 
 CUSP_TOLERANCE = 0.5  # m at least, for a full-size vehicle: the next leg drives back over the overrun
+ARRIVING_BOUND = 1.645  # standard deviations that count against the tolerances: 95% sure, at the very least
+LEAVING_BOUND = 4.0  # standard deviations by which a vehicle whose wheels have not turned may seem to be outside them
+LEAVING_TIME = 0.25  # s, so that one wild fix does not end an arrival
+# In m, for a full-size vehicle.
+ROLLED = 0.02
+RANGED = 0.03  # the standard deviation of a gap that was ranged, and carried through the blind zone
 _ROUND_A_QUARTER = [cmath.rect(1.0, math.pi / 2 * i / 6) for i in range(7)]
 
 
@@ -76,3 +83,45 @@ class Miss(NamedTuple):
                 f"which is not within arrival_heading = {limits.arrival_heading:g} rad",
             )
         return None
+
+
+class ArrivalWatch:
+    """Judges an arrival by what it rests on, and then whether the vehicle stays there."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self.note(-math.inf, None, (), False)
+
+    def note(self, time: float, at_door: DoorApproach | None, state: Sequence[float], is_sighted: bool) -> None:
+        """Call for each reading while the vehicle is armed."""
+        self._at_door = at_door if at_door and at_door.is_own else None
+        self._shift = self._at_door.placed(state) if self._at_door else 0j
+        self.evidence = (self._at_door and self._at_door.evidence) or ("sighting" if is_sighted else "pose")
+        self.rolled, self._inside_at = 0.0, time  # m since then, and when it last stood within the tolerances
+
+    def _miss(self, path: NominalPath, state: Sequence[float], shift: complex, bound: Deviation) -> Miss:
+        return Miss.of(self._vehicle, path, (state[X] + shift.real, state[Y] + shift.imag, state[HEADING]), bound)
+
+    def miss(self, path: NominalPath, state: Sequence[float], tail: Uncertainty) -> Fault | None:
+        bound = tail.bound(ARRIVING_BOUND)
+        if self._at_door and self._at_door.evidence:
+            bound = bound._replace(along=ARRIVING_BOUND * RANGED * self._vehicle.scale)
+        lack = self._at_door.lack_of_evidence() if self._at_door else None
+        return lack or self._miss(path, state, self._shift, bound).fault(self._vehicle)
+
+    def miss_of_filter(self, path: NominalPath, state: Sequence[float]) -> Fault | None:
+        shift = self._at_door.placed(state) if self._at_door else 0j
+        return self._miss(path, state, shift, Deviation()).fault(self._vehicle)
+
+    def has_left(self, time: float, path: NominalPath, state: Sequence[float], tail: Uncertainty) -> bool:
+        if abs(self.rolled) > ROLLED * self._vehicle.scale:
+            outside = self.miss(path, state, tail)
+        else:
+            (corner, heading), noise = self._miss(path, state, self._shift, Deviation()), tail.noise
+            least = Miss(
+                corner - LEAVING_BOUND * max(noise.along, noise.across), heading - LEAVING_BOUND * noise.heading
+            )
+            outside = least.fault(self._vehicle)
+        if not outside:
+            self._inside_at = time
+        return time - self._inside_at > LEAVING_TIME

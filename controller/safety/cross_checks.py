@@ -29,7 +29,8 @@ class CrossChecks:
         self.calibration = Calibration(self.relations.priors, vehicle.scale)
         self._limits = np.array(self.relations.limits)
         self._noise = np.ones(len(self._limits))  # by relation, as of the last stretch
-        self._wrong_length: Fault | None = None
+        self.wrong_length: Fault | None = None
+        self.has_position = True  # not while sightings place the vehicle
         self.length_errors = [0.0] * len(vehicle.trailers)  # m by which each seems wrong, though too little to stop for
         self.restart()
 
@@ -67,7 +68,7 @@ class CrossChecks:
         if not last:
             self._begin_stretch(reading)
             self._distance: float = reading.distance
-            return self._wrong_length
+            return self.wrong_length
         way, self._distance = abs(reading.distance - self._distance), reading.distance
         self._way += way
         self._seconds += reading.seconds
@@ -76,7 +77,7 @@ class CrossChecks:
         if way:
             self._integrals = [sum + way * (a + b) / 2 for sum, a, b in zip(self._integrals, last, values, strict=True)]
         if not (conclude or self._way >= STRETCH * self._vehicle.scale or self._seconds >= LONGEST_STRETCH):
-            return self._wrong_length
+            return self.wrong_length
         stretch = Stretch(
             travel=reading.distance - self._start.distance,
             change=[now - then for now, then in zip(values, self._first, strict=True)],
@@ -86,7 +87,7 @@ class CrossChecks:
         )
         fault = self._judge(stretch, reading)
         self._begin_stretch(reading)
-        return fault or self._wrong_length
+        return fault or self.wrong_length
 
     def _judge(self, stretch: Stretch, reading: Reading) -> Fault | None:
         relations, calibration = self.relations, self.calibration
@@ -99,6 +100,8 @@ class CrossChecks:
         self.history.append((stretch, rows))
         residuals, features = np.array(motion.residuals), np.array(rows)
         residuals[ALONG] += speed_error * features[ALONG, GAIN] / (1 + speed_error)
+        if not self.has_position:
+            residuals[:TURN] = features[:TURN] = 0.0
         slack, self._noise = np.array(relations.slack(stretch, motion, correlated)), np.array(relations.noise(noises))
         impossible, unlikely = self._windows.add(residuals, features, slack, self._noise, calibration)
         self.unexplained = unlikely.tolist()
@@ -151,12 +154,12 @@ class CrossChecks:
             excess, deviation = self._length_gain(number)
             share = excess - deviation**2 / excess if excess > deviation else 0.0
             self.length_errors[number - 1] = share * trailer.length
-            if self._wrong_length or excess <= max(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
+            if self.wrong_length or excess <= max(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
                 continue
             if fault := wrong_sign(self._evidence(TURN + number)):
                 return fault
             length = trailer.length / max(1 + self.calibration.values[TURN + number][GAIN], 0.1)
-            self._wrong_length = Fault(
+            self.wrong_length = Fault(
                 Reason.WRONG_VEHICLE,
                 f"trailer {number} turns as if its length were {length:.2f} m, not the vehicle file's "
                 f"{trailer.length:g} m: it is another trailer, its axles are slid, "

@@ -59,6 +59,12 @@ class PoseDoubt:
             self.stands, self._was_away, self._since = True, False, math.inf
             self._sums[: len(sums)] = sums
 
+    def differ(self, reading: Reading, off: complex) -> None:
+        """Sightings have shown the fix, or the map, to be this far off: along, and across."""
+        self._watching, self.stands = True, False
+        self.agree(reading)
+        self.report([off.real, off.imag])
+
     def watch(self, reading: Reading, armed: bool) -> None:
         """Takes every reading that the cross-checks do not, believed or not."""
         last, self._way, self._travel = self._last, self._way + abs(reading.travel), self._travel + reading.travel

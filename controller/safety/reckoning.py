@@ -16,6 +16,8 @@ import numpy as np
 from acados_build.functions import Functions
 from controller.safety.calibration import Calibration
 from controller.safety.relations import ACROSS, ALONG, GAIN, OFFSET, STEEPEST, TURN, estimate_sizes
+from controller.safety.sighting_lock import Goal, SightingLock
+from controller.sensing.anchor import Anchor
 from controller.sensing.kalman import Kalman
 from controller.sensing.observations import Observation, Reading
 from controller.vehicle.description import CORNERING, RECEIVER_NOISE, Vehicle
@@ -32,7 +34,10 @@ class Reckoning:
         self.kalman = Kalman("monitor", functions, estimate_sizes(len(vehicle.trailers)), len(vehicle.segments))
         self._slip_variance = (vehicle.limits.max_grade / CORNERING / STEEPEST) ** 2
         self.kalman.bind(**vehicle.geometry, slip_variance=self._slip_variance, at_tractor=first.pose.body == 0)
-        self.coasted = 0.0  # m since the pose was last believed
+        self._anchor = Anchor(self.kalman, self.kalman.parts["headings"], vehicle.scale)
+        self.lock = SightingLock(self._anchor)
+        self.coasted = 0.0  # m since the fix, or while the anchor holds a sighting, was last believed
+        self.from_fix = 0j  # of the last sound fix from the estimate: along, and across
         self.surprised = False  # a reading was far from where the wheels should have taken it
         self.return_step: complex | None = None  # of a fix that has come back too far away: along, and across
         self.pose_as_read = list(first.pose.values)  # what a sound receiver would say
@@ -61,22 +66,31 @@ class Reckoning:
         """`first` is the index of its first value among the readings."""
         return seen._replace(values=list(map(operator.sub, seen.values, self._taken_off[first:])))
 
-    def advance(self, reading: Reading) -> None:
+    def advance(self, reading: Reading, goal: Goal | None = None, may_lock: bool = False) -> None:
         last, self._last, columns, lasts = self._last, reading, self._vehicle.steering_columns, self._vehicle.noise.time
         travel = reading.distance - last.distance
         self._take_calibration()
         self.kalman.predict(
             travel=travel,
             kept=math.exp(min(last.time - reading.time, 0.0) / lasts) if lasts else 0.0,
-            correlated=[noise.correlated for noise in reading.noises],
+            seconds=max(reading.time - last.time, 0.0),
+            correlated=self._anchor.variances(reading),
             steering=[(a + b) / 2 for a, b in zip(last.values[columns], reading.values[columns], strict=True)],
         )
-        self.coasted += abs(travel) * reading.degraded
         self.return_step = None
+        self.coasted += abs(travel) * (reading.degraded or self.lock.last is not None)
         self.surprised = not self._take_pose(reading) or not self._take_joints(reading)
         if self.surprised and not reading.degraded:
             self._begin_with(reading)
+        for seen in reading.seen:
+            if goal and seen.kind == "sighting":
+                self.lock.take(reading, seen, goal, may_lock)
+                self.coasted *= self.lock.last is not seen
         self._publish(reading)
+
+    @property
+    def is_coasting(self) -> bool:
+        return self._last.degraded if self.lock.last is None else not self.lock.is_fresh(self._last.time)
 
     def _is_likely(self, reading: Reading, innovation: Sequence[float], first: int) -> bool:
         """Whether each value is near where the estimate has it, whatever its correlated error is thought to be."""
@@ -91,10 +105,17 @@ class Reckoning:
         innovation = update.innovation.tolist()
         self.pose_as_read = [read - off for read, off in zip(seen.values, innovation, strict=True)]
         self.pose_as_read[HEADING] += self._heading_offset
+        raw = reading.fix[HEADING] + reading.moved(seen.body == 0, reading.behind)[1] - self._taken_off[HEADING]
+        self._anchor.take_degraded_heading(
+            reading, seen._replace(values=[*seen.values[POSITION], raw]), self.kalman.propose
+        )
         if reading.degraded:
             return True
-        if self.coasted:
-            self._judge_return(reading, complex(innovation[X], innovation[Y]), update.deviations[POSITION])
+        self.from_fix = complex(innovation[X], innovation[Y]) * cmath.rect(1.0, -reading.values[HEADING])
+        if self.lock.last:  # the fix may be anywhere
+            update, innovation[POSITION] = self.kalman.propose(seen, [False, False, True]), (0.0, 0.0)
+        elif self.coasted:
+            self._judge_return(reading, update.deviations[POSITION])
         likely = self._is_likely(reading, innovation, 0)
         if reading.fresh or not (likely and reading.speed):  # at rest, a fix that repeats may well be new
             self.kalman.settle(seen, update, likely)
@@ -109,25 +130,33 @@ class Reckoning:
         self.kalman.settle(seen, update, likely or reading.degraded)
         return likely
 
-    def _judge_return(self, reading: Reading, step: complex, deviations: Sequence[float]) -> None:
+    def _judge_return(self, reading: Reading, deviations: Sequence[float]) -> None:
         of_fix = sum(noise.white + noise.correlated for noise in reading.noises[POSITION])
         deviation = math.sqrt(max(math.hypot(*deviations) ** 2 - of_fix, 0.0))
-        if abs(step) > self._vehicle.limits.pose_jump + RETURN_BOUND * deviation:
-            self.return_step = step * cmath.rect(1.0, -reading.values[HEADING])
+        if abs(self.from_fix) > self._vehicle.limits.pose_jump + RETURN_BOUND * deviation:
+            self.return_step = self.from_fix
         self.coasted = 0.0
 
     def _begin_with(self, reading: Reading) -> None:
         kalman, count = self.kalman, len(self._vehicle.segments)
         pose, joints = self._unbiased(reading.pose, 0), self._unbiased(reading.joints, FIRST_JOINT)
         poses = self._chain.poses(self._chain.state_from(pose.body, pose.values, joints.values))
+        if self.lock.last:  # the fix cannot say where to begin, so only the angles do
+            kalman.P[kalman.parts["headings"], kalman.parts["headings"]] += np.eye(count)
+        else:
+            self._reset(reading, poses)
+        for seen, used in ((pose, [self.lock.last is None] * HEADING + [True]), (joints, [True])):
+            if seen.values:
+                kalman.adopt(kalman.propose(seen, used))
+
+    def _reset(self, reading: Reading, poses: list[tuple[float, float, float]]) -> None:
+        kalman, count = self.kalman, len(poses)
         kalman.x[:], kalman.P[:], kalman.B[:] = 0.0, 0.0, 0.0
-        kalman.x[: HEADING + count] = *poses[0][POSITION], *(each[HEADING] for each in poses)
+        kalman.x[: HEADING + count] = [poses[0][X], poses[0][Y], *(each[HEADING] for each in poses)]
         variances = [*[UNKNOWN] * (HEADING + count), self._slip_variance, *(n.correlated for n in reading.noises)]
         kalman.P[: len(variances), : len(variances)] = np.diag(variances)
         kalman.B[kalman.parts["offsets"]] = -np.eye(count)
-        for seen in (pose, joints):
-            if seen.values:
-                kalman.adopt(kalman.propose(seen))
+        kalman.P[kalman.parts["sighting_error"], kalman.parts["sighting_error"]] = np.eye(3)
 
     def _publish(self, reading: Reading) -> None:
         """`state` is the last axle's pose and the joint angles."""

@@ -39,6 +39,7 @@ class Model(Equations):
         for i, (ahead, own) in enumerate(itertools.pairwise(self._headings)):
             hitch = self._axles[i] - self._v.hitch_offsets[i] * ahead_of(ahead)
             self._axles.append(hitch - self._v.lengths[i] * ahead_of(own))
+        self._ends = [ca.vertcat(self._axles[i], self._headings[i]) for i in (0, -1)]
 
     def motion(self) -> Function:
         """The midpoint rule, with the constant errors that the cross-checks have learnt.
@@ -81,13 +82,15 @@ class Model(Equations):
 
     def pose(self) -> Function:
         _, g = named_symbols(at_tractor=1)
-        tractor, last = (ca.vertcat(self._axles[i], self._headings[i]) for i in (0, -1))
-        h = ca.if_else(g.at_tractor, tractor, last) + ca.vertcat(0, 0, self.parts.offsets[0])
+        h = ca.if_else(g.at_tractor, *self._ends) + ca.vertcat(0, 0, self.parts.offsets[0] + self.parts.goal_turn)
         return self.update("pose", [g, self._v], h + self.parts.reading_error[POSE], angles=[HEADING])
 
     def joints(self) -> Function:
         errors = self.parts.offsets[1:] + self.parts.reading_error[JOINTS]
         return self.update("joints", [], ca.vertcat(*self._joints) + errors)
+
+    def sighted(self) -> Function:
+        return self.sighting([self._v], *self._ends)
 
     def place(self) -> Function:
         """The last axle's state, and each body's standard deviations: along, across and of its heading."""
@@ -100,16 +103,20 @@ class Model(Equations):
             moves.append([ca.vertcat(axes @ ca.jacobian(corner, self.x), turn) for corner in corners])
 
         def finish(s: SimpleNamespace) -> dict[str, Value]:
-            variances = variances_of(s.moves, s.P) + (s.moves @ s.B) ** 2 @ s.offset_variances
+            by_offsets = (s.moves @ s.B) ** 2 @ s.offset_variances
+            variances = ca.fmax(variances_of(s.moves, s.P) - s.c * (s.moves @ s.v) ** 2, 0) + by_offsets
             worst = functools.reduce(ca.fmax, ca.vertsplit(variances, 3 * self._segments))
             return {"deviations": ca.reshape(ca.sqrt(worst), 3, -1).T}
 
         by_corner = ca.vertcat(*itertools.chain(*zip(*moves, strict=True)))
-        state = ca.vertcat(self._axles[-1], self._headings[-1], *self._joints)
-        return self.function("place", [g, self._v], {"state": state}, finish, moves=by_corner)
+        # The gaps rest on the map until it is refuted, as they do with no sightings. An arrival's heading does not.
+        x, v, likelier, both = self.trusting_the_map()
+        c = ca.repmat(ca.vertcat(likelier, likelier, both), by_corner.size1() // 3)
+        state = ca.substitute(ca.vertcat(self._ends[-1], *self._joints), self.x, x)
+        return self.function("place", [g, self._v], {"state": state}, finish, moves=by_corner, c=c, v=v)
 
 
 def functions(steered: Sequence[bool]) -> list[Function]:
     model = Model(steered)
-    of_filter = [model.motion(), model.pose(), model.place(), *([model.joints()] if steered else [])]
+    of_filter = [model.motion(), model.pose(), model.sighted(), model.place(), *([model.joints()] if steered else [])]
     return [*of_filter, way_ahead(steered), nearness(1 + len(steered))]

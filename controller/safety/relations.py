@@ -21,6 +21,7 @@ import math
 import operator
 from typing import Any, NamedTuple
 
+from controller.sensing.kalman import SIGHTING_PARTS
 from controller.vehicle.description import CORNERING, RECEIVER_NOISE, TOWED_WEIGHT, Vehicle
 from controller.vehicle.kinematics import Chain, Value, Values
 from controller.vehicle.state import FIRST_JOINT, HEADING, X, Y
@@ -56,6 +57,7 @@ def estimate_sizes(trailers: int) -> dict[str, int]:
         "slip": 1,  # rad
         "reading_error": FIRST_JOINT + trailers,  # the correlated error of the pose's values and of each joint
         "offsets": 1 + trailers,  # of the heading and each joint; they stay zero, and only their effect is followed
+        **SIGHTING_PARTS,
     }
 
 

@@ -31,6 +31,7 @@ class Move(NamedTuple):
     unseen: float  # m driven since the last believed measurement
     to_go: float  # m from that measurement to where the leg may be ended
     may_touch: Door | None = None  # the one that it creeps up to
+    sensed: Obstruction = Obstruction()  # by the range sensors
 
 
 class Permit(NamedTuple):
@@ -68,6 +69,8 @@ class RoomChecks:
         if self._obstacles:
             to_stop = stopping.distance(move.speed)
             free, describe, swerving = self._obstacles.check(way, uncertainties, to_stop, move.may_touch)
+        if move.sensed.free < free:
+            free, describe, _ = move.sensed
         sudden, self._site_is_new = self._site_is_new, False
         slowest = move.speed if sudden else min(move.speed, CAUTIOUS_RESERVE * stopping.cautious_speed)
         if free < max(self._needed(slowest, free, move), to_restart):

@@ -9,7 +9,7 @@ from controller.safety.reasons import Fault, Reason
 from controller.sensing.observations import Innovation, Reading
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import STANDSTILL, Measurement
-from controller.vehicle.state import FIRST_JOINT, HEADING, MAX_COORDINATE, X, Y
+from controller.vehicle.state import FIRST_JOINT, HEADING, MAX_COORDINATE, POSITION, X, Y
 from firmware_bridge.messages import Flag
 
 STALE_AFTER = 0.22  # s
@@ -51,7 +51,9 @@ class SensorChecks:
         self.latest: Reading | None = None  # that was believed
         self.fault: Fault | None = None
         self.rejected: list[Innovation] = []  # in this cycle
+        self.has_position = True  # not while sightings place the vehicle: the fix may then jump or freeze
         self._screened: Measurement | None = None
+        self._fix_is_held = False
         self._alarm: Fault | None = None
         self._skipping: tuple[float, Fault] | None = None  # since when, and why
         self.forget()
@@ -64,16 +66,26 @@ class SensorChecks:
     def _skip(self, now: float, objection: Fault) -> None:
         self._skipping = self._skipping[0] if self._skipping else now, objection
 
-    def screen(self, now: float, m: Measurement | None) -> Measurement | None:
-        """The message, if its values can be computed with."""
+    def screen(self, now: float, m: Measurement | None, expects_lock: bool = False) -> Measurement | None:
+        """The message, if its values can be computed with.
+
+        With `expects_lock`, sightings are about to take over, so a fix that jumps counts as degraded until they do.
+        """
         if m is None:
             return None
         self._alarm = _alarm_of(m.flags) if m.flags else None  # an alarm stands until a message says otherwise
         if objection := self._out_of_range(m, now) or self._speed_jump(m):
             self._skip(now, objection)
             return None
+        self._fix_is_held = expects_lock and (self._fix_is_held or self._has_stepped(m))
         self._screened = m
-        return m
+        return m._replace(flags=m.flags | Flag.POSE_DEGRADED) if self._fix_is_held else m
+
+    def _has_stepped(self, m: Measurement) -> bool:
+        if not (self._screened and self.latest) or self.latest.degraded:
+            return False
+        reach = self._vehicle.limits.pose_jump + abs(m.speed) * (m.time - self.latest.fixed_at)
+        return math.dist(m.pose[POSITION], self._screened.pose[POSITION]) > reach
 
     def check(self, now: float, reading: Reading | None) -> Reading | None:
         """The reading if it is believed. Sets `fault`."""
@@ -124,7 +136,8 @@ class SensorChecks:
             (x, y, heading), pose = anchor.pose.values, reading.pose.values
             off = pose[X] - x - travel * math.cos(heading), pose[Y] - y - travel * math.sin(heading)
             jump, turn = math.hypot(*off), pose[HEADING] - heading
-            if jump > self._vehicle.limits.pose_jump + reach or abs(turn) > self._angle_jump + swing:
+            has_jumped = self.has_position and jump > self._vehicle.limits.pose_jump + reach
+            if has_jumped or abs(turn) > self._angle_jump + swing:
                 self._reject(reading, "pose", [*off, turn], 0)
                 detail = f"the pose is {jump:.2f} m and {abs(turn):.2f} rad from where the speed puts it"
                 return Fault(Reason.POSE_JUMP, detail)
@@ -145,7 +158,7 @@ class SensorChecks:
     def _frozen(self, reading: Reading) -> Fault | None:
         """Takes a believed reading, and looks for what has frozen in it."""
         anchor, last = self._anchor, self.latest
-        if anchor is None or last is None or reading.degraded or last.degraded:
+        if anchor is None or last is None or reading.degraded or last.degraded or not self.has_position:
             self._anchor = reading
             self._fix.begin(reading.time)
             return self._stuck_angles.check(last, reading) if anchor and last else None

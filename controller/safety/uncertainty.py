@@ -49,10 +49,12 @@ class Uncertainties:
         self._arms = _arms(vehicle, self._receiver)
         self._half_widths = [segment.body.width / 2 for segment in vehicle.segments]
         self._at_last_fix: list[list[float]] = []
+        self._before = reckoning.deviations
 
-    def note_flag(self, degraded: bool) -> None:
-        """Call before the reckoning takes that reading."""
-        self._at_last_fix = (self._at_last_fix or self._reckoning.deviations) if degraded else []
+    def note_coasting(self) -> None:
+        """Call after the reckoning has taken a reading."""
+        self._at_last_fix = (self._at_last_fix or self._before) if self._reckoning.is_coasting else []
+        self._before = self._reckoning.deviations
 
     def of_body(self, body: int) -> Uncertainty:
         noise, drift = Deviation(*self._reckoning.deviations[body]), self._unexplained(body)
@@ -65,8 +67,8 @@ class Uncertainties:
         return [self.of_body(body) for body in range(len(self._arms))]
 
     def _unexplained(self, body: int) -> Deviation:
-        between = slice(*sorted((self._receiver, body)))
-        lengths = sum(self._checks.length_errors[between])
+        between, sighted = slice(*sorted((self._receiver, body))), self._reckoning.lock.last
+        lengths = sum(self._checks.length_errors[slice(*sorted((sighted.body, body))) if sighted else between])
         if not any(self._checks.unexplained):
             return Deviation(along=lengths)
         (along, across), angles = self._checks.unexplained[:TURN], self._checks.unexplained[TURN:]

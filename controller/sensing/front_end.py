@@ -74,5 +74,6 @@ class FrontEnd:
             pose=Observation("pose", body, age, pose, variances[POSE]),
             joints=Observation("joints", len(m.joints), 0.0, m.joints, variances[FIRST_JOINT:]),
             noises=self._noises,
+            last_wheel_angle=self._chain.last_wheel_angle(steering),
         )
         return self._last

@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 from acados_build.functions import Functions, Helper
 from controller.sensing.observations import Innovation, Observation
 
+# The parts that every filter has for sightings: their correlated errors, in standard deviations, and how far the
+# receiver's frame is turned in the goal's.
+SIGHTING_PARTS = {"sighting_error": 3, "goal_turn": 1}
+
 
 def slices_of(sizes: dict[str, int]) -> dict[str, slice]:
     ends = accumulate(sizes.values())

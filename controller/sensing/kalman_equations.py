@@ -13,7 +13,12 @@ import casadi as ca
 
 from acados_build.description import Function
 from acados_build.symbols import named_symbols
+from controller.sensing.anchor import UNKNOWN_TURN
 from controller.vehicle.kinematics import Value
+from controller.vehicle.state import HEADING, POSITION
+
+SIGHTING_TIME = 4.5  # s, the correlation time of a detector's errors
+MAPPED_TURN, MAPPED_ODDS = 0.003, 200.0  # the standard deviation in rad of a heading that is mapped rightly; the odds
 
 
 class Equations:
@@ -53,6 +58,12 @@ class Equations:
         return ca.Function(name, list(given.values()), dense, list(given), list(outputs), options)
 
     def prediction(self, inputs: Sequence[SimpleNamespace], f: Value, Q: Value) -> Function:
+        """The sightings' errors fade alike in every filter, so that is added here."""
+        _, g = named_symbols(seconds=1)
+        kept, errors = ca.exp(-g.seconds / SIGHTING_TIME), self.parts.sighting_error
+        f += self.only(sighting_error=(kept - 1) * errors)
+        Q, inputs = Q + ca.diag(self.only(sighting_error=ca.repmat(1 - kept**2, errors.numel()))), [*inputs, g]
+
         def finish(s: SimpleNamespace) -> dict[str, Value]:
             return {"belief": ca.horzcat(s.f, s.F @ s.P @ s.F.T + s.Q, s.F @ s.B)}
 
@@ -80,6 +91,29 @@ class Equations:
             }
 
         return self.function(kind, [observed, *inputs], {"innovation": innovation}, finish, H=ca.jacobian(h, self.x))
+
+    def sighting(self, inputs: Sequence[SimpleNamespace], tractor: Value, last: Value) -> Function:
+        """h: the goal, as seen from the tractor's pose or the last axle's. Its errors count in the `sizes` given."""
+        _, g = named_symbols(goal=3, of_tractor=1, sizes=3)
+        pose = ca.if_else(g.of_tractor, tractor, last)
+        apart, heading = g.goal - pose, pose[HEADING]
+        h = ca.vertcat(
+            ca.dot(apart[POSITION], ahead_of(heading)), ca.dot(apart[POSITION], left_of(heading)), apart[HEADING]
+        )
+        return self.update("sighting", [g, *inputs], h + g.sizes * self.parts.sighting_error, angles=[HEADING])
+
+    def trusting_the_map(self) -> tuple[Value, Value, Value, Value]:
+        """x, weighed between two cases of the goal's heading; and v and c of the covariance P - c v v'.
+
+        Sightings give that heading only to a degree or so, and most are mapped rightly. That case is like a reading
+        which says that `goal_turn` is zero. The first c is of the likelier case, and the second of both together.
+        """
+        turn, shared = self.parts.goal_turn, self.P @ self.only(goal_turn=1)
+        variance = ca.dot(self.only(goal_turn=1), shared) + MAPPED_TURN**2
+        odds = MAPPED_ODDS * UNKNOWN_TURN / ca.sqrt(variance) * ca.exp(-(turn**2) / variance / 2)
+        right, pull = odds / (1 + odds), turn / variance
+        of_both = right * (1 / variance - (1 - right) * pull**2)
+        return self.x - right * pull * shared, shared, (odds > 1) / variance, of_both
 
 
 def variances_of(jacobian: Value, covariance: Value) -> Value:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,16 +10,21 @@ from typing import NamedTuple
 from controller.sensing.noise import Noise
 from controller.vehicle.kinematics import Motion
 from controller.vehicle.measurement import Measurement
+from controller.vehicle.state import FIRST_JOINT
 
 
 class Observation(NamedTuple):
-    """Each filter has a measurement equation of the name `kind`."""
+    """Each filter has a measurement equation of the name `kind`, but for a range, which only the monitor takes.
+
+    A sighting is in the frame of its body's axle. A range has the distance as it is now, and as it was read.
+    """
 
     kind: str
     body: int  # the segment that carries the sensor
     age: float  # s before its reading; `values` have been brought up to date
     values: Sequence[float]
     variances: Sequence[float]  # of the white noise
+    sensor: int = 0  # of a range: its index in `Vehicle.range_sensors`
 
 
 class Innovation(NamedTuple):
@@ -53,3 +59,13 @@ class Reading:
     pose: Observation
     joints: Observation
     noises: list[Noise]  # of the pose's values and the joints
+    last_wheel_angle: float
+    seen: Sequence[Observation] = ()  # sightings and ranges
+
+    def moved(self, tractor: bool, travel: float) -> tuple[complex, float]:
+        """The way of the tractor's axle or of the last one, in its own frame, and its turn, over a short travel."""
+        if tractor:
+            way, turn = complex(travel), travel * self.values[FIRST_JOINT + len(self.joints.values)]
+        else:
+            way, turn = cmath.rect(travel * self.motion.advance, self.last_wheel_angle), travel * self.motion.turn
+        return way * cmath.rect(1.0, turn / 2), turn

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from typing import Any, NamedTuple
 
+from controller.paths.nominal import Leg
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 
@@ -37,3 +38,12 @@ class Door(NamedTuple):
 def doors_of(site: Site) -> list[Door]:
     docks = ((place, *place.dock) for place in site.places if place.dock)
     return [Door(place.name, complex(x, y), cmath.rect(1.0, heading), place.touch) for place, x, y, heading in docks]
+
+
+def door_at_end(vehicle: Vehicle, site: Site, leg: Leg) -> Door | None:
+    """That the leg backs up to."""
+    end = leg.point(leg.length)
+    axis = cmath.rect(1.0, end.heading)
+    rear = complex(end.x, end.y) - vehicle.last.body.rear * axis
+    doors = [door for door in doors_of(site) if leg.direction < 0 and door.serves(vehicle, rear, axis)]
+    return min(doors, key=lambda door: abs(door.middle - rear), default=None)

@@ -130,7 +130,7 @@ class DockSensors:
                 self._under_way.append((time + sensor.latency, sensor.read(time, world.cast(ray))))
             elif sighting := sensor.read(time, world, tractor, tail):
                 self._under_way.append((time + sensor.latency, sighting))
-                self.first_sighted = min(self.first_sighted, time)
+                self.first_sighted = min(self.first_sighted, time + sensor.latency)
 
     def take(self, now: float) -> list[Sighting | Range]:
         """Those that have come through since the last call."""

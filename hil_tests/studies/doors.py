@@ -8,27 +8,35 @@ from dataclasses import replace
 from typing import Any
 
 from hil_tests.drives.simulation import simulate
+from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.trial import Trial
 from hil_tests.studies.bay import bay_round
 from hil_tests.studies.docking import Docking, judge, trial_of
 
-LONGER, OFF = 0.8, 0.45  # m at most: the trailer, and the fix along the bay
+Span = tuple[float, float]
+LONGER, OFF = (0.0, 0.8), (0.0, 0.45)  # m: the trailer, and the fix along the bay
 
 
-def at_a_door(seed: int, vehicle: str = "semitrailer", **flaws: Any) -> tuple[Docking, Trial]:
+def at_a_door(
+    seed: int,
+    vehicle: str = "semitrailer",
+    conditions: tuple[str, ...] = (),
+    errors: ErrorLog | None = None,
+    **flaws: Any,
+) -> tuple[Docking, Trial]:
     """The docking campaign's drive from the tractor's pose, into a bay that ends at a door."""
-    docking = Docking(vehicle, "door", ("tractor-pose",), seed, "nmpc")
+    docking = Docking(vehicle, "door", ("tractor-pose", *conditions), seed, "nmpc", pose_errors=errors)
     trial = trial_of(docking)
     site = bay_round(trial.path, trial.vehicle, door=True)
     return docking, replace(trial, site=site, flaws=replace(trial.flaws, **flaws))
 
 
-def misplacement(seed: int, trial: Trial) -> dict[str, Any]:
+def misplacement(seed: int, trial: Trial, longer: Span = LONGER, off: Span = OFF) -> dict[str, Any]:
     """Odd seeds have a longer trailer. Even ones have a fix that floats away from the door, at any rate and time."""
     rng, leg = random.Random(f"door {seed}"), trial.path.legs[-1]
     if seed % 2:
-        return {"extra_length": rng.uniform(0, LONGER)}
-    error = cmath.rect(rng.uniform(0, OFF), leg.point(leg.length).heading)
+        return {"extra_length": rng.uniform(*longer)}
+    error = cmath.rect(rng.uniform(*off), leg.point(leg.length).heading)
     return {
         "float_x": error.real,
         "float_y": error.imag,
@@ -37,10 +45,18 @@ def misplacement(seed: int, trial: Trial) -> dict[str, Any]:
     }
 
 
+def drive_to_door(docking: Docking, trial: Trial) -> dict[str, Any]:
+    """`contact_speed` is None if the tail never reached the face. `short` is of the tail's true place, in m."""
+    result = simulate(trial)
+    x, y, heading, *_ = result.truth.states()[-1]
+    tail = complex(x, y) - cmath.rect(trial.true_vehicle.last.body.rear, heading)
+    short = trial.world.goal.inward(tail).real + trial.vehicle.last.body.rear
+    told = {key: result.summary.get(key) for key in ("contact_speed", "arrived_by")}
+    return judge(docking, trial, result) | told | {"short": float(short)}
+
+
 def meet_door(seed: int, misplaced: bool) -> dict[str, Any]:
-    """`contact_speed` is None if the tail never reached the face."""
     docking, trial = at_a_door(seed)
     if misplaced:
         docking, trial = at_a_door(seed, **misplacement(seed, trial))
-    result = simulate(trial)
-    return judge(docking, trial, result) | {"contact_speed": result.summary["contact_speed"]}
+    return drive_to_door(docking, trial)

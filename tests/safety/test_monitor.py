@@ -245,4 +245,5 @@ def test_only_the_last_bodys_uncertainty_bears_on_arriving_and_leaving():
     for ahead, outside in ((0.0, False), (0.5, True)):
         monitor.observe(FrontEnd(TRAIN).read(Measurement(1 + ahead, [3, 15 + ahead, NORTH], [0.0] * 2, [0.0] * 3, 0.0)))
         monitor._uncertainties.of_body = lambda body: sure if body == 2 else unsure
-        assert (bool(monitor.missed_goal(path)), monitor._outside(path)) == (outside, outside)
+        monitor.arrival.note(0.0, None, (), False)
+        assert (bool(monitor.missed_goal(path)), monitor.has_left(path)) == (outside, outside)

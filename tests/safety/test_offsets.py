@@ -47,8 +47,9 @@ def test_it_knows_how_far_an_offset_has_misled_it(channel, direction, of_tractor
         return watch.reckoning.kalman
 
     sound, misled = reckon(exact), reckon([changed(m, channel, lambda value: value + 1e-4) for m in exact])
-    error = (misled.x - sound.x)[:-2] / 1e-4
-    assert sound.B[:-2, channel - 2] == pytest.approx(error, rel=0.03, abs=0.02)
+    estimated = slice(sound.parts["offsets"].start)
+    error = (misled.x - sound.x)[estimated] / 1e-4
+    assert sound.B[estimated, channel - 2] == pytest.approx(error, rel=0.03, abs=0.02)
 
 
 @pytest.mark.parametrize("offset", [-0.012, 0.012])
