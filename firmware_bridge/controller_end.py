@@ -44,7 +44,7 @@ class ControllerEnd:
         self._rng = rng or random.SystemRandom()
         self.health = Health()
         self.restarts = 0  # of the ECU, during a session
-        self._mismatch = ""
+        self.why_restarted = self._mismatch = ""
         self.emulated = False  # the ECU of the latest session says so; any other may or may not be real
         self.sample_age = 0.0  # s for which the ECU had held the sample of the last STATE when it sent it
         self._ages, self._greeted_at = SampleAge(0, 0.0), 0.0  # each session sets its own
@@ -142,8 +142,9 @@ class ControllerEnd:
         elif self._session:
             if greeting.controller_nonce == 0:
                 self.restarts += 1
-                timed_out = SESSION_TIMEOUT / 2 < now - self._greeted_at < PROVEN_AFTER
-                self._short_sessions += timed_out and greeting.layout == self.layouts.spoken
+                same = greeting.layout == self.layouts.spoken
+                self.why_restarted = f"the ECU has {'dropped the session' if same else 'changed its layout'}"
+                self._short_sessions += same and SESSION_TIMEOUT / 2 < now - self._greeted_at < PROVEN_AFTER
                 self._start_over()
                 self._takes(greeting)
         elif not self._takes(greeting):

@@ -48,13 +48,10 @@ class EcuLink:
         if self._carrier and (sentence := overload(self._carrier, layout, self.end.period, ranges)):
             raise InputError(f"{vehicle.name}: {sentence}")
 
-    def change_train(self, vehicle: Vehicle, renumber: bool = False) -> None:
-        """Between two cycles, as the cycle takes that vehicle. `take` gives a fault until the ECU agrees.
-
-        Range sensors keep their numbers on the wire, unless they are to be counted anew from the vehicle's file.
-        """
+    def change_train(self, vehicle: Vehicle) -> None:
+        """Between two cycles, as the cycle takes that vehicle. `take` gives a fault until the ECU agrees."""
         self.end.layouts.change(Layout.of(vehicle.steered))
-        self._seen.change_vehicle(vehicle, renumber)
+        self._seen.change_vehicle(vehicle)
         self.pending = None
 
     def poll(self, now: float) -> bool:
@@ -118,7 +115,7 @@ class EcuLink:
         if self.end.layouts.disagreement:
             return None, Fault(Reason.LINK_LOST, self.end.layouts.disagreement)
         if restarted:
-            return measurement, Fault(Reason.ECU_RESTARTED, "the ECU has dropped the session")
+            return measurement, Fault(Reason.ECU_RESTARTED, self.end.why_restarted)
         return measurement, Fault(Reason.LINK_LOST, self._overload) if self._overload else None
 
     def take_observations(self) -> list[Seen]:

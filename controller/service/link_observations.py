@@ -14,22 +14,20 @@ log = logging.getLogger(__name__)
 
 class LinkObservations:
     def __init__(self, vehicle: Vehicle | None) -> None:
-        self._names: list[str] = []  # by their numbers on the wire
+        self._names: tuple[str, ...] = ()  # by their numbers on the wire
         self._present: set[str] = set()
         self._waiting: list[Seen] = []
         self.undeclared: set[int] = set()  # numbers that have come and have no name
         if vehicle:
-            self.change_vehicle(vehicle, renumber=True)
+            self.change_vehicle(vehicle)
 
     @property
     def ranges(self) -> int:
         """That one STATE may hold."""
         return len(self._present) + len(self.undeclared)
 
-    def change_vehicle(self, vehicle: Vehicle, renumber: bool) -> None:
-        """The ECU does not count its sensors anew because one has left with its trailer."""
-        names, known = [sensor.name for sensor in vehicle.range_sensors], [] if renumber else self._names
-        self._names, self._present = list(dict.fromkeys([*known, *names])), set(names)
+    def change_vehicle(self, vehicle: Vehicle) -> None:
+        self._names, self._present = vehicle.range_sensor_names, {sensor.name for sensor in vehicle.range_sensors}
         self._waiting, self.undeclared = [], set()
 
     def add(self, observations: Sequence[Observation], stamped: float, now: float) -> None:

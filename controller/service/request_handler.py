@@ -209,7 +209,7 @@ class RequestHandler:
     def _set_vehicle(self, parts: Parts) -> Reply:
         self._link.require_room(parts.vehicle)
         self._orders.set_vehicle(parts)
-        self._link.change_train(parts.vehicle, renumber=True)
+        self._link.change_train(parts.vehicle)
         log.info("vehicle: %s; no path is loaded", parts.vehicle.name)
         return self._done()
 

@@ -153,6 +153,11 @@ class Vehicle:
         return self.segments[1:]
 
     @cached_property
+    def range_sensor_names(self) -> tuple[str, ...]:
+        """In the file's order, idle ones too. A name's place is its number on the wire, whatever is coupled."""
+        return tuple(table["name"] for table in self.source.get("range_sensor", ()))
+
+    @cached_property
     def last(self) -> Segment:
         """The segment whose axle follows the path, and whose rear is the tail."""
         return self.segments[-1]

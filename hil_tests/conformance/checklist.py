@@ -55,7 +55,7 @@ def checklist(probe: Probe, vehicle: Vehicle, link: Link) -> list[Check]:
         Check("counters", states.counters, "good commands"),
         Check("stamps", states.stamps, "good commands"),
         Check("echo", states.echo, "state format"),
-        Check("observations", partial(observations, probe, vehicle.range_sensors), "state format"),
+        Check("observations", partial(observations, probe, vehicle), "state format"),
         Check("stamp wrap", partial(session_checks.stamp_wrap, probe), "good commands"),
         Check("second service", partial(session_checks.second_service, probe), "state format"),
         Check("session time-out", partial(session_checks.session_timeout, probe), "state format"),

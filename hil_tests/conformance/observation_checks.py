@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 
-from controller.vehicle.description import RangeSensor
+from controller.vehicle.description import RangeSensor, Vehicle
 from firmware_bridge.diagnosis import Cause
 from firmware_bridge.messages import OFFER, UNITS
-from firmware_bridge.observations import Observation, RangeEntry, SightingEntry
+from firmware_bridge.observations import RANGE_SENSORS, Observation, RangeEntry, SightingEntry
 from firmware_bridge.protection import Freshness, Health
 from hil_tests.conformance.probe import Failed, Probe, Sample
 
 UNASKED, ASKED = 0.5, 2.0  # s
 
 
-def observations(probe: Probe, sensors: Sequence[RangeSensor]) -> str:
+def observations(probe: Probe, vehicle: Vehicle) -> str:
+    sensors, names = vehicle.range_sensors, vehicle.range_sensor_names
     if not _offers(probe):
         if sensors:
             raise Failed("the vehicle file has range sensors, but no STATE offers observations with flag 64")
@@ -27,10 +27,10 @@ def observations(probe: Probe, sensors: Sequence[RangeSensor]) -> str:
     if not samples:
         raise Failed("flag 64 is set, but a COMMAND of tag 13 brings no STATE of tag 12")
     found = _by_source(samples)
-    told = [_range(sensor, found.pop(number, [])) for number, sensor in enumerate(sensors)]
+    told = [_range(sensor, found[names.index(sensor.name)]) for sensor in sensors]
     sightings = [each for source in found.values() for each in source if isinstance(each, SightingEntry)]
-    if extra := [source for source, each in found.items() if isinstance(each[0], RangeEntry)]:
-        raise Failed(f"ranges come from sensor {extra[0]}, and the vehicle file has {len(sensors)}, counted from 0")
+    if extra := [source for source in found if len(names) <= source < RANGE_SENSORS]:
+        raise Failed(f"ranges come from sensor {extra[0]}, and the vehicle file has {len(names)}, counted from 0")
     for each in sightings:
         if abs(each.heading or 0.0) > math.pi + 1 / UNITS:
             raise Failed(f"a sighting's heading is {each.heading:.4f} rad, outside ±π")

@@ -35,7 +35,6 @@ class Ecu:
         self.on_service_fault: Callable[[Injection, bool], None] = lambda injection, begins: None
         self.on_tick: Callable[[], None] = lambda: None
         self._layout, self._address, self._period = Layout.of(trial.vehicle.steered), address, 1 / trial.rate
-        self._range_sensors = [sensor.name for sensor in trial.vehicle.range_sensors]  # by their numbers on the wire
         self._tampers = {side: Tamper(faults, side) for side in (SERVICE, ECU)}
         self._reading_faults = ReadingFaults(faults)
         self._origin: float | None = None
@@ -49,9 +48,7 @@ class Ecu:
 
     def change_train(self) -> None:
         """Speaks of the train that the rig has now. Call it as soon as the rig has dropped or coupled a trailer."""
-        vehicle = self.rig.vehicle
-        self._layout = Layout.of(vehicle.steered)
-        self._range_sensors += [each.name for each in vehicle.range_sensors if each.name not in self._range_sensors]
+        self._layout = Layout.of(self.rig.vehicle.steered)
         self.reading = self.healthy_reading = self.rig.read()
         self.end.set_layout(self._layout)
 
@@ -123,7 +120,7 @@ class Ecu:
             if isinstance(seen, Sighting):
                 self.end.sighted(time, *seen[1:])
             else:
-                self.end.ranged(time, self._range_sensors.index(seen.sensor), seen.distance)
+                self.end.ranged(time, self.rig.vehicle.range_sensor_names.index(seen.sensor), seen.distance)
 
     def _sense(self) -> State:
         on, state = self.faults.on, self.rig.read()

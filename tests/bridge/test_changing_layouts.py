@@ -14,7 +14,8 @@ ONE, NONE = Layout(1, 0), Layout(0, 0)
 
 def train(layout):
     """As much of a vehicle as the link looks at."""
-    return SimpleNamespace(steered=[bool(layout.steered >> i & 1) for i in range(layout.trailers)], range_sensors=())
+    steered = [bool(layout.steered >> i & 1) for i in range(layout.trailers)]
+    return SimpleNamespace(steered=steered, range_sensors=(), range_sensor_names=())
 
 
 def set_ecu(linked, layout, flags=0):
@@ -82,6 +83,15 @@ def test_after_a_drop_an_ecu_that_cannot_change_is_used_by_its_leading_channels(
     linked.state = AT_REST._replace(flags=Flag.TRACTOR_POSE)
     linked.link.change_train(train(Layout(1, 1)))
     assert_held(linked)
+
+
+def test_an_ecu_that_changes_late_stops_the_vehicle_and_says_why():
+    linked = started(ONE, ONE, Flag.TRACTOR_POSE)
+    linked.link.change_train(train(NONE))
+    assert_goes_on(linked, NONE)
+    set_ecu(linked, NONE, Flag.TRACTOR_POSE)
+    linked.run(0.1)
+    assert linked.link.take()[1].detail == "the ECU has changed its layout"
 
 
 def test_an_ecu_that_has_once_changed_and_now_couples_is_believed():

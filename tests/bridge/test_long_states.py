@@ -7,9 +7,10 @@ from protocol_support import LAYOUT, STATE, Pair
 from support import MS2T, RANGE_SENSOR, SEEING, trial
 
 from controller import InputError, Range, Sighting
+from controller.vehicle.train import without_last_trailer
 from controller.vehicle.vehicle_file import parse_vehicle
 from firmware_bridge.errors import LinkSetupError, MalformedMessage
-from firmware_bridge.messages import Header, decode_state, encode_state
+from firmware_bridge.messages import Flag, Header, decode_state, encode_state
 from firmware_bridge.url import require_capacity
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS
@@ -70,15 +71,17 @@ def test_a_sensor_that_the_vehicle_file_lacks_is_named(linked, caplog):
     assert (linked.link.health()["undeclared_range_sensors"], "range sensor 1 has no" in caplog.text) == ([1], True)
 
 
-def test_sensors_keep_their_numbers_when_one_leaves_with_its_trailer():
-    nose = RANGE_SENSOR | {"name": "nose", "end": "nose"}
-    both, one = (parse_vehicle(MS2T.source | {"range_sensor": each}, "") for each in ([RANGE_SENSOR, nose], [nose]))
-    linked = Linked(vehicle=both)
+@pytest.mark.parametrize("dropped", ["before the start", "meanwhile"])
+def test_sensors_keep_their_numbers_when_one_leaves_with_its_trailer(dropped):
+    sensors = [RANGE_SENSOR, RANGE_SENSOR | {"name": "nose", "end": "nose"}]
+    whole = parse_vehicle(MS2T.source | {"range_sensor": sensors}, "")
+    shorter = without_last_trailer(whole)
+    linked = Linked(vehicle=whole if dropped == "meanwhile" else shorter, fixed=True)
+    linked.state = AT_REST._replace(flags=Flag.TRACTOR_POSE)
     linked.run(0.3)
-    for renumber, distance in ((False, 2.0), (True, 1.0)):
-        linked.link.change_train(one, renumber)
-        seen = observed(linked, lambda ecu, now: [ecu.ranged(now, 0, 1.0), ecu.ranged(now, 1, 2.0)])
-        assert [each[1:] for each in seen] == [("nose", distance)]
+    linked.link.change_train(shorter)
+    seen = observed(linked, lambda ecu, now: [ecu.ranged(now, 0, 1.0), ecu.ranged(now, 1, 2.0)])
+    assert ([each[1:] for each in seen], linked.link.health()["undeclared_range_sensors"]) == ([("nose", 2.0)], [])
 
 
 def test_neither_end_gets_anything_new_unless_it_has_asked_or_offered():

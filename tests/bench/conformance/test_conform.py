@@ -7,7 +7,7 @@ import pytest
 from conform_support import Stand, c_library_logic
 from defective_ecus import DEFECTS, KeepsItsSession, NoWatchdog, observing, steering
 from link_support import STAMP, altering_states, changed
-from support import MS2T, SEEING, SLUGGISH, hil
+from support import MS2T, SEEING, SLUGGISH, hil, make_vehicle
 
 from controller.vehicle.vehicle_file import load_vehicle
 from firmware_bridge.ecu_end import EcuEnd
@@ -31,6 +31,11 @@ def test_our_ecus_pass_and_the_vehicle_never_moves(language, link, tmp_path):
     assert (failures(results), stand.ecu.rig.plant.state()) == ({}, start)
     assert "stood at" in results["watchdog"].detail
     assert stand.ecu.rig.steering() == pytest.approx([0, 0], abs=0.002)
+
+
+def test_a_tractor_alone_passes(tmp_path):
+    results = Stand("can", c_library_logic(tmp_path), make_vehicle()).results()
+    assert (failures(results), "kappa_0 sign" in results, "gamma_2 sign" in results) == ({}, True, False)
 
 
 def test_slow_actuators_old_samples_drift_and_delay_are_no_defects():
@@ -57,11 +62,7 @@ def test_each_declared_range_sensor_must_be_heard_in_the_right_unit():
         return Stand("can", vehicle=SEEING, **options).results("observations")["observations"]
 
     seeing = result(flaws=Imperfections(sighting_range=500))
-    assert (seeing.passed, "'left' at 17 Hz, last clear" in seeing.detail, "the last at x" in seeing.detail) == (
-        1,
-        1,
-        1,
-    )
+    assert seeing.passed and "'left' at 17 Hz, last clear" in seeing.detail and "the last at x" in seeing.detail
     assert "no STATE offers" in result(truly=MS2T).detail
     assert "the unit is 0.1 mm" in result(truly=MS2T, logic=observing(lambda ecu, now: ecu.ranged(now, 0, 0.1))).detail
     assert "but 'failed'" in result(truly=MS2T, logic=observing(lambda ecu, now: ecu.ranged(now, 0, math.nan))).detail
