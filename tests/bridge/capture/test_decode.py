@@ -8,7 +8,7 @@ import can
 import pytest
 from click.testing import CliRunner
 from link_support import COUNTER, ECHO, STAMP, TWO_TRAILERS, Linked, altering_states, changed
-from support import drawbar, outside_file
+from support import ROOT, drawbar, outside_file
 
 from controller.cli.main import main
 from firmware_bridge.capture.can_capture import Reassembler
@@ -230,3 +230,18 @@ def test_observations_and_a_drop_to_no_trailer(tmp_path, link, name):
             0,
             {"None", "[0.03]"},
         )
+
+
+@pytest.mark.parametrize("name", ["line.bin", "bus.log"])
+def test_the_kept_captures(name):
+    plain, seeing = (decode(ROOT / "tests/samples" / folder / name) for folder in ("wire1", "wire1_observations"))
+    for result in (plain, seeing):
+        command, state = (message["fields"] for message in result["messages"][-2:])
+        assert (result["good"], result["bad"], command["steering"]) == (13, 0, [0.05, -0.1])
+        assert (state["y"], state["joints"], "observations" in state) == (6500000.5678, [0.1, -0.2], result is seeing)
+    sighting = {"x": -3, "y": 0.25, "heading": 0.02, "position_noise": 0.03, "heading_noise": 0.02}
+    assert state["observations"] == [
+        {"range": 0, "age_ms": 50, "distance": 2.5},
+        {"range": 1, "age_ms": 50, "distance": "clear"},
+        {"sighting": "tail", "age_ms": 150} | sighting,
+    ]
