@@ -109,4 +109,5 @@ def _sentence(planned: Planned) -> str:
         return "the vehicle is at the goal already, and stays there"
     legs = ", ".join(f"{leg.length:.1f} m {'forward' if leg.direction > 0 else 'reverse'}" for leg in planned.path.legs)
     room = f"; least clearance {planned.min_clearance:.2f} m" if math.isfinite(planned.min_clearance) else ""
-    return f"planned in {planned.seconds:.1f} s: {legs}{room}"
+    slot = "; only the last body ends inside the area" if planned.slot else ""
+    return f"planned in {planned.seconds:.1f} s: {legs}{room}{slot}"

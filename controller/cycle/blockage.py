@@ -11,6 +11,7 @@ from controller.paths.nominal import Array, NominalPath
 from controller.safety.obstacle_checks import kept_gap
 from controller.site.edges import PreparedSite
 from controller.site.gaps import GapFinder, Poses
+from controller.site.kingpins import Passage
 from controller.site.outlines import body_name
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -51,6 +52,7 @@ class BlockageScan:
             from_station -= path.legs[self._leg].length
             self._leg += 1
         self._row = max(math.floor(from_station / path.legs[self._leg].spacing), 0) if path.legs else 0
+        self._vehicle, self._site = vehicle, site.site
         self._joints = vehicle.joint_columns
         self._least_face: float | None = None
         self.found: Blockage | None = None
@@ -77,6 +79,7 @@ class BlockageScan:
         rows = np.minimum(self._row + STRIDE * np.arange(SAMPLES), len(leg.table) - 1)
         x, y, headings = np.array(self._chain.poses(leg.table[rows].T, np)).transpose(1, 2, 0)
         poses = Poses(x + 1j * y, np.exp(1j * headings))
+        finder.passage = Passage.of(self._site, self._vehicle, leg, leg is self._path.legs[-1])
         finder.seek(poses, self._kept)
         gaps, face = finder.gaps(poses)
         if not len(self._least):

@@ -13,6 +13,7 @@ from controller.planning.planner import plan
 from controller.planning.problem.goals import Rejoin
 from controller.site.clearance import Surroundings
 from controller.site.description import Site
+from controller.site.kingpins import kingpin_at
 from controller.site.site_file import parse_site
 from controller.vehicle.description import Vehicle
 
@@ -48,7 +49,7 @@ def plan_correction(
     vehicle: Vehicle, site: Site | None, problem: CorrectionProblem, bundle: Path | None = None
 ) -> Correction:
     if site and problem.blocked:
-        surroundings = Surroundings(site, vehicle)
+        surroundings = Surroundings(site, vehicle).under([kingpin_at(site, vehicle, problem.states[-1])])
         if surroundings.problems([at_end := surroundings.closest_at(problem.states[-1])]):
             return Correction(None, failure=f"the end of the path is blocked: there {at_end}")
         free = _past_the_blockage(surroundings, problem)

@@ -35,4 +35,5 @@ class Planned:
     detail: str = ""  # the same as a sentence
     min_clearance: float = math.inf
     stays: bool = False  # the vehicle is at the goal already
+    slot: bool = False  # only the last body ends inside the goal's area
     joined: int = 0  # the number of the state on which a path to a `Rejoin` ends

@@ -12,12 +12,13 @@ from controller.errors import InputError
 from controller.paths.nominal import Array
 from controller.planning.native import load_planner
 from controller.planning.outcome import Blame, NoPlan, Planned
-from controller.planning.problem.goals import Goal, Rejoin
+from controller.planning.problem.goals import Goal, Rejoin, kingpin_of_goal
 from controller.planning.problem.task import Task
 from controller.planning.staying import is_at, staying_path
 from controller.planning.strategy import find_path
 from controller.site.clearance import Surroundings
 from controller.site.description import Site
+from controller.site.kingpins import kingpin_behind
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import MAX_COORDINATE
 
@@ -50,17 +51,18 @@ def plan(
             raise NoPlan(Blame.TIME_LIMIT, f"no way between the start and the goal was found in {time_limit:g} s")
         progress(spent / time_limit)
 
-    surroundings = Surroundings(site, vehicle)
+    sent_to = kingpin_of_goal(site, vehicle, goal)
+    surroundings = Surroundings(site, vehicle).under([kingpin_behind(site, vehicle, state.tolist()), sent_to])
     try:
         task = Task(native, surroundings, state, goal, lenient)
-        if not isinstance(goal, Rejoin) and is_at(vehicle, state, goal):
+        if not isinstance(goal, Rejoin) and is_at(task, state, goal):
             clearance = surroundings.closest_at(state.tolist()).clearance
             return Planned(staying_path(task, goal), monotonic() - began, min_clearance=clearance, stays=True)
         found = find_path(task, goal, tick)
     except NoPlan as failure:
         return Planned(None, monotonic() - began, failure.blame.value, str(failure))
     joined = task.goal.numbers[found.root] if task.goal.numbers else 0
-    return Planned(found.path, monotonic() - began, min_clearance=found.clearance, joined=joined)
+    return Planned(found.path, monotonic() - began, min_clearance=found.clearance, joined=joined, slot=task.goal.slot)
 
 
 def _full_state(vehicle: Vehicle, start: Sequence[float]) -> Array:

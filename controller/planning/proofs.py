@@ -65,7 +65,7 @@ def _reach(task: Task, end: End, other: End) -> float:
     cells. The body is shrunk by as much as it can move within one, so a cell is shut only if the true body fits
     nowhere in it.
     """
-    if end.area or end.numbers or other.area:  # the optimiser or the path has other states than those listed
+    if end.area or end.slot or end.numbers or other.area or other.slot:  # there are other states than those listed
         return math.inf
     bodies, unit = bodies_of(task.vehicle), task.units.unit
     index = max(range(len(bodies)), key=lambda i: bodies[i].front + bodies[i].rear)

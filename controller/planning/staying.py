@@ -7,24 +7,31 @@ import math
 import numpy as np
 
 from controller.paths.nominal import Array, NominalPath, make_leg
-from controller.planning.problem.goals import name_of
+from controller.planning.problem.goals import kingpin_of_goal, name_of
 from controller.planning.problem.task import Task
 from controller.planning.verify import is_inside
 from controller.site.description import Place
+from controller.site.kingpins import HITCH_TOLERANCE
 from controller.site.places import state_at
-from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.state import HEADING, POSITION
 
 STUB = 0.001  # m, for a full-size vehicle; a path cannot be empty
+SURE_SHARE = 1 / 3  # of the tolerance at a kingpin; from further off, the vehicle draws forwards and tries again
 JOINT_TOLERANCE = 2.0  # times `arrival_heading`; a drive does not end with its joints any straighter
 
 
-def is_at(vehicle: Vehicle, state: Array, place: Place) -> bool:
+def is_at(task: Task, state: Array, place: Place) -> bool:
     """Within what counts as having arrived."""
+    vehicle, limits, joints = task.vehicle, task.vehicle.limits, task.vehicle.joint_columns
     if place.area:
-        return is_inside(vehicle, state, place.area)
-    goal, limits, joints = np.array(state_at(place, vehicle)), vehicle.limits, vehicle.joint_columns
+        may_drop = np.abs(state[joints]).max(initial=0.0) <= JOINT_TOLERANCE * limits.arrival_heading
+        return is_inside(vehicle, state, place.area, only_last=bool(task.goal.slot and may_drop))
+    if (kingpin := kingpin_of_goal(task.surroundings.site, vehicle, place)) and (
+        abs(kingpin.miss(vehicle, state.tolist())[0]) > SURE_SHARE * HITCH_TOLERANCE * vehicle.scale
+    ):
+        return False
+    goal = np.array(state_at(place, vehicle))
     return (
         math.dist(state[POSITION], goal[POSITION]) <= limits.arrival_tolerance
         and abs(wrap(state[HEADING] - goal[HEADING])) <= limits.arrival_heading

@@ -34,7 +34,7 @@ def verified_path(task: Task, trajectory: Trajectory, goal: Goal) -> tuple[Nomin
     area = None if isinstance(goal, Rejoin) else goal.area
     if (
         not _keeps_joints(task, states, escaped)
-        or (area and not is_inside(task.vehicle, states[-1], area))
+        or (area and not is_inside(task.vehicle, states[-1], area, task.goal.slot))
         or kinematic_problems(task.vehicle, legs, [leg.direction for leg in path.legs])
     ):
         return None
@@ -42,8 +42,8 @@ def verified_path(task: Task, trajectory: Trajectory, goal: Goal) -> tuple[Nomin
     return None if clearance is None else (path, clearance)
 
 
-def is_inside(vehicle: Vehicle, state: Array, area: Polygon) -> bool:
-    bodies = shapely.polygons(np.concatenate(outlines(vehicle, state[None])))
+def is_inside(vehicle: Vehicle, state: Array, area: Polygon, only_last: bool = False) -> bool:
+    bodies = shapely.polygons(np.concatenate(outlines(vehicle, state[None])[-1 if only_last else 0 :]))
     return bool(shapely.contains(shapely.Polygon(area), bodies).all())
 
 

@@ -1,12 +1,14 @@
 """How far a vehicle's bodies are from a site's obstacles and boundary.
 
-At a door, the wall behind the face does not count for the last body unless its rear crosses that face.
+At a door, the wall behind the face does not count for the last body unless its rear crosses that face. Nor does a
+parked trailer whose nose it is in line under, unless it goes too deep.
 """
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +16,10 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from controller.paths.check import Problem
-from controller.paths.nominal import Array, Mask, NominalPath, stations_of
+from controller.paths.nominal import Array, Mask, NominalPath, Track, stations_of
 from controller.site.description import Site
-from controller.site.doors import FACE_THICKNESS, doors_of
+from controller.site.doors import FACE_THICKNESS, Door, doors_of
+from controller.site.kingpins import Kingpin, kingpins_at_ends, kingpins_near
 from controller.site.outlines import body_name, outlines
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import POSITION
@@ -58,8 +61,20 @@ class Surroundings:
             shapely.prepare(self._ground)
             shapes += list(shapely.linestrings(np.stack([site.boundary, np.roll(site.boundary, 1, axis=0)], axis=1)))
         self._tree = shapely.STRtree(shapes)
-        self._doors = doors_of(site)
-        self._trees = {NO_DOOR: self._tree}
+        self._doors: list[Door | Kingpin] = [*doors_of(site)]
+        self._trees: dict[Door | Kingpin, shapely.STRtree] = {}
+
+    def under(self, kingpins: Iterable[Kingpin | None]) -> Surroundings:
+        """The same, where the last body may pass under the noses of these trailers, and of no others."""
+        other = copy.copy(self)
+        other._doors = [*doors_of(self.site), *filter(None, kingpins)]
+        return other
+
+    def under_any(self, states: ArrayLike) -> Surroundings:
+        """For a vehicle in these states whose orders are not known."""
+        axles = np.atleast_2d(np.asarray(states, dtype=float))[:, POSITION] @ [1, 1j]
+        spread = float(np.abs(axles - axles[0]).max()) + abs(self.vehicle.last.body.rear)
+        return self.under(kingpins_near(self.site, self.vehicle, complex(axles[0]), spread))
 
     def clearances(self, states: ArrayLike) -> Array:
         """A row for each state and a column for each body, as `Closest.clearance`."""
@@ -71,7 +86,8 @@ class Surroundings:
 
     def closest_on(self, path: NominalPath) -> list[Closest]:
         """Of each body over a whole path, between its rows too."""
-        return self._of_each_body(np.concatenate([leg.states for leg in path.legs]))
+        allowed = self.under(kingpins_at_ends(self.site, self.vehicle, path))
+        return allowed._of_each_body(np.concatenate([leg.states for leg in path.legs]))
 
     def closest_along(self, states: Array) -> Closest:
         """Of any body, at two or more states in driving order and between them."""
@@ -91,26 +107,36 @@ class Surroundings:
         return [self._closest(body, corners, stations) for body, corners in enumerate(outlines(self.vehicle, states))]
 
     def _door_of_each(self, body: int, corners: Array) -> NDArray[np.intp]:
-        """The index of the door that each outline is at. Of a sweep, the first outline decides."""
+        """The index of the door or kingpin that each outline is at. Of a sweep, the first outline decides."""
         found = np.full(len(corners), NO_DOOR)
         if body == len(self.vehicle.trailers) and self._doors:
-            front_left, _, rear_right, rear_left = (corners[:, :4] @ [1, 1j]).T
-            rear, axis = (rear_left + rear_right) / 2, (front_left - rear_left) / abs(front_left - rear_left)
+            rear, axis = _rears_and_axes(corners[:, :4])
             for index, door in enumerate(self._doors):
                 found[door.serves(self.vehicle, rear, axis)] = index
         return found
 
     def _tree_at(self, index: int) -> shapely.STRtree:
-        """Of what lies in front of that door's face. Each shape keeps its number."""
-        if index not in self._trees:
-            door, near, far = self._doors[index], FACE_THICKNESS * self.vehicle.scale, DOOR_VIEW
-            view = door.middle + door.outwards * (np.array([near, far, far, near]) + far * np.array([-1j, -1j, 1j, 1j]))
-            in_front = shapely.Polygon(np.column_stack([view.real, view.imag]))
-            self._trees[index] = shapely.STRtree(shapely.intersection(self._tree.geometries, in_front))
-        return self._trees[index]
+        """Of what lies in front of that door's face, or of all but that trailer. Each shape keeps its number."""
+        if index == NO_DOOR:
+            return self._tree
+        if (door := self._doors[index]) not in self._trees:
+            self._trees[door] = shapely.STRtree(self._shapes_at(door))
+        return self._trees[door]
+
+    def _shapes_at(self, door: Door | Kingpin) -> NDArray[np.object_]:
+        shapes = np.array(self._tree.geometries)
+        if isinstance(door, Kingpin):
+            shapes[door.obstacle] = None
+            return shapes
+        near, far = FACE_THICKNESS * self.vehicle.scale, DOOR_VIEW
+        view = door.middle + door.outwards * (np.array([near, far, far, near]) + far * np.array([-1j, -1j, 1j, 1j]))
+        return np.asarray(shapely.intersection(shapes, shapely.Polygon(np.column_stack([view.real, view.imag]))))
 
     def _crosses_face(self, index: int, corners: Array) -> Mask:
-        depths = self._doors[index].local(corners @ [1, 1j]).real
+        if isinstance(door := self._doors[index], Kingpin):
+            depths = door.gap(self.vehicle, *_rears_and_axes(corners.reshape(*corners.shape[:-2], -1, 4, 2)))
+        else:
+            depths = door.local(corners @ [1, 1j]).real
         return np.asarray(depths.min(axis=-1) < -ROUNDING * self.vehicle.scale)
 
     def _distances(self, body: int, corners: Array) -> Array:
@@ -166,7 +192,7 @@ class Surroundings:
         shape, door = _shapes(corners[None])[0], int(self._door_of_each(body, corners[None])[0])
         if door != NO_DOOR and self._crosses_face(door, corners):
             face = self._doors[door]
-            return Closest(0.0, body, f"the face of '{face.name}'", station, face.middle.real, face.middle.imag)
+            return Closest(0.0, body, face.title, station, face.middle.real, face.middle.imag)
         tree = self._tree_at(door)
         if not len(tree):
             return Closest(clearance, body, "anything", station, *corners[0].tolist())
@@ -186,6 +212,12 @@ class TooClose(Problem):
 
 def nearest(closest: list[Closest]) -> Closest:
     return min(closest, key=lambda found: (found.clearance, found.s))
+
+
+def _rears_and_axes(corners: Array) -> tuple[Track, Track]:
+    """Of outlines: the middle of the rear, and the unit axis."""
+    front_left, _, rear_right, rear_left = np.moveaxis(corners @ [1, 1j], -1, 0)
+    return (rear_left + rear_right) / 2, (front_left - rear_left) / abs(front_left - rear_left)
 
 
 def _shapes(corners: Array) -> Array:

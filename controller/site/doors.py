@@ -23,6 +23,10 @@ class Door(NamedTuple):
     outwards: complex  # a unit vector
     touch: bool = False
 
+    @property
+    def title(self) -> str:
+        return f"the face of '{self.name}'"
+
     def local(self, points: Any) -> Any:
         """The real part is the distance in front of the face, and the imaginary part that from its middle."""
         return (points - self.middle) * self.outwards.conjugate()

@@ -18,6 +18,11 @@ class PreparedSite:
     starts: Track
     ends: Track
 
+    def edges_of_parked(self, obstacle: int) -> range:
+        """Counted from the end, since a map may have far more obstacles than there are trailers."""
+        first = len(self.starts) - len(self.site.boundary or ()) - sum(map(len, self.site.obstacles[obstacle:]))
+        return range(first, first + len(self.site.obstacles[obstacle]))
+
 
 def prepare_site(site: Site) -> PreparedSite:
     """Takes time in proportion to the corners, so a running service does it outside its loop."""

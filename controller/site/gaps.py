@@ -14,6 +14,7 @@ import numpy as np
 from controller.paths.nominal import Array, Mask, Rows, Track
 from controller.site.doors import FACE_THICKNESS, Door, doors_of
 from controller.site.edges import PreparedSite
+from controller.site.kingpins import NO_PASSAGE, Kingpin, kingpins_near
 from controller.site.outlines import bodies_of, body_name
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Value
@@ -73,7 +74,7 @@ class _Edges(NamedTuple):
 
 class Gaps(NamedTuple):
     bodies: Array  # as `Poses`; infinite where nothing is near
-    face: Array  # at each moment, from the last body's rear to the face of the door that it is at; or infinite
+    face: Array  # at each moment, how far the last body may back on at a door or under a nose; or infinite
 
 
 class GapFinder:
@@ -89,6 +90,8 @@ class GapFinder:
         self._radii = np.hypot(self._half_lengths, self._half_widths)
         self.sought_at = (np.zeros(len(bodies), complex),) * 2
         self.reach = -math.inf
+        # The parked trailers whose noses the last body may pass under, and how far to a side it may be unseen.
+        self.passage, self.unsure = NO_PASSAGE, 0.0
 
     def seek(self, poses: Poses, margin: float) -> None:
         """Finds the edges and doors within `margin` of any body. Call it before `gaps`."""
@@ -110,24 +113,32 @@ class GapFinder:
         self.near = edges.only(edges.gaps(centres, axes, self._half_lengths, self._half_widths).min(axis=0) < reach)
         rear, body = complex(centres[-1] - self._half_lengths[-1] * axes[-1]), self._vehicle.last.body
         self.near_doors = [door for door in self._doors if abs(door.middle - rear) < reach + body.width]
-        self._in_front: dict[Door, _Edges] = {}
+        self._near_kingpins = kingpins_near(self._site.site, self._vehicle, rear, reach + body.width)
+        self._in_front: dict[Door | Kingpin, _Edges] = {}
 
-    def _doors_of(self, poses: Poses) -> list[tuple[Door, Mask]]:
-        """Each door that the last body is at, and at which moments."""
-        if not self.near_doors:
+    def _doors_of(self, poses: Poses) -> list[tuple[Door | Kingpin, Mask]]:
+        """Each door or kingpin that the last body is at, and at which moments. A later one overrides an earlier."""
+        if not (self.near_doors or self._near_kingpins):
             return []
         axes = poses.axes[:, -1].tolist()
         rears = (poses.axles[:, -1] - self._vehicle.last.body.rear * poses.axes[:, -1]).tolist()
-        found = []
+        found: list[tuple[Door | Kingpin, Mask]] = []
         for door in self.near_doors:
             if door.serves(self._vehicle, rears[0], axes[0]) or door.serves(self._vehicle, rears[-1], axes[-1]):
                 served = [door.serves(self._vehicle, rear, axis) for rear, axis in zip(rears, axes, strict=True)]
                 found.append((door, np.array(served)))
+        for kingpin in self.passage.among(self._near_kingpins):
+            if (moments := kingpin.serves(self._vehicle, np.array(rears), np.array(axes), self.unsure)).any():
+                found.append((kingpin, moments))
         return found
 
-    def _edges_at(self, door: Door) -> _Edges:
+    def _edges_at(self, door: Door | Kingpin) -> _Edges:
         if door not in self._in_front:
-            self._in_front[door] = self.near.in_front_of(door, FACE_THICKNESS * self._vehicle.scale)
+            self._in_front[door] = (
+                self.near.in_front_of(door, FACE_THICKNESS * self._vehicle.scale)
+                if isinstance(door, Door)
+                else self.near.only(~np.isin(self.near.numbers, self._site.edges_of_parked(door.obstacle)))
+            )
         return self._in_front[door]
 
     def gaps(self, poses: Poses, longer: Array | float = 0.0, wider: Array | float = 0.0) -> Gaps:
@@ -140,23 +151,26 @@ class GapFinder:
             centre, axis = centres[moments, -1], poses.axes[moments, -1]
             others = self._edges_at(door).gaps(centre, axis, grown[0][-1], grown[1][-1])
             bodies[moments, -1] = others.min(axis=-1, initial=math.inf)
+            if isinstance(door, Kingpin):
+                face[moments] = door.gap(self._vehicle, centre - lengths[-1] * axis, axis)
+                continue
             askew = axis * door.outwards.conjugate()
             face[moments] = door.local(centre).real - lengths[-1] * askew.real - widths[-1] * np.abs(askew.imag)
         return Gaps(bodies, face)
 
     def name_nearest(self, poses: Poses, moment: int, body: int) -> str:
         at_door = [door for door, moments in self._doors_of(poses) if moments[moment]]
-        edges = self._edges_at(at_door[0]) if at_door and body == len(self._radii) - 1 else self.near
+        edges = self._edges_at(at_door[-1]) if at_door and body == len(self._radii) - 1 else self.near
         axis = poses.axes[moment, body]
         centre = poses.axles[moment, body] + self._centres[body] * axis
         gaps = edges.gaps(centre, axis, self._half_lengths[body], self._half_widths[body])
         return self._name(int(edges.numbers[gaps.argmin()]))
 
-    def door_at(self, poses: Poses, moment: int) -> Door:
-        return next(door for door, moments in self._doors_of(poses) if moments[moment])
+    def door_at(self, poses: Poses, moment: int) -> Door | Kingpin:
+        return next(door for door, moments in reversed(self._doors_of(poses)) if moments[moment])
 
     def name_face(self, poses: Poses, moment: int) -> str:
-        return f"the face of '{self.door_at(poses, moment).name}'"
+        return self.door_at(poses, moment).title
 
     def _name(self, edge: int) -> str:
         for index, obstacle in enumerate(self._site.site.obstacles):
@@ -168,8 +182,11 @@ class GapFinder:
     def engulfed(self, poses: Poses) -> str:
         """Says which body is inside an obstacle or outside the boundary, which crosses no edge. Searches them all."""
         starts, ends = self._site.starts, self._site.ends
+        overhead = [each for each, moments in self._doors_of(poses) if moments[0] and isinstance(each, Kingpin)]
         for body, centre in enumerate((poses.axles[0] + self._centres * poses.axes[0]).tolist()):
             crossing = np.flatnonzero((starts.imag <= centre.imag) != (ends.imag <= centre.imag))
+            if overhead and body == len(self._centres) - 1:
+                crossing = np.setdiff1d(crossing, self._site.edges_of_parked(overhead[-1].obstacle))
             first, last = starts[crossing] - centre, ends[crossing] - centre
             # Each ring that winds round the centre adds two half turns, and the boundary takes two away.
             if np.sign((first.conj() * last).imag).sum() / 2 + bool(self._site.site.boundary) > 0:

@@ -7,13 +7,12 @@ go as far as the kingpin, or until its cab would meet the nose or its rear the l
 from __future__ import annotations
 
 import cmath
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.paths.nominal import Leg
+from controller.paths.nominal import Leg, NominalPath
 from controller.site.description import Site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import HEADING, X, Y
@@ -22,6 +21,7 @@ MOST_ASKEW = 0.15  # rad between the body and the trailer
 # Distances are in m, for a full-size vehicle.
 MOST_BESIDE = 0.3  # of the kingpin; about half the mouth of a fifth wheel
 OVERRUN = 0.3  # by which the hitch may seem to be past the kingpin
+HITCH_TOLERANCE = 0.15  # from the kingpin, within which the hitch is at it
 DEEPEST = 1.0  # past the kingpin, beyond which the body is inside the trailer and not under its nose
 LEAD_IN = 1.0  # before the body comes within the site's clearance, from where the rule holds
 LANDING_LEGS = 2.3  # behind the kingpin; a semitrailer is clear underneath for about so far
@@ -50,10 +50,13 @@ class Kingpin(NamedTuple):
         """The real part is the distance in front of the kingpin, and the imaginary part that to its left."""
         return (points - self.middle) * self.outwards.conjugate()
 
-    def serves(self, vehicle: Vehicle, rear: Any, axis: Any) -> Any:
-        """Whether the last body, with the middle of its rear and its unit axis as given, is near and in line."""
+    def serves(self, vehicle: Vehicle, rear: Any, axis: Any, unsure: float = 0.0) -> Any:
+        """Whether the last body, with the middle of its rear and its unit axis as given, is near and in line.
+
+        It may be `unsure` m to either side of where it seems to be.
+        """
         hitch, askew = self.local(rear + self.hitch * axis), axis * self.outwards.conjugate()
-        beside = MOST_BESIDE * vehicle.scale
+        beside = MOST_BESIDE * vehicle.scale - unsure
         # One that drives straight out at a slight angle leaves the trailer's line, but still points at the kingpin.
         in_line = (abs(hitch.imag) < beside) | (abs((hitch * askew.conjugate()).imag) < beside)
         near = (hitch.real > -DEEPEST * vehicle.scale) & (hitch.real < self.reach)
@@ -79,7 +82,10 @@ class Kingpin(NamedTuple):
         """Why the two cannot be coupled, or nothing."""
         least = LEAST_ROOM * vehicle.scale
         if self.cab_room < least and vehicle.trailers:
-            return f"the nose of '{self.name}' would hit trailer {len(vehicle.trailers)}"
+            return (
+                f"the nose of '{self.name}' would hit trailer {len(vehicle.trailers)}: drop that first or, if it is "
+                f"a dolly, give it a deck of at least {vehicle.last.deck - self.cab_room + least:.2f} m"
+            )
         if self.cab_room < least:
             needed = vehicle.cab_to_axle - self.cab_room + least
             return (
@@ -101,8 +107,7 @@ def kingpin_of(site: Site, vehicle: Vehicle, number: int) -> Kingpin:
     """Of `site.parked[number]`."""
     parked, body, scale = site.parked[number], vehicle.last.body, vehicle.scale
     nose, hitch = parked.trailer["front_overhang"], body.rear - parked.trailer["hitch_offset"] + vehicle.last.slid
-    # How far ahead of its rear the body is low. A trailer with a fifth wheel on it, such as a dolly, is low all over.
-    deck = (math.inf if hitch > 0 else 0.0) if vehicle.trailers else body.rear + vehicle.cab_to_axle
+    deck = vehicle.last.deck if vehicle.trailers else body.rear + vehicle.cab_to_axle
     way_out = max(nose, 0.0) + hitch
     return Kingpin(
         name=parked.name,
@@ -151,7 +156,18 @@ class Passage(NamedTuple):
     def of(cls, site: Site, vehicle: Vehicle, leg: Leg, is_last: bool) -> Passage:
         if leg.direction > 0:
             return cls(leaving=True)
-        return cls(sent_to=kingpin_at(site, vehicle, leg.row(leg.length)) if is_last else None)
+        found = kingpin_at(site, vehicle, leg.row(leg.length)) if is_last else None
+        return cls(sent_to=found if found and not found.misfit(vehicle) else None)
 
     def among(self, kingpins: list[Kingpin]) -> list[Kingpin]:
         return kingpins if self.leaving else [each for each in kingpins if each == self.sent_to]
+
+
+NO_PASSAGE = Passage()
+
+
+def kingpins_at_ends(site: Site, vehicle: Vehicle, path: NominalPath) -> list[Kingpin]:
+    """Of the trailer that a path drives out from under, and of the one that it ends at."""
+    first, last = path.legs[0], path.legs[-1]
+    left = kingpin_behind(site, vehicle, first.row(0.0)) if first.direction > 0 else None
+    return [each for each in (left, Passage.of(site, vehicle, last, is_last=True).sent_to) if each]

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.paths.nominal import Array, Leg, Track
+from controller.paths.nominal import Array, Leg, Mask, Rows, Track
 from controller.site.edges import PreparedSite
+from controller.site.kingpins import Passage, kingpins_near
 from controller.site.outlines import bodies_of
 from controller.site.room_table import LEFT, POINTS_PER_BODY
 from controller.vehicle.description import Vehicle
@@ -65,6 +66,7 @@ class Room:
         self._half_widths = np.array([body.width / 2 for body in bodies_of(vehicle)])
         self._deviation = math.hypot(vehicle.noise.position, vehicle.noise.angle * vehicle.length)
         self.margin = NOISE_BOUND * self._deviation  # kept besides the site's clearance
+        self._passage = Passage.of(site.site, vehicle, leg, is_last=True)  # the monitor stops any other leg
         self._known: set[int] = set()
         self._plenty = self.table[0, LEFT]
 
@@ -94,8 +96,10 @@ class Room:
 
     def _walls(self, axles: Track, unturn: Track) -> _Walls:
         """From the centre line: by station, body, stretch between two points, and side."""
+        near = self._edges_near(axles)
         starts, ends = (
-            ((corners - axles[..., None]) * unturn[..., None])[:, :, None, :] for corners in self._edges_near(axles)
+            ((corners[near] - axles[..., None]) * unturn[..., None])[:, :, None, :]
+            for corners in (self.site.starts, self.site.ends)
         )
         rear, front = self._points[:, :-1, None], self._points[:, 1:, None]
         if not starts.size:
@@ -105,6 +109,7 @@ class Room:
         slope = (ends.imag - starts.imag) / np.where(along == 0, 1.0, along)
         one, other = (end.imag + slope * (np.clip(end.real, rear, front) - end.real) for end in (starts, ends))
         beside = (np.maximum(starts.real, ends.real) >= rear) & (np.minimum(starts.real, ends.real) <= front)
+        beside[:, -1] &= ~self._overhead(axles[:, -1], unturn[:, -1].conj(), near)[:, None]
         low, high = np.minimum(one, other), np.maximum(one, other)
         one_slant, other_slant = (
             np.where((end.real < rear) | (end.real > front), slope, 0.0) for end in (starts, ends)
@@ -113,11 +118,21 @@ class Room:
         right = _Walls(np.where(beside & (low <= 0), -high, np.inf), np.where(one > other, one_slant, other_slant))
         return _Walls(*(np.stack(sides, axis=-1) for sides in zip(left.nearest(), right.nearest(), strict=True)))
 
-    def _edges_near(self, axles: Track) -> tuple[Track, Track]:
+    def _overhead(self, axles: Track, axes: Track, edges: Rows) -> Mask:
+        """By station and edge: whether it is of a trailer whose nose the last body passes under there."""
+        vehicle, found = self._vehicle, np.zeros((len(axles), len(edges)), dtype=bool)
+        rears = axles - vehicle.last.body.rear * axes
+        near = kingpins_near(self.site.site, vehicle, complex(rears[0]), float(np.abs(rears - rears[0]).max()))
+        for kingpin in self._passage.among(near):
+            its_own = np.isin(edges, self.site.edges_of_parked(kingpin.obstacle))
+            found |= np.outer(kingpin.serves(vehicle, rears, axes), its_own)
+        return found
+
+    def _edges_near(self, axles: Track) -> Rows:
         starts, ends = self.site.starts, self.site.ends
         reach = np.abs(self._points).max() + self._half_widths.max() + self._vehicle.limits.corridor
         near = np.ones(len(starts), dtype=bool)
         for part in (np.real, np.imag):
             near &= np.maximum(part(starts), part(ends)) > part(axles).min() - reach
             near &= np.minimum(part(starts), part(ends)) < part(axles).max() + reach
-        return starts[near], ends[near]
+        return np.flatnonzero(near)

@@ -50,6 +50,7 @@ class Segment:
     body: Body
     slide: float = 0.0  # how far either way its axles may stand from where the file has them
     slid: float = 0.0  # how far behind that they are taken to stand; `length` and `body` include it
+    deck: float = field(default=0.0, compare=False)  # how far from its rear a trailer can pass under another's nose
 
 
 @dataclass(frozen=True)

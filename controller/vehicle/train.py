@@ -8,9 +8,18 @@ from controller.errors import InputError
 from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import parse_vehicle
 
+SWING_ROOM = 0.3  # m that a full-size nose must have had before it, or its corners could not have swung
+
 
 def without_last_trailer(vehicle: Vehicle) -> Vehicle:
-    return _with_trailers(vehicle, _trailer_tables(vehicle)[:-1])
+    """A trailer that has carried a nose, such as a dolly, is known to fit under it."""
+    *tables, _ = _trailer_tables(vehicle)
+    if tables and "deck" not in tables[-1]:
+        carrier, last = vehicle.segments[-2:]
+        covered = carrier.body.rear - last.hitch_offset + last.body.front - last.length
+        if covered > 0:
+            tables[-1] = tables[-1] | {"deck": covered + SWING_ROOM * vehicle.scale}
+    return _with_trailers(vehicle, tables)
 
 
 def with_trailer(vehicle: Vehicle, table: dict[str, Any]) -> Vehicle:

@@ -35,7 +35,7 @@ OUTLINE_KEYS = ("width", "front_overhang", "rear_overhang")
 _TABLES = ("tractor", "trailer", "limits", "joint_limit", "controller", "sensors", "range_sensor")
 _TRACTOR = ("wheelbase", "max_curvature", "max_curvature_rate", "cab_to_axle", *_RESPONSE, *OUTLINE_KEYS)
 _STEERED = ("max_steer", "max_steer_rate", *_RESPONSE)
-TRAILER_KEYS = ("hitch_offset", "length", "max_joint_angle", "slide", "slid", *_STEERED, *OUTLINE_KEYS)
+TRAILER_KEYS = ("hitch_offset", "length", "max_joint_angle", "slide", "slid", "deck", *_STEERED, *OUTLINE_KEYS)
 _DRIVE_TRAIN = ("speed", "acceleration", "braking", "min_speed", "brake_delay")
 _ROOM = ("corridor", "segment_corridor", "fold_margin", "pose_jump", "arrival_tolerance", "recovery_room")
 _YARD = ("arrival_heading", "reverse_speed", "docking_speed", "steer_at_rest", "max_grade", "max_coast")
@@ -158,6 +158,7 @@ def parse_trailer(table: Table, number: int, scale: float) -> Segment:
         body=Body(body.width, body.front + slid, body.rear - slid),
         slide=table.number("slide", 0, length / 2, 0),
         slid=slid,
+        deck=table.number("deck", 0, 100, 0),
     )
 
 

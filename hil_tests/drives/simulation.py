@@ -101,7 +101,7 @@ def simulate_ideal(trial: Trial, progress: Callable[[float], None] = lambda shar
             steering[i] = clamp(wish, steering[i] - reach, steering[i] + reach)
         standing = False
         truth.add(tick * period, plant.state(), steering, where.leg.direction * IDEAL_SPEED)
-        if max(map(abs, plant.joints())) > JACKKNIFE:
+        if max(map(abs, plant.joints()), default=0.0) > JACKKNIFE:
             return Result(truth.summary("jackknife", "jackknife"), truth)
         if where.remaining < stride / 2:
             return Result(truth.summary("arrived", Reason.END_OF_PATH.value), truth)

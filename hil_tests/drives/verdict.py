@@ -11,13 +11,10 @@ from controller.paths.nominal import stations_of
 from hil_tests.drives import SUCCESSES
 from hil_tests.emulator.trial import Truth
 
-CREEP = 0.25  # m/s at which a tail may meet its own door
-CREEP_MARGIN = 1.25  # times `min_speed`, for a drive train that cannot go so slowly
-
 
 def touch(truth: Truth, summary: dict[str, Any]) -> str:
     """A sentence, if a body touched something. A tail that creeps onto its door has done what it came for."""
-    creep = max(CREEP, CREEP_MARGIN * truth.limits.min_speed)
+    creep = truth.creep
     if truth.has_doors and truth.contact_speed > creep:
         return f"the tail met the door at {truth.contact_speed:.2f} m/s"
     if summary.get("min_clearance") != 0:
@@ -35,6 +32,8 @@ def false_arrival(truth: Truth, summary: dict[str, Any], slack: float = 0.0) -> 
     """A sentence, if the vehicle does not stand within its tolerances of the path's end."""
     limits, tail = truth.limits, summary["final_tail_error"]
     crooked = abs(math.remainder(truth.rows[-1][truth.names.index("theta")] - truth.goal.heading, math.tau))
+    if (hitch := truth.hitch_error() or 0.0) > truth.coupled + slack:
+        return f"the hitch is truly {hitch:.3f} m from the kingpin"
     if tail > limits.arrival_tolerance + slack:
         return f"a rear corner is truly {tail:.3f} m off, outside arrival_tolerance = {limits.arrival_tolerance:g} m"
     if crooked > limits.arrival_heading:

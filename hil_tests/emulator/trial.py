@@ -26,6 +26,7 @@ from hil_tests.emulator.chassis import GRAVITY
 from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.geometry import rear_corners, true_geometry
 from hil_tests.emulator.imperfections import Imperfections
+from hil_tests.emulator.noses import COUPLED, Nose, closest_swept, creep_of
 from hil_tests.emulator.path_end import PathEnd
 from hil_tests.emulator.plant import Plant
 from hil_tests.emulator.rig import PlantMaker, Rig
@@ -148,6 +149,7 @@ class Truth:
         self.goal, self.has_doors, self.contact_speed = trial.world.goal, bool(trial.world.faces), 0.0
         self._goal_turn = float(trial.path.legs[-1].states[-1, HEADING]) - self.goal.heading
         self._ground = trial.true_site or trial.site
+        self.creep, self.coupled = creep_of(trial.vehicle), COUPLED * trial.vehicle.scale
         self._near_end = 2 * trial.vehicle.scale
 
     def add(self, time: float, state: list[float], steering: list[float], speed: float) -> None:
@@ -207,12 +209,13 @@ class Truth:
 
     def closest(self) -> Closest:
         """Of any true body to the site, as it swept."""
-        from controller.site.clearance import Surroundings  # shapely is loaded only for a site
-
         assert self._ground
-        states = self.states()
-        swept = np.concatenate([states[:1], states])  # a run may have a single row
-        return Surroundings(self._ground, self._trial.true_vehicle).closest_along(swept)
+        return closest_swept(self._ground, self._trial.true_vehicle, self.states(), self.column("v_0"))
+
+    def hitch_error(self) -> float | None:
+        """From the true kingpin, if the path ends at one."""
+        trailer = self._trial.world.sent_to
+        return float(abs(Nose(trailer, self._trial.true_vehicle).hitches(self.states()[-1:])[0])) if trailer else None
 
     def _clearance(self) -> dict[str, float | None]:
         if self._ground is None:

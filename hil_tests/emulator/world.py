@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.paths.nominal import NominalPath
-from controller.site.description import Site
+from controller.site.description import Parked, Site
 from controller.vehicle.description import Vehicle
+from controller.vehicle.state import HEADING
+from hil_tests.emulator.noses import MOUTH, Nose
 
 DOOR_WIDTH = 3.0  # m of a face that holds a full-size tail
 AT_DOOR = 1.0  # m beyond its gap, within which a path's end is at a door
@@ -32,6 +34,10 @@ def _faces(site: Site | None) -> dict[str, Frame]:
     return {name: Frame(complex(x, y), heading) for name, (x, y, heading) in docks.items()}
 
 
+def _kingpin(trailer: Parked) -> Frame:
+    return Frame(complex(*trailer.kingpin), trailer.pose[HEADING])
+
+
 class World:
     """`markers` are what a detector can sight, and `goal` is where the last axle must truly end."""
 
@@ -39,14 +45,34 @@ class World:
         true, self._scale = true or mapped, vehicle.scale
         self.faces = _faces(true)
         self.markers = list(self.faces.values())
+        self.sent_to: Parked | None = None
+        if path and path.legs:
+            self.goal = self._coupling(vehicle, path, mapped, true) or self._goal_of(vehicle, path, mapped)
         rings = [*true.obstacles, *([true.boundary] if true.boundary else [])] if true else []
+        if self.sent_to:  # a range sensor on a tractor's rear looks under the nose
+            rings.remove(self.sent_to.outline)
+            rings.append(tuple((each.real, each.imag) for each in Nose(self.sent_to, vehicle).behind_legs()))
         edges = [(complex(*a), complex(*b)) for ring in rings for a, b in zip(ring, (*ring[1:], ring[0]), strict=True)]
         half = 0.5j * DOOR_WIDTH * vehicle.scale
-        edges += [(face.outward(-half), face.outward(half)) for face in self.markers]
+        edges += [(face.outward(-half), face.outward(half)) for face in self.faces.values()]
         self._starts, ends = np.array(edges, dtype=complex).reshape(-1, 2).T
         self._runs = ends - self._starts
-        if path and path.legs:
-            self.goal = self._goal_of(vehicle, path, mapped)
+
+    def _coupling(self, vehicle: Vehicle, path: NominalPath, mapped: Site | None, true: Site | None) -> Frame | None:
+        """A path that ends at a kingpin is for that trailer, wherever it truly stands. Each kingpin has a marker."""
+        end, standing = path.legs[-1].states[-1:], {each.name: each for each in true.parked} if true else {}
+        for trailer in mapped.parked if mapped and path.legs[-1].direction < 0 else ():
+            nose = Nose(trailer, vehicle)
+            if (
+                trailer.name in standing
+                and nose.is_lined_up(end)[0]
+                and abs(nose.hitches(end)[0]) < MOUTH * self._scale
+            ):
+                self.sent_to = standing[trailer.name]
+                self.markers = [_kingpin(each) for each in standing.values()]
+                kingpin = _kingpin(self.sent_to)
+                return Frame(kingpin.outward(trailer.trailer["hitch_offset"] - vehicle.last.slid), kingpin.heading)
+        return None
 
     def _goal_of(self, vehicle: Vehicle, path: NominalPath, mapped: Site | None) -> Frame:
         """A path that ends at a door is for that door, wherever it truly is."""

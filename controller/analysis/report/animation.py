@@ -54,7 +54,8 @@ def _sites(columns: Columns, rows: Rows, vehicles: list[int], states: list[Array
     for (change, stint), same in itertools.groupby(range(len(rows)), lambda i: (in_force[i], vehicles[i])):
         if change in parsed:
             frames, surroundings = list(same), Surroundings(parsed[change], columns.stints[stint].vehicle)
-            clearance[frames] = surroundings.clearances([states[i] for i in frames]).min(axis=1)
+            stood = [states[i] for i in frames]
+            clearance[frames] = surroundings.under_any(stood).clearances(stood).min(axis=1)
     return {
         "sites": [shapes.site_shape(site, origin) for site in parsed.values()],
         "site": [number.get(change) for change in shown],

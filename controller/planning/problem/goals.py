@@ -10,7 +10,8 @@ import numpy as np
 import shapely
 
 from controller.paths.nominal import Array
-from controller.site.description import Place, Polygon
+from controller.site.description import Place, Polygon, Site
+from controller.site.kingpins import Kingpin, kingpin_at
 from controller.site.outlines import outlines
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import HEADING, POSITION
@@ -35,8 +36,16 @@ def name_of(goal: Goal) -> str:
     return "correction" if isinstance(goal, Rejoin) else f"the way to {goal.name}"
 
 
-def stands_in(area: Polygon, vehicle: Vehicle, bends: Array) -> Iterator[Array]:
-    """Batches of full states that may fit in an area, the most natural first. `bends` are joint angles to try last."""
+def kingpin_of_goal(site: Site, vehicle: Vehicle, goal: Goal) -> Kingpin | None:
+    """Of the parked trailer that a vehicle there could couple."""
+    return None if isinstance(goal, Rejoin) or not goal.pose else kingpin_at(site, vehicle, goal.pose)
+
+
+def stands_in(area: Polygon, vehicle: Vehicle, bends: Array, first_body: int = 0) -> Iterator[Array]:
+    """Batches of full states that may fit in an area, the most natural first. `bends` are joint angles to try last.
+
+    Bodies ahead of `first_body` may stand outside it.
+    """
     corners = np.array(area) @ [1, 1j]
     box = shapely.get_coordinates(shapely.oriented_envelope(shapely.Polygon(area)))[:3] @ [1, 1j]
     edges = np.roll(corners, -1) - corners
@@ -50,14 +59,16 @@ def stands_in(area: Polygon, vehicle: Vehicle, bends: Array) -> Iterator[Array]:
         (around, straight, 21),
         (around, bends, 9),
     ):
-        yield np.concatenate([_grid(corners, vehicle, heading, bend, count) for heading in headings for bend in joints])
+        yield np.concatenate(
+            [_grid(corners, vehicle, heading, bend, count, first_body) for heading in headings for bend in joints]
+        )
 
 
-def _grid(corners: Array, vehicle: Vehicle, heading: float, joints: Array, count: int) -> Array:
+def _grid(corners: Array, vehicle: Vehicle, heading: float, joints: Array, count: int, first_body: int) -> Array:
     """Over the area's bounding box, as the vehicle sees it. An odd count has the middle in it."""
     state = np.zeros(len(vehicle.state_names))
     state[vehicle.joint_columns] = joints
-    bodies = np.concatenate(outlines(vehicle, state[None])).reshape(-1, 2)
+    bodies = np.concatenate(outlines(vehicle, state[None])[first_body:]).reshape(-1, 2)
     seen = corners * np.exp(-1j * heading)
     low = np.array([seen.real.min(), seen.imag.min()]) - bodies.min(axis=0)
     high = np.array([seen.real.max(), seen.imag.max()]) - bodies.max(axis=0)
