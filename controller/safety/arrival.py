@@ -10,8 +10,10 @@ from typing import NamedTuple
 from controller.paths.nominal import NominalPath
 from controller.paths.progress import Progress
 from controller.safety.door_approach import DoorApproach
+from controller.safety.kingpin_approach import HITCH_BOUND, hitch_fault, hitch_miss
 from controller.safety.reasons import Fault, Reason
 from controller.safety.uncertainty import Deviation, Uncertainty
+from controller.site.kingpins import Kingpin
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import wrap
 from controller.vehicle.state import HEADING, X, Y
@@ -90,6 +92,7 @@ class ArrivalWatch:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
+        self.kingpin: Kingpin | None = None  # at which the path ends
         self.note(-math.inf, None, (), False)
 
     def note(self, time: float, at_door: DoorApproach | None, state: Sequence[float], is_sighted: bool) -> None:
@@ -107,21 +110,34 @@ class ArrivalWatch:
         if self._at_door and self._at_door.evidence:
             bound = bound._replace(along=ARRIVING_BOUND * RANGED * self._vehicle.scale)
         lack = self._at_door.lack_of_evidence() if self._at_door else None
+        lack = lack or self._off_kingpin(state, self._hitch_bound(tail))
         return lack or self._miss(path, state, self._shift, bound).fault(self._vehicle)
+
+    def _hitch_bound(self, tail: Uncertainty) -> Deviation:
+        """Unless the trailer is sighted, its place on the site is no better than the fix that it was dropped by."""
+        mapped = 0.0 if self.evidence == "sighting" else self._vehicle.noise.position
+        noise = Deviation(math.hypot(tail.noise.along, mapped), math.hypot(tail.noise.across, mapped))
+        return tail._replace(noise=noise).bound(HITCH_BOUND)
+
+    def _off_kingpin(self, state: Sequence[float], bound: Deviation, allowance: float = 0.0) -> Fault | None:
+        if self.kingpin is None:
+            return None
+        return hitch_fault(
+            self._vehicle, self.kingpin, hitch_miss(self._vehicle, self.kingpin, state, bound) - allowance
+        )
 
     def miss_of_filter(self, path: NominalPath, state: Sequence[float]) -> Fault | None:
         shift = self._at_door.placed(state) if self._at_door else 0j
-        return self._miss(path, state, shift, Deviation()).fault(self._vehicle)
+        return self._off_kingpin(state, Deviation()) or self._miss(path, state, shift, Deviation()).fault(self._vehicle)
 
     def has_left(self, time: float, path: NominalPath, state: Sequence[float], tail: Uncertainty) -> bool:
         if abs(self.rolled) > ROLLED * self._vehicle.scale:
             outside = self.miss(path, state, tail)
         else:
             (corner, heading), noise = self._miss(path, state, self._shift, Deviation()), tail.noise
-            least = Miss(
-                corner - LEAVING_BOUND * max(noise.along, noise.across), heading - LEAVING_BOUND * noise.heading
-            )
-            outside = least.fault(self._vehicle)
+            allowance = LEAVING_BOUND * max(noise.along, noise.across)
+            least = Miss(corner - allowance, heading - LEAVING_BOUND * noise.heading)
+            outside = least.fault(self._vehicle) or self._off_kingpin(state, Deviation(), allowance)
         if not outside:
             self._inside_at = time
         return time - self._inside_at > LEAVING_TIME

@@ -25,6 +25,14 @@ CREEP_RESERVE = 1.2  # times the creep, above which it is braked: a person at th
 SELF_BRAKING = 3.5  # s; a trailer that brakes by itself before a ramp lets go after three
 
 
+def creeping_speed(stopping: Stopping, to_creep: float, present: float) -> float:
+    """The most that is allowed this far before a creep must have begun; 0 means the brakes."""
+    creep = stopping.cautious_speed
+    if stopping.distance(present) - stopping.distance(CREEP_RESERVE * creep) > max(to_creep, 0.0):
+        return 0.0
+    return stopping.gentle_speed(stopping.gentle_distance(creep) + to_creep) if to_creep > 0 else creep
+
+
 class DoorApproach:
     """Of one leg. Each cycle: `locate` the tail, and ask for the `speed`."""
 
@@ -88,11 +96,7 @@ class DoorApproach:
 
     def speed(self, time: float, present: float, unseen: float) -> float:
         """The most that is allowed; 0 means the brakes."""
-        stopping, creep, to_creep = self._stopping, self._stopping.cautious_speed, self._to_creep - unseen
-        too_fast = stopping.distance(present) - stopping.distance(CREEP_RESERVE * creep) > max(to_creep, 0.0)
-        if too_fast or time < self._held_until:
-            return 0.0
-        return stopping.gentle_speed(stopping.gentle_distance(creep) + to_creep) if to_creep > 0 else creep
+        return 0.0 if time < self._held_until else creeping_speed(self._stopping, self._to_creep - unseen, present)
 
     def is_at_face(self, speed: float) -> bool:
         """Whether braking now would bring the tail there, at a door that is not felt for."""

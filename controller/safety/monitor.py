@@ -18,6 +18,7 @@ from controller.safety.arrival import ArrivalWatch
 from controller.safety.cross_checks import CrossChecks
 from controller.safety.diagnosis import constant_error
 from controller.safety.door_approach import DoorApproach
+from controller.safety.kingpin_approach import KingpinApproach, why_not_coupled
 from controller.safety.motion_checks import MotionChecks
 from controller.safety.obstacle_checks import Obstruction
 from controller.safety.pose_doubt import PoseDoubt
@@ -30,8 +31,11 @@ from controller.safety.stopping import Stopping
 from controller.safety.uncertainty import Uncertainties, Uncertainty
 from controller.sensing.anchor import Anchored
 from controller.sensing.observations import Innovation, Observation, Reading
+from controller.site.description import open_site
 from controller.site.doors import door_at_end
 from controller.site.edges import PreparedSite
+from controller.site.kingpins import Passage, kingpin_of
+from controller.site.parked import find_parked
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import FIRST_JOINT, POSITION
 
@@ -58,6 +62,7 @@ class Monitor:
         self._goal: Goal | None = None
         self._door: tuple[Leg | None, DoorApproach | None] = (None, None)
         self._at_door: DoorApproach | None = None  # once the leg has come near it
+        self._at_kingpin: KingpinApproach | None = None  # on a site with parked trailers
         self.may_lock = False
         self._own_remaining = math.inf  # of the leg, by the reckoning
         self._vehicle, self._functions, self.stopping = vehicle, functions, Stopping(vehicle, period)
@@ -70,12 +75,16 @@ class Monitor:
         self._last_checked = [math.inf, math.inf]  # the last axle's position
 
     def set_site(self, site: PreparedSite | None) -> None:
-        self._site, self._door = site, (None, None)
+        self._site, self._door, self._at_kingpin = site, (None, None), None
         self.room.set_site(site)
 
     def aim(self, path: NominalPath, on_last_leg: bool) -> None:
         """Says what sightings are of. A new goal goes back to the fix, which is in doubt if they have belied it."""
         goal, self.may_lock = Goal.of(self._vehicle, self._site.site if self._site else None, path), on_last_leg
+        if self._site and path.legs:
+            self.arrival.kingpin = Passage.of(self._site.site, self._vehicle, path.legs[-1], is_last=True).sent_to
+        else:
+            self.arrival.kingpin = None
         if self.anchored and (goal is None or math.dist(goal.pose, self.anchored.goal) > SAME_GOAL):
             self.reckoning.lock.release()
             if not self._reading.degraded and abs(self.reckoning.from_fix) > self._vehicle.limits.pose_jump:
@@ -170,6 +179,8 @@ class Monitor:
         projection = progress.peek(reckoning.state)
         self._own_remaining = progress.leg.length - projection.station
         self._near_door(progress, tail_is_sighted and not reckoning.is_coasting)
+        if self._at_kingpin:
+            self._at_kingpin.locate(reckoning.state, self._own_remaining, self._tail(), self.sighting is not None)
         self.arrival.note(reading.time, self._at_door, reckoning.state, sighted is not None)
         motion = self.motion.check(reading.message, progress.leg, projection, tracking)
         return self._pose_fault or motion or mismatch or reckoning.lock.contradiction(arriving=False)
@@ -180,6 +191,9 @@ class Monitor:
         if self._site and self._door[0] is not leg:
             door = door_at_end(vehicle, self._site.site, leg)
             self._door = leg, door and DoorApproach(vehicle, self.stopping, door, leg, progress.on_last_leg)
+            if (site := self._site.site).parked:
+                state = self.reckoning.state
+                self._at_kingpin = KingpinApproach(vehicle, self.stopping, site, leg, progress.on_last_leg, state)
         approach, progress.beyond = self._door[1], 0.0
         self._at_door = approach if approach and approach.is_near(self._own_remaining) else None
         if self._at_door:
@@ -211,10 +225,14 @@ class Monitor:
         may_end = to_go - arrival.end_tolerance(self._vehicle, progress) / advance
         sensed = Obstruction() if at_door and at_door.is_ranged else self._ranges.obstruction(direction, to_go)
         move = Move(direction, speed, unseen, may_end, at_door.door if at_door and at_door.is_own else None, sensed)
+        if self._at_kingpin:
+            move = move._replace(passage=self._at_kingpin.passage)
         most, fault = self.room.check(self.reckoning, self._uncertainties.of_bodies(), move)
         most = min(most, self.stopping.gentle_speed(self._ranges.reach(direction)))
         if at_door:
             most = min(most, at_door.speed(reading.time, abs(reading.speed), unseen))
+        if self._at_kingpin:
+            most = min(most, self._at_kingpin.speed(abs(reading.speed), unseen))
         fault = self._coasting_fault(fault, min(self.stopping.distance(speed), to_go))
         return Permit(0.0 if fault else most, fault)
 
@@ -247,7 +265,8 @@ class Monitor:
             return None, False
         if at_door and at_door.feels:
             return None if at_door.is_touched else at_door.held_up(), at_door.is_touched
-        return at_door.held_up() if at_door else None, progress.on_last_leg and self.ends_leg(progress, 0.0)
+        creeping = at_door or (self._at_kingpin if self._at_kingpin and self._at_kingpin.is_creeping else None)
+        return creeping.held_up() if creeping else None, progress.on_last_leg and self.ends_leg(progress, 0.0)
 
     def _tail(self) -> Uncertainty:
         return self._uncertainties.of_body(len(self._vehicle.trailers))
@@ -264,6 +283,16 @@ class Monitor:
             lost = "the sightings are lost" if self.anchored else "the pose is degraded"
             return Fault(Reason.POSE_DEGRADED, f"{lost}, and so {fault.detail}")
         return fault or (self.arrival.miss_of_filter(path, by_filter) if by_filter else None)
+
+    def not_at_kingpin(self, name: str) -> str:
+        """Why that parked trailer cannot have been coupled where the vehicle stands, or nothing."""
+        vehicle, site = self._vehicle, self._site.site if self._site else open_site()
+        kingpin = kingpin_of(site, vehicle, site.parked.index(find_parked(site, name)))
+        if self._receiver is None:
+            return "no measurement has come"
+        if self.doubt.stands and not self.anchored:
+            return self.doubt.describe()
+        return why_not_coupled(vehicle, site, kingpin, self.reckoning.state, self._tail())
 
     def moves_goal(self, reached: NominalPath, path: NominalPath) -> bool:
         """Whether a vehicle that has arrived at the end of one path cannot be said to be at the end of another."""

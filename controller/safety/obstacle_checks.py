@@ -16,6 +16,7 @@ from controller.site.description import Site
 from controller.site.doors import Door
 from controller.site.edges import PreparedSite
 from controller.site.gaps import GapFinder, Poses
+from controller.site.kingpins import NO_PASSAGE, Passage
 from controller.site.outlines import body_name
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import MAX_COORDINATE
@@ -56,7 +57,7 @@ class ObstacleChecks:
         self._swerves = swerves_of(vehicle)
         self._side_bounds = [GAP_BOUND] * len(vehicle.trailers) + [LAST_SIDE_BOUND]
         self._placed = False
-        self._nearness = functions.helper("nearness").bind(shapes=self._finder.shapes, then=0.0)
+        self._nearness = functions.helper("nearness").bind(shapes=self._finder.shapes.squeeze(), then=0.0)
         self._edges: list[Array] = []  # those near, a batch at a time
 
     def restart(self) -> None:
@@ -67,7 +68,12 @@ class ObstacleChecks:
         self._floors[:] = -math.inf
 
     def check(
-        self, way: WayAhead, uncertainties: list[Uncertainty], to_stop: float = 0.0, may_touch: Door | None = None
+        self,
+        way: WayAhead,
+        uncertainties: list[Uncertainty],
+        to_stop: float = 0.0,
+        may_touch: Door | None = None,
+        passage: Passage = NO_PASSAGE,
     ) -> Obstruction:
         """`swerving` is left out where it would be more than `to_stop`."""
         longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
@@ -75,6 +81,7 @@ class ObstacleChecks:
             max(bound * noise.across - self._kept, 0.0) + drift.across
             for bound, (noise, drift) in zip(self._side_bounds, uncertainties, strict=True)
         ]
+        self._finder.passage, self._finder.unsure = passage, 0.0 if passage.leaving else wider[-1]
         swerve = to_stop * max(self._swerves.values(), default=0.0)
         clear = self._is_clear(way, max(self._kept, swerve) + max(longer) + max(wider))
         if not self._placed:
@@ -124,7 +131,7 @@ class ObstacleChecks:
         finder = self._finder
         finder.seek(way.poses(), margin)
         (centres, axes), (middles, halves, half_lengths, _) = finder.sought_at, finder.near
-        self._nearness.bind(then=[centres.real, centres.imag, axes.real, axes.imag])
+        self._nearness.bind(then=np.squeeze([centres.real, centres.imag, axes.real, axes.imag]))
         count = len(middles) // EDGES_AT_ONCE + 1
         edges = np.full((5, count * EDGES_AT_ONCE), 1.0)
         edges[0] = 2 * MAX_COORDINATE  # the last batch is filled with edges that are nowhere near

@@ -16,6 +16,7 @@ from controller.safety.uncertainty import Uncertainty
 from controller.safety.way_ahead import WayAhead
 from controller.site.doors import Door
 from controller.site.edges import PreparedSite
+from controller.site.kingpins import NO_PASSAGE, Passage
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import FIRST_JOINT
 
@@ -32,6 +33,7 @@ class Move(NamedTuple):
     to_go: float  # m from that measurement to where the leg may be ended
     may_touch: Door | None = None  # the one that it creeps up to
     sensed: Obstruction = Obstruction()  # by the range sensors
+    passage: Passage = NO_PASSAGE
 
 
 class Permit(NamedTuple):
@@ -68,7 +70,7 @@ class RoomChecks:
         free, describe, swerving = Obstruction()
         if self._obstacles:
             to_stop = stopping.distance(move.speed)
-            free, describe, swerving = self._obstacles.check(way, uncertainties, to_stop, move.may_touch)
+            free, describe, swerving = self._obstacles.check(way, uncertainties, to_stop, move.may_touch, move.passage)
         if move.sensed.free < free:
             free, describe, _ = move.sensed
         sudden, self._site_is_new = self._site_is_new, False

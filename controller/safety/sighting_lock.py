@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from controller.sensing.anchor import GATE, Anchor, Pose
 from controller.sensing.observations import Observation, Reading
 from controller.site.description import Site
 from controller.site.doors import door_at_end, doors_of
+from controller.site.kingpins import Passage
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import X, Y
 
@@ -32,6 +34,10 @@ class Goal(NamedTuple):
         if not path.legs:
             return None
         leg, capture = path.legs[-1], CAPTURE * vehicle.scale
+        if site and (kingpin := Passage.of(site, vehicle, leg, is_last=True).sent_to):
+            others = (abs(complex(*each.kingpin) - kingpin.middle) for each in site.parked if each.name != kingpin.name)
+            capture = min([capture, *(distance / 2 for distance in others)])
+            return cls((kingpin.middle.real, kingpin.middle.imag, cmath.phase(kingpin.outwards)), capture)
         if not (site and (door := door_at_end(vehicle, site, leg))):
             end = leg.point(leg.length)
             return cls((end.x, end.y, end.heading), capture)
