@@ -28,6 +28,7 @@ class Goal(NamedTuple):
 
     pose: Pose
     capture: float  # m within which a first sighting is taken to be of it
+    aside: float = math.inf  # m from the line of sight, likewise
 
     @classmethod
     def of(cls, vehicle: Vehicle, site: Site | None, path: NominalPath) -> Goal | None:
@@ -37,7 +38,8 @@ class Goal(NamedTuple):
         if site and (kingpin := Passage.of(site, vehicle, leg, is_last=True).sent_to):
             others = (abs(complex(*each.kingpin) - kingpin.middle) for each in site.parked if each.name != kingpin.name)
             capture = min([capture, *(distance / 2 for distance in others)])
-            return cls((kingpin.middle.real, kingpin.middle.imag, cmath.phase(kingpin.outwards)), capture)
+            # Until the vehicle points at this trailer, a detector will turn from one of a row to the next.
+            return cls((kingpin.middle.real, kingpin.middle.imag, cmath.phase(kingpin.outwards)), capture, capture)
         if not (site and (door := door_at_end(vehicle, site, leg))):
             end = leg.point(leg.length)
             return cls((end.x, end.y, end.heading), capture)
@@ -74,7 +76,7 @@ class SightingLock:
     def _is_confirmed(self, time: float, seen: Observation, goal: Goal) -> bool:
         update, noise = self._anchor.propose(seen, goal.pose), math.sqrt(seen.variances[X])
         off = complex(update.innovation[X], update.innovation[Y])
-        if abs(off) < goal.capture and GATE * noise < goal.capture:
+        if abs(off) < goal.capture and GATE * noise < goal.capture and abs(seen.values[Y]) < goal.aside:
             agreeing = [(at, each) for at, each in self._candidates if abs(each - off) < GATE * math.sqrt(2) * noise]
             self._candidates = [*(each for each in agreeing if time - each[0] < IN_A_ROW * FRESH_FOR), (time, off)]
             if len(self._candidates) >= IN_A_ROW:
