@@ -23,6 +23,7 @@ BUILD_TOOLS += ["ament-cmake-gmock", "ament-cmake-gtest", "ament-cmake-pytest", 
 BUILD_TOOLS += ["rosidl-default-generators", "rosidl-core-generators"]
 PACKAGES = [f"ros-jazzy-{name}" for name in ("rclpy[fastrtps]==7.1.6", "common-interfaces==5.3.6", *BUILD_TOOLS)]
 PACKAGES += ["empy==3.3.4", "catkin_pkg", "commonroad-vehicle-models==3.0.2", "psutil", "pytest"]
+PACKAGES += ["colcon-core", "colcon-cmake", "colcon-ros", "colcon-bash", "colcon-recursive-crawl"]
 PROGRAMS = {"cmake": "cmake", "c++": "g++", "ip": "iproute2", "unshare": "util-linux"}
 ONLY_LOOPBACK = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 PYTEST = ["-m", "pytest", "--noconftest", "--disable-plugin-autoload", "-p", "no:cacheprovider", "-v", "-s"]
