@@ -82,7 +82,7 @@ class Controller:
         self._corrections = Corrections(self._cycle, BlockingCorrector(folder))
         self._steps = 0
         self._recorder = None if record is None else RecorderPipe(Path(record), None)
-        self._orders = Orders(self._cycle, self._recorder, way_back="load it again")
+        self._orders = Orders(self._cycle, self._recorder, way_back="load it again", may_wait=True)
         if self._recorder:
             self._finish_recording = weakref.finalize(self, self._recorder.finish)
             described = header(

@@ -14,9 +14,10 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.state import FIRST_JOINT, HEADING, POSITION
 
 # Distances are for a full-size vehicle.
-JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # m and rad that the new path may be from the old one
+JOIN_LATERAL, JOIN_ANGLE = 0.5, 0.15  # m and rad that the new path may be from the old one, or from the vehicle
 GUESSED_STRETCH = 8.0  # m at a path's start, whose angles completion had to guess from the points after it
 SAME_TRACK = 0.03  # m
+SAME_CUSP = 0.2  # m; overrunning one by this much does no harm
 
 
 def same_path(one: NominalPath, other: NominalPath) -> bool:
@@ -56,10 +57,13 @@ def join(
     new = transfer(old, old_path, path, vehicle, state)
     if leg := _with_known_angles(new, old, vehicle):
         new = Progress(replace(path, legs=(leg, *path.legs[1:])), 0, leg.project(state, new.projection.station))
-    lateral, *angles = (abs(a - b) for a, b in zip(new.projection.error, old.projection.error, strict=True))
+    lateral, *angles = (
+        min(abs(a - b), abs(a)) for a, b in zip(new.projection.error, old.projection.error, strict=True)
+    )
     if lateral > JOIN_LATERAL * vehicle.scale or max(angles) > JOIN_ANGLE:
         raise NotOnPath(f"the new path is {lateral:.2f} m and {max(angles):.2f} rad from the old one here")
-    if new.remaining < min(to_stop, old.remaining - SAME_TRACK * vehicle.scale):
+    sooner = (SAME_TRACK if new.on_last_leg else SAME_CUSP) * vehicle.scale
+    if new.remaining < min(to_stop, old.remaining - sooner):
         raise NotOnPath(f"the new path leaves only {new.remaining:.1f} m to stop in")
     return new
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from controller.cycle.path_change import join, same_path, with_detour
+from controller.cycle.replans import restates
 from controller.paths.locating import carry_over, locate, resume
 from controller.paths.nominal import NominalPath
 from controller.paths.progress import Progress
@@ -47,6 +48,11 @@ class Journey:
 
     def is_path(self, path: NominalPath) -> bool:
         return same_path(path, self.path)
+
+    def is_rest(self, path: NominalPath) -> bool:
+        """Whether it only restates what is left to drive. On a detour nothing does."""
+        progress = self.progress
+        return bool(progress and not progress.first_station and restates(path, progress, self._vehicle, self.state))
 
     def replace(self, path: NominalPath) -> None:
         """A new job, even if it is the same path again."""

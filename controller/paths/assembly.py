@@ -14,19 +14,21 @@ from controller.paths.completion.nodes import Waypoints, nodes_of
 from controller.paths.completion.start import Start, start_at_vehicle
 from controller.paths.frames import Frame
 from controller.paths.legs import Span, find_legs
-from controller.paths.nominal import Array, Leg, NominalPath, make_leg, stations_of
+from controller.paths.nominal import Array, Leg, MadeFrom, NominalPath, make_leg, stations_of
 from controller.paths.option_names import advice, option
 from controller.paths.options import PathOptions
 from controller.paths.samples import Samples
 from controller.paths.speed_limit import SpeedLimit
+from controller.paths.stub import is_stub, stub
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain, wrap
-from controller.vehicle.state import HEADING, MAX_COORDINATE
+from controller.vehicle.state import FIRST_JOINT, HEADING, MAX_COORDINATE, POSE
 
 MAX_LENGTH = 50_000.0  # distances are for a full-size vehicle
 TOLERANCE = 0.25
 FULL_STATE_SPACING = 0.05  # rows closer than this are merged
 POINT_SPACING = 0.4
+MOST_KEPT_POSES = 1000  # of a track, 500 m; the service reads and compares them between two cycles
 Progress = Callable[[float], None]
 
 
@@ -71,11 +73,18 @@ def prepare_samples(
     *,
     joints: Sequence[float] = (),
     state: Sequence[float] = (),
+    may_be_short: bool = False,
 ) -> Prepared:
-    """`joints` are those at the first point. `state` is the train's, and counts if a tractor's points start at it."""
+    """`joints` are those at the first point. `state` is the train's, and counts if a tractor's points start at it.
+
+    `may_be_short` is for a planner's points. In a file, so short a path means a wrong unit.
+    """
     _refuse_unusable(samples, vehicle)
     spacing = FULL_STATE_SPACING if _is_full_state(samples, vehicle, options) else POINT_SPACING
-    spans = find_legs(samples, options, spacing * vehicle.scale, vehicle)
+    if may_be_short and is_stub(samples, spacing * vehicle.scale):
+        samples, spans = stub(samples, options, vehicle.scale)
+    else:
+        spans = find_legs(samples, options, spacing * vehicle.scale, vehicle)
     guesses_joints = options.axle == "tractor" and set(vehicle.joint_names) - set(samples.columns) and not joints
     if guesses_joints and state and (prepared := _from_state(samples, spans, vehicle, options, state)):
         return prepared
@@ -139,7 +148,8 @@ def _prepared(
     if not problems:
         _note_last_heading(samples, spans, made, vehicle, options)
     points = np.column_stack([columns["x"], columns["y"]])
-    return Prepared(NominalPath(samples.source, made), problems, deviation, samples.notes, points, samples.frame)
+    path = NominalPath(samples.source, made, made_from=None if limits else _made_from(samples, spans, vehicle, options))
+    return Prepared(path, problems, deviation, samples.notes, points, samples.frame)
 
 
 def _trim_joint_peaks(vehicle: Vehicle, states: Array) -> None:
@@ -148,6 +158,17 @@ def _trim_joint_peaks(vehicle: Vehicle, states: Array) -> None:
     shares = [np.abs(joints) / [trailer.max_joint_angle for trailer in vehicle.trailers]]
     shares += [np.abs(joints @ row.coefficients) / row.limit for row in vehicle.joint_limits]
     joints /= np.column_stack(shares).max(axis=1, keepdims=True, initial=1.0)
+
+
+def _made_from(samples: Samples, spans: list[Span], vehicle: Vehicle, options: PathOptions) -> MadeFrom | None:
+    if set(vehicle.state_names[FIRST_JOINT:]) & set(samples.columns):
+        return None
+    poses = nodes_of(vehicle, _waypoints(samples, spans, vehicle)).targets[:, POSE]
+    if len(poses) > MOST_KEPT_POSES:
+        return None
+    return MadeFrom(
+        options.axle == "tractor" or not vehicle.trailers, "theta" in samples.columns, poses.round(4).tolist()
+    )
 
 
 def _note_last_heading(

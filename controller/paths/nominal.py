@@ -119,6 +119,14 @@ class PlannedFor(NamedTuple):
         return ""
 
 
+class MadeFrom(NamedTuple):
+    """The track that a path was completed from, if that had no joint angles or speeds."""
+
+    of_tractor: bool
+    has_headings: bool  # otherwise they follow from the points
+    poses: list[list[float]]
+
+
 def outline_of(vehicle: Vehicle) -> list[list[float]]:
     bodies = [(vehicle.body, vehicle.wheelbase), *((trailer.body, trailer.length) for trailer in vehicle.trailers)]
     return [[body.width, body.front - length, body.rear] for body, length in bodies]
@@ -199,12 +207,13 @@ class NominalPath:
     name: str
     legs: tuple[Leg, ...]
     planned_for: PlannedFor | None = None  # any other path fits any outline
+    made_from: MadeFrom | None = None
     # Of a tractor's points, whose joint angles had to be guessed: completes them again, given the train's state.
     refit: Callable[[Sequence[float]], NominalPath | None] | None = field(default=None, repr=False)
 
     def from_state(self, state: Sequence[float]) -> NominalPath:
         """With the train's own joint angles in place of guessed ones, if it starts at the vehicle."""
-        refitted = self.refit(state) if self.refit else None
+        refitted = self.refit(state) if self.refit and state else None
         return replace(refitted, name=self.name) if refitted else self
 
     @property
@@ -235,7 +244,7 @@ class NominalPath:
         """The length of a JSON header as 8 bytes, the header, then each leg's table as 64-bit floats."""
         legs = [[leg.direction, leg.spacing, leg.last_wheel_column, *leg.table.shape] for leg in self.legs]
         described = {"name": self.name, "legs": legs, "made_for": self.made_for, "planned_for": self.planned_for}
-        header = json.dumps(described).encode()
+        header = json.dumps(described | ({"made_from": self.made_from} if self.made_from else {})).encode()
         header += b" " * (-len(header) % 8)
         tables = (leg.table.astype("<f8").tobytes() for leg in self.legs)
         return b"".join([len(header).to_bytes(8, "little"), header, *tables])
@@ -251,7 +260,8 @@ class NominalPath:
             legs.append(Leg(direction, spacing, table, wheel, made_for=made_for))
             offset += table.nbytes
         planned_for = PlannedFor(*header["planned_for"]) if header.get("planned_for") else None
-        return cls(header["name"], tuple(legs), planned_for)
+        made_from = MadeFrom(*header["made_from"]) if header.get("made_from") else None
+        return cls(header["name"], tuple(legs), planned_for, made_from)
 
     def require_fit(self, vehicle: Vehicle) -> None:
         if (made_for := self.made_for) and (difference := made_for.difference(MadeFor.of(vehicle))):

@@ -82,7 +82,7 @@ def make_path(
     """Completes points of the last trailer's axle, or of the `"tractor"`'s, given in driving order.
 
     `direction` is 1 or -1: one value for the first leg, or one for each point. `joints` are the joint angles at the
-    first point; without them, a steady turn is assumed there.
+    first point. Without them, a tractor's path takes the train's own when it is loaded or armed.
     """
     first_leg = None
     if direction is not None and np.ndim(direction) == 0:
@@ -91,7 +91,8 @@ def make_path(
     options = PathOptions(axle=axle, direction=first_leg, tolerance=tolerance)
     _refuse_bad_arguments(options, "make_path")
     with naming_arguments(lacking=FILE_OPTIONS):
-        return prepare_samples(samples, vehicle, options, joints=_checked_joints(joints, vehicle)).drivable()
+        angles = _checked_joints(joints, vehicle)
+        return prepare_samples(samples, vehicle, options, joints=angles, may_be_short=True).drivable()
 
 
 def _checked_joints(joints: ArrayLike | None, vehicle: Vehicle) -> list[float]:

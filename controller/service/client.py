@@ -80,6 +80,9 @@ class Client:
         """Takes a path, or the name of a file or of a built-in path."""
         from controller.paths.nominal import NominalPath
 
+        if isinstance(path, NominalPath) and path.refit:
+            with self._job(f"'{path.name}'") as job:
+                return self._load(job, path)
         if isinstance(path, NominalPath):
             return self._ask({"do": "load"}, path.to_bytes())
         with self._job(f"'{path}'") as job:
@@ -88,7 +91,12 @@ class Client:
             return self._load(job, load_path(os.fspath(path), vehicle_of(job)))
 
     def _load(self, job: Reply, path: NominalPath, start: list[float] | None = None) -> Status:
+        path = path.from_state(self._train_state()) if path.refit else path
         return self._ask({"do": "load", "job": job["job"], "from": start}, path.to_bytes())
+
+    def _train_state(self) -> list[float]:
+        status = self.status()
+        return [*status["pose"], *status["joints"]] if status["pose"] else []
 
     def _begin(self, title: str) -> Reply:
         """The reply has the job's number, and what is needed to prepare its path."""

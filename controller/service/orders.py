@@ -18,6 +18,7 @@ from controller.service.pending_arm import PendingArm
 from controller.service.plans import moved_goal
 from controller.service.recorded_requests import RecordedRequests
 from controller.site.edges import PreparedSite
+from controller.vehicle.measurement import state_as_read
 
 
 @dataclass
@@ -33,9 +34,13 @@ class _Job:
 class Orders:
     """Methods that raise `Refused` or `InputError` leave the cycle as it was."""
 
-    def __init__(self, cycle: Cycle, sink: Sink | None, way_back: str) -> None:
-        """`way_back` tells the user how to keep the loaded path after a job has failed."""
-        self._cycle, self._way_back = cycle, way_back
+    def __init__(self, cycle: Cycle, sink: Sink | None, way_back: str, may_wait: bool = False) -> None:
+        """`way_back` tells the user how to keep the loaded path after a job has failed.
+
+        `may_wait` says that there is time between two steps to complete a tractor's path from the train's joint angles.
+        """
+        self._cycle, self._way_back, self._may_wait = cycle, way_back, may_wait
+        self._stopped_by_person = False
         self.requests = RecordedRequests(cycle, sink)
         self._pending_arm: PendingArm | None = None
         self._lapsed = ""  # why the pending arm came to nothing
@@ -50,8 +55,31 @@ class Orders:
         if not self._cycle.supervisor.active and (objection := self.objection()):
             raise Refused(objection)
         options = ({} if near is None else {"near": near}) | ({"accept_pose": True} if accept_pose else {})
+        loaded = self._cycle.path
+        if self._may_wait and not self._cycle.progress and (path := self._from_train(loaded)) is not loaded:
+            self.requests.carry_out({"do": "load"}, path)
         self.requests.carry_out({"do": "arm"} | options)
-        self._pending_arm, self._lapsed, self.has_run = None, "", True
+        self._pending_arm, self._lapsed, self.has_run, self._stopped_by_person = None, "", True, False
+
+    def why_held(self) -> str:
+        """Why only a person may arm it. A planner's next retry would otherwise undo a stop or a fault."""
+        supervisor = self._cycle.supervisor
+        if supervisor.destination is State.FAULT:
+            return f"there was a fault ({supervisor.reason.value}: {supervisor.detail})"
+        return "there was a stop" if self._stopped_by_person else ""
+
+    def train_state(self) -> list[float]:
+        """The pose and the joint angles; empty before the first measurement."""
+        cycle, latest = self._cycle, self._cycle.sensors.latest
+        if cycle.supervisor.active:
+            return cycle.route.state
+        return state_as_read(cycle.vehicle, latest.message) if latest else []
+
+    def _from_train(self, path: NominalPath) -> NominalPath:
+        try:
+            return path.from_state(self.train_state())
+        except InputError as error:
+            raise Refused(f"with the joint angles that the train has: {error}") from error
 
     def arm_when_heard(self, near: float | None = None, accept_pose: bool = False) -> None:
         self._pending_arm = None if self._cycle.supervisor.active else PendingArm(near, accept_pose)
@@ -70,7 +98,8 @@ class Orders:
                 return self._lapsed
         return ""
 
-    def stop(self, reason: Reason = Reason.OPERATOR_STOP) -> None:
+    def stop(self, reason: Reason = Reason.OPERATOR_STOP, by_person: bool = True) -> None:
+        self._stopped_by_person |= by_person
         self.requests.carry_out({"do": "stop", "reason": reason.value})
         self._pending_arm, self._lapsed = None, ""
         self._cancel_job("a stop came while it was being prepared")
@@ -98,18 +127,31 @@ class Orders:
         if self._job.cancelled:
             raise Refused(self._job.failure)
 
-    def load(self, path: NominalPath, job: int | None = None, packed: memoryview | None = None) -> None:
-        """Without `job`, the path is a job of its own."""
+    def load(self, path: NominalPath, job: int | None = None, packed: memoryview | None = None) -> bool:
+        """Without `job`, the path is a job of its own. Returns False if it only restates the rest of the loaded one."""
         job = self.begin_job(f"'{path.name}'") if job is None else job
         try:
             self.require_job(job)
             if moved := moved_goal(path, self._cycle.site):
                 raise Refused(moved)
+            if self._restates(path):
+                self._job = None
+                return False
+            if self._may_wait and self._cycle.progress:  # otherwise when it is armed
+                path = self._from_train(path)
             self.requests.carry_out({"do": "load"}, path, packed)
         except (Refused, InputError) as refusal:
             self.fail_job(job, str(refusal))
             raise
         self._job, self._moved_goal = None, ""
+        return True
+
+    def _restates(self, path: NominalPath) -> bool:
+        """A replan may come just after the arrival. One with a cusp is then the whole manoeuvre again."""
+        cycle = self._cycle
+        path.require_fit(cycle.vehicle)
+        goes_on = cycle.supervisor.active or (cycle.supervisor.state is State.ARRIVED and not path.cusps)
+        return goes_on and cycle.route.is_rest(path)
 
     def set_site(self, site: PreparedSite) -> None:
         self.requests.carry_out({"do": "site"}, site)

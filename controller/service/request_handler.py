@@ -25,6 +25,7 @@ from controller.service.control_server import Later
 from controller.service.control_socket import Reply
 from controller.service.corrections import Corrections, Corrector
 from controller.service.ecu_link import EcuLink
+from controller.service.first_path import FirstPath
 from controller.service.orders import Orders
 from controller.service.outside_clock import OutsideClock
 from controller.service.packed_site import received, source_json
@@ -60,6 +61,7 @@ class RequestHandler:
         self._driver, self._once, self._bundle, self._outside_clock = driver, once, bundle, outside_clock
         self._slow_work = slow_work or SlowWork()
         self._orders = Orders(cycle, sink, way_back="use 'drawbar ctl keep'")
+        self._first_path = FirstPath(cycle, self._orders, self._slow_work)
         if arm:
             self._orders.arm_when_heard(near)
         sources = Sources(received(cycle.site) if cycle.site else None, least_clearance=site_clearance)
@@ -101,7 +103,8 @@ class RequestHandler:
         self._now, self._outcome, self._cycles, self._misses = now, outcome, self._cycles + 1, self._misses + missed
         self._recent_steps.append(sum(outcome.seconds))
         self._sites.advance(now)
-        if not self.terminating and (lapsed := self._orders.arm_if_due(now, self._link.end.mismatch or "")):
+        may_arm = not (self._first_path.advance() or self.terminating)
+        if may_arm and (lapsed := self._orders.arm_if_due(now, self._link.end.mismatch or "")):
             log.error("%s", lapsed)
         self._announcer.log_changes()
         if self._corrections and not self.terminating and (answer := self._corrections.poll()):
@@ -124,7 +127,7 @@ class RequestHandler:
             case "arm":
                 self._arm(request)
             case "stop":
-                orders.stop()
+                orders.stop(by_person=request.get("unattended") is not True)
                 self._stop_sent = max(self._stop_sent, request.get("sent", -math.inf))
             case "begin":
                 return self._setup() | {"job": orders.begin_job(str(request["title"]))}
@@ -178,6 +181,8 @@ class RequestHandler:
             raise Refused("the service is shutting down")
         if request.get("sent", math.inf) < self._stop_sent:  # stops overtake the queue
             raise Refused("a stop was sent after this arm")
+        if request.get("unattended") is True and (held := self._orders.why_held()):
+            raise Refused(f"it waits for arm, as {held}")
         near = request.get("near")
         self._orders.arm(None if near is None else float(near), request.get("accept_pose") is True)
         if not self._cycle.supervisor.active:
@@ -191,7 +196,8 @@ class RequestHandler:
             moved = math.dist(planned_from[POSITION], self._cycle.standing_state()[POSITION])
             if moved > self._cycle.vehicle.limits.pose_jump:
                 raise Refused(f"the vehicle has moved {moved:.2f} m since the plan was begun")
-        self._orders.load(NominalPath.from_bytes(packed), job, packed)
+        if not self._orders.load(NominalPath.from_bytes(packed), job, packed):
+            return lambda: self._done() | {"restated": True}
         log.info("path: %s", self._cycle.path.name)
         return self._done_once_searched
 
@@ -222,6 +228,7 @@ class RequestHandler:
         return {
             **cycle_status(self._cycle, self._outcome, self._now),
             "detail": self._orders.detail(),
+            "held": self._orders.why_held(),
             "site_sources": [site.name for site in self._sites.sources.sites],
             "driver": self._driver,
             "revision": self._revision.number(),
