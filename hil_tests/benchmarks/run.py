@@ -6,13 +6,13 @@ import gc
 import os
 import random
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from time import perf_counter
-from typing import Any
+from time import thread_time
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,12 +47,23 @@ DRIVES = (  # path and start error: z, theta, beta_1, beta_2
 # The warm start gains most when one QP resembles the last, so drives without noise would flatter it.
 # So would errors that last: white noise changes the QP the most.
 NOISE = Imperfections(position_noise=0.02, angle_noise=0.003)
-CYCLES_PER_DRIVE, PASSES = 170, 6
-TRAILERS, HORIZONS, SCALING_CYCLES = range(1, 9), (20, 40, 100, 200, 400), 100
-YARDS, YARD_CYCLES = range(3), 2000  # seeds of the cluttered yards, whose plans are driven whole
 TURN = (25, 75)  # cycles in a row: few enough to share the machine's changes of speed, enough to warm the caches
 PERIOD = 0.1
 MAX_ERROR = 1e-4
+
+
+class Size(NamedTuple):
+    passes: int
+    cycles_per_drive: int
+    yards: int  # cluttered ones, whose plans are driven
+    yard_cycles: int
+    trailers: Sequence[int]
+    horizons: Sequence[int]
+    scaling_cycles: int
+
+
+FULL = Size(6, 170, 3, 2000, range(1, 9), (20, 40, 100, 200, 400), 100)
+QUICK = Size(1, 8, 1, 3, [2], [20, 40], 3)
 
 
 def _race(heats: list[dict[str, Calls]], times: Times, order: random.Random) -> dict[str, list[Any]]:
@@ -70,9 +81,9 @@ def _race(heats: list[dict[str, Calls]], times: Times, order: random.Random) -> 
             for heat in order.sample(running, len(running)):
                 for name in list(heat) * turn:
                     if call := next(heat[name], None):
-                        started = perf_counter()
+                        started = thread_time()
                         result = call()
-                        times[name][-1].append(perf_counter() - started)
+                        times[name][-1].append(thread_time() - started)
                         results[name].append(result)
                 if call is None:
                     running.remove(heat)
@@ -108,14 +119,14 @@ def _is_constrained(stages: Stages, reference: Piqp) -> bool:
     return bool(np.concatenate(gaps).min() < 1e-6)
 
 
-def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
+def compare_solvers(progress: Callable[[float], None], size: Size) -> dict[str, Any]:
     vehicle = load_vehicle("ms2t")
     trials = [
         Trial(vehicle, load_path(path, vehicle), "ltv", start, flaws=NOISE, seed=seed)
         for seed, (path, start) in enumerate(DRIVES)
     ]
-    ltv = Drives(trials, CYCLES_PER_DRIVE)
-    nmpc = Drives([replace(trial, controller="nmpc") for trial in trials], CYCLES_PER_DRIVE)
+    ltv = Drives(trials, size.cycles_per_drive)
+    nmpc = Drives([replace(trial, controller="nmpc") for trial in trials], size.cycles_per_drive)
     solver_inputs = ltv.solver_inputs
     qp, law = PaperQp(vehicle, PERIOD), LinearMpc(vehicle, load_solver("ltv", vehicle), PERIOD)
     data, stock = [qp.stages(solver_input) for solver_input in solver_inputs], Stock(law, -1)
@@ -127,8 +138,8 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
 
     times: Times = defaultdict(list)
     errors: dict[str, float] = defaultdict(float)
-    for done in range(PASSES):
-        progress(done / PASSES)
+    for done in range(size.passes):
+        progress(done / size.passes)
         native: list[Any] = []
         heats: list[dict[str, Calls]] = [
             # These two differ by less than the machine's speed does from one turn to the next.
@@ -152,7 +163,7 @@ def compare_solvers(progress: Callable[[float], None]) -> dict[str, Any]:
     return {
         "passed": max(errors.values()) <= MAX_ERROR,
         "cycles": len(solver_inputs),
-        "passes": PASSES,
+        "passes": size.passes,
         "noise": {"position": NOISE.position_noise, "angle": NOISE.angle_noise},
         "constrained_share": round(constrained / len(solver_inputs), 3),
         "ltv": {name: _figures(times[name]) | {"max_error": float(f"{errors[name]:.2g}")} for name in order},
@@ -167,29 +178,29 @@ def _train(trailers: int, horizon: int) -> Vehicle:
     return parse_vehicle(source | {"trailer": tables, "controller": {"horizon": horizon}}, "benchmark")
 
 
-def _scaling(vehicles: dict[int, Vehicle]) -> dict[str, Any]:
+def _scaling(vehicles: dict[int, Vehicle], size: Size) -> dict[str, Any]:
     trials = {
-        str(size): Trial(v, load_path("straight-reverse", v), "ltv", [0.5], flaws=NOISE) for size, v in vehicles.items()
+        str(key): Trial(v, load_path("straight-reverse", v), "ltv", [0.5], flaws=NOISE) for key, v in vehicles.items()
     }
-    drives = {size: Drives([trial], SCALING_CYCLES) for size, trial in trials.items()}
+    drives = {key: Drives([trial], size.scaling_cycles) for key, trial in trials.items()}
     times: Times = defaultdict(list)
-    for done in range(PASSES):
-        _race([{size: drive.steps()} for size, drive in drives.items()], times, random.Random(done))
-    return {size: _figures(times[size]) for size in drives}
+    for done in range(size.passes):
+        _race([{key: drive.steps()} for key, drive in drives.items()], times, random.Random(done))
+    return {key: _figures(times[key]) for key in drives}
 
 
-def site_cost() -> dict[str, Any]:
+def site_cost(size: Size) -> dict[str, Any]:
     """The whole `nmpc` step on the same planned drives, with their sites and without."""
     trials = []
-    for yard in map(make_yard, YARDS):
+    for yard in map(make_yard, range(size.yards)):
         path = plan_path(yard.vehicle, yard.site, yard.start, "goal")
         trials.append(Trial(yard.vehicle, path, flaws=lasting_noise(yard.seed), seed=yard.seed, site=yard.site))
     drives = {
-        "with": [Drives([trial], YARD_CYCLES) for trial in trials],
-        "without": [Drives([replace(trial, site=None)], YARD_CYCLES) for trial in trials],
+        "with": [Drives([trial], size.yard_cycles) for trial in trials],
+        "without": [Drives([replace(trial, site=None)], size.yard_cycles) for trial in trials],
     }
     times: Times = defaultdict(list)
-    for done in range(PASSES):
+    for done in range(size.passes):
         heats: list[dict[str, Calls]] = [
             {name: chain.from_iterable(drive.steps() for drive in each)} for name, each in drives.items()
         ]
@@ -197,15 +208,15 @@ def site_cost() -> dict[str, Any]:
     return {name: _figures(times[name]) for name in drives}
 
 
-def run_benchmark(progress: Callable[[float], None]) -> dict[str, Any]:
-    trains = {count: _train(count, 40) for count in TRAILERS}
+def run_benchmark(progress: Callable[[float], None], size: Size) -> dict[str, Any]:
+    trains = {count: _train(count, 40) for count in size.trailers}
     longest_first = [("nmpc", load_vehicle("ms2t")), *(("ltv", train) for train in reversed(trains.values()))]
     with ThreadPoolExecutor(os.cpu_count()) as pool:  # every compiler has finished before anything is timed
         list(pool.map(lambda wanted: load_solver(*wanted), longest_first))
-    return compare_solvers(lambda share: progress(0.2 + 0.7 * share)) | {
-        "trailers": _scaling(trains),
-        "horizon": _scaling({horizon: _train(2, horizon) for horizon in HORIZONS}),
-        "site": site_cost(),
+    return compare_solvers(lambda share: progress(0.2 + 0.7 * share), size) | {
+        "trailers": _scaling(trains, size),
+        "horizon": _scaling({horizon: _train(2, horizon) for horizon in size.horizons}, size),
+        "site": site_cost(size),
         "machine": describe_machine([]),
     }
 

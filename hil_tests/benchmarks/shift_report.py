@@ -7,13 +7,9 @@ noise on the pose and standing between them, by the recorder's own writer. `draw
 from __future__ import annotations
 
 import json
-import os
 import random
 import re
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -23,12 +19,12 @@ import numpy as np
 from controller.errors import InputError
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.prepare import load_path
-from controller.recording.recorder_process import IMPORT_ROOT
 from controller.recording.schema import CYCLE_TOPIC, LOAD, SET_SITE, SITE_ATTACHMENT, CycleRecord, header
 from controller.recording.writer import RecordingWriter
 from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import load_vehicle
 from hil_tests.benchmarks.soak_route import retraced
+from hil_tests.drives.measured_command import measure_command
 from hil_tests.drives.virtual import VirtualBench
 from hil_tests.drives.wires import LINKS
 from hil_tests.emulator.injection import Faults
@@ -107,26 +103,19 @@ def _track_error(page: Path, track: Array) -> float:
 
 
 def _report(file: Path, track: Array) -> dict[str, Any]:
-    page, summary, started = file.with_suffix(".html"), file.with_suffix(".json"), time.monotonic()
-    # A child's peak begins at its parent's size, so the child reads its own.
-    program = "import atexit, sys, pathlib, controller.cli.main as cli\n"
-    program += "atexit.register(lambda: print(pathlib.Path('/proc/self/status').read_text(), file=sys.stderr))\n"
-    command = [sys.executable, "-c", program + "cli.main()", "report", str(file), "--out", str(page), "--json"]
-    used = os.times()
-    with summary.open("w") as stream:
-        said = subprocess.run(command, stdout=stream, stderr=subprocess.PIPE, text=True, cwd=IMPORT_ROOT).stderr
-    seconds, now = time.monotonic() - started, os.times()
-    if not (page.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", said))):
-        raise InputError(f"the report failed: {said[:2000]}")
-    report = json.loads(summary.read_text())
+    page = file.with_suffix(".html")
+    run = measure_command("report", file, "--out", page, "--json")
+    if not page.exists():
+        raise InputError(f"the report failed: {run.stderr[:2000]}")
+    report = json.loads(run.stdout)
     return {
         "hours": round(report["duration"] / 3600, 2),
         "cycles": report["timing"]["cycles"],
         "jobs": len(report["jobs"]),
         "recording_mb": round(file.stat().st_size / 1e6, 1),
-        "seconds": round(seconds, 1),
-        "cpu_seconds": round(now.children_user + now.children_system - used.children_user - used.children_system, 1),
-        "peak_mb": round(int(peak[1]) * 1.024e-3),
+        "seconds": round(run.seconds, 1),
+        "cpu_seconds": round(run.cpu_seconds, 1),
+        "peak_mb": round(run.peak_mb),
         "page_mb": round(page.stat().st_size / 1e6, 1),
         "track_error": round(_track_error(page, track), 4),
     }

@@ -162,10 +162,10 @@ def sweep(
 def benchmark(as_json: bool) -> None:
     """Time the control step against other solvers. Fails only if one of them is inaccurate."""
     try:
-        from hil_tests.benchmarks.run import run_benchmark, tables
+        from hil_tests.benchmarks.run import FULL, run_benchmark, tables
     except ModuleNotFoundError as error:
         raise InputError(f"the benchmark needs {error.name}: install drawbar with its 'benchmark' extra") from error
 
     with progress_bar("benchmarking") as progress:
-        result = run_benchmark(progress)
+        result = run_benchmark(progress, FULL)
     conclude(result, as_json, *tables(result))

@@ -45,15 +45,21 @@ def yards() -> None:
 @log_option
 @shared.json_option
 def drive(runs: int | None, seed: int, tight: bool, jobs: int, log: Path | None, as_json: bool) -> None:
-    """Plan each yard with 'drawbar plan', and drive the plan with slow actuators and noise."""
-    from hil_tests.studies.yards_campaign import run_tight_yard, run_yard, side_by_side, summarise, summarise_tight
+    """Plan each yard with 'drawbar plan', and drive the plan with slow actuators and noise.
 
-    if tight:
-        summary = summarise_tight(_run(run_tight_yard, range(seed, seed + (runs or 100)), log, jobs))
-    else:
-        summary = summarise(_run(run_yard, range(seed, seed + (runs or 200)), log, jobs))
-    drives = {plant: tally for plant, tally in summary.items() if plant in ("kinematic", "dynamic")}
-    conclude(summary, as_json, side_by_side("Plans", {"all": summary["plans"]}), side_by_side("Drives", drives))
+    It fails for harm, or if under three quarters arrive.
+    """
+    from hil_tests.studies.yards_campaign import run_tight_yard, run_yard, side_by_side, summarise
+
+    work, usual_runs = (run_tight_yard, 100) if tight else (run_yard, 200)
+    summary = summarise(_run(work, range(seed, seed + (runs or usual_runs)), log, jobs))
+    drives = {plant: summary[plant] for plant in ("kinematic", "dynamic") if summary[plant]["drives"]}
+    conclude(
+        summary,
+        as_json,
+        side_by_side("Plans", {"all": summary["plans"]}),
+        *[side_by_side("Drives", drives)] if drives else [],
+    )
 
 
 @yards.command()

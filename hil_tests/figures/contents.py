@@ -4,9 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from hil_tests.figures import driving
+from hil_tests.figures import costs, driving, planning
 from hil_tests.figures.section import Section
 
 SECTIONS: dict[str, Callable[[Section], None]] = {
     "Docking": driving.docking,
+    "A fix that floats": driving.floating_fix,
+    "Narrow places": driving.narrow_places,
+    "Bad starts": driving.bad_starts,
+    "Planning": planning.planning,
+    "The paper's study": driving.papers_study,
+    "The control step": costs.control_step,
+    "The running service": costs.running_service,
+    "A long report": costs.long_report,
+    "Readers": costs.readers,
 }

@@ -11,13 +11,14 @@ from controller.files.output_file import replacing
 
 PAGE = Path(__file__).parents[2] / "docs/figures.md"
 FIRST_LINES = "# Figures\n\n`make figures` writes this page"
-OPENING = f"""{FIRST_LINES}, and `drawbar-hil figures NAME` one section of it. Every drive is
-[emulated](bench.md) and judged by the emulator's true state. No figure is from a real vehicle.
+OPENING = f"""{FIRST_LINES}, and `drawbar-hil figures NAME` one section of it.
+No figure is from a real vehicle: every drive is [emulated](bench.md), and judged by the emulator's true state.
+Unless stated, seeded drives have sensor errors of 0.02 m and 0.003 rad that last 0.5 to 20 s.
 """
 
 
 def anchor(title: str) -> str:
-    return title.lower().replace(" ", "-")
+    return title.lower().replace(" ", "-").replace("'", "")
 
 
 def read_sections(page: Path) -> dict[str, str]:

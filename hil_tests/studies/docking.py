@@ -94,7 +94,7 @@ def mixture(vehicles: Sequence[str], seed: int, controller: str) -> Docking:
 
 
 @functools.cache
-def _job(source: str) -> tuple[Vehicle, NominalPath, Site]:
+def docking_job(source: str) -> tuple[Vehicle, NominalPath, Site]:
     vehicle = load_vehicle(source)
     if source in PRESETS:
         *ahead, last = vehicle.source["trailer"]
@@ -106,7 +106,7 @@ def _job(source: str) -> tuple[Vehicle, NominalPath, Site]:
 
 def trial_of(docking: Docking) -> Trial:
     """Four seeds in a row go through both signs of both slopes."""
-    vehicle, path, site = _job(docking.vehicle)
+    vehicle, path, site = docking_job(docking.vehicle)
     noise_time = noise_time_of(docking.seed) if docking.noise_time is None else docking.noise_time
     flaws: dict[str, Any] = NOISE | {"noise_time": noise_time}
     if docking.pose_errors:

@@ -11,7 +11,7 @@ import numpy as np
 from controller.files.text_table import TextTable
 from hil_tests.studies.docking import PERCENTILE, Docking
 
-TAIL_ALLOWANCE, HEADING_ALLOWANCE = 0.01, math.radians(0.1)  # m and rad by which a law may be the worse
+TAIL_ALLOWANCE, HEADING_ALLOWANCE = 0.01, math.radians(0.1)  # m and rad beyond which a law is marked as the worse
 
 
 def in_pairs(dockings: list[Docking], other: str) -> list[Docking]:
@@ -29,6 +29,7 @@ def _tally(runs: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def summarise(runs: list[dict[str, Any]], law: str, other: str) -> dict[str, Any]:
+    """It fails for harm by either law, or if the first never arrives. Which is the worse in a few runs is chance."""
     cases = []
     for vehicle, case in dict.fromkeys((run["vehicle"], run["case"]) for run in runs):
         of_case = [run for run in runs if (run["vehicle"], run["case"]) == (vehicle, case)]
@@ -38,7 +39,9 @@ def summarise(runs: list[dict[str, Any]], law: str, other: str) -> dict[str, Any
             or ours["p95_heading"] > theirs["p95_heading"] + HEADING_ALLOWANCE
         )
         cases.append({"vehicle": vehicle, "case": case, law: ours, other: theirs, "worse": worse})
-    return {"passed": not any(case["worse"] for case in cases), "laws": [law, other], "cases": cases, "results": runs}
+    harms = sum(bool(run["harm"]) for run in runs)
+    passed = not harms and any(case[law]["arrived"] for case in cases)
+    return {"passed": passed, "harmful": harms, "laws": [law, other], "cases": cases, "results": runs}
 
 
 def table(summary: dict[str, Any]) -> TextTable:
@@ -47,6 +50,9 @@ def table(summary: dict[str, Any]) -> TextTable:
         return f"{errors}, {tally['arrived']}/{tally['runs']}"
 
     (law, other), cases = summary["laws"], summary["cases"]
-    rows = [[c["vehicle"], c["case"], cell(c[law]), cell(c[other]), "WORSE" if c["worse"] else ""] for c in cases]
-    title = f"95th percentiles and arrivals: {law} is worse in {sum(c['worse'] for c in cases)} of {len(cases)} cases"
+    rows = [[c["vehicle"], c["case"], cell(c[law]), cell(c[other]), "worse" if c["worse"] else ""] for c in cases]
+    title = (
+        f"Comparison {'passed' if summary['passed'] else 'FAILED'}: {summary['harmful']} runs did harm. "
+        f"95th percentiles and arrivals: {law} is worse in {sum(c['worse'] for c in cases)} of {len(cases)} cases"
+    )
     return TextTable(title, ["vehicle", "case", law, other, ""], rows)

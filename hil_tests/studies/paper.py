@@ -115,7 +115,7 @@ def select(runs: dict[Case, Run], study: str, controller: str) -> dict[_Start, R
     return {case.start: run for case, run in runs.items() if case[:2] == (study, controller)}
 
 
-def _tally(runs: dict[_Start, Run], mirrored: bool) -> dict[str, Any]:
+def tally(runs: dict[_Start, Run], mirrored: bool) -> dict[str, Any]:
     weights = {start: 2 if mirrored and any(start) else 1 for start in runs}
     good = {start: run for start, run in runs.items() if run.converged}
     return {
@@ -132,7 +132,7 @@ def summarise(runs: dict[Case, Run]) -> dict[str, Any]:
 
     result: dict[str, Any] = {}
     for name in CONTROLLERS:
-        result[name] = {s: _tally(select(runs, s, name), s in ("envelope", "attraction")) for s in studies(True)}
+        result[name] = {s: tally(select(runs, s, name), s in ("envelope", "attraction")) for s in studies(True)}
         (response,) = select(runs, "response", name).values()
         result[name]["response"] |= {
             "max_lateral_error": float(np.abs(response.rows[:, -2]).max()),

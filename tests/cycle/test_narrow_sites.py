@@ -1,36 +1,16 @@
 """A long rig in a narrow lane, and a train of carts round the corner of an aisle."""
 
-import functools
-
 import pytest
-from support import ROOT
 
-from controller import load_site, load_vehicle, plan_path
+from controller import plan_path
 from controller.site.clearance import Surroundings
 from controller.vehicle.state import HEADING, X
 from controller.vehicle.vehicle_file import parse_vehicle
-from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.imperfections import Imperfections, lasting_noise
-from hil_tests.emulator.trial import Trial
+from hil_tests.studies.narrow import AISLE, LANE, drive, planned
 
-CASES = ROOT / "tests/planning/cases"
-LANE, AISLE = ("long_rig", "lane"), ("carts", "aisle_corner")
 WHITE = Imperfections(0.02, 0.003)  # twice what the carts, being small, declare by default
 SEED = 172_000
-
-
-@functools.cache
-def planned(job):
-    vehicle, site = load_vehicle(CASES / f"{job[0]}.toml"), load_site(CASES / f"{job[1]}.toml")
-    return vehicle, site, plan_path(vehicle, site, "start", "goal")
-
-
-def drive(job, flaws, seed=0, plant="kinematic", declared=False):
-    vehicle, site, path = planned(job)
-    if declared:
-        sensors = {"position_noise": flaws.position_noise, "noise_time": flaws.noise_time}
-        vehicle = parse_vehicle(vehicle.source | {"sensors": sensors}, job[0])
-    return simulate(Trial(vehicle, path, flaws=flaws, seed=seed, site=site, plant=plant)).summary
 
 
 @pytest.mark.parametrize("noise", ["white", "lasting", "declared"])

@@ -10,6 +10,7 @@ from controller.planning.search.trees import Search
 from controller.site.description import Place
 from controller.site.site_file import load_site
 from controller.vehicle.vehicle_file import load_vehicle
+from hil_tests.studies import narrow
 
 
 def case(name, vehicle=ARTIC, **options):
@@ -33,7 +34,7 @@ def test_a_thin_fence_on_a_large_site_takes_few_nodes(monkeypatch):
 
 
 def test_carts_that_never_reverse_go_round_the_block():
-    path = case("loop_aisle", with_limits(load_vehicle(CASES / "carts.toml"), reverse_speed=0))
+    path = case("loop_aisle", with_limits(load_vehicle(narrow.FILES / "carts.toml"), reverse_speed=0))
     assert (gears(path), path.length > 80) == ([1], True)
 
 

@@ -7,9 +7,7 @@ from hil_tests.benchmarks.soak import memory_is_steady, unexplained_misses
 
 
 def test_the_benchmark_compares_equal_answers(monkeypatch):
-    small = {"CYCLES_PER_DRIVE": 8, "PASSES": 1, "TRAILERS": [2], "SCALING_CYCLES": 3, "YARDS": [0], "YARD_CYCLES": 3}
-    for name, value in small.items():
-        monkeypatch.setattr(f"hil_tests.benchmarks.run.{name}", value)
+    monkeypatch.setattr(run, "FULL", run.QUICK)
     result = hil("benchmark", "--json")
     assert list(result["ltv"]) == ["drawbar", "hpipm_call", "acados_stock", "osqp", "piqp", "daqp"]
     assert all(0 < figures["max_error"] < 1e-4 for figures in result["ltv"].values())
@@ -25,11 +23,9 @@ def test_every_contender_runs_every_pass_on_noisy_drives_and_each_cycles_median_
         flaws.update((trial.flaws.position_noise, trial.flaws.angle_noise) for trial in trials)
         return drives(trials, solves)
 
-    monkeypatch.setattr(run, "CYCLES_PER_DRIVE", 2)
-    monkeypatch.setattr(run, "PASSES", 2)
     monkeypatch.setattr(run, "Drives", noted_drives)
     monkeypatch.setattr(run, "_figures", lambda times: passes.append(len(times)) or {})
-    run.compare_solvers(lambda share: None)
+    run.compare_solvers(lambda share: None, run.QUICK._replace(passes=2, cycles_per_drive=2))
     assert (passes, flaws) == ([2] * 7, {(0.02, 0.003)})
 
 

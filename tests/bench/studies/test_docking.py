@@ -86,12 +86,18 @@ def test_a_mistaken_campaign_is_refused(flags, said):
 
 
 @pytest.mark.parametrize(
-    ("tail", "heading", "passed"), [(0.109, 0.0117, True), (0.111, 0.0, False), (0.0, 0.0118, False)]
+    ("tail", "heading", "worse"), [(0.109, 0.0117, False), (0.111, 0.0, True), (0.0, 0.0118, True)]
 )
-def test_a_law_may_be_worse_than_the_other_by_a_centimetre_and_a_tenth_of_a_degree(tail, heading, passed):
+def test_a_law_is_marked_as_the_worse_by_a_centimetre_or_a_tenth_of_a_degree(tail, heading, worse):
     plain = judged(0, 0) | {"controller": "ltv", "tail": 0.1, "heading": 0.01}
-    ours = judged(0, 0) | {"tail": tail, "heading": heading}
-    assert law_comparison.summarise([ours, plain], "nmpc", "ltv")["passed"] == passed
+    summary = law_comparison.summarise([judged(0, 0) | {"tail": tail, "heading": heading}, plain], "nmpc", "ltv")
+    assert (summary["cases"][0]["worse"], summary["passed"]) == (worse, True)
+
+
+@pytest.mark.parametrize("run", [(0.4, 0), (0, 0, "jackknife"), (0, 0, "stopped")])
+def test_a_comparison_fails_for_harm_or_without_an_arrival_even_if_both_laws_do_alike(run):
+    ours = judged(*run)
+    assert not law_comparison.summarise([ours, ours | {"controller": "ltv"}], "nmpc", "ltv")["passed"]
 
 
 def test_nmpc_learns_a_heading_bias_that_ltv_cannot():

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from site_support import plain_clearances
+from support import hil
 
 from controller.paths.nominal import stations_of
 from controller.planning.planner import plan
 from controller.vehicle.kinematics import Chain
 from hil_tests.studies.yards import make_tight_yard, make_yard
-from hil_tests.studies.yards_campaign import run_yard, summarise, summarise_tight
+from hil_tests.studies.yards_campaign import run_yard, summarise
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -33,14 +34,20 @@ def test_a_tight_yard_takes_nearly_all_the_lock_and_the_room_and_is_planned(seed
     assert plan(yard.vehicle, yard.site, yard.start, yard.site.places[0], 600, lenient=False).min_clearance > 0.25
 
 
-def test_a_yard_is_planned_and_driven_and_a_failure_counts():
-    run = run_yard(1005) | {"cpu_seconds": 0.1, "api_cpu_seconds": 0.1}  # a test does not judge the machine's speed
-    assert summarise([run])["passed"]
-    assert not summarise([run, run | {"found": False, "drives": []}])["passed"]
-    missed = summarise([run | {"drives": [run["drives"][0] | {"passed": False}]}])
-    assert (missed["passed"], missed["kinematic"]["failed_seeds"]) == (False, [1005])
-    unplanned = run | {"seed": 0, "found": False, "drives": [], "reason": "no_way"}
-    nine = [run | {"seed": seed} for seed in range(1, 10)]
-    assert summarise_tight([*nine, unplanned])["passed"]
-    assert not summarise_tight([*nine[1:], unplanned])["passed"]
-    assert not summarise_tight([*nine, unplanned | {"reason": "goal"}])["passed"]
+def test_a_yard_is_planned_and_driven_and_harm_a_false_verdict_or_many_stops_fail():
+    run = run_yard(1005)
+    three = [run | {"seed": seed} for seed in range(3)]
+    unplanned = run | {"found": False, "drives": [], "reason": "no_way"}
+    touched = run | {"drives": [run["drives"][0] | {"harm": "a touch"}]}
+    others = (run, unplanned, unplanned | {"reason": "goal"}, touched)
+    assert [summarise([*three, other])["passed"] for other in others] == [True, True, False, False]
+    assert not summarise([*three[1:], unplanned])["passed"]
+
+
+def test_writing_a_yard_replaces_no_file_that_was_edited_nor_the_other_yard_of_its_seed(tmp_path):
+    for flags in ([], [], ["--tight"]):
+        hil("yards", "write", 3, "--out", tmp_path, *flags)
+    assert len(list(tmp_path.iterdir())) == 4
+    (tmp_path / "yard-3.toml").write_text("clearance = 1")
+    assert "would be lost" in hil("yards", "write", 3, "--out", tmp_path, status=2).stderr
+    assert (tmp_path / "yard-3.toml").read_text() == "clearance = 1"

@@ -1,48 +1,45 @@
-"""Measures how soon a site past a limit is refused: `python tests/site/site_reader_costs.py`.
+"""Paths and sites that are past a limit or near one, each of a kind that is costly to read."""
 
-Each file is given to `drawbar site check` with 2 GB of address space. It prints the CPU time and the peak memory.
-"""
+from __future__ import annotations
 
 import io
 import json
-import subprocess
-import sys
-import tempfile
+import zipfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import ezdxf
 import numpy as np
 from PIL import Image
 
-PROGRAM = """
-import atexit, re, resource, time
-resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
-from controller.cli.main import main
-peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000
-atexit.register(lambda: print(f"{time.process_time():5.1f} s{peak():6.0f} MB"))
-main()
+from controller.paths.nominal import Array
+
+_POSE = """- header: {{frame_id: map}}
+  pose:
+    position: {{x: {}, y: 0.0, z: 0.0}}
+    orientation: {{x: 0.0, y: 0.0, z: 0.0, w: 1.0}}
 """
 RANDOM = np.random.default_rng(0)
 LINE = "0\nLINE\n8\n0\n10\n{0}\n20\n0\n11\n{0}\n21\n9\n"
 
 
-def ros_map(folder, share, side=7000, mode="L"):
+def ros_map(folder: Path, share: float, side: int = 7000, mode: str = "L") -> str:
     pixels = np.where(RANDOM.random((side, side), dtype=np.float32) < share, np.uint8(0), np.uint8(254))
     Image.fromarray(pixels).convert(mode).save(folder / "map.png", compress_level=1)
     return "image: map.png\nresolution: 0.05\norigin: [0, 0, 0]\n"
 
 
-def drawing(entities):
+def drawing(entities: Iterable[str]) -> str:
     header = "0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1015\n9\n$INSUNITS\n70\n6\n0\nENDSEC\n"
     return f"{header}0\nSECTION\n2\nENTITIES\n{''.join(entities)}0\nENDSEC\n0\nEOF\n"
 
 
-def polyline(corners):
+def polyline(corners: int) -> str:
     start = f"0\nLWPOLYLINE\n100\nAcDbEntity\n8\n0\n100\nAcDbPolyline\n90\n{corners}\n"
     return drawing([start, *(f"10\n{i / 100}\n20\n{i % 2}\n" for i in range(corners))])
 
 
-def nested_blocks():
+def nested_blocks() -> str:
     drawn = ezdxf.new(units=6)
     drawn.blocks.new("0").add_line((0, 0), (9, 0))
     for level in range(1, 9):
@@ -54,16 +51,22 @@ def nested_blocks():
     return text.getvalue()
 
 
-def geojson(kind, shapes):
+def geojson(kind: str, shapes: Iterable[Array]) -> str:
     geometries = ({"type": kind, "coordinates": (shape + np.array([9, 52])).round(7).tolist()} for shape in shapes)
     return json.dumps({"features": [{"geometry": geometry} for geometry in geometries]})
 
 
-def ring(corners):
+def ring(corners: int) -> Array:
     return np.exp(2j * np.pi * np.arange(corners) / corners).view(float).reshape(1, -1, 2) / 10
 
 
-PAST_A_LIMIT = {
+def _zipped(content: bytes) -> bytes:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("doc.kml", content)
+    return packed.getvalue()
+
+
+SITES: dict[str, Callable[[Path], str]] = {
     "49 million speckled cells": lambda folder: ros_map(folder, 0.5),
     "the same, in colour": lambda folder: ros_map(folder, 0.5, mode="RGBA"),
     "the same, with 90,000 specks": lambda folder: ros_map(folder, 0.00185),
@@ -85,13 +88,25 @@ PAST_A_LIMIT = {
     "TOML of 2 million corners": lambda _: f"boundary = [{'[1, 2],' * 2_000_000}]",
 }
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        for name, make in PAST_A_LIMIT.items():
-            (file := Path(temporary) / "site").write_text(make(Path(temporary)))
-            command = [sys.executable, "-c", PROGRAM, "site", "check", "site", "--origin=52,9"]
-            child = subprocess.run(command, capture_output=True, text=True, cwd=temporary)
-            print(
-                f"{name:32}{child.stdout.strip()[-17:]:>17}  {child.returncode} {child.stderr.strip()[-100:]}",
-                flush=True,
-            )
+PATHS: dict[str, Callable[[], str | bytes]] = {
+    "300 kB of carriage returns": lambda: "\r" * 300_000,
+    "90 MB of carriage returns": lambda: "\r" * 90_000_000,
+    "one row of 90 MB": lambda: "1.0,2.0," * 11_250_000,
+    "the same, with an emoji": lambda: "\N{TRACTOR}" + "1.0,2.0," * 11_250_000,
+    "the same, emoji and CRLF": lambda: "x,y\r\n" + "1.0,2.0," * 11_250_000 + "\N{TRACTOR}\r\n",
+    "the same, quoted": lambda: 'x,y\n"' + "1.0,2.0," * 11_250_000,
+    "20 million rows": lambda: "x,y\n" + "1,2\n" * 20_000_000,
+    "101 MB": lambda: "1" * 101_000_000,
+    "JSON nested 20 million deep": lambda: "[" * 20_000_000,
+    "JSON too deep at its end": lambda: "[" + "{}," * 1_900_000 + "[" * 70 + "]" * 71,
+    "JSON of 9 million documents": lambda: "{} " * 9_000_000,
+    "YAML aliases": lambda: "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i},*a{i}]\n" for i in range(60)),
+    "YAML too deep at its end": lambda: "poses:\n" + "- a: 1\n" * 190_000 + "- " * 100 + "a: 1",
+    "XML nested 2 million deep": lambda: "<kml>" + "<a>" * 2_000_000,
+    "XML too deep at its end": lambda: "<gpx>" + "<a/>" * 2_900_000 + "<a>" * 100,
+    "zip of 200 MB": lambda: _zipped(bytes(200_000_000)),
+    "YAML of 13 million values": lambda: "poses:\n" + "- a: 1\n" * 4_200_000,
+    "1,000,000 rows, 1,000 km": lambda: "x,y\n" + "".join(f"{i},0\n" for i in range(999_999)),
+    "YAML of 100,000 poses, 100 km": lambda: "poses:\n" + "".join(_POSE.format(i) for i in range(100_000)),
+    "NMEA line of 90 MB": lambda: "$GPGGA," + "1," * 45_000_000,
+}
