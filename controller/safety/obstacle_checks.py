@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from controller.safety.way_ahead import WayAhead
 from controller.site.description import Site
 from controller.site.doors import Door
 from controller.site.edges import PreparedSite
-from controller.site.gaps import GapFinder, Poses
+from controller.site.gaps import GapFinder, Gaps, Poses
 from controller.site.kingpins import NO_PASSAGE, Passage
 from controller.site.outlines import body_name
 from controller.vehicle.description import Vehicle
@@ -76,14 +77,15 @@ class ObstacleChecks:
         passage: Passage = NO_PASSAGE,
     ) -> Obstruction:
         """`swerving` is left out where it would be more than `to_stop`."""
-        longer = [GAP_BOUND * noise.along + drift.along for noise, drift in uncertainties]
+        longer = [GAP_BOUND * each.noise.along + each.drift.along for each in uncertainties]
         wider = [
-            max(bound * noise.across - self._kept, 0.0) + drift.across
-            for bound, (noise, drift) in zip(self._side_bounds, uncertainties, strict=True)
+            max(bound * each.noise.across - self._kept, 0.0) + each.drift.across
+            for bound, each in zip(self._side_bounds, uncertainties, strict=True)
         ]
+        fan, last = LAST_SIDE_BOUND * uncertainties[-1].fan, self._vehicle.last.body
         self._finder.passage, self._finder.unsure = passage, 0.0 if passage.leaving else wider[-1]
         swerve = to_stop * max(self._swerves.values(), default=0.0)
-        clear = self._is_clear(way, max(self._kept, swerve) + max(longer) + max(wider))
+        clear = self._is_clear(way, max(self._kept, swerve) + max(longer) + max(wider) + fan * (last.front + last.rear))
         if not self._placed:
             if contact := self._contact(way.poses()):
                 return Obstruction(0.0, lambda: contact)
@@ -92,7 +94,7 @@ class ObstacleChecks:
             self._floors[:] = self._kept
             return Obstruction()
         poses, finder = way.poses(), self._finder
-        gaps, face = finder.gaps(poses, np.array(longer), np.array(wider))
+        gaps, face = self._gaps(poses, np.array(longer), np.array(wider), fan)
         least = self._least_gaps(gaps, way.spacing, uncertainties)
         spare = gaps - least
         free, moment = way.until_negative(spare.min(axis=1).tolist())
@@ -110,6 +112,18 @@ class ObstacleChecks:
             return f"{body_name(body)} {how_near} {what}; it must keep {self._kept:.3g} m"
 
         return Obstruction(free, describe, swerving)
+
+    def _gaps(self, poses: Poses, longer: Array, wider: Array, fan: float) -> Gaps:
+        """The last body may also be turned by `fan` either way, about its rear."""
+        if not fan:
+            return self._finder.gaps(poses, longer, wider)
+        found = []
+        for turn in (fan, -fan):
+            axles, axes = poses.axles.copy(), poses.axes.copy()
+            axes[:, -1] *= cmath.rect(1.0, turn)
+            axles[:, -1] += self._vehicle.last.body.rear * (axes[:, -1] - poses.axes[:, -1])
+            found.append(self._finder.gaps(Poses(axles, axes), longer, wider))
+        return Gaps(*map(np.minimum, *found))
 
     def _is_clear(self, way: WayAhead, margin: float) -> bool:
         """True only if no edge and no door is within `margin` of any body. Most cycles end here, so it is compiled."""
@@ -152,7 +166,7 @@ class ObstacleChecks:
         """A body that starts too close may leave, or pass along, but not close in. Its gap grows back as it leaves."""
         if self._floors.min() >= self._kept:
             return self._floors
-        now, noises = gaps[0], np.array([max(noise.along, noise.across) for noise, _ in uncertainties])
+        now, noises = gaps[0], np.array([max(noise.along, noise.across) for noise, *_ in uncertainties])
         self._floors = np.maximum(self._floors, np.minimum(now - LEAVING_BOUND * noises, self._kept))
         not_closing = np.minimum(now - GRAZING * spacing * np.arange(len(gaps))[:, None], self._kept)
         return np.asarray(np.maximum(self._floors, not_closing))

@@ -163,4 +163,8 @@ class Reckoning:
         found, (curvature, *wheels) = self.kalman.call("place"), reading.values[self._vehicle.steering_columns]
         self.state: list[float] = found.state.tolist()
         self.deviations: list[list[float]] = found.deviations.tolist()  # by body: along, across and of the heading
+        self.fan, body = 0.0, self._vehicle.last.body
+        if self.lock.last:  # a tail that is sighted is placed much better than its nose
+            worst, self.deviations[-1][Y] = self.deviations[-1][Y], found.rear_across.item()
+            self.fan = (worst - self.deviations[-1][Y]) / (body.front + body.rear)
         self.steering = [curvature - self._wheel_offset, *wheels]

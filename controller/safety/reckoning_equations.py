@@ -106,7 +106,7 @@ class Model(Equations):
             by_offsets = (s.moves @ s.B) ** 2 @ s.offset_variances
             variances = ca.fmax(variances_of(s.moves, s.P) - s.c * (s.moves @ s.v) ** 2, 0) + by_offsets
             worst = functools.reduce(ca.fmax, ca.vertsplit(variances, 3 * self._segments))
-            return {"deviations": ca.reshape(ca.sqrt(worst), 3, -1).T}
+            return {"deviations": ca.reshape(ca.sqrt(worst), 3, -1).T, "rear_across": ca.sqrt(variances[-2])}
 
         by_corner = ca.vertcat(*itertools.chain(*zip(*moves, strict=True)))
         # The gaps rest on the map until it is refuted, as they do with no sightings. An arrival's heading does not.

@@ -27,6 +27,7 @@ class Deviation(NamedTuple):
 class Uncertainty(NamedTuple):
     noise: Deviation  # a standard deviation
     drift: Deviation  # a bound: of coasting, of what the cross-checks cannot explain, and of a wrong length
+    fan: float = 0.0  # if `noise.across` is that of the rear only: how much more it is for each metre towards the front
 
     def bound(self, deviations: float) -> Deviation:
         return Deviation(*(deviations * noise + drift for noise, drift in zip(self.noise, self.drift, strict=True)))
@@ -61,7 +62,7 @@ class Uncertainties:
         if self._at_last_fix:
             parts = zip(drift, noise, self._at_last_fix[body], strict=True)
             drift = Deviation(*(off + COASTING_BOUND * max(now - then, 0.0) for off, now, then in parts))
-        return Uncertainty(noise, drift)
+        return Uncertainty(noise, drift, self._reckoning.fan * (body == len(self._arms) - 1))
 
     def of_bodies(self) -> list[Uncertainty]:
         return [self.of_body(body) for body in range(len(self._arms))]
