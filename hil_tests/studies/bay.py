@@ -20,7 +20,8 @@ def bay_round(path: NominalPath, vehicle: Vehicle, door: bool = False) -> Site:
     leg, body, scale = path.legs[-1], vehicle.last.body, vehicle.scale
     end = leg.point(leg.length)
     wall, side = -body.rear - (DEFAULT_GAP if door else END_ROOM * scale), body.width / 2 + SIDE_ROOM * scale
-    mouth, outer = wall + DEPTH * scale, side + THICKNESS * scale
+    depth = DEPTH * scale if vehicle.trailers else body.front + body.rear
+    mouth, outer = wall + depth, side + THICKNESS * scale
 
     def block(back: float, front: float, right: float, left: float) -> dict[str, list[list[float]]]:
         corners = (complex(back, right), complex(front, right), complex(front, left), complex(back, left))

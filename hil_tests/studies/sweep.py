@@ -91,10 +91,9 @@ def draw(campaign: Campaign, seed: int) -> Trial:
 
 def describe(trial: Trial, result: Result) -> dict[str, Any]:
     vehicle, summary = trial.vehicle, result.summary
-    excess = max(
-        float(np.abs(result.truth.column(name)).max()) - trailer.max_joint_angle
-        for name, trailer in zip(vehicle.joint_names, vehicle.trailers, strict=True)
-    )
+    joints = zip(vehicle.joint_names, vehicle.trailers, strict=True)
+    excesses = (float(np.abs(result.truth.column(name)).max()) - each.max_joint_angle for name, each in joints)
+    excess = max(excesses, default=0.0)
     moved = bool(result.truth.column("v_0").any())
     checks = (
         "it jack-knifed" * (summary["outcome"] == "jackknife"),
