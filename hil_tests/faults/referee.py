@@ -58,7 +58,7 @@ class Referee:
             "speed": lambda: abs(rig.speed),
             "speed_against_path": lambda: -rig.speed * progress.leg.direction,
             "lateral_error": lambda: abs(progress.peek(rig.plant.state()).lateral),
-            "joint_angle": lambda: max(map(abs, rig.plant.joints())),
+            "joint_angle": lambda: max(map(abs, rig.plant.joints()), default=0.0),
             "joint_reading_error": lambda: math.dist(rig.plant.joints(), self._ecu.reading.joints),
             "pose_reading_error": lambda: math.dist(
                 self._ecu.healthy_reading.pose[POSITION], self._ecu.reading.pose[POSITION]

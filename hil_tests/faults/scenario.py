@@ -133,7 +133,7 @@ def _expectation(table: Table, trial: Trial) -> Expectation:
     symptom = table.text("detectable_when", "", SYMPTOMS)
     if "min_clearance" in table and trial.site is None:
         raise table.error("min_clearance needs a site")
-    fold = max(trailer.max_joint_angle for trailer in vehicle.trailers) + 0.2
+    fold = max((trailer.max_joint_angle for trailer in vehicle.trailers), default=0.0) + 0.2
     return Expectation(
         outcome=outcome,
         reasons=table.texts(
