@@ -263,6 +263,7 @@ def rehearse(trace: Path | None, as_json: bool, **options: Any) -> None:
 @shared.vehicle_option
 @click.option("--link", required=True, help="The same kind of URL as the service takes.")
 @_start_option
+@shared.site_option
 @_emulation_options
 def ecu(link: str, trace: Path | None, as_json: bool, **options: Any) -> None:
     """Run the emulator alone, on any port or CAN adapter, until Ctrl-C."""
