@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from controller.paths.nominal import Array, NominalPath
+from controller.paths.nominal import Array, Mask, NominalPath
 from controller.site.description import Site
 from controller.site.outlines import bodies_of
 from controller.vehicle.description import Vehicle
@@ -22,8 +22,9 @@ from controller.vehicle.state import POSITION
 
 SCENE_SCRIPT = Path(__file__).parent / "report/scene.js"
 TRACTOR, TRAILER = "#d9822b", "#3b78b4"
-OBSTACLE, PLACE = "#8a8f98", "#2a7d4f"
-COLOURS = {"tractor": TRACTOR, "trailer": TRAILER, "obstacle": OBSTACLE, "place": PLACE}
+OBSTACLE, PLACE, SENSED = "#8a8f98", "#2a7d4f", "#0097a7"
+COLOURS = {"tractor": TRACTOR, "trailer": TRAILER, "obstacle": OBSTACLE, "place": PLACE, "sensed": SENSED}
+SEEN_FOR = 1.0  # s for which a sighting or a range is drawn
 MAX_PATH_POINTS = 40_000  # of all paths together
 PATH_TOLERANCES = 0.002 * 2.0 ** np.arange(16)  # m, for a full-size vehicle; the first that fits those points is used
 MAX_TEXT = 200  # characters
@@ -58,13 +59,22 @@ def origin_near(point: Sequence[float] | Array) -> Array:
     return np.round(np.asarray(point, float)[POSITION], -3)
 
 
+def drawn_length(vehicle: Vehicle) -> float:
+    """What a picture's margins go by. A tractor alone is much longer than its wheelbase."""
+    return max(vehicle.length, 1.5 * (vehicle.body.front + vehicle.body.rear))
+
+
 def vehicle_shape(vehicle: Vehicle) -> dict[str, Any]:
     return {
         "name": vehicle.name[:MAX_TEXT],
-        "length": vehicle.length,
+        "length": drawn_length(vehicle),
         "wheelbase": vehicle.wheelbase,
         "bodies": [{"width": body.width, "front": body.front, "rear": body.rear} for body in bodies_of(vehicle)],
         "trailers": [{"hitch_offset": each.hitch_offset, "length": each.length} for each in vehicle.trailers],
+        "range_sensors": [
+            {"name": each.name, "end": each.end, "left": each.left, "reach": [each.min_range, each.max_range]}
+            for each in vehicle.range_sensors
+        ],
     }
 
 
@@ -73,6 +83,20 @@ def segment_poses(vehicle: Vehicle, states: Array, origin: Array) -> Array:
     poses: Array = np.array(Chain.of(vehicle).poses(states.T, np)).transpose(2, 0, 1)
     poses[..., POSITION] -= origin
     return poses
+
+
+def sighted_places(vehicle: Vehicle, states: Array, places: Array, of_tractor: Mask) -> Array:
+    """The x, y and heading on the map of what was sighted from each state."""
+    poses, (ahead, left, turned) = segment_poses(vehicle, states, np.zeros(2)), vehicle.sensors.sighting_offset
+    x, y, heading = np.where(of_tractor[:, None], poses[:, 0], poses[:, -1]).T
+    mount = complex(ahead, left) - ~of_tractor * vehicle.last.body.rear
+    points = x + 1j * y + np.exp(1j * heading) * (mount + np.exp(1j * turned) * (places[:, 0] + 1j * places[:, 1]))
+    return np.column_stack([points.real, points.imag, heading + turned + places[:, 2]])
+
+
+def sighting_shape(place: Array, rejected: bool) -> dict[str, Any] | None:
+    """Its heading may be None."""
+    return {"pose": numbers(place), "rejected": rejected} if np.isfinite(place[POSITION]).all() else None
 
 
 def wheel_angles(vehicle: Vehicle, steering: Array) -> Array:

@@ -115,8 +115,7 @@ function metresOffTheMap(poses) {
 
 function drawBlockage({ at, outline }) {
   if (outline) line(outline, BLOCKED, 3, { fill: BLOCKED + "70", closed: true });
-  const ring = Array.from({ length: 24 }, (_, i) => ahead([...at, (i * Math.PI) / 12], 8 * pixel));
-  line(ring, BLOCKED, 3, { closed: true });
+  ring(at, 8, BLOCKED, 3);
 }
 
 function boxToShow(poses) {

@@ -106,7 +106,7 @@ def test_the_page_stands_alone_and_users_text_cannot_become_script(report):
     (policy,) = (attributes["content"] for _, attributes in tags if "http-equiv" in attributes)
     digest = base64.b64encode(hashlib.sha256(player.encode()).digest()).decode()
     assert policy.startswith("default-src 'none';") and policy.endswith(f"script-src 'sha256-{digest}'")
-    assert re.findall(r'(?:src|href)="(.{10})', report.text) == ["data:image"] * 3
+    assert re.findall(r'(?:src|href)="(.{10})', report.text) == ["data:image"] * 4
     assert "[bold] {{7*7}}" in report.printed and "[bold] {{7*7}}" in report.text
     assert "not a proven worst case" in report.text and "p99 only" in report.text
 
@@ -135,7 +135,7 @@ def test_it_opens_at_the_moment_that_is_asked_for_with_all_its_pictures(shown):
     shown.evaluate("seek(12)")
     assert shown.text("status") == f"tracking (armed) {HOSTILE}"
     assert re.search(rf"job 1 of 2 · speed 1.50.* clearance \d.* path: the way to {PLACES[0]}", shown.text("readings"))
-    assert shown.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 3
+    assert shown.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 4
     assert shown.evaluate("document.scripts.length") == 2
 
 

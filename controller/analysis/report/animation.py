@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from controller.analysis import shapes
+from controller.analysis.report import sightings
 from controller.analysis.report.columns import Columns
 from controller.analysis.report.playback import Playback, last_known
 from controller.analysis.report.story import Job, find_jobs
@@ -135,5 +136,6 @@ def animation(columns: Columns, playback: Playback | None = None) -> dict[str, A
             "status": [texts[text] for text in statuses],
             **paths,
             **sites,
+            **sightings.frame_entries(columns, rows, origin),
         },
     }

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.analysis.report.observations import Observations
 from controller.analysis.report.stray_poses import stray_poses
 from controller.errors import InputError
 from controller.laws.base import SOLVED
@@ -100,6 +101,7 @@ class Columns:
         self.site_changes: list[SiteChange] = []
         self.status_changes: list[StatusChange] = []
         self.stints: list[Stint] = []
+        self.observations = Observations()
         self._path_corners: list[Array] = []
         try:
             table = self._read()
@@ -131,6 +133,7 @@ class Columns:
                 of_stint, first_row = array("d"), row
                 no_steering, no_state = [nan] * len(vehicle.actuators), [nan] * vehicle.joint_columns.stop
             self._note_changes(row, cycle)
+            self.observations.add(row, cycle)
             if "solve" not in cycle:
                 cycle["iterations"] = nan
             measured, command = cycle.get("measurement"), cycle["command"]

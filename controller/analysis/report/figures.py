@@ -79,6 +79,7 @@ def summarise(columns: Columns, budget: Budget) -> dict[str, Any]:
             "cycles_without_measurement": int(np.isnan(scalars["latency_ms"]).sum()),
         },
         "tracking": _tracking(columns),
+        "innovations": columns.observations.summary(),
         "stray_poses": int(columns.stray.sum()),
         **evidence(times, times["steered_cycles"] * recording.period, lacking),
     }

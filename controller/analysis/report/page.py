@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from controller.analysis.report import plots
 from controller.analysis.report.animation import animation
 from controller.analysis.report.columns import Columns
+from controller.analysis.report.innovation_plots import plot_innovations
 from controller.analysis.report.playback import Playback
 from controller.analysis.report.tables import JOBS, tables
 from controller.analysis.shapes import SCENE_SCRIPT
@@ -51,8 +52,10 @@ def write_page(columns: Columns, summary: dict[str, Any], file: Path) -> None:
     images = {
         "Top view": _embedded(plots.top_view(columns, playback), with_names=True),
         "Tracking": _embedded(plots.tracking(columns, playback)),
-        "Timing and jitter": _embedded(plots.timing(columns, playback)),
     }
+    if columns.observations.innovations:
+        images["Innovations"] = _embedded(plot_innovations(columns, playback))
+    images["Timing and jitter"] = _embedded(plots.timing(columns, playback))
     log = [(f"{max(line['time'] - start, 0):.2f}", line["message"][:500]) for line in columns.recording.log[-200:]]
     _write(summary, file, drive=animation(columns, playback), plots=images, log=log)
 

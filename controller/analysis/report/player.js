@@ -49,6 +49,10 @@ const views = {
   everything: boxRound([ends.flat(), drive.paths.flatMap(pointsOfPath), sites.flatMap(pointsOfSite)].flat(), 0.15 * longest),
 };
 
+function rangesAt(frame) {
+  return new Map(Object.entries(frames.ranges ?? {}).map(([name, readings]) => [name, readings[frame]]));
+}
+
 function describe(frame, job) {
   const age = frames.age[frame], path = drive.paths[frames.path[frame]];
   element("clock").textContent = `${time.toFixed(1)} / ${duration.toFixed(1)} s`;
@@ -60,6 +64,7 @@ function describe(frame, job) {
     figure("lateral error", frames.lateral_error[frame], 3, "m"),
     figure("remaining", frames.remaining[frame], 1, "m"),
     figure("clearance", frames.clearance[frame], 2, "m"),
+    ...describeSensors(vehicles[frames.vehicle[frame]], frames.sighting?.[frame], rangesAt(frame)),
     path ? `path: ${path.name}` : "",
     frames.correction[frame] === null ? "" : "with a correction",
     vehicles.length > 1 ? `vehicle: ${vehicles[frames.vehicle[frame]].name}` : "",
@@ -84,6 +89,8 @@ function draw() {
     poses,
     wheels: frames.wheels[frame],
     faded: frames.age[frame] < 0 || frames.age[frame] >= STALE,
+    sighting: frames.sighting?.[frame],
+    ranges: rangesAt(frame),
   });
   describe(frame, job);
 }

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from controller.analysis.drawing import draw_path, draw_site, draw_vehicle, thinned
+from controller.analysis.report import sightings
 from controller.analysis.report.budget import TO_ACTUATOR, TO_COMMAND
 from controller.analysis.report.columns import Columns
 from controller.analysis.report.playback import Playback, last_known
 from controller.analysis.report.story import find_jobs
 from controller.analysis.report.timing import CONTROL_STEP, steered_times
-from controller.paths.nominal import Array
+from controller.analysis.shapes import SENSED, drawn_length
+from controller.paths.nominal import Array, Rows
 from controller.vehicle.description import Vehicle
 from controller.vehicle.state import JOINTS, POSITION
 
@@ -25,7 +28,7 @@ WORTH_SKIPPING = 0.25  # of a recording, if so much of it is standing
 RED = "#c0392b"
 
 
-class _Timeline:
+class Timeline:
     """Plots against the player's slider where there is much standing, with the recording's times at the ticks."""
 
     def __init__(self, columns: Columns, playback: Playback) -> None:
@@ -34,15 +37,18 @@ class _Timeline:
         self._places = playback.positions if self._skips else columns.seconds
         self._faults = [self._places[job.detected] for job in find_jobs(columns) if job.detected is not None]
 
-    def plot(self, axes: Axes, values: Array, **style: Any) -> None:
-        """Long series are drawn as each bucket's least and greatest value, so that no peak is lost."""
+    def reduced(self, values: Array, rows: Rows | slice = slice(None)) -> tuple[Array, Array]:
+        """Places and values. A long series becomes each bucket's least and greatest, so that no peak is lost."""
         known = np.isfinite(values)
-        places, values = self._places[known], values[known]
+        places, values = self._places[rows][known], values[known]
         if len(values) > 2 * BUCKETS:
             starts = np.unique(np.searchsorted(places, np.linspace(places[0], places[-1], BUCKETS, endpoint=False)))
             extremes = [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
             places, values = np.repeat(places[starts], 2), np.column_stack(extremes).ravel()
-        axes.plot(places, values, linewidth=1, **style)
+        return places, values
+
+    def plot(self, axes: Axes, values: Array, **style: Any) -> None:
+        axes.plot(*self.reduced(values), linewidth=1, **style)
 
     def mark_faults(self, axes: Axes, named: bool) -> None:
         for number, place in enumerate(self._faults):
@@ -63,8 +69,17 @@ def _draw_drive(axes: Axes, vehicle: Vehicle, states: Array) -> None:
         return
     axes.plot(*states[:, POSITION].T, color=RED, linewidth=1.2, label="last axle, measured", zorder=5, rasterized=True)
     driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(thinned(states[:, POSITION], 300), axis=0).T))])
-    places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.6 * vehicle.length), 2, 25)))
+    places = np.linspace(0, driven[-1], int(np.clip(1 + driven[-1] / (1.6 * drawn_length(vehicle)), 2, 25)))
     draw_vehicle(axes, vehicle, thinned(states, 300)[np.minimum(np.searchsorted(driven, places), len(driven) - 1)])
+
+
+def _draw_sightings(axes: Axes, columns: Columns) -> None:
+    """A wild one does not set the scale."""
+    places, rejected = sightings.placed(columns)[:, POSITION], sightings.rejected(columns)
+    for label, which, marker, colour in (("sightings", ~rejected, ".", SENSED), ("rejected", rejected, "x", RED)):
+        if len(points := thinned(places[which & np.isfinite(places).all(axis=1)])):
+            style: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": 3, "color": colour, "zorder": 5}
+            axes.add_artist(Line2D(*points.T, label=label, rasterized=True, **style))
 
 
 def top_view(columns: Columns, playback: Playback) -> Figure:
@@ -76,6 +91,7 @@ def top_view(columns: Columns, playback: Playback) -> Figure:
         draw_path(axes, change.path.parse())
     for vehicle, rows, _, _, states in columns.stints[-MAX_PATHS:]:
         _draw_drive(axes, vehicle, states[playback.shown[rows] & np.isfinite(states).all(axis=1)])
+    _draw_sightings(axes, columns)
     faults = [job.detected for job in find_jobs(columns) if job.detected is not None]
     if faults and np.isfinite(columns.track).all(axis=1).any():
         where = columns.track[last_known(columns.track)[faults]]
@@ -98,7 +114,7 @@ def _by_name(columns: Columns) -> tuple[dict[str, Array], dict[str, Array]]:
 
 
 def tracking(columns: Columns, playback: Playback) -> Figure:
-    figure, timeline = Figure((10, 8), layout="constrained"), _Timeline(columns, playback)
+    figure, timeline = Figure((10, 8), layout="constrained"), Timeline(columns, playback)
     lateral, angles, steering, speed = figure.subplots(4, sharex=True)
     joints, actuators = _by_name(columns)
     timeline.plot(lateral, columns.scalars["lateral_error"])
@@ -146,7 +162,7 @@ def histograms(times: dict[str, Array]) -> Figure:
 
 
 def timing(columns: Columns, playback: Playback) -> Figure:
-    figure, timeline = Figure((10, 7.5), layout="constrained"), _Timeline(columns, playback)
+    figure, timeline = Figure((10, 7.5), layout="constrained"), Timeline(columns, playback)
     panels, scalars = figure.subplot_mosaic("TTT;abc;def"), columns.scalars
     course = panels.pop("T")
     timeline.plot(course, scalars["sensor_to_actuator_ms"], label="sensor to actuator")

@@ -58,6 +58,16 @@ function line(points, colour, width, { dashes = [], fill = null, closed = false 
   pen.stroke();
 }
 
+// Sizes are in pixels.
+function ring([x, y], radius, colour, width, fill = null) {
+  const points = Array.from({ length: 24 }, (_, i) => ahead([x, y, (i * Math.PI) / 12], radius * pixel));
+  line(points, colour, width, { closed: true, fill });
+}
+
+function cross([x, y], colour) {
+  for (const slope of [-1, 1]) line([-5, 5].map((side) => [x + side * pixel, y + slope * side * pixel]), colour, 2.5);
+}
+
 function inFrameOf([x, y, heading], draw) {
   pen.save();
   pen.translate(x, y);
@@ -126,6 +136,38 @@ function drawVehicle(vehicle, poses, wheels, colours) {
   });
 }
 
+// A reading is a distance, "clear", "too_close" or "failed". A sensor that has none is silent.
+function drawRanges(vehicle, poses, ranges, colour) {
+  for (const { name, end, left, reach } of vehicle.range_sensors) {
+    const reading = ranges.get(name), out = end === "nose" ? 1 : -1;
+    const from = out > 0 ? vehicle.bodies[0].front : -vehicle.bodies.at(-1).rear;
+    const ray = (length) => [[from, left], [from + out * length, left]];
+    inFrameOf(poses.at(out > 0 ? 0 : -1), () => {
+      if (reading === "clear") line(ray(reach[1]), colour, 1, { dashes: [2, 4] });
+      else if (reading === "too_close") line(ray(reach[0]), TRACK, 4);
+      else if (typeof reading !== "number") cross([from, left], TRACK);
+      else {
+        line(ray(reading), colour, 1.5);
+        ring(ray(reading)[1], 2.5, colour, 1, colour);
+      }
+    });
+  }
+}
+
+function drawSighting({ pose, rejected }, colour) {
+  if (rejected) return cross(pose, TRACK);
+  ring(pose, 7, colour, 2.5);
+  if (pose[2] !== null) line([pose, ahead(pose, 20 * pixel)], colour, 2.5);
+}
+
+function describeSensors(vehicle, sighting, ranges) {
+  const inWords = (reading) => (typeof reading === "number" ? `${reading.toFixed(2)} m` : (reading ?? "silent").replace("_", " "));
+  return [
+    sighting ? (sighting.rejected ? "sighting rejected" : "sighting") : "",
+    ...vehicle.range_sensors.map(({ name }) => `range ${name}: ${inWords(ranges.get(name))}`),
+  ];
+}
+
 function drawScale(left, bottom) {
   const metres = 10 ** Math.floor(Math.log10(200 * pixel));
   const x = left + 14 * pixel, y = bottom + 14 * pixel;
@@ -134,7 +176,7 @@ function drawScale(left, bottom) {
 }
 
 // All but the box and the colours may be left out.
-function drawScene({ box, colours, site, path, correction, track, vehicle, poses, wheels, faded }) {
+function drawScene({ box, colours, site, path, correction, track, vehicle, poses, wheels, faded, sighting, ranges }) {
   const width = canvas.clientWidth, height = canvas.clientHeight, ratio = window.devicePixelRatio;
   const x = (box.left + box.right) / 2, y = (box.bottom + box.top) / 2;
   pixel = Math.max((box.right - box.left) / width, (box.top - box.bottom) / height);
@@ -151,6 +193,8 @@ function drawScene({ box, colours, site, path, correction, track, vehicle, poses
   if (poses) drawVehicle(vehicle, poses, wheels, colours);
   pen.globalAlpha = 1;
   if (site) drawPlaces(site, colours);
+  if (poses && ranges) drawRanges(vehicle, poses, ranges, colours.sensed);
+  if (sighting) drawSighting(sighting, colours.sensed);
   drawScale(x - (width / 2) * pixel, y - (height / 2) * pixel);
 }
 

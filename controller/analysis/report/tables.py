@@ -200,6 +200,11 @@ def tables(summary: Summary) -> tuple[list[TextTable], list[TextTable]]:
     following = [
         _pairs("Tracking (m, rad)", summary["tracking"], 4),
         TextTable(
+            "Innovations: readings less what was expected",
+            ["kind", "by", "count", "rejected", "RMS over expected"],
+            [[_cell(value, 2) for value in each.values()] for each in summary["innovations"]],
+        ),
+        TextTable(
             "The worst cycles",
             ["cycle", "time (s)", "busy (ms)", "CPU (ms)", "margin (ms)", "cause"],
             [[_cell(cycle[key]) for key in worst] for cycle in summary["timing"]["worst_cycles"]],
