@@ -62,6 +62,7 @@ def driving(vehicle):
 def test_it_starts_confined_and_real_time_and_a_stop_during_a_drive_is_a_success(driving, vehicle):
     assert (unit("ActiveState"), Path(f"/proc/{driving}").stat().st_uid) == ("active", 900)
     assert (os.sched_getscheduler(driving), "running without" in journal()) == (os.SCHED_FIFO, False)
+    assert "/dev/cpu_dma_latency" in [os.path.realpath(each) for each in Path(f"/proc/{driving}/fd").iterdir()]
     systemctl("stop")
     assert (unit("ActiveState"), unit("Result"), vehicle.speed) == ("inactive", "success", 0)
     assert recorded_states()[-1] == ("idle", "terminated")
