@@ -64,7 +64,9 @@ def _row(cycle: dict[str, Any], recording: Recording) -> dict[str, Any]:
         row |= {"sampled": measured.pop("time")} | cycle.pop("measurement")
     cycle["command"] |= zip(steering, cycle["command"].pop("steering"), strict=True)
     row |= zip((f"{name}_err" for name in ("z", "theta", *vehicle.joint_names)), cycle.pop("error", ()), strict=False)
-    row["requests"] = " ".join(request["do"] for request in cycle.pop("requests", ()))
+    requests = cycle.pop("requests", ())
+    row["requests"] = " ".join(request["do"] for request in requests)
+    row |= {request["do"]: request["name"] for request in requests if "name" in request}  # `drop` and `couple`
     row["link_fault"] = ": ".join(cycle.pop("link_fault", ()))
     row |= _observed(cycle.pop("observations", ()), cycle.pop("innovations", ()))
     for name, value in cycle.items():
@@ -74,13 +76,11 @@ def _row(cycle: dict[str, Any], recording: Recording) -> dict[str, Any]:
 
 def export_table(recording: Recording, file: Path) -> int:
     """Returns the number of cycles. The rows wait on the disk, since a later one can bring another column."""
-    vehicle, count, start = None, 0, None
+    count, start = 0, None
     names = dict.fromkeys([*FIRST, *recording.vehicle.state_names, "speed", "z_err", "theta_err"])
     folder = None if file.exists() and not file.is_file() else file.resolve().parent  # the usual one may be in memory
     with tempfile.TemporaryFile("w+", dir=folder) as waiting:
         for count, cycle in enumerate(recording.cycles(), 1):  # noqa: B007
-            if recording.vehicle is not vehicle:
-                vehicle = recording.vehicle
             start = cycle["time"] if start is None else start
             row = {"t": round(cycle["time"] - start, 6)} | _row(cycle, recording)
             names |= row

@@ -13,7 +13,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from controller.analysis.shapes import OBSTACLE, PLACE, TRACTOR, TRAILER, obstacle_labels, plain_text, short_name
+from controller.analysis.shapes import (
+    MAX_LABELS,
+    OBSTACLE,
+    PARKED,
+    PLACE,
+    TRACTOR,
+    TRAILER,
+    obstacle_labels,
+    plain_text,
+    short_name,
+)
 from controller.paths.nominal import Array, NominalPath
 from controller.paths.prepare import Prepared
 from controller.site.description import Site
@@ -82,11 +92,18 @@ def draw_path(axes: Axes, path: NominalPath) -> None:
 def draw_site(axes: Axes, site: Site) -> None:
     if site.boundary:
         axes.plot(*np.array([*site.boundary, site.boundary[0]]).T, color="0.2", linewidth=1.5, label="boundary")
-    if site.obstacles:
-        shapes = [np.array(obstacle) for obstacle in site.obstacles]
-        drawn = PolyCollection(shapes, facecolor=OBSTACLE, edgecolor="0.3", label="obstacles", zorder=2)
-        drawn.set_rasterized(len(shapes) > MAX_SHAPES)
-        axes.add_collection(drawn)
+    for label, colour, polygons in (
+        ("obstacles", OBSTACLE, site.obstacles[: site.fixed_obstacles]),
+        ("parked trailers", PARKED + "80", site.obstacles[site.fixed_obstacles :]),
+    ):
+        if polygons:
+            drawn = PolyCollection(
+                list(map(np.array, polygons)), facecolor=colour, edgecolor="0.3", label=label, zorder=2
+            )
+            drawn.set_rasterized(len(polygons) > MAX_SHAPES)
+            axes.add_collection(drawn)
+    for trailer in site.parked if len(site.parked) <= MAX_LABELS else ():
+        _label(axes, trailer.name, trailer.pose[POSITION], "0.15")
     for name, middle in obstacle_labels(site):
         _label(axes, name, middle, "0.15")
     for place in site.places:

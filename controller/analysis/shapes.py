@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from controller.paths.nominal import Array, Mask, NominalPath
-from controller.site.description import Site
+from controller.site.description import Parked, Site
 from controller.site.outlines import bodies_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -22,8 +22,15 @@ from controller.vehicle.state import POSITION
 
 SCENE_SCRIPT = Path(__file__).parent / "report/scene.js"
 TRACTOR, TRAILER = "#d9822b", "#3b78b4"
-OBSTACLE, PLACE, SENSED = "#8a8f98", "#2a7d4f", "#0097a7"
-COLOURS = {"tractor": TRACTOR, "trailer": TRAILER, "obstacle": OBSTACLE, "place": PLACE, "sensed": SENSED}
+OBSTACLE, PARKED, PLACE, SENSED = "#8a8f98", "#8c6d46", "#2a7d4f", "#0097a7"
+COLOURS = {
+    "tractor": TRACTOR,
+    "trailer": TRAILER,
+    "obstacle": OBSTACLE,
+    "parked": PARKED,
+    "place": PLACE,
+    "sensed": SENSED,
+}
 SEEN_FOR = 1.0  # s for which a sighting or a range is drawn
 MAX_PATH_POINTS = 40_000  # of all paths together
 PATH_TOLERANCES = 0.002 * 2.0 ** np.arange(16)  # m, for a full-size vehicle; the first that fits those points is used
@@ -44,7 +51,7 @@ def short_name(path_name: str) -> str:
 
 def obstacle_labels(site: Site) -> list[tuple[str, Array]]:
     """Each obstacle that the user has named, with its middle. The pieces of one have one label."""
-    named = {site.name_obstacle(i): i for i in reversed(range(len(site.obstacle_names)))}
+    named = {site.name_obstacle(i): i for i in reversed(range(len(site.obstacle_names[: site.fixed_obstacles])))}
     own = {name[1:-1]: i for name, i in named.items() if name.startswith("'")}
     return [(name, np.mean(site.obstacles[i], axis=0)) for name, i in own.items()] if len(own) <= MAX_LABELS else []
 
@@ -125,11 +132,22 @@ def path_shapes(paths: Iterable[NominalPath], origin: Array, scale: float) -> tu
     return drawn, float(tolerance)
 
 
+def parked_shape(trailer: Parked, origin: Array) -> dict[str, Any]:
+    return {
+        "name": trailer.name[:MAX_TEXT],
+        "pose": numbers(trailer.pose - np.append(origin, 0.0)),
+        "kingpin": numbers(trailer.kingpin - origin),
+        "outline": numbers(trailer.outline - origin),
+        "width": trailer.trailer["width"],
+    }
+
+
 def site_shape(site: Site, origin: Array) -> dict[str, Any]:
     return {
         "name": site.name[:MAX_TEXT],
         "boundary": numbers(site.boundary - origin) if site.boundary else None,
-        "obstacles": [numbers(obstacle - origin) for obstacle in site.obstacles],
+        "obstacles": [numbers(obstacle - origin) for obstacle in site.obstacles[: site.fixed_obstacles]],
+        "parked": [parked_shape(each, origin) for each in site.parked],
         "obstacle_labels": [
             {"name": name[:MAX_TEXT], "at": numbers(at - origin)} for name, at in obstacle_labels(site)
         ],

@@ -87,7 +87,7 @@ class Loop:
         if skipped:
             log.warning("deadline missed by %.1f ms", -1e3 * margin)
         link.log_changes()
-        self.handler.after_cycle(now, outcome, skipped > 0)
+        self.handler.after_cycle(now, outcome, skipped > 0, seen)
 
     def _solver_cpu(self) -> float:
         return self.solver.cpu_time() if self.solver else 0.0

@@ -8,6 +8,7 @@ import logging
 import math
 import time
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,14 @@ from controller.service.control_socket import Reply
 from controller.service.corrections import Corrections, Corrector
 from controller.service.ecu_link import EcuLink
 from controller.service.first_path import FirstPath
+from controller.service.last_seen import LastSeen
 from controller.service.orders import Orders
 from controller.service.outside_clock import OutsideClock
 from controller.service.packed_site import received, source_json
 from controller.service.site_sources import SiteSources, Sources
 from controller.service.slow_work import SlowWork
 from controller.service.status import Revision, cycle_status, driven_path
+from controller.vehicle.measurement import Seen
 from controller.vehicle.state import POSITION
 from controller.vehicle.vehicle_file import parse_vehicle
 
@@ -68,6 +71,7 @@ class RequestHandler:
         self._sites = SiteSources(sources, self._orders, self._slow_work)
         self._corrector, self._corrections = corrector, Corrections(cycle, corrector) if corrector else None
         self._announcer, self._revision = Announcer(cycle, corrector), Revision(cycle)
+        self._last_seen = LastSeen(cycle)
         self._search_path(patience=None)
         self.terminating = False
         self._farewell_cycles = math.ceil(FAREWELL / cycle.period - 1e-6)
@@ -99,7 +103,8 @@ class RequestHandler:
     def take_requests(self) -> list[dict[str, Any]]:
         return self._orders.requests.take()
 
-    def after_cycle(self, now: float, outcome: Outcome, missed: bool) -> None:
+    def after_cycle(self, now: float, outcome: Outcome, missed: bool, seen: Sequence[Seen] = ()) -> None:
+        self._last_seen.note(seen, outcome)
         self._now, self._outcome, self._cycles, self._misses = now, outcome, self._cycles + 1, self._misses + missed
         self._recent_steps.append(sum(outcome.seconds))
         self._sites.advance(now)
@@ -227,6 +232,7 @@ class RequestHandler:
     def status(self) -> dict[str, Any]:
         return {
             **cycle_status(self._cycle, self._outcome, self._now),
+            **self._last_seen.status(self._now),
             "detail": self._orders.detail(),
             "held": self._orders.why_held(),
             "site_sources": [site.name for site in self._sites.sources.sites],

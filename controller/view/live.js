@@ -133,6 +133,7 @@ function boxToShow(poses) {
 
 function show() {
   const stale = whyStale(), ended = hasEnded(), poses = posesOnScene();
+  const sensed = poses && !stale ? { sighting: live.sighting, ranges: new Map(live.ranges) } : {};
   document.body.className = ended ? "ended" : stale ? "stale" : "";
   element("stale").hidden = !stale;
   element("stale").textContent = ended ? "ENDED: the service has exited. This is how it left the vehicle." : stale && `NOT LIVE: ${stale}`;
@@ -146,12 +147,13 @@ function show() {
     figure("speed", live.speed, 2, "m/s"),
     figure("lateral error", live.lateral_error, 3, "m"),
     figure("remaining", live.remaining, 1, "m"),
+    ...(sensed.ranges ? describeSensors(scene.vehicle, sensed.sighting, sensed.ranges) : []),
     live.vehicle ? `${live.vehicle} on ${live.path}` : "",
     live.site ? `site: ${live.site}` : "",
   ].filter(Boolean).join(" · ");
   if (!scene) return;
   const faded = Boolean(stale && !ended) || live.pose_age >= STALE;
-  drawScene({ ...scene, box: boxToShow(poses), track, poses, wheels: live.wheels, faded });
+  drawScene({ ...scene, box: boxToShow(poses), track, poses, wheels: live.wheels, faded, ...sensed });
   if (live.blockage?.at) drawBlockage(live.blockage);
 }
 

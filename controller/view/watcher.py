@@ -132,13 +132,25 @@ def _mark(scene: LiveScene, site: Site, body: int, state: list[float]) -> dict[s
 def _train(scene: LiveScene, status: Status) -> dict[str, Any]:
     state = [*status["pose"], *status["joints"]]
     steering = [values["measured"] for values in status["steering"].values()]
-    if len(state) + len(steering) != len(scene.vehicle.state_names):  # the service was restarted with another layout
+    if len(state) + len(steering) != len(scene.vehicle.state_names):  # the train has changed, and its scene is to come
         return {}
     return {
         "origin": shapes.numbers(scene.origin),
         "poses": shapes.numbers(shapes.segment_poses(scene.vehicle, np.array([state]), scene.origin)[0]),
         "wheels": shapes.numbers(shapes.wheel_angles(scene.vehicle, np.array([steering]))[0], 2),
+        **_sensed(scene, status),
     }
+
+
+def _sensed(scene: LiveScene, status: Status) -> dict[str, Any]:
+    """What is old is left out, so a sensor that has fallen silent is shown as silent."""
+    fresh = {name: last for name, last in status["ranges"].items() if last and last["age"] <= shapes.SEEN_FOR}
+    sensed: dict[str, Any] = {"ranges": [[name, last["reading"]] for name, last in fresh.items()]}
+    if (seen := status["sighting"]) and seen["age"] <= shapes.SEEN_FOR:
+        sent, of_tractor = np.array([[seen["x"], seen["y"], seen["heading"]]], float), seen["of"] == "tractor"
+        (place,) = shapes.sighted_places(scene.vehicle, np.array([seen["state"]]), sent, np.array([of_tractor]))
+        sensed["sighting"] = shapes.sighting_shape(place - np.append(scene.origin, 0.0), seen["rejected"])
+    return sensed
 
 
 def _somewhere(status: Status, path: NominalPath, site: Site | None) -> list[float]:

@@ -19,7 +19,7 @@ from foxglove_schemas_protobuf.Vector3_pb2 import Vector3
 from google.protobuf.timestamp_pb2 import Timestamp  # type: ignore[import-untyped]
 
 from controller.paths.nominal import NominalPath
-from controller.site.description import Place, Polygon, Site
+from controller.site.description import Parked, Place, Polygon, Site
 from controller.site.outlines import bodies_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
@@ -40,7 +40,7 @@ def _colour(red: float, green: float, blue: float, opacity: float = 1.0) -> Fiel
 
 TRACTOR, TRAILER = _colour(0.85, 0.5, 0.17, 0.8), _colour(0.23, 0.47, 0.7, 0.8)
 FORWARDS, REVERSE, CORRECTION = _colour(0.2, 0.7, 0.9), _colour(0.9, 0.3, 0.25), _colour(0.7, 0.4, 0.85)
-GREY, PLACE = _colour(0.54, 0.56, 0.6), _colour(0.2, 0.65, 0.4)
+GREY, PLACE, PARKED = _colour(0.54, 0.56, 0.6), _colour(0.2, 0.65, 0.4), _colour(0.75, 0.6, 0.4)
 
 
 def timestamp(stamp: int) -> Timestamp:
@@ -67,6 +67,11 @@ def _line(points: Any, colour: Fields, closed: bool = False) -> Fields:
     }
 
 
+def _text(text: str, x: float, y: float, colour: Fields) -> Fields:
+    style = {"billboard": True, "font_size": TEXT_PIXELS, "scale_invariant": True}
+    return {"text": text, "pose": _pose(x, y), "color": colour, **style}
+
+
 def _entity(name: str, frame: str, stamp: int, **primitives: Any) -> SceneEntity:
     """It stays until one of the same name replaces it."""
     return SceneEntity(id=name, frame_id=frame, frame_locked=True, timestamp=timestamp(stamp), **primitives)
@@ -87,13 +92,17 @@ class Scene:
 
     def __init__(self, vehicle: Vehicle, path: NominalPath, site: Site | None) -> None:
         self.couple(vehicle)
-        self._frames = ["tractor", *(f"trailer_{number}" for number in range(1, len(vehicle.trailers) + 1))]
         self._origin = np.round(_somewhere_on(path, site), -3)
-        self._site_entities: set[str] = set()  # the names, of the site that is shown
+        self._shown: dict[str, set[str]] = {}  # the names of the vehicle's entities, and of the site's
 
     def couple(self, vehicle: Vehicle) -> None:
-        """Of the same layout."""
         self._vehicle, self._chain = vehicle, Chain.of(vehicle)
+        self._frames = ["tractor", *(f"trailer_{number}" for number in range(1, len(vehicle.trailers) + 1))]
+
+    def _replacing(self, kind: str, stamp: int, entities: list[SceneEntity]) -> SceneUpdate:
+        before, self._shown[kind] = self._shown.get(kind, set()), {entity.id for entity in entities}
+        gone = [SceneEntityDeletion(timestamp=timestamp(stamp), id=name) for name in sorted(before - self._shown[kind])]
+        return SceneUpdate(deletions=gone, entities=entities)
 
     def transforms(self, stamp: int, state: Sequence[float] | None) -> FrameTransforms:
         east, north = self._origin
@@ -126,7 +135,7 @@ class Scene:
             }
             drawbar = _line([(hitches_ahead[segment], 0.0), (0.0, 0.0), (hitches_behind[segment], 0.0)], GREY)
             entities.append(_entity(frame, frame, stamp, cubes=[cube], lines=[drawbar]))
-        return SceneUpdate(entities=entities)
+        return self._replacing("vehicle", stamp, entities)
 
     def _legs(self, path: NominalPath, colour: Fields | None = None) -> list[Fields]:
         lines = []
@@ -157,20 +166,20 @@ class Scene:
         elif place.area:
             x, y = np.mean(place.area - self._origin, axis=0)
             shapes["lines"] = [_line(place.area - self._origin, PLACE, closed=True)]
-        name = {"text": place.name, "billboard": True, "font_size": TEXT_PIXELS, "scale_invariant": True}
-        return _entity(
-            f"place {place.name}", GROUND, stamp, texts=[{"pose": _pose(x, y), "color": PLACE, **name}], **shapes
-        )
+        return _entity(f"place {place.name}", GROUND, stamp, texts=[_text(place.name, x, y, PLACE)], **shapes)
+
+    def _parked(self, stamp: int, trailer: Parked) -> SceneEntity:
+        name = _text(trailer.name, *(trailer.pose[POSITION] - self._origin), PARKED)
+        outline = _line(trailer.outline - self._origin, PARKED, closed=True)
+        return _entity(f"parked {trailer.name}", GROUND, stamp, texts=[name], lines=[outline])
 
     def site(self, stamp: int, site: Site) -> SceneUpdate:
         boundary = [_line(site.boundary - self._origin, GREY, closed=True)] if site.boundary else []
+        fixed = site.obstacles[: site.fixed_obstacles]
         entities = [
             _entity("boundary", GROUND, stamp, lines=boundary),
-            _entity("obstacles", GROUND, stamp, triangles=[self._filled(obstacle) for obstacle in site.obstacles]),
+            _entity("obstacles", GROUND, stamp, triangles=[self._filled(obstacle) for obstacle in fixed]),
+            *(self._parked(stamp, trailer) for trailer in site.parked),
             *(self._place(stamp, place) for place in site.places),
         ]
-        before, self._site_entities = self._site_entities, {entity.id for entity in entities}
-        gone = [
-            SceneEntityDeletion(timestamp=timestamp(stamp), id=name) for name in sorted(before - self._site_entities)
-        ]
-        return SceneUpdate(deletions=gone, entities=entities)
+        return self._replacing("site", stamp, entities)

@@ -11,14 +11,17 @@ import numpy as np
 
 from controller.analysis import shapes
 from controller.analysis.report import sightings
-from controller.analysis.report.columns import Columns
+from controller.analysis.report.columns import Columns, SiteChange
 from controller.analysis.report.playback import Playback, last_known
 from controller.analysis.report.story import Job, find_jobs
 from controller.analysis.shapes import MAX_TEXT, numbers
 from controller.paths.nominal import Array, Rows
 from controller.site.clearance import Surroundings
+from controller.site.description import Site
+from controller.site.parked import with_only_parked
+from controller.site.site_file import parse_site
 
-MAX_EVENTS, MAX_SITES, MAX_PATHS = 1000, 100, 500
+MAX_EVENTS, MAX_SITES, MAX_PATHS, MAX_PARKINGS = 1000, 100, 500, 500
 MAX_SITE_BYTES = 4_000_000  # of the sources of all that are drawn, though the first and the last always are
 
 
@@ -30,7 +33,9 @@ def _events(columns: Columns, jobs: list[Job]) -> list[tuple[int, str]]:
     paths = [(change.row, "correction" if change.is_correction else "path") for change in columns.path_changes[1:]]
     sites = [(change.row, "site") for change in columns.site_changes[1:]]
     vehicles = [(stint.rows.start, "vehicle") for stint in columns.stints[1:]]
-    kinds = (faults, states, paths, sites, vehicles)
+    of_train = {change.row: change.action for change in columns.train_changes}
+    others = ([event for event in events if event[0] not in of_train] for events in (sites, vehicles))
+    kinds = (faults, states, paths, *others, list(of_train.items()))
     return sorted({event for events in kinds for event in events[:: 1 + len(kinds) * len(events) // MAX_EVENTS]})
 
 
@@ -42,6 +47,25 @@ def _in_force(changes: list[Any], rows: Iterable[int]) -> list[Any]:
 
 def _thinned(items: list[Any], most: int) -> list[Any]:
     return [items[i] for i in np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)]
+
+
+def _parked(columns: Columns, rows: Rows, parsed: dict[SiteChange, Site], origin: Array) -> dict[str, Any]:
+    """Every drop and coupling is shown, also where the whole site is too large to be drawn anew.
+
+    `trailers` has each once in each place. Each of `parkings` lists some of them, and a frame names one of those.
+    """
+    known = {change: site.parked for change, site in parsed.items()}
+    for change in _thinned(_in_force(columns.site_changes, (each.row for each in columns.train_changes)), MAX_PARKINGS):
+        if change.site and change not in known:
+            known[change] = parse_site({"parked": change.site.source().get("parked", [])}, change.site.name).parked
+    changes = sorted(known, key=lambda change: change.row)
+    trailers = {each: i for i, each in enumerate(dict.fromkeys(itertools.chain(*known.values())))}
+    number = {change: index for index, change in enumerate(changes)}
+    return {
+        "trailers": [shapes.parked_shape(each, origin) for each in trailers],
+        "parkings": [[trailers[each] for each in known[change]] for change in changes],
+        "parking": [number.get(change) for change in _in_force(changes, rows)],
+    }
 
 
 def _sites(columns: Columns, rows: Rows, vehicles: list[int], states: list[Array], origin: Array) -> dict[str, Any]:
@@ -58,7 +82,8 @@ def _sites(columns: Columns, rows: Rows, vehicles: list[int], states: list[Array
             stood = [states[i] for i in frames]
             clearance[frames] = surroundings.under_any(stood).clearances(stood).min(axis=1)
     return {
-        "sites": [shapes.site_shape(site, origin) for site in parsed.values()],
+        "sites": [shapes.site_shape(with_only_parked(site, ()), origin) for site in parsed.values()],
+        **_parked(columns, rows, parsed, origin),
         "site": [number.get(change) for change in shown],
         "site_is_older": [int(bool(new.site) and old is not new) for old, new in zip(shown, in_force, strict=True)],
         "clearance": numbers(clearance, 2),
@@ -116,7 +141,7 @@ def animation(columns: Columns, playback: Playback | None = None) -> dict[str, A
         "origin": numbers(origin),
         "colours": shapes.COLOURS,
         "vehicles": [shapes.vehicle_shape(stint.vehicle) for stint in posed.values()],
-        "sites": sites.pop("sites"),
+        **{key: sites.pop(key) for key in ("sites", "trailers", "parkings")},
         "paths": paths.pop("paths"),
         "path_tolerance": paths.pop("path_tolerance"),
         "track_tolerance": track_tolerance,

@@ -52,6 +52,12 @@ class SiteChange(NamedTuple):
     site: RecordedSite | None
 
 
+class TrainChange(NamedTuple):
+    row: int
+    action: str  # "drop" or "couple"
+    trailer: str
+
+
 class StatusChange(NamedTuple):
     row: int
     state: str
@@ -91,7 +97,7 @@ def sensor_to_actuator(cycle: dict[str, Any], recording: Recording) -> float | N
 
 
 class Columns:
-    """What a cycle does not have is NaN. Each list of changes begins with what held at the first row."""
+    """What a cycle does not have is NaN. The changes of path, site and status begin with what held at the first row."""
 
     def __init__(self, file: Path, whole_run: bool = False) -> None:
         self.recording = Recording(file, whole_run)
@@ -100,6 +106,7 @@ class Columns:
         self.path_changes: list[PathChange] = []
         self.site_changes: list[SiteChange] = []
         self.status_changes: list[StatusChange] = []
+        self.train_changes: list[TrainChange] = []
         self.stints: list[Stint] = []
         self.observations = Observations()
         self._path_corners: list[Array] = []
@@ -157,8 +164,11 @@ class Columns:
         recording = self.recording
         if cycle.get("solve", SOLVED) != SOLVED:
             self.failed_solves[row] = cycle["solve"]
-        if "requests" in cycle and any(request["do"] == "arm" for request in cycle["requests"]):
-            self.arms.append(row)
+        for request in cycle.get("requests", ()):
+            if request["do"] == "arm":
+                self.arms.append(row)
+            elif request["do"] in ("drop", "couple"):
+                self.train_changes.append(TrainChange(row, request["do"], str(request["name"])))
         status = cycle["state"], cycle["reason"], cycle.get("detail", ""), cycle.get("arrived_by")
         if not row or self.status_changes[-1][1:] != status:
             self.status_changes.append(StatusChange(row, *status))

@@ -57,7 +57,9 @@ def _draw(axes: Axes, timeline: Timeline, each: Innovations, part: slice) -> Non
 def plot_innovations(columns: Columns, playback: Playback) -> Figure:
     """A column for the filter and one for the monitor."""
     found = {(each.kind, each.by): each for each in columns.observations.innovations}
-    kinds = [kind for kind in dict.fromkeys([*PANELS, *(kind for kind, _ in found)]) if any(kind == k for k, _ in found)]
+    kinds = [
+        kind for kind in dict.fromkeys([*PANELS, *(kind for kind, _ in found)]) if any(kind == k for k, _ in found)
+    ]
     authors = sorted({by for _, by in found})[:MOST_KINDS]
     panels = [(kind, *panel) for kind in kinds[:MOST_KINDS] for panel in PANELS.get(kind, {kind[:30]: WHOLE}).items()]
     height = 1.1 + 1.4 * len(panels)

@@ -98,5 +98,7 @@ class Observations:
         for kind, by, rows, rejected, values, deviations in self.innovations:
             used = ~rejected[:, None] & np.isfinite(values) & (deviations > 0)
             ratio = round(float(np.sqrt(np.mean((values[used] / deviations[used]) ** 2))), 2) if used.any() else None
-            found.append({"kind": kind, "by": by, "count": len(rows), "rejected": int(rejected.sum()), "rms_ratio": ratio})
+            found.append(
+                {"kind": kind, "by": by, "count": len(rows), "rejected": int(rejected.sum()), "rms_ratio": ratio}
+            )
         return found

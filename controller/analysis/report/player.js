@@ -44,10 +44,16 @@ function posesAt(frame) {
 
 const ends = frames.poses.map((poses, frame) => endsOf(vehicles[frames.vehicle[frame]], poses));
 const jobViews = jobs.map(([start, end]) => boxRound(ends.slice(frameAt(start), frameAt(end) + 1).flat(), 0.25 * longest));
+const mapped = [drive.paths.flatMap(pointsOfPath), sites.flatMap(pointsOfSite), drive.trailers.flatMap((each) => each.outline)];
 const views = {
   drive: boxRound(ends.flat(), 0.25 * longest),
-  everything: boxRound([ends.flat(), drive.paths.flatMap(pointsOfPath), sites.flatMap(pointsOfSite)].flat(), 0.15 * longest),
+  everything: boxRound([ends.flat(), ...mapped].flat(), 0.15 * longest),
 };
+
+function siteAt(frame) {
+  const site = sites[frames.site[frame]];
+  return site && { ...site, parked: drive.parkings[frames.parking[frame]].map((i) => drive.trailers[i]) };
+}
 
 function rangesAt(frame) {
   return new Map(Object.entries(frames.ranges ?? {}).map(([name, readings]) => [name, readings[frame]]));
@@ -81,7 +87,7 @@ function draw() {
   drawScene({
     box: (zoom === "job" ? jobViews[Math.max(job, 0)] : views[zoom]) ?? boxRoundVehicle(vehicle, poses),
     colours,
-    site: sites[frames.site[frame]],
+    site: siteAt(frame),
     path: drive.paths[frames.path[frame]],
     correction: drive.paths[frames.correction[frame]],
     track: [...frames.poses.slice(since, frame + 1), poses].map((all) => all.at(-1)),

@@ -37,7 +37,8 @@ function pointsOfPath(path) {
 }
 
 function pointsOfSite(site) {
-  return [site.boundary ?? [], ...site.obstacles, ...site.places.map((place) => place.area ?? [place.pose])].flat();
+  const parked = site.parked.map((trailer) => trailer.outline);
+  return [site.boundary ?? [], ...site.obstacles, ...parked, ...site.places.map((place) => place.area ?? [place.pose])].flat();
 }
 
 function boxRoundVehicle(vehicle, poses) {
@@ -92,6 +93,16 @@ function label(text, [x, y], colour, angle = 0) {
 function drawSite(site, colours) {
   if (site.boundary) line(site.boundary, INK, 2, { closed: true });
   for (const corners of site.obstacles) line(corners, "#555", 1, { fill: colours.obstacle + "90", closed: true });
+}
+
+// Over the vehicle, whose rear passes under a nose.
+function drawParked({ name, pose, kingpin, outline, width }, colour) {
+  line(outline, colour, 1.5, { fill: colour + "50", closed: true });
+  inFrameOf(pose, () => drawAxle(0, width, 0));
+  ring(kingpin, 2, colour, 1, colour);
+  if (width < 4 * pixel) return; // the names of neighbours would hide them
+  const upsideDown = Math.cos(pose[2]) < -0.1;
+  label(name, upsideDown ? kingpin : pose, INK, pose[2] + upsideDown * Math.PI);
 }
 
 function drawPlaces(site, colours) {
@@ -192,6 +203,7 @@ function drawScene({ box, colours, site, path, correction, track, vehicle, poses
   pen.globalAlpha = faded ? 0.35 : 1;
   if (poses) drawVehicle(vehicle, poses, wheels, colours);
   pen.globalAlpha = 1;
+  for (const trailer of site?.parked ?? []) drawParked(trailer, colours.parked);
   if (site) drawPlaces(site, colours);
   if (poses && ranges) drawRanges(vehicle, poses, ranges, colours.sensed);
   if (sighting) drawSighting(sighting, colours.sensed);

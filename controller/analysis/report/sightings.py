@@ -22,7 +22,9 @@ def placed(columns: Columns) -> Array:
         if own.start < own.stop and np.isfinite(states).all(axis=1).any():
             known = states[last_known(states)]
             known[:, 2] = np.unwrap(known[:, 2])
-            then = np.column_stack([np.interp(seen.times[own], times[rows], each) for each in known.T])
+            then = np.column_stack(
+                [np.interp(seen.times[own], times[rows] - vehicle.sensors.latency, each) for each in known.T]
+            )
             found[own] = shapes.sighted_places(vehicle, then, seen.places[own], seen.of_tractor[own])
     return found
 

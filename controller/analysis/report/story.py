@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,14 @@ def find_jobs(columns: Columns) -> list[Job]:
     return found + ([] if first is None else [Job(first, len(columns.seconds) - 1, changes[-1], None)])
 
 
+def _coupled(columns: Columns, row: int) -> list[str]:
+    """The names of the trailers that were coupled before that row, and are still towed."""
+    names: list[str] = []
+    for change in itertools.takewhile(lambda change: change.row <= row, columns.train_changes):
+        names = [*names, change.trailer] if change.action == "couple" else names[:-1]
+    return names
+
+
 def jobs(columns: Columns) -> list[dict[str, Any]]:
     scalars, seconds, paths, found = columns.scalars, columns.seconds, columns.path_changes, []
     for job in find_jobs(columns):
@@ -56,12 +64,15 @@ def jobs(columns: Columns) -> list[dict[str, Any]]:
         first, last = (bisect.bisect_right(paths, row, key=_row) for row in (job.first_row, job.last_row))
         loaded = next((paths[i] for i in reversed(range(last)) if not paths[i].is_correction), paths[0])
         lateral = np.abs(scalars["lateral_error"][rows])
+        vehicle = next(stint for stint in columns.stints if job.first_row < stint.rows.stop).vehicle
         found.append(
             {
                 "start": round(float(seconds[job.first_row]), 3),
                 "end": round(float(seconds[job.last_row]), 3),
                 "path": short_name(loaded.path.name),
-                "vehicle": next(stint for stint in columns.stints if job.first_row < stint.rows.stop).vehicle.name,
+                "vehicle": vehicle.name,
+                "trailers": len(vehicle.trailers),
+                "coupled": _coupled(columns, job.first_row),
                 "state": job.end.state,
                 "reason": job.end.reason,
                 "arrived_by": job.end.arrived_by,
@@ -114,9 +125,12 @@ def ending(columns: Columns) -> str:
 
 
 def changes(columns: Columns) -> list[dict[str, Any]]:
-    """Of site and vehicle: the latest of each, in the order of time."""
+    """Of site, vehicle and train: the latest of each, in the order of time. A drop or a coupling is one change."""
     found = [(stint.rows.start, "vehicle", stint.vehicle.name) for stint in columns.stints[1:][-MAX_CHANGES:]]
     found += [(row, "site", site.name) for row, site in columns.site_changes[1:][-MAX_CHANGES:] if site]
+    of_train = {change.row for change in columns.train_changes}
+    found = [change for change in found if change[0] not in of_train] + [*columns.train_changes[-MAX_CHANGES:]]
     return [
-        {"time": round(float(columns.seconds[row]), 3), "kind": kind, "name": name} for row, kind, name in sorted(found)
+        {"time": round(float(columns.seconds[row]), 3), "kind": kind, "name": name}
+        for row, kind, name in sorted(found, key=itemgetter(0))
     ]

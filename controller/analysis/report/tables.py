@@ -82,9 +82,11 @@ def _jobs(summary: Summary) -> TextTable:
         end += "" if job["detected"] is None else f" at {job['detected']:.1f} s"
         end += f": {_cell(job['detail'])}" * bool(job["detail"])
         end += f", after {job['corrections']} correction(s)" * bool(job["corrections"])
+        train = job["vehicle"] + " alone" * (not job["trailers"])
+        train += f" with {' and '.join(job['coupled'])}" * bool(job["coupled"])
         times = [_cell(job["start"], 1), _cell(job["end"] - job["start"], 1)]
         figures = (job[key] for key in ("max_lateral_error", "final_lateral_error", "deadline_misses"))
-        rows.append([str(number), *times, _cell(job["vehicle"]), _cell(job["path"]), end, *map(_cell, figures)])
+        rows.append([str(number), *times, _cell(train), _cell(job["path"]), end, *map(_cell, figures)])
     heads = ["job", "start (s)", "took (s)", "vehicle", "path", "end", "most off (m)", "at the end", "misses"]
     return TextTable(JOBS, heads, rows)
 
@@ -209,7 +211,7 @@ def tables(summary: Summary) -> tuple[list[TextTable], list[TextTable]]:
             ["cycle", "time (s)", "busy (ms)", "CPU (ms)", "margin (ms)", "cause"],
             [[_cell(cycle[key]) for key in worst] for cycle in summary["timing"]["worst_cycles"]],
         ),
-        TextTable("Changes of site and vehicle", ["time (s)", "change of", "to"], changes),
+        TextTable("Changes of site and vehicle", ["time (s)", "change", "name"], changes),
         _hashes(summary),
         _pairs("Machine", summary["machine"]),
     ]
