@@ -45,20 +45,23 @@ def _read(file: Path, source: str | None, number: int | None, log_options: dict[
 @click.argument("file", type=shared.FILE)
 @click.option("--vehicle", help="The vehicle's file or preset. A log needs it, and a recording has its own.")
 @click.option("--number", type=click.IntRange(1), help="Which of the recording's vehicles; the last driven by default.")
+@click.option("--surveyed", is_flag=True, help="The map, the pose and the outline are right, so mounts can be placed.")
 @click.option("--axle", type=click.Choice(CHOICES["axle"]), help="Whose pose the log has; the trailer's by default.")
 @click.option("--columns", help="The log's columns in order, such as t,x,y,theta,-beta_1,_,steer,speed.")
 @click.option("--length-unit", type=click.Choice(CHOICES["length_unit"]), help="Of the log's x and y.")
 @click.option("--angle-unit", type=click.Choice(CHOICES["angle_unit"]), help="Of every angle in the log.")
 @click.option("--heading-kind", type=click.Choice(CHOICES["heading_kind"]), help="Of the log's heading.")
 @shared.json_option
-def identify(file: Path, vehicle: str | None, number: int | None, as_json: bool, **log_options: Any) -> None:
+def identify(
+    file: Path, vehicle: str | None, number: int | None, surveyed: bool, as_json: bool, **log_options: Any
+) -> None:
     """Measure the vehicle from a recording, or from a log of a drive by hand, as lines for the vehicle file."""
     from controller.analysis.identify import identification, output
 
     drive = _read(file, vehicle, number, {key: value for key, value in log_options.items() if value is not None})
     for note in drive.notes:
         click.echo(printable(f"{file}: {note}"), err=True)
-    found = identification.identify(drive)
+    found = identification.identify(drive, surveyed)
     if as_json:
         shared.print_json(output.as_json(found))
     else:

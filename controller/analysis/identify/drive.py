@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.analysis.identify.visits import Visit
 from controller.paths.nominal import Array
 from controller.vehicle.description import Vehicle
 
@@ -49,3 +50,5 @@ class Drive:
     number: int = 1  # of the vehicle in its recording
     vehicles: int = 1  # that the recording has
     notes: tuple[str, ...] = ()  # on how the file was read
+    visits: tuple[Visit, ...] = ()
+    has_sightings: bool = False

@@ -9,6 +9,7 @@ from controller.analysis.identify.drive import Drive
 from controller.analysis.identify.finding import Finding
 from controller.analysis.identify.geometry import Geometry, geometry_of
 from controller.analysis.identify.motion import MotionFindings, identify_motion
+from controller.analysis.identify.mounts import Mounts, identify_mounts
 from controller.analysis.identify.speed import identify_brake_delay, identify_speed_floor
 
 
@@ -20,9 +21,10 @@ class Identification:
     geometries: list[Geometry]
     speed_floor: Finding
     brake_delay: Finding
+    mounts: Mounts
 
 
-def identify(drive: Drive) -> Identification:
+def identify(drive: Drive, surveyed: bool = False) -> Identification:
     motion = identify_motion(drive)
     with_pose = None if drive.readings.mostly_of_tractor else len(motion.lengths) - 1
     return Identification(
@@ -35,4 +37,5 @@ def identify(drive: Drive) -> Identification:
         ],
         speed_floor=identify_speed_floor(drive),
         brake_delay=identify_brake_delay(drive, motion.speed_latency),
+        mounts=identify_mounts(drive, surveyed),
     )

@@ -62,7 +62,7 @@ def _heading_offset(vehicle: Vehicle, stretches: Stretches, fit: MotionFit) -> F
     advice = "drive the same ground forwards and in reverse for some minutes, which tells it from a cross-fall"
     one_way = abs(np.sum(stretches.travel * np.exp(1j * stretches.heading))) / np.abs(stretches.travel).sum()
     offset, uncertainty = fit.errors.heading_offset, fit.uncertainties.heading_offset
-    through_joint = not stretches.of_tractor and vehicle.steered[-1]
+    through_joint = not stretches.of_tractor and any(vehicle.steered[-1:])
     return if_certain(
         offset,
         uncertainty + HEADING_DOUBT + ONE_WAY_DOUBT * one_way**2,

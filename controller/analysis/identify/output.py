@@ -7,6 +7,8 @@ import textwrap
 from dataclasses import asdict
 from typing import Any
 
+import tomli_w
+
 from controller.analysis.identify.actuators import Response
 from controller.analysis.identify.finding import Finding
 from controller.analysis.identify.geometry import Geometry
@@ -42,7 +44,7 @@ def _actuator_json(response: Response, offset: Finding) -> dict[str, Any]:
 
 def as_json(found: Identification) -> dict[str, Any]:
     """What the drive does not show is None."""
-    drive, motion = found.drive, found.motion
+    drive, motion, sighting = found.drive, found.motion, found.mounts.sighting
     trailers = zip(_trailer_keys(found.geometries), found.geometries, strict=True)
     return {
         "vehicle": {"name": drive.vehicle.name, "number": drive.number, "of": drive.vehicles},
@@ -52,6 +54,8 @@ def as_json(found: Identification) -> dict[str, Any]:
         "trailers": [{"keys": keys, "note": geometry.note} for keys, geometry in trailers],
         **{key: asdict(finding) for key, finding in _sensors(found).items()},
         "brake_delay": asdict(found.brake_delay),
+        "sighting_offset": sighting and {key: asdict(finding) for key, finding in sighting.items()},
+        "range_offsets": {name: asdict(finding) for name, finding in found.mounts.ranges.items()},
     }
 
 
@@ -64,11 +68,14 @@ def _within(uncertainty: float, digits: int) -> str:
     return f"within {math.ceil(uncertainty * 10**digits + 0.5) / 10**digits:.{digits}f}"
 
 
+def _remark(finding: Finding, digits: int) -> str:
+    return ", ".join(filter(None, (_within(finding.uncertainty or 0.0, digits), finding.note)))
+
+
 def _line(key: str, finding: Finding, digits: int = 3) -> str:
     if finding.value is None or finding.uncertainty is None:
         return _comment(key, finding.note)
-    remark = ", ".join(filter(None, (_within(finding.uncertainty, digits), finding.note)))
-    return f"{key} = {round(finding.value, digits) + 0.0:.{digits}f}  # {remark}"
+    return f"{key} = {round(finding.value, digits) + 0.0:.{digits}f}  # {_remark(finding, digits)}"
 
 
 def _gain_line(gain: Finding) -> str:
@@ -87,6 +94,20 @@ def _actuator_lines(response: Response, offset: Finding, rate_key: str) -> list[
     ]
 
 
+def _sighting_lines(findings: dict[str, Finding], declared: tuple[float, ...]) -> list[str]:
+    """One key holds all three, so what is not shown stays as the file has it."""
+    if len(set(findings.values())) == 1:
+        return [_comment("sighting_offset", findings["x"].note)]
+    lines, values = [], []
+    for (key, finding), in_file in zip(findings.items(), declared, strict=True):
+        is_shown = finding.value is not None and finding.uncertainty is not None
+        lines.append(_comment(f"sighting_offset's {key}", _remark(finding, 3) if is_shown else finding.note))
+        values.append(in_file if finding.value is None else round(finding.value, 3) + 0.0)
+    if any(finding.value is not None for finding in findings.values()):
+        lines.append(f"sighting_offset = {values}  # what is not shown is as in the file")
+    return lines
+
+
 def as_toml(found: Identification) -> str:
     drive, motion = found.drive, found.motion
     actuators = zip(found.responses, motion.steering_offsets, strict=True)
@@ -100,6 +121,10 @@ def as_toml(found: Identification) -> str:
     tables.append(["[limits]", _line("brake_delay", found.brake_delay)])
     sensors = _sensors(found).items()
     tables.append(["[sensors]", *(_line(key, value, 4 if key == "heading_offset" else 3) for key, value in sensors)])
+    if sighting := found.mounts.sighting:
+        tables[-1] += _sighting_lines(sighting, drive.vehicle.sensors.sighting_offset)
+    for name, offset in found.mounts.ranges.items():
+        tables.append(["[[range_sensor]]", tomli_w.dumps({"name": name}).strip(), _line("offset", offset)])
     if drive.vehicles > 1:
         which = f"vehicle {drive.number} of the recording's {drive.vehicles}"
         tables.insert(0, [f"# {drive.vehicle.name!r}, {which}; --number chooses another"])

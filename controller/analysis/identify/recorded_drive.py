@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from controller.analysis.identify.drive import FEWEST_CYCLES, Commands, Drive, DriveReadings
+from controller.analysis.identify.visits import Visits
 from controller.errors import InputError
+from controller.recording.observed import observations_in
 from controller.recording.reader import Recording
 from controller.vehicle.description import Vehicle
-from controller.vehicle.measurement import Measurement
+from controller.vehicle.measurement import Measurement, Sighting
 from firmware_bridge.messages import Flag, Mode
 
 
@@ -32,13 +34,25 @@ class _Stint:
     commands: list[dict[str, Any]] = field(default_factory=list)
     measured: list[Measurement] = field(default_factory=list)
     steered: list[bool] = field(default_factory=list)
+    has_sightings: bool = False
 
-    def add(self, cycle: dict[str, Any]) -> None:
+    def __post_init__(self) -> None:
+        self.visits = Visits(self.vehicle)
+
+    @property
+    def was_driven(self) -> bool:
+        """A drive by hand shows the mounts, which may be too wrong as yet to steer by."""
+        return sum(self.steered) >= FEWEST_CYCLES or bool(self.visits.all())
+
+    def add(self, cycle: dict[str, Any], recording: Recording) -> None:
+        seen = observations_in(cycle)
+        self.has_sightings = self.has_sightings or any(isinstance(each, Sighting) for each in seen)
         if "measurement" in cycle:
             m = Measurement(**cycle["measurement"])
             if _finite(m) and (not self.measured or m.time > self.measured[-1].time):
                 self.measured.append(m)
                 self.steered.append(cycle["command"]["mode"] != Mode.HOLD)
+                self.visits.add(m, seen, recording.path, recording.recorded_site)
         if self.measured:  # until the ECU is heard, a HOLD does not say where the wheels are
             self.sent.append(cycle["sent"])
             self.commands.append(cycle["command"])
@@ -54,15 +68,15 @@ def read_recording(file: Path, number: int | None = None, vehicle: Vehicle | Non
     for cycle in recording.cycles():
         if recording.vehicle is not stints[-1].vehicle:
             stints.append(_Stint(recording.vehicle))
-        stints[-1].add(cycle)
+        stints[-1].add(cycle, recording)
     if number is None:
-        driven = [count for count, stint in enumerate(stints, 1) if sum(stint.steered) >= FEWEST_CYCLES]
+        driven = [count for count, stint in enumerate(stints, 1) if stint.was_driven]
         number = max(driven, default=len(stints))
     if number > len(stints):
         raise InputError(f"{file}: has no vehicle {number}; it has {', '.join(s.vehicle.name for s in stints)}")
     stint = stints[number - 1]
     sent, commands, measured, steered = stint.sent, stint.commands, stint.measured, stint.steered
-    if sum(steered) < FEWEST_CYCLES:
+    if not stint.was_driven:
         raise InputError(f"{file}: the vehicle was steered for only {sum(steered)} cycles; record a drive")
     if vehicle and vehicle.state_names != stint.vehicle.state_names:
         raise InputError(f"{file}: was recorded with other trailers than those of '{vehicle.name}'")
@@ -87,4 +101,6 @@ def read_recording(file: Path, number: int | None = None, vehicle: Vehicle | Non
         ),
         number,
         len(stints),
+        visits=stint.visits.all(),
+        has_sightings=stint.has_sightings,
     )
