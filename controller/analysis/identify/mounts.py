@@ -21,8 +21,8 @@ from controller.site.description import Site
 from controller.vehicle.measurement import Sighting
 
 # The largest uncertainties at which a value is given.
-HEADING_TOLERANCE = 0.01  # rad
-PLACE_TOLERANCE = 0.05  # m, for a full-size vehicle
+HEADING_TOLERANCE = 0.015  # rad
+PLACE_TOLERANCE = 0.1  # m, for a full-size vehicle
 AGAIN = "drive up to it more times"
 SiteOf = Callable[[RecordedSite], Site]
 
@@ -33,14 +33,21 @@ class Mounts:
     ranges: dict[str, Finding]  # by sensor
 
 
+def _finding(found: Estimate, declared: float, tolerance: float, assumption: str) -> Finding:
+    """What the drive confirms stays as it is: a tape is better than a few dockings."""
+    finding = if_certain(*found, or_better_than(declared, found.value, tolerance), AGAIN, assumption)
+    if finding.value is not None and (off := abs(found.value - declared)) <= found.uncertainty:
+        return Finding(declared, found.uncertainty + off, ", ".join(filter(None, ["as in the file", assumption])))
+    return finding
+
+
 def _against_map(found: Estimate, declared: float, scale: float, surveyed: bool) -> Finding:
     if not surveyed:
         return not_shown(
             f"against the map it is {found.value:.3f}, give or take {found.uncertainty:.3f}. A wrong map, pose or "
             "outline looks the same: rule those out, and add --surveyed"
         )
-    tolerance = or_better_than(declared, found.value, PLACE_TOLERANCE * scale)
-    return if_certain(*found, tolerance, AGAIN, "if the map, the pose and the outline are right")
+    return _finding(found, declared, PLACE_TOLERANCE * scale, "if the map, the pose and the outline are right")
 
 
 def _sighting(drive: Drive, site_of: SiteOf, surveyed: bool) -> dict[str, Finding] | None:
@@ -64,8 +71,7 @@ def _sighting(drive: Drive, site_of: SiteOf, surveyed: bool) -> dict[str, Findin
     x, y = (_against_map(found, declared, vehicle.scale, surveyed) for found, declared in estimates)
     is_steered = vehicle.trailers and vehicle.last.steering and not of_tractor
     assumption = f"if the offset of {vehicle.actuators[-1].name} is as in the file" if is_steered else ""
-    tolerance = or_better_than(turned, heading.value, HEADING_TOLERANCE)
-    return {"x": x, "y": y, "heading": if_certain(*heading, tolerance, AGAIN, assumption)}
+    return {"x": x, "y": y, "heading": _finding(heading, turned, HEADING_TOLERANCE, assumption)}
 
 
 def _ranges(drive: Drive, site_of: SiteOf, surveyed: bool) -> dict[str, Finding]:
