@@ -99,7 +99,8 @@ def _steering(chain: Chain, stretches: Stretches, joints: Array, speed: Array, e
     steering = (stretches.steering - errors.steering_offsets).T
     turning = np.interp(stretches.time - errors.turn_latency, stretches.time, steering[0])
     steering[0] = np.exp(errors.log_steering_gain) * turning / (speed if stretches.by_yaw_rate else 1.0)
-    steering[0] += errors.scrub * chain.motion(joints, steering, np).joints[0]
+    if len(joints):
+        steering[0] += errors.scrub * chain.motion(joints, steering, np).joints[0]
     return steering
 
 

@@ -102,7 +102,7 @@ def _sighting_lines(findings: dict[str, Finding], declared: tuple[float, ...]) -
     for (key, finding), in_file in zip(findings.items(), declared, strict=True):
         is_shown = finding.value is not None and finding.uncertainty is not None
         lines.append(_comment(f"sighting_offset's {key}", _remark(finding, 3) if is_shown else finding.note))
-        values.append(in_file if finding.value is None else round(finding.value, 3) + 0.0)
+        values.append(float(in_file) if finding.value is None else round(finding.value, 3) + 0.0)
     if any(finding.value is not None for finding in findings.values()):
         lines.append(f"sighting_offset = {values}  # what is not shown is as in the file")
     return lines

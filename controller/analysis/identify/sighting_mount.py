@@ -131,10 +131,10 @@ def frame_place(vehicle: Vehicle, approaches: Sequence[Approach], heading: Estim
         distance = np.abs(each.sighted)
         near = distance < distance.min() + NEAR * vehicle.scale
         expected = (each.goal - each.track.position) * np.exp(-1j * each.track.heading)
-        place = np.average(
-            (expected - each.sighted * cmath.rect(1.0, heading.value))[near], weights=each.noise[near] ** -2
-        )
-        reach, noise = float(distance[near].mean()), math.hypot(each.noise[near].mean(), vehicle.noise.position)
+        weights = near * each.noise**-2
+        place = np.average(expected - each.sighted * cmath.rect(1.0, heading.value), weights=weights)
+        reach, noise = np.average([distance, each.noise], axis=1, weights=weights)
+        noise = math.hypot(noise, vehicle.noise.position)  # neither averages out within one approach
         levers = [lever + reach * (bool(lever) or not i) for i, lever in enumerate(each.levers)]
         speed = np.abs(np.diff(each.reckoned[near])).sum() / max(np.ptp(each.track.time[near]), TIME_DOUBT)
         along.append((place.real, noise, TIME_DOUBT * speed))

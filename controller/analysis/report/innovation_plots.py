@@ -41,13 +41,13 @@ def _limit(values: Array, deviations: Array) -> float:
 
 
 def _draw(axes: Axes, timeline: Timeline, each: Innovations, part: slice) -> None:
-    values, deviations, rejected = each.values[:, part], each.deviations[:, part], each.rejected
+    values, deviations, unused = each.values[:, part], each.deviations[:, part], each.unused[:, part]
     if not values.size:
         return
-    limit = _limit(values[~rejected], deviations)
+    limit = _limit(values[~unused], deviations)
     places, band = timeline.reduced(BAND * np.fmax.reduce(deviations, axis=1), each.rows)
     axes.plot(np.tile(places, 2), np.concatenate([band, -band]), **EXPECTED)
-    for i, series in enumerate(values.T):
+    for i, (series, rejected) in enumerate(zip(values.T, unused.T, strict=True)):
         axes.plot(*timeline.reduced(series[~rejected], each.rows[~rejected]), color=COLOURS[i % len(COLOURS)], **TAKEN)
         at_most = np.clip(series[rejected], -0.95 * limit, 0.95 * limit)
         axes.plot(*timeline.reduced(at_most, each.rows[rejected]), **REJECTED)
@@ -64,7 +64,7 @@ def plot_innovations(columns: Columns, playback: Playback) -> Figure:
     panels = [(kind, *panel) for kind in kinds[:MOST_KINDS] for panel in PANELS.get(kind, {kind[:30]: WHOLE}).items()]
     height = 1.1 + 1.4 * len(panels)
     figure, timeline = Figure((10, height)), Timeline(columns, playback)  # a layout engine would draw it all twice
-    margins = {"left": 0.1, "right": 0.99, "bottom": 0.5 / height, "top": 1 - 0.6 / height, "hspace": 0.15}
+    margins = {"left": 0.1, "right": 0.98, "bottom": 0.5 / height, "top": 1 - 0.6 / height, "hspace": 0.15}
     grid = figure.subplots(len(panels), len(authors), sharex=True, squeeze=False, gridspec_kw=margins)
     for row, (kind, label, part) in zip(grid, panels, strict=True):
         row[0].set_ylabel(plain_text(label) if kind not in PANELS else label, parse_math=False)

@@ -12,6 +12,10 @@ import numpy as np
 
 from controller.paths.nominal import Array, Mask, Rows
 from controller.recording.observed import READINGS
+from controller.sensing.anchor import GATE
+from controller.vehicle.state import HEADING
+
+NO_HEADING = 1.0  # rad; a sighting without one is recorded with at least this deviation
 
 
 class Innovations(NamedTuple):
@@ -23,6 +27,14 @@ class Innovations(NamedTuple):
     rejected: Mask
     values: Array
     deviations: Array
+
+    @property
+    def unused(self) -> Mask:
+        """Of each value. A sighting's heading has a gate of its own, and `rejected` speaks only of its position."""
+        found = np.repeat(self.rejected[:, None], self.values.shape[1], axis=1)
+        if self.kind == "sighting":
+            found[:, HEADING:] |= np.abs(self.values[:, HEADING:]) > GATE * self.deviations[:, HEADING:]
+        return found
 
 
 class Sightings(NamedTuple):
@@ -45,7 +57,11 @@ def _joined(kind: str, by: str, tables: list[Array]) -> Innovations:
     most = max(table.shape[1] for table in tables) // 2 - 1
     whole = np.concatenate([np.hstack([each[:, :2], *map(widened, np.hsplit(each[:, 2:], 2))]) for each in tables])
     whole = whole[np.argsort(whole[:, 0], kind="stable")]
-    return Innovations(kind, by, whole[:, 0].astype(int), whole[:, 1] > 0, *np.hsplit(whole[:, 2:], 2))
+    values, deviations = np.hsplit(whole[:, 2:], 2)
+    if kind == "sighting":
+        lacking = deviations[:, HEADING:] >= NO_HEADING
+        values[:, HEADING:][lacking] = deviations[:, HEADING:][lacking] = math.nan
+    return Innovations(kind, by, whole[:, 0].astype(int), whole[:, 1] > 0, values, deviations)
 
 
 class Observations:
@@ -95,8 +111,9 @@ class Observations:
     def summary(self) -> list[dict[str, Any]]:
         """`rms_ratio` is of the accepted ones over their expected deviations: near 1 if the noise is as declared."""
         found = []
-        for kind, by, rows, rejected, values, deviations in self.innovations:
-            used = ~rejected[:, None] & np.isfinite(values) & (deviations > 0)
+        for each in self.innovations:
+            kind, by, rows, rejected, values, deviations = each
+            used = ~each.unused & np.isfinite(values) & (deviations > 0)
             ratio = round(float(np.sqrt(np.mean((values[used] / deviations[used]) ** 2))), 2) if used.any() else None
             found.append(
                 {"kind": kind, "by": by, "count": len(rows), "rejected": int(rejected.sum()), "rms_ratio": ratio}
