@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 import tomli_w
 from browser_support import browser, needs_chromium
+from door_support import at_door
 from lockstep_support import lockstep
 from PIL import Image
 from service_support import wall
@@ -22,6 +24,7 @@ from controller import Client, load_vehicle
 from controller.site.site_file import parse_site
 from controller.view.server import ViewServer
 from controller.view.watcher import LiveWatcher
+from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.injection import Injection
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
@@ -191,6 +194,35 @@ def test_it_shows_the_blockage_by_name_ignores_a_wild_pose_and_keeps_the_end(sho
         assert bench.run_until(lambda status: status["state"] in ("arrived", "fault"))["state"] == "arrived"
         bench.finish()
         eventually(lambda: page.text("stale").startswith("ENDED"))
-        assert (page.text("state"), page.text("order")) == ("arrived (end_of_path)", "STOP")
+        assert (page.text("state"), page.text("order")) == ("arrived (by pose)", "STOP")
         assert colour_share(page, tmp_path, is_tractor) > 0
         assert page.errors == []
+
+
+@needs_chromium
+def test_it_draws_the_sighted_door_and_the_ranges_and_says_when_they_fall_silent(short_folder, tmp_path):
+    setup = at_door(3, Imperfections(sighting_range=18, sighting_errors=0), truly_beside=0.1)
+    for name, source in (("truck", setup.vehicle.source), ("yard", setup.site.source)):
+        (tmp_path / f"{name}.toml").write_text(tomli_w.dumps(source))
+    flags = ["--vehicle", tmp_path / "truck.toml", "--site", tmp_path / "yard.toml"]
+    with (
+        lockstep(short_folder, setup, *flags, tick=0.05) as bench,
+        view_of(bench.socket) as (_, url),
+        browser(tmp_path) as page,
+    ):
+
+        def run_until_shown(pattern):
+            return eventually(lambda: bench.run_for(0.1, pause=0.02) and re.search(pattern, page.text("readings")))
+
+        page.open(url)
+        bench.run_for(0.5)
+        bench.client.load(setup.path)
+        assert float(run_until_shown(r"sighting · range left: ([\d.]+) m")[1]) == pytest.approx(3.05, abs=0.08)
+        page.evaluate("var rings = []; ring = ([x, y], radius) => rings.push([radius, x, y]); show()")
+        left, right, door = page.evaluate("rings.slice(0, 3)")
+        assert (left[2], right[2]) == (0.9, -0.9)
+        assert complex(*door[1:]) == pytest.approx(setup.world.faces["door"].origin, abs=0.01)
+
+        bench.ecu.rig.observe = list
+        run_until_shown("range left: silent · range right: silent")
+        assert "sighting" not in page.text("readings") and page.errors == []

@@ -169,7 +169,8 @@ class Scene:
         return _entity(f"place {place.name}", GROUND, stamp, texts=[_text(place.name, x, y, PLACE)], **shapes)
 
     def _parked(self, stamp: int, trailer: Parked) -> SceneEntity:
-        name = _text(trailer.name, *(trailer.pose[POSITION] - self._origin), PARKED)
+        x, y = trailer.pose[POSITION] - self._origin
+        name = _text(trailer.name, x, y, PARKED)
         outline = _line(trailer.outline - self._origin, PARKED, closed=True)
         return _entity(f"parked {trailer.name}", GROUND, stamp, texts=[name], lines=[outline])
 

@@ -57,7 +57,7 @@ def _sighting(drive: Drive, site_of: SiteOf, surveyed: bool) -> dict[str, Findin
     bodies = Counter(each.of for visit in drive.visits for each in visit.seen if isinstance(each, Sighting))
     of_tractor, approaches = bodies["tractor"] > bodies["tail"], []
     for visit in drive.visits:
-        goal = Goal.of(vehicle, visit.site and site_of(visit.site), visit.path)
+        goal = Goal.of(vehicle, site_of(visit.site) if visit.site else None, visit.path)
         if goal and (approach := approach_of(vehicle, visit, goal, of_tractor)):
             approaches.append(approach)
     if not approaches:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,8 +67,8 @@ def _joined(kind: str, by: str, tables: list[Array]) -> Innovations:
 class Observations:
     def __init__(self) -> None:
         self._sightings = array("d")
-        self._ranges: dict[str, array[float]] = defaultdict(partial(array, "d"))
-        self._innovations: dict[tuple[str, str, int], array[float]] = defaultdict(partial(array, "d"))
+        self._ranges: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._innovations: dict[tuple[str, str, int], array[float]] = defaultdict(lambda: array("d"))
 
     def add(self, row: int, cycle: dict[str, Any]) -> None:
         for seen in cycle.get("observations", ()):
