@@ -52,8 +52,7 @@ def open_bundle(folder: Path, name: str, recipe: Recipe, version: str) -> Librar
 
 def verified_folder(folder: Path, name: str, recipe: Recipe, version: str) -> Path:
     """Of one solver. Says why, if this bundle is not the right one."""
-    _verify(folder, name, recipe.arguments, recipe.fingerprint(), version)
-    return folder / name
+    return folder / _verify(folder, name, recipe.arguments, recipe.fingerprint(), version)
 
 
 def bundled_library(folder: Path, library: CLibrary, version: str) -> Path:
@@ -62,16 +61,19 @@ def bundled_library(folder: Path, library: CLibrary, version: str) -> Path:
     return folder / library.name / PRODUCT
 
 
-def _verify(folder: Path, name: str, layout: Mapping[str, object], fingerprint: str, version: str) -> None:
+def _verify(folder: Path, name: str, layout: Mapping[str, object], fingerprint: str, version: str) -> str:
+    """Returns the entry's name. Those for further layouts are called `name.1` and so on."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text())
         if name not in manifest["solvers"]:
             raise BuildError(f"{folder} is not a whole solver bundle: it has no {name}; build it again")
-        solver = manifest["solvers"][name]
+        kind = {key: entry for key, entry in manifest["solvers"].items() if key.partition(".")[0] == name}
+        name = next((key for key, entry in kind.items() if entry["layout"] == layout), name)
+        solver, layouts = kind[name], " and ".join(str(entry["layout"]) for entry in kind.values())
         for what, built, wanted in (
             ("version", manifest["version"], version),
             ("CPU", manifest["cpu"], platform.machine()),
-            ("layout", solver["layout"], layout),
+            ("layout", layout if solver["layout"] == layout else layouts, layout),
             ("solver source", solver["fingerprint"], fingerprint),
         ):
             if built != wanted:
@@ -79,8 +81,9 @@ def _verify(folder: Path, name: str, layout: Mapping[str, object], fingerprint: 
         for file, checksum in manifest["sha256"].items():
             if _checksum(folder / file) != checksum:
                 raise BuildError(f"{folder / file} is damaged; build the bundle again")
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise BuildError(f"{folder} is not a whole solver bundle: {error}") from error
+    return name
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -10,10 +10,12 @@ from pathlib import Path
 
 from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.coupling import COUPLE, DROP, NextTrain, Order, change_for
 from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.parts import make_parts, parts_for
-from controller.paths.nominal import Array, NominalPath
+from controller.laws.store import PartsStore
+from controller.paths.nominal import NO_PATH, Array, NominalPath
 from controller.paths.option_names import naming_arguments
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
@@ -26,6 +28,8 @@ from controller.service.realtime import describe_machine
 from controller.site.choices import Selection, site_choices
 from controller.site.description import Site
 from controller.site.edges import prepare_site
+from controller.site.moves import Moves
+from controller.site.parked import with_only_parked
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement, Seen
 from firmware_bridge.messages import Flag as Flag
@@ -51,7 +55,7 @@ class Controller:
     def __init__(
         self,
         vehicle: Vehicle,
-        path: NominalPath,
+        path: NominalPath | None = None,
         *,
         law: str = "nmpc",
         rate: float = 10.0,
@@ -64,6 +68,7 @@ class Controller:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise InputError(f"rate = {rate} must be between {MIN_RATE:g} and {MAX_RATE:g} Hz")
         _require(vehicle, "vehicle", Vehicle, "load_vehicle")
+        path = NO_PATH if path is None else path
         _require(path, "path", NominalPath, "load_path, make_path or plan_path")
         if site is not None:
             _require(site, "site", Site, "load_site")
@@ -79,6 +84,8 @@ class Controller:
                 raise
             raise InputError(f"bundle: {error}") from error
         self._cycle = Cycle(parts, path, driver, site=site, recover=recover)
+        self._store, self._moves, self._listed = PartsStore(parts), Moves(), site.parked if site else ()
+        self._store.load_for(site)
         self._corrections = Corrections(self._cycle, BlockingCorrector(folder))
         self._steps = 0
         self._recorder = None if record is None else RecorderPipe(Path(record), None)
@@ -134,9 +141,47 @@ class Controller:
             raise InputError(f"{path.name}: {refusal}") from refusal
 
     def set_site(self, site: Site) -> None:
-        """Changes the site, at rest or while driving. It counts from the next step."""
+        """Changes the site, at rest or while driving. It counts from the next step.
+
+        Trailers that this vehicle has dropped or coupled stay so, unless the site lists them at a new place.
+        """
         _require(site, "site", Site, "load_site")
-        self._orders.set_site(prepare_site(site))
+        moves = self._moves.relisted(self._listed, site.parked)
+        self._orders.set_site(prepare_site(with_only_parked(site, moves.standing(site.parked))))
+        self._moves, self._listed = moves, site.parked
+
+    def vehicle(self) -> Vehicle:
+        """The train as it is now."""
+        return self._cycle.vehicle
+
+    def site(self) -> Site | None:
+        """With the parked trailers as they are now."""
+        return self._cycle.site
+
+    def drop(self, name: str, accept_pose: bool = False) -> None:
+        """At rest: the last trailer becomes a parked one of that name, where it stands. It unloads the path.
+
+        Raises `InputError`, and changes nothing, if it cannot. `accept_pose` says that a person has checked a pose
+        which is in doubt.
+        """
+        self._change_train(Order(DROP, name, bool(accept_pose)))
+
+    def couple(self, name: str) -> None:
+        """At rest, with the hitch at its kingpin: that parked trailer becomes the last one. Otherwise as `drop`."""
+        self._change_train(Order(COUPLE, name))
+
+    def _change_train(self, order: Order) -> None:
+        if not isinstance(order.name, str):
+            raise InputError(f"a trailer's name must be text, not {order.name!r}")
+        try:
+            with naming_arguments():
+                change = change_for(self._cycle, order)
+            site, trailer = prepare_site(change.made_to(self._cycle.site, order.action)), change.trailer
+            self._orders.change_train(order.action, trailer.name, NextTrain(self._store.parts(change.vehicle), site))
+        except (Refused, BuildError) as refusal:
+            raise InputError(f"cannot {order.action} '{order.name}': {refusal}") from refusal
+        moves = self._moves
+        self._moves = moves.dropping(trailer) if order.action == DROP else moves.coupling(trailer.name, self._listed)
 
     def set_vehicle(self, vehicle: Vehicle, path: NominalPath) -> None:
         """Changes to a vehicle of the same layout, with a path that was made for it.

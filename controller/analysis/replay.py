@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from controller.cycle.control_cycle import Cycle, Outcome, Refused
-from controller.cycle.requests import apply
+from controller.cycle.coupling import NextTrain
+from controller.cycle.requests import Subject, apply
 from controller.cycle.steering_control import LATE, Solve
 from controller.errors import InputError
 from controller.files.version import __version__
 from controller.laws.base import Plan, SolverInput
 from controller.laws.parts import Parts, make_parts
-from controller.paths.nominal import NominalPath
 from controller.recording.observed import observations_in
-from controller.recording.reader import Recording
+from controller.recording.reader import Attached, Recording
 from controller.recording.schema import Ending
 from controller.safety.reasons import Fault, Reason
 from controller.site.description import Site
-from controller.site.edges import PreparedSite, prepare_site
+from controller.site.edges import prepare_site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement
 
@@ -53,7 +53,10 @@ def replay(file: Path, bundle: Path | None = None) -> dict[str, Any]:
     def parts_of(vehicle: Vehicle) -> Parts:
         return make_parts(header["controller"], vehicle, recording.period, bundle)
 
-    def prepared(subject: NominalPath | Site | Vehicle | None) -> NominalPath | PreparedSite | Parts | None:
+    def prepared(subject: Attached) -> Subject:
+        if isinstance(subject, tuple):
+            vehicle, site = subject
+            return NextTrain(parts_of(vehicle), prepare_site(site)) if site else None
         if isinstance(subject, Site):
             return prepare_site(subject)
         return parts_of(subject) if isinstance(subject, Vehicle) else subject

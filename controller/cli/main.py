@@ -12,6 +12,7 @@ import click
 from controller.cli import ctl, decode, identify, paths, plan, recordings, ros, shared, sites, view
 from controller.cli.service_site import first_site
 from controller.files.version import __version__
+from controller.paths.options import PathOptions
 from controller.service.config import ServiceConfig
 
 
@@ -92,15 +93,19 @@ def run(adapt: Any, /, supervised: bool, **options: Any) -> None:
 
 
 @main.command()
-@shared.vehicle_option
+@click.option("--vehicle", "vehicles", required=True, multiple=True, help="A file or a preset. May be repeated.")
+@shared.site_option
+@shared.frame_options
 @click.option("--out", type=shared.FILE, help="Write a relocatable bundle to this folder.")
-def build(vehicle: str, out: Path | None) -> None:
-    """Generate and compile the solvers for a vehicle's layout, and the planner."""
+def build(vehicles: tuple[str, ...], site: str | None, origin: str | None, crs: str | None, out: Path | None) -> None:
+    """Compile the planner, and the solvers for a vehicle: as it is, with trailers dropped, and with parked ones."""
     from controller.laws.parts import build_parts
+    from controller.laws.store import trains_of
     from controller.planning.native import build_planner
     from controller.vehicle.vehicle_file import load_vehicle
 
-    for folder in build_parts(load_vehicle(vehicle), out):
+    yard = shared.loaded_site(site, PathOptions(origin=origin, crs=crs))
+    for folder in build_parts([train for each in vehicles for train in trains_of(load_vehicle(each), yard)], out):
         click.echo(folder)
     build_planner(out)
 

@@ -10,6 +10,7 @@ from time import perf_counter, thread_time
 from typing import NamedTuple
 
 from controller.cycle.blockage import Blockage, BlockageScan
+from controller.cycle.coupling_watch import CouplingWatch
 from controller.cycle.follower import Follower
 from controller.cycle.recovery import LONGEST_WAIT, Recovery
 from controller.cycle.route import Journey, Spot
@@ -98,7 +99,7 @@ class Cycle:
         law, self.parts, self.period = parts.law, parts, parts.law.period
         self.vehicle, self._law, self._front_end = law.vehicle, law, FrontEnd(law.vehicle)
         self._lookout = Lookout(law.vehicle)
-        self.sensors = SensorChecks(law.vehicle)
+        self.sensors, self.coupling = SensorChecks(law.vehicle), CouplingWatch()
         self.odometer = Odometer(law.vehicle, law.period)
         self.monitor = Monitor(law.vehicle, parts.monitor, law.period, doubt)
         self.follower = Follower(parts, self.odometer, self._runner, self.monitor)
@@ -147,7 +148,7 @@ class Cycle:
         started, started_cpu = perf_counter(), thread_time()
 
         believed = self._check(now, measurement, observations)
-        fault, self._link_fault = link_fault or self.sensors.fault, link_fault
+        fault, self._link_fault = link_fault or self.coupling.fault or self.sensors.fault, link_fault
         if self.scan:
             self.scan.advance()
         progress, latest, before = self.progress, self.sensors.latest, self.supervisor.state
@@ -227,6 +228,7 @@ class Cycle:
         if believed:
             self._lookout.add_to(believed)
             self.monitor.observe(believed)
+            self.coupling.observe(believed, observations)
         return believed
 
     def _held_up(self, progress: Progress) -> tuple[Permit, bool]:
@@ -260,7 +262,7 @@ class Cycle:
         """The first is the one that is kept, unless it was to be corrected and a later one cannot be."""
         supervisor = self.supervisor
         for fault in filter(None, faults):
-            reason, detail = fault if supervisor.destination is State.FAULT else self.monitor.blame(fault)
+            reason, detail = fault if supervisor.destination is State.FAULT else self._blame(fault)
             if reason in (Reason.ACTUATOR, Reason.FROZEN) and supervisor.state is State.ALIGNING:
                 if not self.odometer.standing:
                     reason, detail = self._not_standing()
@@ -270,6 +272,9 @@ class Cycle:
                 supervisor.report_correctable(Fault(reason, detail))
             else:
                 supervisor.report(Fault(reason, detail))
+
+    def _blame(self, fault: Fault) -> Fault:
+        return self.coupling.blame(self.monitor.blame(fault))
 
     def _advance(
         self, now: float, progress: Progress, believed: Reading | None, aligned: bool, at_end: bool, gives_up: bool
@@ -304,6 +309,10 @@ class Cycle:
 
     def hindrance(self) -> Fault | None:
         """Why the vehicle is not fit to start, as of the last step."""
+        return self.unfitness() or self.coupling.fault
+
+    def unfitness(self) -> Fault | None:
+        """Why it is not known to stand where the readings have it."""
         if fault := self._link_fault or self.sensors.fault:
             return fault
         if self.sensors.latest is None:
@@ -407,8 +416,9 @@ class Cycle:
         if self.site and not self.site.is_open_ground:
             parts.vehicle.require_outline()
         last = self.gate.last
+        self.monitor.aim(NO_PATH, False)
         self.supervisor.withdraw_arrival()
-        self._fit_to(parts, NO_PATH, self.monitor.doubt)
+        self._fit_to(parts, NO_PATH, self.monitor.doubt.carried_to(parts.vehicle))
         self.gate.hold(last.steering)
 
     def correct(self, detour: NominalPath, rejoins: Spot) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -38,6 +38,8 @@ class Parts:
     law: Law
     monitor: Functions
     filter: Functions | None  # without one, the law steers by the readings as they are
+    law_name: str = "nmpc"
+    bundle: Path | None = None  # that they came from
 
     @property
     def vehicle(self) -> Vehicle:
@@ -55,7 +57,7 @@ def _is_filtered(law: Law) -> bool:
 def make_parts(law_name: str, vehicle: Vehicle, period: float, bundle: Path | None = None) -> Parts:
     law = make_law(law_name, vehicle, period, bundle)
     filtered = load_equations("filter", vehicle, bundle) if _is_filtered(law) else None
-    return Parts(law, load_equations("monitor", vehicle, bundle), filtered)
+    return Parts(law, load_equations("monitor", vehicle, bundle), filtered, law_name, bundle)
 
 
 def parts_for(vehicle: Vehicle, present: Parts) -> Parts:
@@ -72,9 +74,13 @@ def parts_for(vehicle: Vehicle, present: Parts) -> Parts:
     return replace(present, law=same_law(vehicle, present.law.library, present.law.period))
 
 
-def build_parts(vehicle: Vehicle, bundle: Path | None) -> list[Path]:
-    """Of every law and filter."""
-    recipes = {kind: recipe(kind, vehicle) for kind in KINDS} | equation_recipes(vehicle)
+def build_parts(trains: Sequence[Vehicle], bundle: Path | None) -> list[Path]:
+    """Of every law and filter, for each of these trains."""
+    recipes: dict[str, Recipe] = {}
+    for number, train in enumerate(trains):
+        for name, wanted in ({kind: recipe(kind, train) for kind in KINDS} | equation_recipes(train)).items():
+            if wanted not in recipes.values():
+                recipes[f"{name}.{number}" if number else name] = wanted
     if bundle:
         write_bundle(bundle, recipes, __version__)
         return [bundle]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from mcap.records import Attachment
 from zstandard import ZstdError
@@ -30,6 +30,7 @@ from controller.recording.schema import (
     SET_VEHICLE,
     SITE_ATTACHMENT,
     SPLIT,
+    TRAIN_REQUESTS,
     VEHICLE_ATTACHMENT,
     ZSTD,
     Ending,
@@ -41,6 +42,7 @@ from controller.vehicle.vehicle_file import parse_vehicle
 if TYPE_CHECKING:
     from controller.site.description import Site
 
+Attached: TypeAlias = "NominalPath | Site | Vehicle | tuple[Vehicle, Site | None] | None"
 REQUIRED = ("version", "controller", "driver", "link", "machine", "epoch")  # beside those that are parsed
 _DAMAGE = (ValueError, KeyError, TypeError, ZeroDivisionError, OverflowError, ZstdError)
 
@@ -204,16 +206,25 @@ class Recording:
         except _DAMAGE:
             part.checks.give_up()  # a power cut can leave zeros in a record's place
 
-    def requests(self, cycle: dict[str, Any]) -> list[tuple[dict[str, Any], NominalPath | Site | Vehicle | None]]:
-        """Of the cycle just read, each with the path, site or vehicle that came with it."""
+    def requests(self, cycle: dict[str, Any]) -> list[tuple[dict[str, Any], Attached]]:
+        """Of the cycle just read, each with the path, site or vehicle that came with it. A drop or coupling has two."""
         sites, vehicles = list(self._new_sites), list(self._new_vehicles)
-        paired: list[tuple[dict[str, Any], NominalPath | Site | Vehicle | None]] = []
+
+        def site() -> Site | None:
+            recorded = sites.pop() if sites else self.recorded_site
+            return recorded.parse() if recorded and recorded is not self.recorded_site else self.site
+
+        def vehicle() -> Vehicle:
+            return vehicles.pop() if vehicles else self.vehicle
+
+        paired: list[tuple[dict[str, Any], Attached]] = []
         for request, taken in reversed(self._with_paths(cycle)):
             if request["do"] == SET_SITE:
-                site = sites.pop() if sites else self.recorded_site
-                paired.append((request, site.parse() if site and site is not self.recorded_site else self.site))
+                paired.append((request, site()))
             elif request["do"] == SET_VEHICLE:
-                paired.append((request, vehicles.pop() if vehicles else self.vehicle))
+                paired.append((request, vehicle()))
+            elif request["do"] in TRAIN_REQUESTS:
+                paired.append((request, (vehicle(), site())))
             else:
                 paired.append((request, taken.path if taken else None))
         return paired[::-1]

@@ -26,7 +26,8 @@ KEPT_AS, RECORD_LIMIT, SPLIT = "kept_as", "record_limit", "split"  # header entr
 ZSTD = "application/zstd"  # the media type of a site; format 1 has plain JSON
 CYCLE_TOPIC, LOG_TOPIC = "/drawbar/cycle", "/drawbar/log"
 LOAD, CORRECT, SET_SITE, SET_VEHICLE = "load", "correct", "site", "vehicle"
-PATH_REQUESTS = (LOAD, CORRECT, SET_VEHICLE)  # each comes with a path attachment; another vehicle's is the empty path
+TRAIN_REQUESTS = DROP, COUPLE = "drop", "couple"  # each has a `name`, and comes with a vehicle and a site
+PATH_REQUESTS = (LOAD, CORRECT, SET_VEHICLE, *TRAIN_REQUESTS)  # each comes with a path, empty for another vehicle
 
 
 class Ending(str, Enum):
@@ -179,7 +180,7 @@ SCHEMAS = {
             emulated=_FLAG,
             error=_NUMBERS,
             link_fault={"type": "array", "items": _TEXT},
-            requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, leg=_NUMBER, reason=_TEXT)},
+            requests={"type": "array", "items": _object(do=_TEXT, near=_NUMBER, leg=_NUMBER, reason=_TEXT, name=_TEXT)},
             measurement=_object(
                 time=_NUMBER,
                 pose=_NUMBERS,

@@ -35,6 +35,16 @@ class PoseDoubt:
         self._way = self._travel = 0.0
         self._since = math.inf  # when the sums began to say otherwise than `stands`
 
+    def carried_to(self, vehicle: Vehicle) -> PoseDoubt:
+        """For the next train. Dropping or coupling a trailer does not mend a fix."""
+        if vehicle.steered == self._vehicle.steered:
+            return self
+        doubt, receiver = PoseDoubt(vehicle), self._relations.receiver
+        doubt.stands, doubt._was_away, doubt._way = self.stands, self._was_away, math.inf if receiver else self._way
+        kept = min(len(self._sums), len(doubt._sums))
+        doubt._sums[:kept] = self._sums[:kept]
+        return doubt
+
     def armed(self) -> None:
         self.stands = self.came_back = False
         self._watching = True

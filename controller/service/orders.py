@@ -7,6 +7,7 @@ import time
 from dataclasses import dataclass
 
 from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.coupling import NextTrain
 from controller.cycle.detail import detail
 from controller.errors import InputError
 from controller.laws.parts import Parts
@@ -172,6 +173,11 @@ class Orders:
         self.requests.carry_out({"do": "vehicle"}, parts)
         self._pending_arm, self._lapsed, self._moved_goal = None, "", ""
         self._cancel_job(f"it was made for another vehicle than '{parts.vehicle.name}', which has come since")
+
+    def change_train(self, action: str, name: str, train: NextTrain) -> None:
+        self.requests.carry_out({"do": action, "name": name}, train)
+        self._pending_arm, self._lapsed, self._moved_goal = None, "", ""
+        self._cancel_job(f"it was made for the train as it was before '{action} {name}'")
 
     def objection(self) -> str:
         """Why it must not be armed, however fit the vehicle is; empty if it may."""

@@ -6,7 +6,8 @@ import json
 from typing import Any
 
 from controller.cycle.control_cycle import Cycle
-from controller.cycle.requests import apply
+from controller.cycle.coupling import NextTrain
+from controller.cycle.requests import Subject, apply
 from controller.laws.parts import Parts
 from controller.paths.nominal import NO_PATH, NominalPath
 from controller.recording.recorder_pipe import Sink
@@ -22,7 +23,7 @@ class RecordedRequests:
     def carry_out(
         self,
         request: dict[str, Any],
-        subject: NominalPath | PreparedSite | Parts | None = None,
+        subject: Subject = None,
         packed_path: memoryview | None = None,
     ) -> None:
         """May raise `Refused`. A path that came packed is recorded as it came, which saves copying it."""
@@ -30,13 +31,14 @@ class RecordedRequests:
         if self.sink is None:
             return
         self._done.append(request)
-        if isinstance(subject, NominalPath):
-            self.sink.path(packed_path or subject.to_bytes())
-        elif isinstance(subject, PreparedSite):
-            self.sink.site(source_json(subject.site))
-        elif isinstance(subject, Parts):
-            self.sink.vehicle(json.dumps(subject.vehicle.source).encode())
-            self.sink.path(NO_PATH.to_bytes())
+        for each in subject if isinstance(subject, NextTrain) else [subject]:
+            if isinstance(each, NominalPath):
+                self.sink.path(packed_path or each.to_bytes())
+            elif isinstance(each, PreparedSite):
+                self.sink.site(source_json(each.site))
+            elif isinstance(each, Parts):
+                self.sink.vehicle(json.dumps(each.vehicle.source).encode())
+                self.sink.path(NO_PATH.to_bytes())
 
     def take(self) -> list[dict[str, Any]]:
         """Those since the last call, for the record of the cycle that follows them."""

@@ -6,14 +6,15 @@ import functools
 import logging
 from collections import deque
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from controller.cycle.control_cycle import Refused
 from controller.service.orders import Orders
 from controller.service.packed_site import ReceivedSite, received, unite, unpack_site
 from controller.service.slow_work import SlowWork
-from controller.site.description import Parked, Site, open_site, plain_name
+from controller.site.description import Parked, Site, open_site
 from controller.site.edges import PreparedSite, prepare_site
+from controller.site.moves import Moves
 from controller.site.parked import find_parked, with_only_parked, with_parked
 
 log = logging.getLogger(__name__)
@@ -25,33 +26,28 @@ class Sources:
     given: ReceivedSite | None = None  # by `ctl site` or a `Client`
     grid: ReceivedSite | None = None
     least_clearance: float | None = None  # the service's --site-clearance
-    dropped: tuple[Parked, ...] = ()  # by this vehicle; they stay whatever site is sent
-    taken: tuple[Parked, ...] = ()  # entries of the sources that this vehicle has coupled, and so are out of date
+    moves: Moves = field(default_factory=Moves)
 
     @property
     def sites(self) -> list[ReceivedSite]:
         return [site for site in (self.file, self.given, self.grid) if site]
 
+    @property
+    def _listed(self) -> list[Parked]:
+        return [trailer for site in self.sites for trailer in site.parked]
+
     def taking(self, site: ReceivedSite, is_grid: bool) -> Sources:
-        """A site that lists a dropped trailer anew says where it is now."""
         if is_grid:
             return replace(self, grid=site)
         sources = self._with(site)
-        listed, taken = {trailer for each in sources.sites for trailer in each.parked}, set(self.taken)
-        before = {trailer for each in self.sites for trailer in each.parked}
-        news = {plain_name(trailer.name) for trailer in site.parked if trailer not in before}
-        dropped = tuple(trailer for trailer in self.dropped if plain_name(trailer.name) not in news)
-        return replace(sources, dropped=dropped, taken=tuple(taken & listed))
+        return replace(sources, moves=self.moves.relisted(self._listed, sources._listed))
 
     def dropping(self, trailer: Parked) -> Sources:
         with_parked(self.united(), trailer)  # refuses a name that is in use
-        return replace(self, dropped=(*self.dropped, trailer))
+        return replace(self, moves=self.moves.dropping(trailer))
 
     def coupling(self, name: str) -> Sources:
-        key = plain_name(find_parked(self.united(), name).name)
-        listed = (trailer for site in self.sites for trailer in site.parked if plain_name(trailer.name) == key)
-        dropped = tuple(trailer for trailer in self.dropped if plain_name(trailer.name) != key)
-        return replace(self, dropped=dropped, taken=(*self.taken, *listed))
+        return replace(self, moves=self.moves.coupling(find_parked(self.united(), name).name, self._listed))
 
     def _with(self, site: ReceivedSite) -> Sources:
         if self.file and self.file.name == site.name:  # a new edition of that file
@@ -66,10 +62,9 @@ class Sources:
         """A grid states no clearance, so its default counts only when nothing else does."""
         stated = [site.clearance for site in (self.file, self.given) if site]
         stated += [] if self.least_clearance is None else [self.least_clearance]
-        sites, taken = self.sites or [received(open_site())], set(self.taken)
-        sites = [with_only_parked(site, (each for each in site.parked if each not in taken)) for site in sites]
+        sites = [with_only_parked(site, ()) for site in self.sites or [received(open_site())]]
         site = unite(sites, (self.given or sites[0]).name, max(stated, default=sites[0].clearance))
-        return with_only_parked(site, {plain_name(each.name): each for each in (*site.parked, *self.dropped)}.values())
+        return with_only_parked(site, self.moves.standing(self._listed))
 
 
 @dataclass
