@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from firmware_bridge.messages import FOLLOWS_TRAIN, MAX_TRAILERS, OFFER, Command, Flag, Layout, Mode, State
 
 
@@ -16,11 +18,12 @@ class Layouts:
         self._before_drop: Layout | None = None  # for as long as the ECU keeps it
         self._flags: int | None = None  # of this session's last STATE
         self.usable = False  # that STATE
+        self.spare_joints: Sequence[float] = ()  # its joints that are not in the train
 
     def change(self, own: Layout) -> None:
         if self._agreed and self.own == self.spoken:
             self._before_drop = self.spoken
-        self.own = own
+        self.own, self.spare_joints = own, ()
         self.usable = self.usable and not self.disagreement
 
     def speak(self, layout: Layout) -> bool:
@@ -53,6 +56,7 @@ class Layouts:
         undecided = self.own != self.spoken and bool(state.flags & OFFER) and not self.usable
         self.usable = not (self.disagreement or undecided)
         self._agreed |= self.usable
+        self.spare_joints = state.joints[self.own.trailers :] if self.usable else ()
         if not self.usable:
             return None
         return state._replace(joints=state.joints[: self.own.trailers], steering=state.steering[: self.own.inputs])

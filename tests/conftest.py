@@ -20,3 +20,9 @@ def short_folder():
     """Unix sockets need shorter names than `tmp_path` has."""
     with tempfile.TemporaryDirectory() as folder:
         yield Path(folder)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_state_folder(tmp_path_factory):
+    """No service of a test may find, or leave, a user's shift."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))

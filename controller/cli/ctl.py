@@ -208,6 +208,23 @@ def vehicle(file: str, socket: Path | None, as_json: bool) -> None:
 
 
 @ctl.command()
+@click.argument("name")
+@_common
+@click.option("--accept-pose", is_flag=True, help="You have checked that it stands where a pose in doubt has it.")
+def drop(name: str, socket: Path | None, as_json: bool, accept_pose: bool) -> None:
+    """Say that the last trailer has been uncoupled. It becomes a parked one of that name, where it stands."""
+    _show(lambda: _Service(socket).drop(name, accept_pose), as_json)
+
+
+@ctl.command()
+@click.argument("name")
+@_common
+def couple(name: str, socket: Path | None, as_json: bool) -> None:
+    """Say that this parked trailer has been coupled. The hitch must be at its kingpin, as after 'ctl goto NAME'."""
+    _show(lambda: _Service(socket).couple(name), as_json)
+
+
+@ctl.command()
 @shared.config_option
 @shared.socket_option
 def watch(socket: Path | None) -> None:

@@ -69,6 +69,7 @@ def main() -> None:
 )
 @shared.bundle_option
 @shared.socket_option
+@click.option("--state", type=shared.FILE, help="Where to keep what was dropped and coupled, for a restart.")
 @shared.scheduling_options
 @shared.path_file_options
 @click.pass_obj

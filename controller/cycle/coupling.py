@@ -23,6 +23,7 @@ from controller.vehicle.train import with_trailer, without_last_trailer
 from firmware_bridge.messages import Flag
 
 DROP, COUPLE = "drop", "couple"
+LONGEST_NAME = 200
 
 
 class Order(NamedTuple):
@@ -48,10 +49,12 @@ class NextTrain(NamedTuple):
 
 
 def change_for(cycle: Cycle, order: Order, now: float = 0.0, unmatched: Measurement | None = None) -> Change:
-    """Raises `Refused` or `InputError`. `unmatched` is the newest message of an ECU that has changed its train first."""
+    """Raises `Refused` or `InputError`. `unmatched` is the last message of an ECU that has changed its train first."""
     if cycle.supervisor.active:
         raise Refused(f"the vehicle is {cycle.supervisor.state.value}; stop it before you {order.action} a trailer")
     if order.action == DROP:
+        if not 0 < len(order.name.strip()) <= LONGEST_NAME:
+            raise InputError(f"a trailer's name must have 1 to {LONGEST_NAME} characters")
         vehicle = without_last_trailer(cycle.vehicle)
         cycle.vehicle.require_outline()
         trailer = dropped(cycle.vehicle, _standing(cycle, order, vehicle, now, unmatched), order.name)
@@ -73,6 +76,12 @@ def _not_at_kingpin(cycle: Cycle, site: Site, trailer: Parked, state: list[float
     if not kingpin or plain_name(kingpin.name) != plain_name(trailer.name):
         return f"the hitch is not at the kingpin of '{trailer.name}'"
     return kingpin.misfit(cycle.vehicle)
+
+
+def is_under_a_trailer(cycle: Cycle) -> bool:
+    """Whether it rests with its hitch about at a kingpin."""
+    state = None if cycle.supervisor.active else _last_seen(cycle)
+    return bool(state and cycle.site and kingpin_at(cycle.site, cycle.vehicle, state))
 
 
 def _last_seen(cycle: Cycle) -> list[float] | None:

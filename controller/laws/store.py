@@ -20,7 +20,7 @@ def _key(vehicle: Vehicle) -> tuple[Layout, str]:
 
 
 def trains_of(vehicle: Vehicle, site: Site | None = None) -> list[Vehicle]:
-    """One of each layout, this one first: with its trailers dropped one by one, and with a parked one in their place."""
+    """One of each layout, this one first: with its trailers dropped one by one, and a parked one in their place."""
     shorter = [vehicle]
     while shorter[-1].trailers:
         shorter.append(without_last_trailer(shorter[-1]))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 Status = dict[str, Any]
 File = str | os.PathLike[str]
+LOADING_POLL = 0.1  # s between tries, while the service loads or compiles the next train's solver
 LONGEST_TEXT = 300  # characters; even escaped, they fit in a request's line
 
 
@@ -164,6 +166,24 @@ class Client:
 
             vehicle = load_vehicle(os.fspath(vehicle))
         return self._ask({"do": "set_vehicle"}, json.dumps(vehicle.source).encode())
+
+    def drop(self, name: str, accept_pose: bool = False) -> Status:
+        """At rest: the last trailer becomes a parked one of that name, where it stands. It unloads the path.
+
+        `accept_pose` says that a person has checked that it stands where a pose in doubt has it.
+        """
+        return self._change_train({"do": "drop", "accept_pose": bool(accept_pose)}, name)
+
+    def couple(self, name: str) -> Status:
+        """At rest, with the hitch at its kingpin: that parked trailer becomes the last one. It unloads the path."""
+        return self._change_train({"do": "couple"}, name)
+
+    def _change_train(self, request: dict[str, Any], name: str) -> Status:
+        if not isinstance(name, str):
+            raise InputError(f"a trailer's name must be text, not {name!r}")
+        while (reply := self._ask(request, name.encode(errors="replace"))).get("loading"):
+            time.sleep(LOADING_POLL)
+        return reply
 
     def advance_clock(self, now: float) -> None:
         """Tells a service started with `--sim-time` the simulator's time, in s, and waits until it has caught up."""

@@ -34,6 +34,7 @@ class ServiceConfig:
     record_limit: float | None = None  # MB
     bundle: Path | None = None
     socket: Path | None = None
+    state: Path | None = None
     priority: int = 50
     cpu: int | None = None
     path_options: PathOptions = field(default_factory=PathOptions)
@@ -83,7 +84,7 @@ def read_config(file: Path) -> dict[str, Any]:
                 raise table.error(f"{key} must be the number, name, layer or tag of a feature, or a list of those")
             return [str(feature) for feature in features]
         text = table.text(key, choices=_CHOICES.get(key, ()))
-        if key in ("record", "bundle", "socket"):
+        if key in ("record", "bundle", "socket", "state"):
             return file.parent / text
         return beside(file, text) if key in ("vehicle", "path", "site") else text
 

@@ -47,6 +47,8 @@ class Orders:
         self._lapsed = ""  # why the pending arm came to nothing
         self.has_run = False  # whether it was armed, or a pending arm has lapsed
         self._job: _Job | None = None
+        self.train_is_changing = False
+        self.refused_coupling = ""  # why, if the hitch was under a trailer, which may well be on it now
         self._jobs = time.time_ns()  # so that no job outlives a restart
         self._stale_site, self._moved_goal = "", moved_goal(cycle.path, cycle.site)
 
@@ -120,7 +122,7 @@ class Orders:
             self._job.failure, self._job.cancelled = self._job.failure or why, True
 
     def keep_path(self) -> None:
-        self._job = None
+        self._job, self.refused_coupling = None, ""
 
     def require_job(self, number: int) -> None:
         if not self._job or self._job.number != number:
@@ -176,11 +178,18 @@ class Orders:
 
     def change_train(self, action: str, name: str, train: NextTrain) -> None:
         self.requests.carry_out({"do": action, "name": name}, train)
-        self._pending_arm, self._lapsed, self._moved_goal = None, "", ""
+        self._pending_arm, self._lapsed, self._moved_goal, self.refused_coupling = None, "", "", ""
         self._cancel_job(f"it was made for the train as it was before '{action} {name}'")
 
     def objection(self) -> str:
         """Why it must not be armed, however fit the vehicle is; empty if it may."""
+        if self.train_is_changing:
+            return "the train is being changed"
+        if self.refused_coupling:
+            return (
+                f"a coupling was refused under a trailer ({self.refused_coupling}); "
+                f"give it again, or {self._way_back} if nothing is coupled"
+            )
         job, path = self._job, self._cycle.path
         if not (job and path.legs):
             return self._stale_site or self._moved_goal

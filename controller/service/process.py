@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import logging
 import signal
 from collections.abc import Callable
 
 from controller.cycle.control_cycle import Cycle
 from controller.cycle.steering_control import run_inline
+from controller.errors import InputError
 from controller.laws.base import Law
 from controller.laws.parts import make_parts
-from controller.paths.nominal import NominalPath
+from controller.paths.nominal import NO_PATH, NominalPath
 from controller.recording.recorder_pipe import RecorderPipe
 from controller.recording.schema import header
 from controller.safety.reasons import Reason
@@ -25,8 +27,10 @@ from controller.service.corrector_process import CorrectorProcess
 from controller.service.ecu_link import EcuLink
 from controller.service.loop import Loop
 from controller.service.outside_clock import OutsideClock
-from controller.service.packed_site import received
+from controller.service.packed_site import ReceivedSite, received
 from controller.service.request_handler import RequestHandler
+from controller.service.shift_state import ShiftState, default_state_file
+from controller.service.site_sources import Sources
 from controller.service.slow_work import SlowWork
 from controller.service.solve_thread import SolveThread
 from controller.service.systemd import Notifier
@@ -60,8 +64,17 @@ def serve(
     require_capacity(address, layout, slots.message_period, len(vehicle.range_sensors))
     with contextlib.ExitStack() as stack:
         transport = stack.enter_context(contextlib.closing(open_link(address, patient=True)))
-        server = stack.enter_context(contextlib.closing(ControlServer(config.socket or default_socket())))
-        parts = make_parts(config.controller, vehicle, slots.period, config.bundle)
+        socket = config.socket or default_socket()
+        server = stack.enter_context(contextlib.closing(ControlServer(socket)))
+        state = ShiftState(config.state or default_state_file(socket), vehicle, site)
+        # The site is packed now, so that passing it on takes the loop no time.
+        sources = Sources(received(site) if site else None, least_clearance=site_clearance, moves=state.moves)
+        if state.exists:
+            if config.arm:
+                raise InputError(f"{state.file}: trailers have been moved, so --arm is refused; use 'drawbar ctl'")
+            log.warning("the train and the parked trailers are as %s has them; no path is loaded", state.file)
+            path, site = NO_PATH, sources.first_site()
+        parts = make_parts(config.controller, state.vehicle, slots.period, config.bundle)
         if adapt:
             adapt(parts.law)
 
@@ -71,8 +84,9 @@ def serve(
 
         outside = OutsideClock(serve_while_paused, lambda: handler.terminating) if config.sim_time else None
         clock, solver = outside or RealClock(), None if outside else SolveThread(slots.solve_deadline)
-        site_file = received(site) if site else None  # so that passing it on takes the loop no time
-        cycle = Cycle(parts, path, config.driver, solver or run_inline, site=site_file, recover=config.recover)
+        cycle = Cycle(
+            parts, path, config.driver, solver or run_inline, site=sources.first_site(), recover=config.recover
+        )
         corrector = None
         if config.recover:
             corrector = stack.enter_context(contextlib.closing(CorrectorProcess(config.bundle)))
@@ -80,6 +94,7 @@ def serve(
         recorder = stack.enter_context(RecorderPipe(config.record, config.record_limit, clock.now))
         end = ControllerEnd(layout, slots.message_period, address.address, fixed=config.fixed_layout)
         link = EcuLink(transport, end, vehicle, address)
+        link.change_train(state.vehicle)
         slow_work = SlowWork(None if config.sim_time else SLOW_WORK_SHARE * slots.period)
         handler: RequestHandler = RequestHandler(
             cycle,
@@ -89,11 +104,12 @@ def serve(
             arm=config.arm,
             once=config.once,
             near=config.near,
-            site_clearance=site_clearance,
             corrector=corrector,
             bundle=config.bundle,
             outside_clock=outside,
             slow_work=slow_work,
+            sources=sources,
+            state=state,
         )
         notifier = Notifier()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -106,7 +122,7 @@ def serve(
         if refused:
             log.warning("running without %s; 'drawbar doctor' says how to allow it", ", ".join(refused))
         described = header(
-            vehicle,
+            state.vehicle,
             controller=config.controller,
             rate=config.rate,
             driver=config.driver,
@@ -116,6 +132,8 @@ def serve(
             recover=config.recover,
             sim_time=config.sim_time,
         )
+        if isinstance(site, ReceivedSite):
+            described["site"] = json.loads(site.source_json)
         recorder.start(described, path.to_bytes())
         log.info("ready: %s on %s, %s at %g Hz", vehicle.name, path.name, config.controller, config.rate)
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from acados_build.errors import BuildError
 from controller.cycle.control_cycle import Cycle, Outcome, Refused
+from controller.cycle.coupling import Order
 from controller.files.version import __version__
 from controller.laws.parts import Parts, parts_for
 from controller.paths.nominal import NominalPath
@@ -31,9 +32,12 @@ from controller.service.last_seen import LastSeen
 from controller.service.orders import Orders
 from controller.service.outside_clock import OutsideClock
 from controller.service.packed_site import received, source_json
-from controller.service.site_sources import SiteSources, Sources
+from controller.service.shift_state import ShiftState
+from controller.service.site_sources import Prepared, SiteChange, SiteSources, Sources
 from controller.service.slow_work import SlowWork
 from controller.service.status import Revision, cycle_status, driven_path
+from controller.service.train_changes import TrainChanges
+from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Seen
 from controller.vehicle.state import POSITION
 from controller.vehicle.vehicle_file import parse_vehicle
@@ -54,11 +58,12 @@ class RequestHandler:
         arm: bool = False,
         once: bool = False,
         near: float | None = None,
-        site_clearance: float | None = None,
         corrector: Corrector | None = None,
         bundle: Path | None = None,
         outside_clock: OutsideClock | None = None,
         slow_work: SlowWork | None = None,
+        sources: Sources | None = None,
+        state: ShiftState | None = None,
     ) -> None:
         self._cycle, self._link, self._sink = cycle, link, sink
         self._driver, self._once, self._bundle, self._outside_clock = driver, once, bundle, outside_clock
@@ -67,8 +72,9 @@ class RequestHandler:
         self._first_path = FirstPath(cycle, self._orders, self._slow_work)
         if arm:
             self._orders.arm_when_heard(near)
-        sources = Sources(received(cycle.site) if cycle.site else None, least_clearance=site_clearance)
-        self._sites = SiteSources(sources, self._orders, self._slow_work)
+        sources = sources or Sources(received(cycle.site) if cycle.site else None)
+        self._sites = SiteSources(sources, cycle, self._orders, self._slow_work, state)
+        self._trains = TrainChanges(cycle, link, self._orders, self._sites)
         self._corrector, self._corrections = corrector, Corrections(cycle, corrector) if corrector else None
         self._announcer, self._revision = Announcer(cycle, corrector), Revision(cycle)
         self._last_seen = LastSeen(cycle)
@@ -107,6 +113,7 @@ class RequestHandler:
         self._last_seen.note(seen, outcome)
         self._now, self._outcome, self._cycles, self._misses = now, outcome, self._cycles + 1, self._misses + missed
         self._recent_steps.append(sum(outcome.seconds))
+        self._trains.after_cycle(now)
         self._sites.advance(now)
         may_arm = not (self._first_path.advance() or self.terminating)
         if may_arm and (lapsed := self._orders.arm_if_due(now, self._link.end.mismatch or "")):
@@ -143,13 +150,16 @@ class RequestHandler:
             case "load":
                 return self._load(payload, request.get("job"), request.get("from"))
             case "set_site" | "set_grid":
-                return self._set_site(payload, is_grid=request["do"] == "set_grid")
+                return self._once_in_force(self._sites.change(payload, is_grid=request["do"] == "set_grid"))
+            case "drop" | "couple":
+                order = Order(request["do"], bytes(payload).decode(), request.get("accept_pose") is True)
+                change = self._trains.begin(order)
+                return self._once_in_force(change) if change else {"ok": True, "loading": True}
             case "grid_is_live":
                 self._sites.grid_is_live(self._now - float(request["age"]), float(request["max_age"]))
                 self._sites.advance(self._now)
             case "set_vehicle":
-                vehicle = parse_vehicle(json.loads(bytes(payload)), "the vehicle")
-                return slowly(lambda: parts_for(vehicle, cycle.parts), self._set_vehicle)
+                return self._set_vehicle(parse_vehicle(json.loads(bytes(payload)), "the vehicle"))
             case "vehicle":
                 return self._setup()
             case "site":
@@ -206,9 +216,7 @@ class RequestHandler:
         log.info("path: %s", self._cycle.path.name)
         return self._done_once_searched
 
-    def _set_site(self, packed: memoryview, is_grid: bool) -> Later:
-        change = self._sites.change(packed, is_grid)
-
+    def _once_in_force(self, change: SiteChange) -> Later:
         def once_in_force() -> Later | None:
             self._sites.advance(self._now)
             if change.refusal:
@@ -217,12 +225,18 @@ class RequestHandler:
 
         return once_in_force
 
-    def _set_vehicle(self, parts: Parts) -> Reply:
-        self._link.require_room(parts.vehicle)
-        self._orders.set_vehicle(parts)
-        self._link.change_train(parts.vehicle)
-        log.info("vehicle: %s; no path is loaded", parts.vehicle.name)
-        return self._done()
+    def _set_vehicle(self, vehicle: Vehicle) -> Later:
+        def prepare(sources: Sources) -> Prepared:
+            parts = parts_for(vehicle, self._cycle.parts)
+            return sources, lambda: commit(parts)
+
+        def commit(parts: Parts) -> None:
+            self._link.require_room(vehicle)
+            self._orders.set_vehicle(parts)
+            self._link.change_train(vehicle)
+            log.info("vehicle: %s; no path is loaded", vehicle.name)
+
+        return self._once_in_force(self._sites.enqueue(SiteChange(prepare, train=vehicle)))
 
     def _setup(self) -> Reply:
         """What a client needs to prepare or plan a path."""
@@ -236,6 +250,7 @@ class RequestHandler:
             "detail": self._orders.detail(),
             "held": self._orders.why_held(),
             "site_sources": [site.name for site in self._sites.sources.sites],
+            "trailers": len(self._cycle.vehicle.trailers),
             "driver": self._driver,
             "revision": self._revision.number(),
             "corrector": (self._corrector.trouble or "running") if self._corrector else None,

@@ -5,17 +5,20 @@ from __future__ import annotations
 import functools
 import logging
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
-from controller.cycle.control_cycle import Refused
+from controller.cycle.control_cycle import Cycle, Refused
 from controller.service.orders import Orders
 from controller.service.packed_site import ReceivedSite, received, unite, unpack_site
+from controller.service.shift_state import ShiftState
 from controller.service.slow_work import SlowWork
 from controller.site.description import Parked, Site, open_site
-from controller.site.edges import PreparedSite, prepare_site
+from controller.site.edges import prepare_site
 from controller.site.moves import Moves
 from controller.site.parked import find_parked, with_only_parked, with_parked
+from controller.vehicle.description import Vehicle
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +61,10 @@ class Sources:
             )
         return replace(self, given=site)
 
+    def first_site(self) -> Site | None:
+        """The file as it is, unless trailers were moved before a restart."""
+        return self.file if self.moves == Moves() else self.united()
+
     def united(self) -> Site:
         """A grid states no clearance, so its default counts only when nothing else does."""
         stated = [site.clearance for site in (self.file, self.given) if site]
@@ -67,50 +74,78 @@ class Sources:
         return with_only_parked(site, self.moves.standing(self._listed))
 
 
+Prepared = tuple[Sources, Callable[[], None]]  # what the sources will be, and what puts that in force
+
+
 @dataclass
-class Change:
-    packed: memoryview
-    is_grid: bool
-    work: Future[tuple[Sources, PreparedSite]] | None = None
+class SiteChange:
+    prepare: Callable[[Sources], Prepared]  # on another thread
+    is_grid: bool = False
+    train: Vehicle | None = None  # that comes with it
+    moves_trailer: bool = False
+    refused: Callable[[str], None] = lambda why: None
+    work: Future[Prepared] | None = None
     refusal: str | None = None  # empty once it is in force
 
 
 class SiteSources:
-    """Changes are made one at a time and in their order, so that none undoes another, even if its sender has left."""
+    """Changes are made one at a time and in their order, so that none undoes another, even if its sender has left.
 
-    def __init__(self, sources: Sources, orders: Orders, slow_work: SlowWork) -> None:
-        self.sources, self._orders, self._slow_work = sources, orders, slow_work
-        self._waiting: deque[Change] = deque()
+    Each is in the shift's state file before it is in force.
+    """
+
+    def __init__(
+        self, sources: Sources, cycle: Cycle, orders: Orders, slow_work: SlowWork, state: ShiftState | None = None
+    ) -> None:
+        self.sources, self._cycle, self._orders, self._slow_work, self._state = sources, cycle, orders, slow_work, state
+        self._waiting: deque[SiteChange] = deque()
         self._grid_refusal = ""
         self._grid_heard: float | None = None  # only a live grid has this
         self._max_age = 0.0
 
-    def change(self, packed: memoryview, is_grid: bool) -> Change:
-        self._waiting.append(change := Change(packed, is_grid))
+    def change(self, packed: memoryview, is_grid: bool) -> SiteChange:
+        def prepare(sources: Sources) -> Prepared:
+            sources = sources.taking(unpack_site(packed), is_grid)
+            return sources, functools.partial(self._orders.set_site, prepare_site(sources.united()))
+
+        return self.enqueue(SiteChange(prepare, is_grid))
+
+    def enqueue(self, change: SiteChange) -> SiteChange:
+        self._waiting.append(change)
         return change
 
     def advance(self, now: float) -> None:
         """Call between cycles."""
         self._make_changes()
         self._orders.doubt_site(self._trouble(now))
+        self._orders.train_is_changing = any(change.train for change in self._waiting)
+
+    def _prepare(self, change: SiteChange) -> Prepared:
+        sources, commit = change.prepare(self.sources)
+        if self._state and (self._state.exists or change.moves_trailer):
+            self._state.keep(change.train or self._cycle.vehicle, sources.moves)
+        return sources, commit
 
     def _make_changes(self) -> None:
         while self._waiting:
             change = self._waiting[0]
-            change.work = change.work or self._slow_work.submit(functools.partial(_prepare, self.sources, change))
+            change.work = change.work or self._slow_work.submit(functools.partial(self._prepare, change))
             if not change.work.done():
                 return
             self._waiting.popleft()
             try:
-                sources, prepared = change.work.result()
-                self._orders.set_site(prepared)
+                sources, commit = change.work.result()
+                commit()
                 self.sources, change.refusal = sources, ""
             except (Refused, TypeError, ValueError) as refusal:
                 change.refusal = str(refusal)
+                change.refused(change.refusal)
+                if self._state and self._state.exists:
+                    self._slow_work.submit(functools.partial(self._state.keep, self._cycle.vehicle, self.sources.moves))
             change.work = None
             if change.is_grid:
                 self._grid_refusal = change.refusal
-            elif not change.refusal:
+            elif not (change.refusal or change.train):
                 log.info("site: %s", " with ".join(site.name for site in self.sources.sites))
 
     def grid_is_live(self, heard: float, max_age: float) -> None:
@@ -124,8 +159,3 @@ class SiteSources:
         if self._grid_heard is not None and now - self._grid_heard > self._max_age:
             return f"the grid has fallen silent for more than map.max_age = {self._max_age:g} s"
         return ""
-
-
-def _prepare(sources: Sources, change: Change) -> tuple[Sources, PreparedSite]:
-    sources = sources.taking(unpack_site(change.packed), change.is_grid)
-    return sources, prepare_site(sources.united())

@@ -7,7 +7,17 @@ from pathlib import Path
 
 from controller.files.output_file import replacing
 from controller.recording.numbered_files import set_aside
-from controller.recording.schema import CYCLE_TOPIC, PATH_REQUESTS, CycleRecord, header
+from controller.recording.schema import (
+    CYCLE_TOPIC,
+    PATH_REQUESTS,
+    SET_SITE,
+    SET_VEHICLE,
+    SITE_ATTACHMENT,
+    TRAIN_REQUESTS,
+    VEHICLE_ATTACHMENT,
+    CycleRecord,
+    header,
+)
 from controller.recording.writer import RecordingWriter
 from controller.service.realtime import describe_machine
 from hil_tests.emulator.trial import Trial
@@ -37,7 +47,7 @@ class MemorySink:
     def save(self, file: Path, trial: Trial) -> None:
         """As the service would: an earlier file is set aside, and so is the run before each restart."""
         starts = [i for i, record in enumerate(self.records) if record.cycle == 0]
-        corrections = iter(self.paths)
+        paths, sites, vehicles = iter(self.paths), iter(self.sites), iter(self.vehicles)
         for first, end in itertools.pairwise([*starts, len(self.records)]):
             described = header(
                 trial.vehicle,
@@ -55,7 +65,12 @@ class MemorySink:
                 writer = RecordingWriter(partial, 0, described | {"epoch": None})
                 writer.set_path(trial.path.to_bytes())
                 for record in self.records[first:end]:
-                    for _ in (request for request in record.requests if request["do"] in PATH_REQUESTS):
-                        writer.set_path(next(corrections))
+                    for action in (request["do"] for request in record.requests):
+                        if action in (SET_VEHICLE, *TRAIN_REQUESTS):
+                            writer.attach(VEHICLE_ATTACHMENT, next(vehicles))
+                        if action in PATH_REQUESTS:
+                            writer.set_path(next(paths))
+                        if action in (SET_SITE, *TRAIN_REQUESTS):
+                            writer.attach(SITE_ATTACHMENT, next(sites))
                     writer.add(CYCLE_TOPIC, record.as_message())
                 writer.close(cycles=end - first)

@@ -114,6 +114,7 @@ class RealBench(contextlib.ExitStack):
             str(self.record.absolute()),
             "--socket",
             str(self._folder / "control.sock"),
+            f"--state={self._folder / 'shift.toml'}",
             *service_flags,
         ]
         self._flags += ["--driver"] * trial.driver + ["--recover"] * trial.recover + self._write_inputs(trial, attended)
