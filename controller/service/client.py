@@ -189,9 +189,12 @@ class Client:
         """Tells a service started with `--sim-time` the simulator's time, in s, and waits until it has caught up."""
         self._ask({"do": "clock", "time": float(now)})
 
+    def _send(self, request: dict[str, Any], payload: bytes) -> Reply:
+        return ask(self._socket, request, payload)
+
     def _ask(self, request: dict[str, Any], payload: bytes = b"") -> Reply:
         version = {} if request["do"] == "stop" else {"version": __version__}  # any service must take a stop
-        reply = ask(self._socket, request | version | {"api": self._names_arguments}, payload)
+        reply = self._send(request | version | {"api": self._names_arguments}, payload)
         if not reply["ok"]:
             raise ServiceRefused(reply["error"])
         return reply

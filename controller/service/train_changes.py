@@ -77,7 +77,9 @@ class TrainChanges:
             done = "dropped" if order.action == DROP else "coupled"
             log.info("%s '%s', with its axle at %.2f, %.2f; no path is loaded", done, trailer.name, *trailer.pose[:2])
 
-        return self._sites.enqueue(SiteChange(prepare, train=change.vehicle, moves_trailer=True, refused=partial(self._refused, order)))
+        return self._sites.enqueue(
+            SiteChange(prepare, train=change.vehicle, moves_trailer=True, refused=partial(self._refused, order))
+        )
 
     def after_cycle(self, now: float) -> None:
         """An ECU that cannot change its layout still sends the joint of a trailer that was said to be dropped."""

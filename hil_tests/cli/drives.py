@@ -161,7 +161,7 @@ def sim(trace: Path | None, record: Path | None, as_json: bool, **options: Any) 
 
 
 @contextlib.contextmanager
-def _until_interrupted() -> Iterator[None]:
+def until_interrupted() -> Iterator[None]:
     """SIGTERM and a closed terminal end it as Ctrl-C does, so that a real actuator is switched off."""
     numbers = (signal.SIGTERM, signal.SIGHUP)
     handlers = [signal.signal(number, signal.default_int_handler) for number in numbers]
@@ -201,7 +201,7 @@ def run(trace: Path | None, as_json: bool, **options: Any) -> None:
     trial, bench = _real_bench(options, trace)
     with bench:
         rig, truth = bench.ecu.rig, bench.ecu.truth
-        with progress_bar("driving") as progress, _until_interrupted():
+        with progress_bar("driving") as progress, until_interrupted():
             bench.ecu.on_tick = lambda: progress(*_position(truth)) if bench.ecu.started else None
             bench.run(lambda: bench.service.poll() is not None or rig.jackknifed or rig.time >= trial.time_limit)
         timed_out, trouble, summary = rig.time >= trial.time_limit, rig.trouble, truth.summary("", "")
@@ -249,7 +249,7 @@ def rehearse(trace: Path | None, as_json: bool, **options: Any) -> None:
     trial, bench = _real_bench(options, trace, attended=True)
     with bench:
         rig, end = bench.ecu.rig, trial.duration or math.inf
-        with _until_interrupted():
+        with until_interrupted():
             bench.run(lambda: bench.service.poll() is not None or rig.jackknifed or rig.time >= end)
         died = bench.service.poll()
         bench.finish()
@@ -280,7 +280,7 @@ def ecu(link: str, trace: Path | None, as_json: bool, **options: Any) -> None:
         emulator = Ecu(trial, transport, Faults(seed=time.time_ns()), time.monotonic(), address.address)
         emulator.on_tick = lambda: progress(*_position(emulator.truth))
         end = time.monotonic() + (trial.duration or math.inf)
-        with contextlib.closing(emulator.rig), _until_interrupted():
+        with contextlib.closing(emulator.rig), until_interrupted():
             click.echo(f"emulating {trial.vehicle.name} on {link}", err=True)
             serve_port(emulator, lambda: time.monotonic() > end or emulator.rig.jackknifed, lateness)
     _conclude(_as_it_stands(emulator, lateness), emulator.truth, trace, as_json)

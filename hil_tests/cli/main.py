@@ -13,7 +13,7 @@ from controller.cli.terminal import printable, progress_bar
 from controller.errors import InputError
 from controller.files.version import __version__
 from controller.paths.options import PathOptions
-from hil_tests.cli import conform, docking, drives, falsify, figures, planning, ros, timing
+from hil_tests.cli import conform, docking, drives, falsify, figures, planning, ros, shift, timing
 from hil_tests.cli.conclusion import conclude
 from hil_tests.cli.junit import Case, junit_option, write_junit
 from hil_tests.emulator import PLANTS
@@ -26,6 +26,7 @@ from hil_tests.emulator import PLANTS
         drives.run,
         drives.rehearse,
         drives.ecu,
+        shift.shift,
         docking.docking,
         conform.conform,
         planning.yards,

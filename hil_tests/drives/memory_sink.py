@@ -6,6 +6,7 @@ import itertools
 from pathlib import Path
 
 from controller.files.output_file import replacing
+from controller.paths.nominal import NominalPath
 from controller.recording.numbered_files import set_aside
 from controller.recording.schema import (
     CYCLE_TOPIC,
@@ -44,7 +45,7 @@ class MemorySink:
     def vehicle(self, source_json: bytes) -> None:
         self.vehicles.append(source_json)
 
-    def save(self, file: Path, trial: Trial) -> None:
+    def save(self, file: Path, trial: Trial, first_path: NominalPath | None = None) -> None:
         """As the service would: an earlier file is set aside, and so is the run before each restart."""
         starts = [i for i, record in enumerate(self.records) if record.cycle == 0]
         paths, sites, vehicles = iter(self.paths), iter(self.sites), iter(self.vehicles)
@@ -63,7 +64,7 @@ class MemorySink:
             set_aside(file)
             with replacing(file) as partial:
                 writer = RecordingWriter(partial, 0, described | {"epoch": None})
-                writer.set_path(trial.path.to_bytes())
+                writer.set_path((first_path or trial.path).to_bytes())
                 for record in self.records[first:end]:
                     for action in (request["do"] for request in record.requests):
                         if action in (SET_VEHICLE, *TRAIN_REQUESTS):

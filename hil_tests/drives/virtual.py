@@ -15,6 +15,7 @@ from controller.cycle.control_cycle import Cycle
 from controller.cycle.steering_control import Solve
 from controller.laws.base import Plan, SolverInput
 from controller.laws.parts import make_parts
+from controller.paths.nominal import NO_PATH
 from controller.service.clock import Slots
 from controller.service.corrections import BlockingCorrector
 from controller.service.ecu_link import EcuLink
@@ -40,24 +41,35 @@ class _Replaced(Exception):
 
 
 class VirtualBench:
-    """It is also the service's clock: waiting is what moves the world on."""
+    """It is also the service's clock: waiting is what moves the world on.
 
-    def __init__(self, trial: Trial, link: Link, faults: Faults, background: list[can.Message] | None = None) -> None:
+    An `attended` service gets no path, and waits for orders.
+    """
+
+    def __init__(
+        self,
+        trial: Trial,
+        link: Link,
+        faults: Faults,
+        background: list[can.Message] | None = None,
+        attended: bool = False,
+    ) -> None:
         trial.refuse_hardware()
         self._trial, self._time = trial, START
+        self._path = NO_PATH if attended else trial.path
         self._wire = Wire(link, self.now, faults, background)
         self.ecu = Ecu(trial, self._wire.transport(ECU, Traffic()), faults, START)
         self.ecu.on_service_fault, self.ecu.rig.faults = self._disturb, faults
         self.sink, self._switches = MemorySink(), np.zeros(2)
         self._stalled_until, self._paused = 0.0, False
         self.loop: Loop | None = None
-        self._start(arm=True)
+        self._start(arm=not attended)
 
     def _start(self, arm: bool) -> None:
         trial, slots = self._trial, Slots(1 / self._trial.rate, self._time)
         parts = make_parts(trial.controller, trial.vehicle, slots.period)
         sabotage(parts.law, self._switches, lambda seconds: setattr(self, "_stalled_until", self._time + seconds))
-        cycle = Cycle(parts, trial.path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
+        cycle = Cycle(parts, self._path, trial.driver, self._solve, site=trial.site, recover=trial.recover)
         end = ControllerEnd(Layout.of(trial.vehicle.steered), slots.message_period, rng=random.Random(self._time))
         link = EcuLink(
             Reopening(lambda traffic: self._wire.transport(SERVICE, traffic)), end, trial.vehicle, self._wire.link
@@ -129,7 +141,7 @@ class VirtualBench:
         return [Decision(record.time, record.reason, record.command.mode) for record in self.sink.records]
 
     def save_recording(self, file: Path) -> None:
-        self.sink.save(file, self._trial)
+        self.sink.save(file, self._trial, self._path)
 
     def status(self) -> dict[str, Any]:
         """Of the service, as it last was."""

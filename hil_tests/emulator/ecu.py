@@ -95,7 +95,7 @@ class Ecu:
             rig.plant.position += cmath.rect(slide.size * (time - before), rig.plant.headings[-1]) * 1j
         if rig.speed and (twist := faults.on("twist")):
             rig.plant.twist(twist.index, twist.size * (time - before))
-        if time >= len(self.truth.rows) * self._period:
+        if time >= self.truth.rows[0][0] + len(self.truth.rows) * self._period:
             self.truth.observe(rig)
 
     def _switch(self, injection: Injection, begins: bool) -> None:

@@ -48,7 +48,7 @@ class Rig:
         models = models or {}
         self.vehicle, self._flaws, self._end, rng = vehicle, flaws, end, random.Random(seed)
         self.true_vehicle, wheelbase = true_geometry(vehicle, flaws, rng)
-        self.plant = make_plant(self.true_vehicle, state)
+        self.plant, self._make_plant, self._rng = make_plant(self.true_vehicle, state), make_plant, rng
         self._curvature_gain = flaws.steering_gain / wheelbase
         per_radian = [1 / vehicle.wheelbase] + [1.0] * sum(vehicle.steered)
         biases = signed(flaws.steering_bias, len(per_radian), rng)
@@ -79,6 +79,22 @@ class Rig:
     def close(self) -> None:
         """Ends the user's models, and stops commanding real actuators."""
         self.resources.close()
+
+    def change_train(self, vehicle: Vehicle, headings: list[float]) -> None:
+        """At rest, with a heading for each segment. The tractor stays, with its steering and its sensors' errors."""
+        flaws, position = self._flaws, self.plant.position
+        placed = Plant(vehicle, [0.0] * vehicle.joint_columns.stop)
+        placed.position, placed.headings = position, list(headings)
+        self.vehicle = self.true_vehicle = vehicle
+        self.plant = self._make_plant(vehicle, placed.state())
+        del self.servos[len(vehicle.actuators) :]
+        for actuator in vehicle.actuators[len(self.servos) :]:
+            (bias,) = signed(flaws.steering_bias, 1, self._rng)
+            self.servos.append(Servo(actuator, bias, flaws.backlash, flaws.slowness, flaws.deadband, None))
+        self.sensors.change_train(len(vehicle.trailers))
+        self.dock_sensors = DockSensors(vehicle, flaws, self._rng.getrandbits(32))
+        self._ramp_braked_at = math.inf
+        self.obey(Command(Mode.HOLD, 0.0, [0.0] * len(self.servos)))
 
     def stand_by(self) -> None:
         """Reads the real actuators before the vehicle's time has begun."""

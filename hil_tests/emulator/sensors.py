@@ -30,7 +30,7 @@ def _quantised(value: float, step: float) -> float:
 
 class Sensors:
     def __init__(self, vehicle: Vehicle, flaws: Imperfections, rng: random.Random, error_log: ErrorLog | None) -> None:
-        self._flaws, self._error_log = flaws, error_log
+        self._flaws, self._error_log, self._rng = flaws, error_log, rng
         self.joint_biases = signed(flaws.joint_bias, len(vehicle.trailers), rng)
         self._speed_gain = 1 + signed(flaws.speed_error, 1, rng)[0]
         # These four draw only when they are asked for, so that they leave the noise of other runs as it is.
@@ -54,6 +54,18 @@ class Sensors:
         self.memory = self._latency + (1 / flaws.fix_rate if flaws.fix_rate else 0.0)  # s; how old a fix can be
         self._track: deque[Sample] = deque()
         self._fix: Sample | None = None
+
+    def change_train(self, trailers: int) -> None:
+        """Another trailer's joint has errors of its own."""
+        flaws, rng = self._flaws, self._rng
+        for each in (self.joint_biases, self._joint_noises, self._joint_plays):
+            del each[trailers:]
+        while len(self.joint_biases) < trailers:
+            self.joint_biases += signed(flaws.joint_bias, 1, rng)
+            self._joint_noises.append(Noise(true_value(flaws.joint_noise, flaws.angle_noise), flaws.noise_time, rng))
+            self._joint_plays.append(Play(flaws.joint_play))
+        self._track.clear()
+        self._fix = None
 
     def remember(self, sample: Sample) -> None:
         self._track.append(sample)
