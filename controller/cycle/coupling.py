@@ -58,8 +58,9 @@ def change_for(cycle: Cycle, order: Order, now: float = 0.0, unmatched: Measurem
         vehicle = without_last_trailer(cycle.vehicle)
         cycle.vehicle.require_outline()
         trailer = dropped(cycle.vehicle, _standing(cycle, order, vehicle, now, unmatched), order.name)
-        if doubt := "" if order.accept_pose else cycle.coupling.doubts_trailer(trailer):
-            raise Refused(f"{doubt}; if it does stand behind the tractor, drop it with {option('accept_pose', True)}")
+        if not order.accept_pose and (doubt := cycle.coupling.doubts_trailer(trailer) or _doubted_pose(cycle)):
+            how = option("accept_pose", True)
+            raise Refused(f"{doubt}; once you have checked that it stands where the readings say, drop it with {how}")
         return Change(trailer, vehicle)
     if cycle.site is None:
         raise InputError(f"there is no site, and so no parked trailer '{order.name}'")
@@ -71,11 +72,17 @@ def change_for(cycle: Cycle, order: Order, now: float = 0.0, unmatched: Measurem
     return Change(trailer, vehicle)
 
 
+def _doubted_pose(cycle: Cycle) -> str:
+    return cycle.monitor.doubt.describe() if cycle.monitor.doubt.stands else ""
+
+
 def _not_at_kingpin(cycle: Cycle, site: Site, trailer: Parked, state: list[float]) -> str:
-    kingpin = kingpin_at(site, cycle.vehicle, state)
+    if cycle.sensors.latest:
+        return cycle.monitor.not_at_kingpin(trailer.name)
+    kingpin = kingpin_at(site, cycle.vehicle, state)  # nothing has been measured since the last change
     if not kingpin or plain_name(kingpin.name) != plain_name(trailer.name):
         return f"the hitch is not at the kingpin of '{trailer.name}'"
-    return kingpin.misfit(cycle.vehicle)
+    return _doubted_pose(cycle) or kingpin.misfit(cycle.vehicle)
 
 
 def is_under_a_trailer(cycle: Cycle) -> bool:
@@ -101,9 +108,6 @@ def _standing(cycle: Cycle, order: Order, after: Vehicle, now: float, unmatched:
             raise Refused(f"the tractor is {moved:.2f} m from where it was when the ECU changed its train{remedy}")
     elif (cycle.sensors.latest or cycle.sensors.fault) and (hindrance := cycle.unfitness()):
         raise Refused(hindrance.detail)
-    if cycle.monitor.doubt.stands and not order.accept_pose:
-        remedy = f", or check it and drop with {how}" if order.action == DROP else ""
-        raise Refused(f"{cycle.monitor.doubt.describe()}; wait until it is back{remedy}")
     return state
 
 

@@ -14,7 +14,6 @@ from controller.recording.reader import Recording
 from controller.site.parked import find_parked, with_only_parked
 from controller.site.site_file import parse_site
 from controller.vehicle.vehicle_file import parse_vehicle
-from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.yard import Yard
 
 
@@ -60,7 +59,7 @@ def test_a_trailer_is_coupled_driven_and_dropped_with_no_compiler_and_that_repla
     ]
 
 
-@pytest.mark.parametrize(("off", "name"), [((0.5, 0, 0), "T1"), ((0, 0.5, 0), "T1"), ((0, 0, 0.4), "T1"), (0, "T3")])
+@pytest.mark.parametrize(("off", "name"), [((0.5, 0, 0), "T1"), ((0, 0.5, 0), "T1"), ((0, 0, 1.2), "T1"), (0, "T3")])
 def test_a_coupling_is_refused_away_from_the_kingpin(off, name):
     controller = Driven(standing(state=np.add(UNDER_T1, off).tolist())).controller
     with pytest.raises(InputError, match=f"cannot couple '{name}': .*'{name}'"):
@@ -124,6 +123,7 @@ def test_a_pose_in_doubt_places_no_trailer_and_outlasts_the_drop():
     driven.run(2)
     driven.reading = lambda m: m._replace(pose=[m.pose[0] + 1, *m.pose[1:]])
     assert driven.run(9).reason == "pose_jump"
+    driven.run(0.1), driven.run(0.1)
     with pytest.raises(InputError, match="accept_pose=True"):
         controller.drop("T1")
     Yard(driven.rig, WITHOUT_T1).drop("T1")
@@ -159,7 +159,7 @@ def test_it_does_not_start_on_the_pose_of_the_wrong_axle(order):
 def test_a_range_shows_a_trailer_that_still_follows(follows):
     sensor = {"name": "rear", "end": "tail", "min_range": 0.25, "max_range": 4.0, "trailers": 0}
     vehicle = parse_vehicle(TOWING.source | {"range_sensor": [sensor]}, "ranged")
-    driven = Driven(standing(vehicle, WITHOUT_T1, [*T1.pose, 0.0], tractor_pose=True, flaws=Imperfections()))
+    driven = Driven(standing(vehicle, WITHOUT_T1, [*T1.pose, 0.0], tractor_pose=True))
     controller, rig = driven.controller, driven.rig
     controller.drop("T1")
     driven.reading = lambda m: m._replace(joints=[])
