@@ -38,7 +38,7 @@ def test_two_paths_between_cycles_keep_their_requests_even_where_a_file_ends(tmp
     cycles = [record._replace(requests=REQUESTS) for record in repeated(records, 40)]
     expected = [(i, do, f"{do} {i}") for i in range(40) for do in ("load", "correct")]
     loads = [named(name) for _, _, name in expected]
-    file = write(tmp_path / "r.mcap", cycles, path=named("first"), limit=160_000, loads=loads)
+    file = write(tmp_path / "r.mcap", cycles, path=named("first"), limit=200_000, loads=loads)
     assert len(files_of(file)) > 2
     assert [pair for part in files_of(file) for pair in paired(Recording(part))] == expected
     whole = Recording(file, whole_run=True)
