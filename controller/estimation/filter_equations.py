@@ -43,20 +43,27 @@ class Model(Equations):
     def __init__(self, steered: Sequence[bool]) -> None:
         super().__init__(sizes := estimate_sizes(steered))
         self._slices, self._joints, self._inputs = slices_of(sizes), len(steered), 1 + sum(steered)
-        _, self._v = named_symbols(wheelbase=1, hitch_offsets=len(steered), lengths=len(steered), scale=1, at_tractor=1)
+        _, self._v = named_symbols(
+            hitch_offsets=len(steered), lengths=len(steered), wheelbase=1, scale=1, at_tractor=1, slides=1
+        )
         self._chain = Chain(self._v.hitch_offsets, self._v.lengths, steered)
 
     def _slip(self, e: SimpleNamespace, state: Value, steering: Value, direction: Value) -> Slip:
         """An axle slides downhill in either gear. In a turn, the next trailer's scrub and weight push it sideways."""
         joints = ca.vertsplit(state)[JOINTS]
         headings, turns, pushed = [state[HEADING] + sum(joints)], [steering[0]], []
-        for i, rate in enumerate(self._chain.motion(joints, steering, ca).joints):
+        motion = self._chain.motion(joints, steering, ca)
+        for i, rate in enumerate(motion.joints):
             headings.append(headings[i] - joints[i])
             turns.append(turns[i] - rate)
             towed = direction * TOWED_WEIGHT * ca.dot(e.slope, ahead_of(headings[-1])) * ca.sin(joints[i])
             pushed.append(e.scrub[i] * turns[-1] - towed)
         downhill, pushed = ca.vertcat(*(ca.dot(e.slope, left_of(heading)) for heading in headings)), [*pushed, 0]
-        angles = direction * downhill + e.pivot * ca.vertcat(*turns) + ca.vertcat(*pushed)
+        turning = e.pivot * ca.vertcat(*turns)
+        if joints:  # axles that slide are too far from the file's for the linear term
+            exact = ca.atan2(turning[-1] / (1 + e.pivot[-1] / self._v.lengths[-1]), ca.fabs(motion.advance))
+            turning[-1] = ca.if_else(self._v.slides, exact, turning[-1])
+        angles = direction * downhill + turning + ca.vertcat(*pushed)
         return Slip(angles, ca.vertcat(-pushed[0] / self._v.wheelbase, ca.SX.zeros(self._inputs - 1)))
 
     def _rates(self, slip: Slip, state: Value, steering: Value) -> Value:

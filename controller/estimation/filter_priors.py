@@ -10,7 +10,7 @@ import numpy as np
 
 from acados_build.functions import Array
 from controller.sensing.kalman import SIGHTING_PARTS, slices_of
-from controller.vehicle.description import CORNERING, Vehicle
+from controller.vehicle.description import CORNERING, Segment, Vehicle
 from controller.vehicle.state import FIRST_JOINT, HEADING
 
 PREDICTION_STEPS = 6
@@ -60,6 +60,11 @@ SLOPE = Prior(0.5, 0.014, 1.0)  # in units of the slide on the vehicle file's `m
 PIVOT = Prior(0.016, bound=0.2)  # in lengths of the segment whose axles scrub; a tri-axle group gives 0.02
 
 
+def _widened(pivot: Prior, segment: Segment) -> Prior:
+    deviation = math.hypot(pivot.deviation, segment.slide_deviation)
+    return pivot._replace(deviation=deviation, bound=pivot.bound + segment.slide + abs(segment.slid))
+
+
 class Priors:
     """A vector for each field of `Prior`, over the whole estimate, and where each of its `parts` is."""
 
@@ -80,7 +85,7 @@ class Priors:
             "heading_bias": biases[:1],
             "latency": [LATENCY],
             "slope": [SLOPE.times(vehicle.limits.max_grade / CORNERING)] * 2,
-            "pivot": pivots,
+            "pivot": [_widened(pivot, segment) for pivot, segment in zip(pivots, vehicle.segments, strict=True)],
             "scrub": pivots[1:],
             "sighting_error": [Prior(1.0)] * 3,
             "goal_turn": [Prior(0.0)],

@@ -37,7 +37,7 @@ class KalmanFilter(Estimator):
     def __init__(self, vehicle: Vehicle, functions: Functions) -> None:
         super().__init__(vehicle)
         self._priors, self._kalman = Priors(vehicle), Kalman("filter", functions, estimate_sizes(vehicle.steered))
-        self._kalman.bind(**vehicle.geometry, drift=self._priors.drift_per_metre)
+        self._kalman.bind(**vehicle.geometry, drift=self._priors.drift_per_metre, slides=vehicle.last.slide > 0)
         self._kalman.bind(prior_mean=self._priors.mean, prior_variances=self._priors.covariance.diagonal())
         self._delays = [actuator.delay for actuator in vehicle.actuators]
         self._times: list[float] = []

@@ -13,6 +13,7 @@ from controller.safety.reasons import Fault, Reason
 from controller.safety.relations import ACROSS, ALONG, GAIN, SLOPE, TURN, Relations, Stretch
 from controller.safety.windows import WINDOWS, Windows
 from controller.sensing.observations import Reading
+from controller.vehicle.clamp import clamp
 from controller.vehicle.description import CORNERING, TOWED_WEIGHT, Vehicle
 from controller.vehicle.state import HEADING
 
@@ -21,6 +22,11 @@ LENGTH_TOLERANCE = 0.045  # share of a trailer's length; a vehicle file is commo
 LENGTH_BOUND = 2.6  # standard deviations
 # By how much a tri-axle group makes its own trailer turn like a longer one, and a dolly that tows it.
 OWN_SCRUB, TOWED_SCRUB = 0.32, 0.35  # m, for a full-size vehicle
+KNOWN_SHARE = 0.2  # of `slide`: the standard deviation within which the axles' place is known
+
+
+def _proved(size: float, deviation: float) -> float:
+    return size - deviation**2 / size if size > deviation else 0.0
 
 
 class CrossChecks:
@@ -31,13 +37,16 @@ class CrossChecks:
         self._noise = np.ones(len(self._limits))  # by relation, as of the last stretch
         self.wrong_length: Fault | None = None
         self.has_position = True  # not while sightings place the vehicle
-        self.length_errors = [0.0] * len(vehicle.trailers)  # m by which each seems wrong, though too little to stop for
+        self._pose_may_slide = receiver > 0 and vehicle.last.slide > 0
+        self.reset_covariance()
         self.restart()
 
     def reset_covariance(self) -> None:
         """It may be another trailer now."""
         self.calibration.reset_covariance()
-        self.length_errors = [0.0] * len(self.length_errors)
+        # In m: by how much each length seems wrong, though too little to stop for; and the pose's point, lengthways.
+        self.length_errors = [0.0] * len(self._vehicle.trailers)
+        self.pose_error = self._vehicle.last.slide * self._pose_may_slide
 
     def restart(self) -> None:
         """The pose is accepted as it is. What has been learnt is kept, and so is a wrong length."""
@@ -131,15 +140,44 @@ class CrossChecks:
         stretches = [stretch for stretch, _ in history]
         return Evidence(self.relations, stretches, np.array(learnt).T, self._noise, relation, residual)
 
+    @property
+    def axles_behind(self) -> float:
+        """How far behind the vehicle's last axle its sliding axles have been found to stand, in m."""
+        last = self._vehicle.last
+        if not last.slide:
+            return 0.0
+        found = last.length / max(1 + self.calibration.values[-1][GAIN], 0.1) - last.length
+        return clamp(found, -last.slide - last.slid, last.slide - last.slid)
+
+    @property
+    def knows_axles(self) -> bool:
+        last = self._vehicle.last
+        return self.calibration.deviations[-1][GAIN] * last.length < KNOWN_SHARE * last.slide
+
     def _length_gain(self, trailer: int) -> tuple[float, float]:
         """By what share a trailer, counted from 1, turns otherwise than slip explains; and the standard deviation."""
         vehicle, calibration, tows = self._vehicle, self.calibration, trailer < len(self._vehicle.trailers)
-        scrub = (OWN_SCRUB + TOWED_SCRUB * tows) * vehicle.scale / vehicle.trailers[trailer - 1].length
+        own = vehicle.trailers[trailer - 1]
+        scrub = (OWN_SCRUB + TOWED_SCRUB * tows) * vehicle.scale / own.length
         # In a bend on a slope, the weight of what it tows pushes it round as if it were shorter.
         pushed = tows * TOWED_WEIGHT * vehicle.limits.max_grade / CORNERING
         gain = calibration.values[TURN + trailer][GAIN]
-        excess = max(gain - pushed - self._drawbar_gain(trailer), -gain - scrub, 0.0)
+        most, least = (own.length / (own.length - own.slid + way * own.slide) - 1 for way in (-1, 1))
+        excess = max(gain - most - pushed - self._drawbar_gain(trailer), least - gain - scrub, 0.0)
         return excess, calibration.deviations[TURN + trailer][GAIN]
+
+    def _check_pose_point(self) -> None:
+        """A pose from a trailer with sliding axles must be of a point of its body, which then slips in a bend."""
+        own, values, deviations = self._vehicle.last, self.calibration.values, self.calibration.deviations
+        off = abs(values[-1][GAIN] * own.length + values[ACROSS][GAIN])
+        deviation = math.hypot(deviations[-1][GAIN] * own.length, deviations[ACROSS][GAIN])
+        self.pose_error = _proved(off, deviation) if deviation < KNOWN_SHARE * own.slide else own.slide
+        if off > max(LENGTH_TOLERANCE * own.length, LENGTH_BOUND * deviation):
+            self.wrong_length = self.wrong_length or Fault(
+                Reason.WRONG_VEHICLE,
+                f"the trailer's pose is of a point {off:.2f} m from where the vehicle file has its axles: "
+                "with slide, it must stay with the body when they are slid",
+            )
 
     def _drawbar_gain(self, trailer: int) -> float:
         """The axle ahead of a drawbar bears none of the weight that it tows, and so slides far on the learnt slope."""
@@ -150,10 +188,11 @@ class CrossChecks:
         return slide * (1 + TOWED_WEIGHT * (1 + len(behind))) * (1 + own.hitch_offset / own.length)
 
     def _check_lengths(self) -> Fault | None:
+        if self._pose_may_slide:
+            self._check_pose_point()
         for number, trailer in enumerate(self._vehicle.trailers, 1):
             excess, deviation = self._length_gain(number)
-            share = excess - deviation**2 / excess if excess > deviation else 0.0
-            self.length_errors[number - 1] = share * trailer.length
+            self.length_errors[number - 1] = _proved(excess, deviation) * trailer.length
             if self.wrong_length or excess <= max(LENGTH_TOLERANCE, LENGTH_BOUND * deviation):
                 continue
             if fault := wrong_sign(self._evidence(TURN + number)):

@@ -105,6 +105,12 @@ class Monitor:
         """The last one that was followed, while it is fresh."""
         return self.reckoning.lock.last if self.anchored and not self.reckoning.is_coasting else None
 
+    @property
+    def axles_slid(self) -> float | None:
+        """How far behind the vehicle file's place the last axles have been found to stand."""
+        known = self._receiver is not None and self._cross_checks.knows_axles
+        return self._vehicle.last.slid + self._cross_checks.axles_behind if known else None
+
     def observe(self, reading: Reading) -> None:
         if reading.pose.body != self._receiver:
             self._begin_with(reading)
@@ -174,6 +180,8 @@ class Monitor:
         if tail_is_sighted and mismatch is self._cross_checks.wrong_length:
             mismatch = None
         self.doubt.agree(reading)
+        if self._vehicle.last.slide:
+            self.room.way.slide(self._cross_checks.axles_behind)
         if mismatch and mismatch.reason is Reason.MODEL_MISMATCH:
             self.doubt.report(self._cross_checks.discrepancy())
         projection = progress.peek(reckoning.state)

@@ -94,9 +94,12 @@ class Relations:
         slope, scrub = self._steepest_slip / STEEPEST, SCRUB * vehicle.scale
         self.priors = [
             [LATENCY, SPEED_GAIN, 0.0, 0.0, 0.0],
-            [ANGLE_OFFSET, scrub, scrub, slope, slope],
+            [ANGLE_OFFSET, math.hypot(scrub, vehicle.segments[receiver].slide_deviation), scrub, slope, slope],
             [ANGLE_OFFSET, STEERING_GAIN, UNDERSTEER, 0.0, 0.0],
-            *([ANGLE_OFFSET, LENGTH_GAIN, scrub, scrub, 0.0] for _ in vehicle.trailers),
+            *(
+                [ANGLE_OFFSET, math.hypot(LENGTH_GAIN, each.slide_deviation / each.length), scrub, scrub, 0.0]
+                for each in vehicle.trailers
+            ),
         ]
 
     def motion(self, stretch: Stretch, lib: Any = math) -> StretchMotion:

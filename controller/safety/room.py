@@ -45,7 +45,7 @@ class RoomChecks:
     def __init__(self, vehicle: Vehicle, stopping: Stopping, functions: Functions) -> None:
         self._vehicle, self._stopping, self._functions = vehicle, stopping, functions
         self._folds = folds_of(vehicle)
-        self._way = WayAhead(vehicle, functions, self._folds)
+        self.way = WayAhead(vehicle, functions, self._folds)
         self.set_site(None)
 
     def set_site(self, site: PreparedSite | None) -> None:
@@ -62,7 +62,7 @@ class RoomChecks:
     def check(self, reckoning: Reckoning, uncertainties: list[Uncertainty], move: Move) -> Permit:
         stopping, to_restart = self._stopping, self._room_to_restart[move.direction]
         horizon = max(to_restart, move.unseen + stopping.gentle_distance(move.speed))
-        way = self._way.follow(reckoning.state, reckoning.steering, move.direction * horizon)
+        way = self.way.follow(reckoning.state, reckoning.steering, move.direction * horizon)
         to_fold, moment = way.until_negative(way.unfolded.tolist())
         if to_fold < self._needed(move.speed, to_fold, move):
             joint = int(way.worst_joints[moment])

@@ -70,6 +70,7 @@ class Uncertainties:
     def _unexplained(self, body: int) -> Deviation:
         between, sighted = slice(*sorted((self._receiver, body))), self._reckoning.lock.last
         lengths = sum(self._checks.length_errors[slice(*sorted((sighted.body, body))) if sighted else between])
+        lengths += 0.0 if sighted else self._checks.pose_error
         if not any(self._checks.unexplained):
             return Deviation(along=lengths)
         (along, across), angles = self._checks.unexplained[:TURN], self._checks.unexplained[TURN:]

@@ -18,7 +18,11 @@ class WayAhead:
 
     def __init__(self, vehicle: Vehicle, functions: Functions, folds: Sequence[float]) -> None:
         self._longest = STEP * vehicle.scale
-        self._way = functions.helper("way_ahead").bind(**vehicle.geometry, folds=folds)
+        self._way = functions.helper("way_ahead").bind(**vehicle.geometry, folds=folds, behind=0.0)
+
+    def slide(self, behind: float) -> None:
+        """The last axles stand this far behind the vehicle's."""
+        self._way.bind(behind=behind)
 
     def follow(self, state: Sequence[float], steering: Sequence[float], distance: float) -> WayAhead:
         """`distance` is the tractor's, and signed."""

@@ -10,20 +10,26 @@ from acados_build.description import Function
 from acados_build.symbols import named_symbols
 from controller.safety.obstacle_checks import EDGES_AT_ONCE
 from controller.safety.way_ahead import MOST_STEPS
-from controller.sensing.kalman_equations import ahead_of
+from controller.sensing.kalman_equations import ahead_of, left_of
 from controller.site.gaps import separation
-from controller.vehicle.kinematics import Chain
-from controller.vehicle.state import HEADING, JOINTS
+from controller.vehicle.kinematics import Chain, Value
+from controller.vehicle.state import HEADING, JOINTS, POSITION
 
 
 def way_ahead(steered: Sequence[bool]) -> Function:
-    """By the midpoint rule. After `steps` steps, the moments repeat."""
+    """By the midpoint rule. After `steps` steps, the moments repeat. The last axles are `behind` the state's."""
     count = len(steered)
     state = ca.SX.sym("state", HEADING + 1 + count)
-    constants, g = named_symbols(steering=1 + sum(steered), hitch_offsets=count, lengths=count, folds=count)
+    constants, g = named_symbols(steering=1 + sum(steered), hitch_offsets=count, lengths=count, folds=count, behind=1)
     chain, step = Chain(g.hitch_offsets, g.lengths, steered), ca.SX.sym("step")
-    halfway = state + step / 2 * ca.vertcat(*chain.rates(state, g.steering, ca))
-    following = state + step * ca.vertcat(*chain.rates(halfway, g.steering, ca))
+    rolling = Chain(g.hitch_offsets, [g.lengths[i] + g.behind * (i == count - 1) for i in range(count)], steered)
+
+    def rates(at: Value) -> Value:
+        of_axles = ca.vertcat(*rolling.rates(at, g.steering, ca))
+        of_axles[POSITION] += g.behind * of_axles[HEADING] * left_of(at[HEADING])
+        return of_axles
+
+    following = state + step * rates(state + step / 2 * rates(state))
     bodies = ca.horzcat(*(ca.vertcat(x, y, ahead_of(heading)) for x, y, heading in chain.poses(state, ca)))
     unfolded, worst = ca.SX(ca.inf), ca.SX(0)
     for i, joint in enumerate(ca.vertsplit(state)[JOINTS]):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -51,6 +52,11 @@ class Segment:
     slide: float = 0.0  # how far either way its axles may stand from where the file has them
     slid: float = 0.0  # how far behind that they are taken to stand; `length` and `body` include it
     deck: float = field(default=0.0, compare=False)  # how far from its rear a trailer can pass under another's nose
+
+    @property
+    def slide_deviation(self) -> float:
+        """The standard deviation of its axles' place, if that is anywhere within `slide`."""
+        return math.hypot(self.slide / math.sqrt(3), self.slid)
 
 
 @dataclass(frozen=True)

@@ -207,7 +207,10 @@ class Rig:
         self._was_rolling = rolling
 
     def _sample(self) -> Sample:
-        return Sample(self.time, self.plant.tractor_pose() if self.reports_tractor else self.plant.state()[POSE])
+        x, y, heading = self.plant.tractor_pose() if self.reports_tractor else self.plant.state()[POSE]
+        if self.vehicle.last.slide and not self.reports_tractor:  # the antenna stays with the body
+            x, y = x + self._flaws.axle_shift * math.cos(heading), y + self._flaws.axle_shift * math.sin(heading)
+        return Sample(self.time, [x, y, heading])
 
     def read(self) -> State:
         pose = self.sensors.pose(self._sample())

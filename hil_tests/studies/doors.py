@@ -7,6 +7,7 @@ import random
 from dataclasses import replace
 from typing import Any
 
+from controller.vehicle.vehicle_file import parse_vehicle
 from hil_tests.drives.simulation import simulate
 from hil_tests.emulator.error_log import ErrorLog
 from hil_tests.emulator.trial import Trial
@@ -15,6 +16,7 @@ from hil_tests.studies.docking import Docking, judge, trial_of
 
 Span = tuple[float, float]
 LONGER, OFF = (0.0, 0.8), (0.0, 0.45)  # m: the trailer, and the fix along the bay
+SLIDE = 1.5  # m
 
 
 def at_a_door(
@@ -60,3 +62,12 @@ def meet_door(seed: int, misplaced: bool) -> dict[str, Any]:
     if misplaced:
         docking, trial = at_a_door(seed, **misplacement(seed, trial))
     return drive_to_door(docking, trial)
+
+
+def with_slid_axles(seed: int, tractor_pose: bool = True) -> dict[str, Any]:
+    """The file says only that they slide, and they stand anywhere within that."""
+    docking, trial = at_a_door(seed, axle_shift=random.Random(f"axles {seed}").uniform(-SLIDE, SLIDE))
+    *ahead, last = trial.vehicle.source["trailer"]
+    vehicle = parse_vehicle(trial.vehicle.source | {"trailer": [*ahead, last | {"slide": SLIDE}]}, trial.vehicle.name)
+    trial = replace(trial, vehicle=vehicle, tractor_pose=tractor_pose)
+    return drive_to_door(docking, trial) | {"axle_shift": trial.flaws.axle_shift}
