@@ -52,11 +52,12 @@ figures: .venv/test.stamp
 events: .venv/test.stamp
 	DRAWBAR_EVENT_STEPS=100000 $(BIN)/python -m pytest -s tests/service/test_random_events.py
 
+# ONLY="gate room" mutates those modules alone.
 mutation: .venv/test.stamp
 	$(INSTALL) mutmut
 	rm -rf mutants
-	$(BIN)/mutmut run
-	$(BIN)/python tests/mutation/survivors.py
+	$(BIN)/mutmut run $(patsubst %,"*.%.*",$(ONLY))
+	$(BIN)/python tests/mutation/survivors.py $(ONLY)
 
 install: .venv/install.stamp
 

@@ -1,4 +1,7 @@
-"""After `mutmut run`: fails unless every survivor is explained, by its kind or in survivors.toml."""
+"""After `mutmut run`: fails unless every survivor is explained, by its kind or in survivors.toml.
+
+The arguments name the modules that were run, if not all were.
+"""
 
 import ast
 import difflib
@@ -53,9 +56,12 @@ def kind_of(original, mutant):
     return next(kinds, None)
 
 
-def main():
+def main(only):
     listed = read_toml(Path(__file__).with_name("survivors.toml"))["survivor"]
     metas = sorted(MUTANTS.glob("controller/**/*.meta"))
+    if only:
+        listed = [each for each in listed if each["in"].partition(".")[0] in only]
+        metas = [meta for meta in metas if meta.name.partition(".")[0] in only]
     counts, unexplained = Counter(), []
     for where, original, mutant in (each for meta in metas for each in survivors_in(meta)):
         entries = (each["why"] for each in listed if each["in"] == where and mutant in each["becomes"])
@@ -71,4 +77,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
