@@ -19,7 +19,8 @@ RUN useradd --uid 10001 --groups dialout --no-create-home drawbar \
     && install -d -o drawbar -m 0700 /run/drawbar /var/lib/drawbar
 COPY --from=build /opt/drawbar /opt/drawbar
 ENV PATH=/opt/drawbar/bin:$PATH \
-    DRAWBAR_SOCKET=/run/drawbar/control.sock
+    DRAWBAR_SOCKET=/run/drawbar/control.sock \
+    STATE_DIRECTORY=/var/lib/drawbar
 USER 10001
 WORKDIR /var/lib/drawbar
 # The control loop itself answers this, between two cycles.

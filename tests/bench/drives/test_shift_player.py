@@ -10,14 +10,17 @@ from hil_tests.emulator.yard import Impossible, Yard
 
 
 def test_a_tractor_moves_three_trailers_between_doors_and_slots(tmp_path, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    record = tmp_path / "shift.mcap"
-    result = hil("shift", "examples/shift/shift.toml", "--record", record, "--json")
+    """By the commands of docs/shift.md."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    lines = (ROOT / "docs/shift.md").read_text().partition("```sh\n")[2].partition("```")[0].splitlines()
+    programs = {"drawbar": drawbar, "drawbar-hil": hil}
+    result, replayed, report = (programs[program](*words, "--json") for program, *words in map(str.split, lines))
     assert [job["outcome"] for job in result["jobs"]] == ["arrived"] * 6
     assert min(job["min_clearance"] for job in result["jobs"]) > 0
     assert {name: round(pose[0]) for name, pose in result["parked"].items()} == {"T1": 30, "T2": 30, "T3": 42}
     assert len({trailer.trailer["length"] for trailer in YARD.parked}) == 3
-    assert drawbar("replay", record, "--json")["identical"]
+    assert replayed["identical"]
 
 
 @pytest.mark.parametrize("plant", ["kinematic", "dynamic"])
