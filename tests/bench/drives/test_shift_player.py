@@ -21,6 +21,9 @@ def test_a_tractor_moves_three_trailers_between_doors_and_slots(tmp_path, monkey
     assert {name: round(pose[0]) for name, pose in result["parked"].items()} == {"T1": 30, "T2": 30, "T3": 42}
     assert len({trailer.trailer["length"] for trailer in YARD.parked}) == 3
     assert replayed["identical"]
+    assert [(job["path"], job["trailers"], job["state"]) for job in report["jobs"]] == [
+        (f"the way to {job['goto']}", int(job["then"] == "drop"), "arrived") for job in result["jobs"]
+    ]
 
 
 @pytest.mark.parametrize("plant", ["kinematic", "dynamic"])
