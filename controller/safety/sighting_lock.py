@@ -14,9 +14,10 @@ from controller.site.description import Site
 from controller.site.doors import door_at_end, doors_of
 from controller.site.kingpins import Passage
 from controller.vehicle.description import Vehicle
-from controller.vehicle.state import X, Y
+from controller.vehicle.state import HEADING, X, Y
 
-CAPTURE = 1.5  # m from where a full-size vehicle expects its goal, and under half way to the next door
+CAPTURE = 1.5  # m beside where a full-size vehicle expects its goal, and under half way to the next door
+CAPTURE_ALONG = 3.0  # m; no other door is that way, and a wrong trailer's tail is
 IN_A_ROW = 3  # sightings that must agree before any is followed
 FRESH_FOR = 1.0  # s
 REJECTION_LEARNING = 0.15  # the weight of the newest sighting in the share that is rejected
@@ -27,25 +28,26 @@ class Goal(NamedTuple):
     """What a sighting is of."""
 
     pose: Pose
-    capture: float  # m within which a first sighting is taken to be of it
+    capture: float  # m beside it, within which a first sighting is taken to be of it
+    capture_along: float
     aside: float = math.inf  # m from the line of sight, likewise
 
     @classmethod
     def of(cls, vehicle: Vehicle, site: Site | None, path: NominalPath) -> Goal | None:
         if not path.legs:
             return None
-        leg, capture = path.legs[-1], CAPTURE * vehicle.scale
+        leg, capture, along = path.legs[-1], CAPTURE * vehicle.scale, CAPTURE_ALONG * vehicle.scale
         if site and (kingpin := Passage.of(site, vehicle, leg, is_last=True).sent_to):
             others = (abs(complex(*each.kingpin) - kingpin.middle) for each in site.parked if each.name != kingpin.name)
             capture = min([capture, *(distance / 2 for distance in others)])
             # Until the vehicle points at this trailer, a detector will turn from one of a row to the next.
-            return cls((kingpin.middle.real, kingpin.middle.imag, cmath.phase(kingpin.outwards)), capture, capture)
+            return cls((kingpin.middle.real, kingpin.middle.imag, cmath.phase(kingpin.outwards)), *[capture] * 3)
         if not (site and (door := door_at_end(vehicle, site, leg))):
             end = leg.point(leg.length)
-            return cls((end.x, end.y, end.heading), capture)
+            return cls((end.x, end.y, end.heading), capture, along)
         apart = (abs(other.middle - door.middle) for other in doors_of(site))
         capture = min([capture, *(distance / 2 for distance in apart if distance > vehicle.last.body.width / 2)])
-        return cls((door.middle.real, door.middle.imag, math.atan2(door.outwards.imag, door.outwards.real)), capture)
+        return cls((door.middle.real, door.middle.imag, cmath.phase(door.outwards)), capture, along)
 
 
 class SightingLock:
@@ -76,7 +78,12 @@ class SightingLock:
     def _is_confirmed(self, time: float, seen: Observation, goal: Goal) -> bool:
         update, noise = self._anchor.propose(seen, goal.pose), math.sqrt(seen.variances[X])
         off = complex(update.innovation[X], update.innovation[Y])
-        if abs(off) < goal.capture and GATE * noise < goal.capture and abs(seen.values[Y]) < goal.aside:
+        in_bay = off * cmath.rect(1.0, update.innovation[HEADING] - seen.values[HEADING])
+        if (
+            abs(in_bay.real) < goal.capture_along
+            and max(abs(in_bay.imag), GATE * noise) < goal.capture
+            and abs(seen.values[Y]) < goal.aside
+        ):
             agreeing = [(at, each) for at, each in self._candidates if abs(each - off) < GATE * math.sqrt(2) * noise]
             self._candidates = [*(each for each in agreeing if time - each[0] < IN_A_ROW * FRESH_FOR), (time, off)]
             if len(self._candidates) >= IN_A_ROW:

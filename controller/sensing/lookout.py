@@ -16,6 +16,7 @@ from controller.vehicle.state import MAX_COORDINATE
 
 OLDEST = 1.0  # s
 EARLIEST = 0.01  # s that one may be from the future
+STUCK_TRAVEL = 0.03  # m, for a full-size vehicle
 LEAST_NOISE = 1e-3  # m or rad; a detector that claims less is not believed so
 
 
@@ -27,6 +28,7 @@ class Lookout:
         self._waiting: deque[Seen] = deque(maxlen=256)
         self._newest: dict[tuple[type, str], float] = {}  # by source, so that one which is repeated counts once
         self._track: deque[tuple[float, float]] = deque()  # the times and distances of the latest readings
+        self._repeated, self._repeated_from = (math.nan, math.nan), 0.0
 
     def has_sighted(self, now: float) -> bool:
         return any(kind is Sighting and now - time < OLDEST for (kind, _), time in self._newest.items())
@@ -61,7 +63,7 @@ class Lookout:
         heading = (
             seen.heading if seen.heading is not None and math.isfinite(seen.heading + seen.heading_noise) else None
         )
-        if not math.hypot(seen.x, seen.y, seen.position_noise) < MAX_COORDINATE:
+        if not math.hypot(seen.x, seen.y, seen.position_noise) < MAX_COORDINATE or self._is_stuck(seen, reading):
             return None
         place = complex(x - (not of_tractor) * vehicle.last.body.rear, y) + complex(seen.x, seen.y) * cmath.rect(
             1.0, turned
@@ -74,6 +76,12 @@ class Lookout:
         return Observation(
             "sighting", 0 if of_tractor else len(vehicle.trailers), reading.time - seen.time, values, variances
         )
+
+    def _is_stuck(self, seen: Sighting, reading: Reading) -> bool:
+        """A detector that repeats itself while the vehicle drives has lost its goal, whatever its stamps say."""
+        if (seen.x, seen.y) != self._repeated:
+            self._repeated, self._repeated_from = (seen.x, seen.y), reading.distance
+        return abs(reading.distance - self._repeated_from) > STUCK_TRAVEL * self._vehicle.scale
 
     def _range(self, seen: Range, reading: Reading, travel: float) -> Observation | None:
         """One that failed counts as none, and so as silence."""

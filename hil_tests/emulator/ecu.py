@@ -11,7 +11,7 @@ from firmware_bridge.ecu_end import EcuEnd
 from firmware_bridge.messages import EMULATOR_NONCES, Command, Flag, Layout, Mode, State
 from firmware_bridge.transport import Transport
 from hil_tests.emulator.injection import ECU, SERVICE, SERVICE_FAULTS, Faults, Injection
-from hil_tests.emulator.reading_faults import ReadingFaults
+from hil_tests.emulator.reading_faults import ReadingFaults, SeenFaults
 from hil_tests.emulator.tamper import Tamper
 from hil_tests.emulator.trial import Trial, Truth
 
@@ -36,7 +36,7 @@ class Ecu:
         self.on_tick: Callable[[], None] = lambda: None
         self._layout, self._address, self._period = Layout.of(trial.vehicle.steered), address, 1 / trial.rate
         self._tampers = {side: Tamper(faults, side) for side in (SERVICE, ECU)}
-        self._reading_faults = ReadingFaults(faults)
+        self._reading_faults, self._seen_faults = ReadingFaults(faults), SeenFaults(faults)
         self._origin: float | None = None
         self._now, self._clock = now, 65.536 - WRAP_AFTER
         self.reading = self.healthy_reading = self.rig.read()  # as sent, and as it would be without faults
@@ -115,7 +115,8 @@ class Ecu:
         self.faults.acted.add(injection)
 
     def _observe(self) -> None:
-        for seen in self.rig.observe():
+        sensors = [sensor.name for sensor in self.rig.vehicle.range_sensors]
+        for seen in self._seen_faults.spoil(self.rig.time, self.rig.observe(), sensors):
             time = self._clock - (self.rig.time - seen.time)
             if isinstance(seen, Sighting):
                 self.end.sighted(time, *seen[1:])

@@ -41,11 +41,13 @@ READING_FAULTS = {
     "flipped_reading": 1.0,
 }
 CHANNELS = ("position", "heading", "speed", "joint", "steering")
+SEEN_CHANNELS = ("sighting", "range")
+SEEN_FAULTS = READING_FAULTS | {"silent_reading": 1.0, "late_reading": 0.5}
 SERVICE_FAULTS = {
     **dict.fromkeys(("sigkill", "sigterm", "pause", "restart", "ctl_stop", "ctl_arm", "solver_nan"), 1.0),
     "solver_stall": 0.5,
 }
-DEFAULT_SIZES = PACKET_FAULTS | WIRE_FAULTS | VEHICLE_FAULTS | READING_FAULTS | SERVICE_FAULTS
+DEFAULT_SIZES = PACKET_FAULTS | WIRE_FAULTS | VEHICLE_FAULTS | SEEN_FAULTS | SERVICE_FAULTS
 SERVICE, ECU, BOTH = "service", "ecu", "both"
 
 
@@ -56,7 +58,7 @@ class Injection:
     size: float
     duration: float = math.inf
     towards: str = BOTH
-    index: int = 0  # of the joint or actuator, from the tractor back; or 0 for x and 1 for y
+    index: int = 0  # of the joint, actuator or range sensor; or 0 for x and 1 for y
     channel: str = ""  # of a reading's fault
 
 

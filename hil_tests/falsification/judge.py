@@ -16,12 +16,15 @@ from controller.vehicle.kinematics import Chain, wrap
 from controller.vehicle.measurement import Measurement
 from controller.vehicle.state import HEADING, POSITION
 from hil_tests.emulator.geometry import rear_corners
+from hil_tests.emulator.injection import SEEN_CHANNELS
 from hil_tests.falsification.drive import Drive
 from hil_tests.falsification.space import Case
 
 # "What is not detected" in docs/safety.md: the largest error of a channel, and how much more for each metre driven
 # since it began. They hold from the first metre after starting, before anything has been learnt of the sensors.
 UNDETECTED = {"position": (0.45, 0.1), "heading": (0.06, 0.01), "joint": (0.06, 0.01)}
+# Sightings overrule the fix, so nothing shows one that is wrong from the first. Other faults of these sensors show.
+UNDETECTED_SEEN = {(kind, "sighting"): math.inf for kind in ("stepping_reading", "flipped_reading", "late_reading")}
 HIDDEN_LATENCY = 0.15  # s: m more of a position's error for each m/s by which the speed has changed meanwhile
 NOISE_SPAN = 10  # cycles for which the monitor remembers a reading
 
@@ -42,6 +45,8 @@ def _misplaced(case: Case, drive: Drive, since: int) -> tuple[float, float]:
 def _fault_size(case: Case, drive: Drive, cycle: int) -> tuple[float, float]:
     """The faulty channel's error, and the largest that is listed as undetected."""
     fault, read, healthy = case.fault, drive.read[cycle], drive.healthy[cycle]
+    if fault and fault.channel in SEEN_CHANNELS:
+        return drive.seen_error, UNDETECTED_SEEN.get((fault.kind, fault.channel), 0.0)
     if fault is None or fault.channel not in UNDETECTED:
         return abs(case.trial.flaws.extra_length), math.inf  # these drives have too little of a bend to show a length
     error = {
@@ -76,10 +81,11 @@ def judge(case: Case, drive: Drive) -> dict[str, Any]:
 
     harmed_at = int(np.argmax(clearances <= 0)) if touched else last
     misplaced, askew = _misplaced(case, drive, harmed_at)
+    misplaced += drive.seen_error
     size, listed = _fault_size(case, drive, harmed_at)
     # The readings must also account for the gap that should have been kept. There is none at a door.
     kept = 0.0 if trial.site is None or trial.site.places else kept_gap(trial.vehicle, trial.site)
-    explained = size <= listed and (not touched or kept - clearance <= misplaced)
+    explained = case.may_excuse and size <= listed and (not touched or kept - clearance <= misplaced)
     if arrived:
         explained &= tail <= limits.arrival_tolerance + misplaced and heading <= limits.arrival_heading + askew
     harm = touched or excess > 0

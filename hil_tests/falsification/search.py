@@ -26,10 +26,11 @@ class Search(NamedTuple):
     goal: str
     seed: int
     generations: int
+    sees_dock: bool = False
 
 
-def run_one(kind: str, shares: Sequence[float], seed: int) -> dict[str, Any]:
-    case = case_of(kind, shares, seed)
+def run_one(kind: str, shares: Sequence[float], seed: int, sees_dock: bool = False) -> dict[str, Any]:
+    case = case_of(kind, shares, seed, sees_dock)
     return {"kind": kind, "seed": seed, "point": list(shares), **judge(case, drive(case))}
 
 
@@ -38,7 +39,7 @@ def search(job: Search) -> list[dict[str, Any]]:
     runs = []
 
     def safety(shares: Array) -> float:
-        runs.append(run_one(job.kind, shares.round(4).tolist(), job.seed))
+        runs.append(run_one(job.kind, shares.round(4).tolist(), job.seed, job.sees_dock))
         return float(runs[-1]["clearance"] if job.goal == "touch" else -runs[-1]["excess"])
 
     rng, dimensions = np.random.default_rng(job.seed), len(Point._fields)
@@ -56,12 +57,20 @@ def search(job: Search) -> list[dict[str, Any]]:
 
 
 def falsify(
-    kinds: Sequence[str], runs: int, seed: int, progress: Callable[[float], None], cluster: str | None, jobs: int | None
+    kinds: Sequence[str],
+    runs: int,
+    seed: int,
+    progress: Callable[[float], None],
+    cluster: str | None,
+    jobs: int | None,
+    sees_dock: bool = False,
 ) -> dict[str, Any]:
     """Makes at least `runs` runs."""
     pairs = [(kind, goal) for kind in kinds for goal in GOALS]
     generations = math.ceil(runs / len(pairs) / POPULATION)
-    searches = [Search(kind, goal, seed * len(pairs) + i, generations) for i, (kind, goal) in enumerate(pairs)]
+    searches = [
+        Search(kind, goal, seed * len(pairs) + i, generations, sees_dock) for i, (kind, goal) in enumerate(pairs)
+    ]
     results = [run for found in run_all(search, searches, progress, cluster, jobs) for run in found]
     return {
         "passed": not any(run["failed"] for run in results),

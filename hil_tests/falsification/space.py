@@ -17,16 +17,26 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from hil_tests.emulator.imperfections import NOISE_TIMES, lasting_noise
-from hil_tests.emulator.injection import CHANNELS, READING_FAULTS, Injection
+from hil_tests.emulator.injection import CHANNELS, READING_FAULTS, SEEN_CHANNELS, Injection
 from hil_tests.emulator.trial import Trial
+from hil_tests.studies.dock_sensing import RANGE_MODELS, SIGHTING_RANGE, with_range_sensors
 
 VEHICLES = tuple(load_vehicle(name) for name in ("semitrailer", "ms2t"))
 REAR_OVERHANG, BAY_DEPTH, ROW = 4.3, 13.6, 0.2  # m
 OTHER_KINDS = ("none", "silence", "pose_degraded", "stuck_actuator", "runaway_actuator", "extra_length")
 KINDS = (*(f"{kind}:{channel}" for channel in CHANNELS for kind in READING_FAULTS), *OTHER_KINDS)
+_SEEN_FAULTS = ("stuck", "silent", "stepping", "flipped", "late")
+SEEN_KINDS = tuple(f"{kind}_reading:{channel}" for channel in SEEN_CHANNELS for kind in _SEEN_FAULTS)
+# With the dock in sight, no harm from these is excused.
+FIX_KINDS = (
+    *(kind for kind in KINDS if kind.endswith((":position", ":heading"))),
+    "pose_degraded",
+    "extra_length",
+    "none",
+)
 LARGEST_STEP = {"position": 1.0, "heading": 0.15, "speed": 0.6, "joint": 0.15, "steering": 0.06}  # m, rad, m/s, 1/m
 LARGEST_DRIFT = {"position": 0.25, "heading": 0.04, "speed": 0.3, "joint": 0.04, "steering": 0.03}  # the same, per s
-ARMED_BY = 0.25  # s
+ARMED_BY, LATEST = 0.25, 1.0  # s
 LARGEST_SCALING, LARGEST_EXTRA_LENGTH = 0.6, 1.5
 
 
@@ -55,6 +65,7 @@ class Case(NamedTuple):
     trial: Trial
     fault: Injection | None
     ground: Site  # as it is: a door's face is a wall
+    may_excuse: bool = True
 
 
 def _between(share: float, low: float, high: float) -> float:
@@ -116,18 +127,21 @@ def _fault(kind: str, point: Point, trial: Trial) -> Injection | None:
     at = max(_between(point.onset, -0.1, 1.0), 0.0) * (3.0 + trial.path.length / min(vehicle.limits.speed, 1.5))
     if kind == "stepping_reading":
         at += ARMED_BY  # before that it would be a fixed offset, which nothing can show
-    counts = {"position": 2, "heading": 1, "speed": 1, "joint": len(vehicle.trailers)}
+    counts = {"position": 2, "heading": 1, "speed": 1, "joint": len(vehicle.trailers), "sighting": 2, "range": 2}
     index = _choice(point.which, counts.get(channel, len(vehicle.actuators)))
     if kind == "scaled_reading":
         size = 1 + LARGEST_SCALING * signed
+    elif kind == "late_reading":
+        size = LATEST * point.size
     else:
         size = signed * (LARGEST_DRIFT if kind == "drifting_reading" else LARGEST_STEP).get(channel, 1.0)
     return Injection(kind, at, size, index=index, channel=channel)
 
 
-def case_of(kind: str, shares: Sequence[float], seed: int) -> Case:
+def case_of(kind: str, shares: Sequence[float], seed: int, sees_dock: bool = False) -> Case:
+    """With `sees_dock` there are sightings from the tail, and two range sensors on it."""
     point = Point(*shares)
-    vehicle = _vehicle(point)
+    vehicle = with_range_sensors(_vehicle(point)) if sees_dock else _vehicle(point)
     path = _path(point, vehicle)
     values = _site_values(point, vehicle, path)
     slope = vehicle.limits.max_grade * min(max(_between(point.slope, -6.0, 2.0), 0.0), 1.0)  # mostly level
@@ -138,6 +152,8 @@ def case_of(kind: str, shares: Sequence[float], seed: int) -> Case:
         grade=-slope * math.cos(downhill),
         cross_fall=slope * math.sin(downhill),
         extra_length=LARGEST_EXTRA_LENGTH * _between(point.size, -1.0, 1.0) * (kind == "extra_length"),
+        sighting_range=SIGHTING_RANGE * sees_dock,
+        range_model=RANGE_MODELS[seed % len(RANGE_MODELS)],
     )
     trial = Trial(
         vehicle,
@@ -150,4 +166,5 @@ def case_of(kind: str, shares: Sequence[float], seed: int) -> Case:
         plant="dynamic" if slope else "kinematic",
         site=parse_site(values, "the bay"),
     )
-    return Case(trial, _fault(kind, point, trial), parse_site({"obstacle": values["obstacle"]}, "the bay"))
+    ground = parse_site({"obstacle": values["obstacle"]}, "the bay")
+    return Case(trial, _fault(kind, point, trial), ground, may_excuse=not (sees_dock and kind in FIX_KINDS))

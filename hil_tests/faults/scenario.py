@@ -18,7 +18,17 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
 from hil_tests.drives.wires import LINKS
 from hil_tests.emulator import imperfections
-from hil_tests.emulator.injection import BOTH, CHANNELS, DEFAULT_SIZES, ECU, READING_FAULTS, SERVICE, Injection
+from hil_tests.emulator.injection import (
+    BOTH,
+    CHANNELS,
+    DEFAULT_SIZES,
+    ECU,
+    READING_FAULTS,
+    SEEN_CHANNELS,
+    SEEN_FAULTS,
+    SERVICE,
+    Injection,
+)
 from hil_tests.emulator.trial import Trial
 from hil_tests.emulator.user_models.sources import Source, actuator_sources, plant_source
 
@@ -46,7 +56,7 @@ _TOP = (
     *_PATH_OPTIONS,
     *("format", "description", "vehicle", "path", "controller", "rate", "driver", "tractor_pose", "links"),
     *("duration", "seed", "plant", "background", "start", "imperfections", "fault", "expect"),
-    *("limits", "joint_limit", "site", "recover", "actuators"),
+    *("limits", "joint_limit", "range_sensor", "site", "recover", "actuators"),
 )
 _EXPECT = (
     "outcome",
@@ -103,11 +113,15 @@ def _injection(table: Table, trial: Trial) -> Injection:
     kind, vehicle = table.text("kind", choices=DEFAULT_SIZES), trial.vehicle
     if kind in ("slide", "twist") and isinstance(trial.plant, Source):
         raise table.error(f"{kind} pushes the bench's own plants, and cannot push {trial.plant.label}")
-    if "channel" in table and kind not in READING_FAULTS:
-        raise table.error(f"'channel' is for {', '.join(READING_FAULTS)}, not for {kind}")
-    channel = table.text("channel", choices=CHANNELS) if kind in READING_FAULTS else ""
+    if "channel" in table and kind not in SEEN_FAULTS:
+        raise table.error(f"'channel' is for {', '.join(SEEN_FAULTS)}, not for {kind}")
+    channels = (*CHANNELS, *SEEN_CHANNELS) if kind in READING_FAULTS else SEEN_CHANNELS
+    channel = table.text("channel", choices=channels) if kind in SEEN_FAULTS else ""
+    if channel == "range" and not vehicle.range_sensors:
+        raise table.error("the vehicle has no [[range_sensor]]")
     count = len(vehicle.actuators) if kind.endswith("actuator") or channel == "steering" else len(vehicle.trailers)
-    count = {"position": 2, "heading": 1, "speed": 1}.get(channel, count)
+    counts = {"position": 2, "heading": 1, "speed": 1, "sighting": 2, "range": len(vehicle.range_sensors)}
+    count = counts.get(channel, count)
     index = table.integer("index", 0, count - 1, 0)
     own = trial.actuators.get(vehicle.actuators[index].name) if kind == "slow_actuator" else None
     if own and own.is_hardware:
@@ -153,7 +167,7 @@ def _expectation(table: Table, trial: Trial) -> Expectation:
 def _vehicle(top: Table, file: Path) -> tuple[Vehicle, str]:
     """With the law's name. The scenario may change the vehicle's limits and its controller's settings."""
     vehicle = load_vehicle(beside(file, top.text("vehicle")))
-    changes = {key: top.values[key] for key in ("limits", "joint_limit") if key in top}
+    changes = {key: top.values[key] for key in ("limits", "joint_limit", "range_sensor") if key in top}
     if isinstance(settings := top.values.get("controller"), dict):
         changes["controller"] = weights = {key.lower(): value for key, value in settings.items()}
         law = Table({"law": weights.pop("law", "nmpc")}, f"{file}: [controller]", ["law"]).text("law", choices=LAWS)
