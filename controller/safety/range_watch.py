@@ -46,11 +46,12 @@ class Track:
         self.nearest: Echo | None = None
         self._candidate: Echo | None = None
         self.heard_at, self.is_heard = time, False
-        self._repeated, self.repeated_for = math.nan, 0.0  # a reading, and the m driven since it first came
+        self._repeated, self._driven = math.nan, 0.0  # a reading, and the m driven since it first came
+        self.repeated_for = 0.0  # the same m, when it last came
 
     def carry(self, time: float, way: complex, turn: float) -> None:
         """By the motion of the sensor's body, in that body's frame."""
-        self.repeated_for += way.real
+        self._driven += way.real
         for each in filter(None, (self.nearest, self._candidate)):
             moved = (self._mount + self.direction * each.point - way) * cmath.rect(1.0, -turn)
             each.point = self.direction * (moved - self._mount)
@@ -65,7 +66,8 @@ class Track:
         distance, raw = seen.values
         self.heard_at, self.is_heard = time - seen.age, True
         if raw != self._repeated or math.isinf(raw):
-            self._repeated, self.repeated_for = raw, 0.0
+            self._repeated, self._driven = raw, 0.0
+        self.repeated_for = abs(self._driven)
         nearest, candidate = self.nearest, self._candidate
         off = distance - nearest.point.real if nearest else math.nan
         if (nearest and self._fits(nearest, distance, time)) or distance == math.inf:
@@ -107,8 +109,8 @@ class RangeWatch:
             name = f"the range sensor '{track.sensor.name}'"
             if time - track.heard_at > SILENT_AFTER:
                 return Fault(Reason.STALE, f"{name} has been silent for {time - track.heard_at:.1f} s")
-            if abs(track.repeated_for) > self._stuck_travel:
-                return Fault(Reason.FROZEN, f"{name} has read the same for {abs(track.repeated_for):.2f} m of driving")
+            if track.repeated_for > self._stuck_travel:
+                return Fault(Reason.FROZEN, f"{name} has read the same for {track.repeated_for:.2f} m of driving")
         return None
 
     def reach(self, direction: int) -> float:
