@@ -103,7 +103,7 @@ def draw_site(axes: Axes, site: Site) -> None:
             drawn.set_rasterized(len(polygons) > MAX_SHAPES)
             axes.add_collection(drawn)
     for trailer in site.parked if len(site.parked) <= MAX_LABELS else ():
-        _label(axes, trailer.name, trailer.pose[POSITION], "0.15")
+        _label(axes, trailer.name, trailer.kingpin, PARKED)
     for name, middle in obstacle_labels(site):
         _label(axes, name, middle, "0.15")
     for place in site.places:

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from door_support import at_door
 from lockstep_support import lockstep
 from PIL import Image
 from service_support import wall
+from shift_support import EXAMPLE, YARD, standing
 from support import drawbar, eventually, trial
 
 from controller import Client, load_vehicle
@@ -26,6 +28,7 @@ from controller.view.server import ViewServer
 from controller.view.watcher import LiveWatcher
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.injection import Injection
+from hil_tests.emulator.yard import Yard
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
 SITE = {
@@ -226,3 +229,30 @@ def test_it_draws_the_sighted_door_and_the_ranges_and_says_when_they_fall_silent
         bench.ecu.rig.observe = list
         run_until_shown("range left: silent · range right: silent")
         assert "sighting" not in page.text("readings") and page.errors == []
+
+
+@needs_chromium
+def test_it_follows_a_tractor_that_couples_a_parked_trailer(short_folder, tmp_path):
+    flags = ["--vehicle", EXAMPLE / "tractor.toml", "--site", EXAMPLE / "yard.toml"]
+    with (
+        lockstep(short_folder, standing(), *flags, tick=0.05) as bench,
+        view_of(bench.socket) as (_, url),
+        browser(tmp_path) as page,
+    ):
+
+        def run_until_drawn(bodies, names):
+            drawn = "written = []; show(); [posesOnScene()?.length, written.filter((text) => text[0] === 'T')]"
+            eventually(lambda: bench.run_for(0.1, pause=0.02) and page.evaluate(drawn) == [bodies, names])
+
+        page.open(url)
+        eventually(lambda: bench.run_for(0.1) and "yard tractor" in page.text("readings"))
+        page.evaluate("var written = []; pen.fillText = (text) => written.push(text)")
+        run_until_drawn(1, ["T1", "T2", "T3"])
+        with ThreadPoolExecutor() as pool:
+            coupled = pool.submit(bench.client.couple, "T1")
+            eventually(lambda: bench.run_for(0.1, pause=0.02) and coupled.done())
+        coupled.result()
+        Yard(bench.ecu.rig, YARD).couple("T1")
+        bench.ecu.change_train()
+        run_until_drawn(2, ["T2", "T3"])
+        assert page.errors == []

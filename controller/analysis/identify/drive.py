@@ -52,3 +52,4 @@ class Drive:
     notes: tuple[str, ...] = ()  # on how the file was read
     visits: tuple[Visit, ...] = ()
     has_sightings: bool = False
+    coupled: str = ""  # the name of the last trailer, if it came from the site

@@ -46,8 +46,9 @@ def as_json(found: Identification) -> dict[str, Any]:
     """What the drive does not show is None."""
     drive, motion, sighting = found.drive, found.motion, found.mounts.sighting
     trailers = zip(_trailer_keys(found.geometries), found.geometries, strict=True)
+    coupled = {"coupled": drive.coupled} if drive.coupled else {}
     return {
-        "vehicle": {"name": drive.vehicle.name, "number": drive.number, "of": drive.vehicles},
+        "vehicle": {"name": drive.vehicle.name, "number": drive.number, "of": drive.vehicles, **coupled},
         "actuators": list(map(_actuator_json, found.responses, motion.steering_offsets)),
         "steering_gain": asdict(motion.steering_gain),
         "lengths": [asdict(length) for length in motion.lengths],
@@ -126,6 +127,7 @@ def as_toml(found: Identification) -> str:
     for name, offset in found.mounts.ranges.items():
         tables.append(["[[range_sensor]]", tomli_w.dumps({"name": name}).strip(), _line("offset", offset)])
     if drive.vehicles > 1:
+        towing = f" with {drive.coupled!r}" * bool(drive.coupled)
         which = f"vehicle {drive.number} of the recording's {drive.vehicles}"
-        tables.insert(0, [f"# {drive.vehicle.name!r}, {which}; --number chooses another"])
+        tables.insert(0, [f"# {drive.vehicle.name!r}{towing}, {which}; --number chooses another"])
     return "\n\n".join("\n".join(table) for table in tables)

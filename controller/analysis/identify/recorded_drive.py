@@ -14,6 +14,7 @@ from controller.analysis.identify.visits import Visits
 from controller.errors import InputError
 from controller.recording.observed import observations_in
 from controller.recording.reader import Recording
+from controller.recording.schema import COUPLE
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement, Sighting
 from firmware_bridge.messages import Flag, Mode
@@ -30,6 +31,7 @@ class _Stint:
     """The cycles of one vehicle."""
 
     vehicle: Vehicle
+    coupled: str = ""  # the name of the trailer whose coupling began it
     sent: list[float] = field(default_factory=list)
     commands: list[dict[str, Any]] = field(default_factory=list)
     measured: list[Measurement] = field(default_factory=list)
@@ -67,13 +69,15 @@ def read_recording(file: Path, number: int | None = None, vehicle: Vehicle | Non
     stints = [_Stint(recording.vehicle)]
     for cycle in recording.cycles():
         if recording.vehicle is not stints[-1].vehicle:
-            stints.append(_Stint(recording.vehicle))
+            names = [str(each["name"]) for each in cycle.get("requests", ()) if each["do"] == COUPLE]
+            stints.append(_Stint(recording.vehicle, names[-1] if names else ""))
         stints[-1].add(cycle, recording)
     if number is None:
         driven = [count for count, stint in enumerate(stints, 1) if stint.was_driven]
         number = max(driven, default=len(stints))
     if number > len(stints):
-        raise InputError(f"{file}: has no vehicle {number}; it has {', '.join(s.vehicle.name for s in stints)}")
+        known = (each.vehicle.name + f" with {each.coupled}" * bool(each.coupled) for each in stints)
+        raise InputError(f"{file}: has no vehicle {number}; it has {', '.join(known)}")
     stint = stints[number - 1]
     sent, commands, measured, steered = stint.sent, stint.commands, stint.measured, stint.steered
     if not stint.was_driven:
@@ -101,6 +105,7 @@ def read_recording(file: Path, number: int | None = None, vehicle: Vehicle | Non
         ),
         number,
         len(stints),
+        coupled=stint.coupled,
         visits=stint.visits.all(),
         has_sightings=stint.has_sightings,
     )

@@ -16,7 +16,7 @@ from controller.errors import InputError
 from controller.laws.base import SOLVED
 from controller.paths.nominal import Array, Mask
 from controller.recording.reader import Recording
-from controller.recording.schema import STAGES, STEP
+from controller.recording.schema import STAGES, STEP, TRAIN_REQUESTS
 from controller.recording.stored import RecordedPath, RecordedSite
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement, state_as_read
@@ -167,7 +167,7 @@ class Columns:
         for request in cycle.get("requests", ()):
             if request["do"] == "arm":
                 self.arms.append(row)
-            elif request["do"] in ("drop", "couple"):
+            elif request["do"] in TRAIN_REQUESTS:
                 self.train_changes.append(TrainChange(row, request["do"], str(request["name"])))
         status = cycle["state"], cycle["reason"], cycle.get("detail", ""), cycle.get("arrived_by")
         if not row or self.status_changes[-1][1:] != status:

@@ -23,6 +23,7 @@ from controller.vehicle.description import Vehicle
 from controller.vehicle.state import JOINTS, POSITION
 
 BUCKETS = 1000
+LONGEST_GAP = 3.0  # s
 MAX_PATHS = 10  # in the top view: the latest
 WORTH_SKIPPING = 0.25  # of a recording, if so much of it is standing
 RED = "#c0392b"
@@ -48,7 +49,10 @@ class Timeline:
         return places, values
 
     def plot(self, axes: Axes, values: Array, **style: Any) -> None:
-        axes.plot(*self.reduced(values), linewidth=1, **style)
+        """No line is drawn across a long gap, as where a trailer's joint is gone."""
+        places, values = self.reduced(values)
+        gaps = 1 + np.flatnonzero(np.diff(places) > max(LONGEST_GAP, 3 * self._places[-1] / BUCKETS))
+        axes.plot(np.insert(places, gaps, np.nan), np.insert(values, gaps, np.nan), linewidth=1, **style)
 
     def mark_faults(self, axes: Axes, named: bool) -> None:
         for number, place in enumerate(self._faults):

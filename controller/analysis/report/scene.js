@@ -77,16 +77,18 @@ function inFrameOf([x, y, heading], draw) {
   pen.restore();
 }
 
-function label(text, [x, y], colour, angle = 0) {
+// With a `side` of -1 the text ends at the point.
+function label(text, [x, y], colour, angle = 0, side = 1) {
   inFrameOf([x, y, angle], () => {
     pen.scale(pixel, -pixel);
     pen.font = "12px system-ui, sans-serif";
+    pen.textAlign = side > 0 ? "left" : "right";
     pen.setLineDash([]);
     pen.lineWidth = 4;
     pen.strokeStyle = GROUND; // a halo, to be legible over a line
-    pen.strokeText(text, 9, 4);
+    pen.strokeText(text, 9 * side, 4);
     pen.fillStyle = colour;
-    pen.fillText(text, 9, 4);
+    pen.fillText(text, 9 * side, 4);
   });
 }
 
@@ -101,8 +103,9 @@ function drawParked({ name, pose, kingpin, outline, width }, colour) {
   inFrameOf(pose, () => drawAxle(0, width, 0));
   ring(kingpin, 2, colour, 1, colour);
   if (width < 4 * pixel) return; // the names of neighbours would hide them
-  const upsideDown = Math.cos(pose[2]) < -0.1;
-  label(name, upsideDown ? kingpin : pose, INK, pose[2] + upsideDown * Math.PI);
+  // Ahead of the nose, since the name of its door or slot is at the other end.
+  const upsideDown = Math.cos(pose[2]) < -0.1 || Math.sin(pose[2]) < -0.99;
+  label(name, ahead([...kingpin, pose[2]], width / 2), colour, pose[2] + upsideDown * Math.PI, upsideDown ? -1 : 1);
 }
 
 function drawPlaces(site, colours) {

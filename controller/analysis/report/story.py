@@ -12,6 +12,7 @@ import numpy as np
 from controller.analysis.report.columns import Columns, StatusChange
 from controller.analysis.report.timing import spread
 from controller.analysis.shapes import short_name
+from controller.recording.schema import COUPLE
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
 
@@ -53,7 +54,7 @@ def _coupled(columns: Columns, row: int) -> list[str]:
     """The names of the trailers that were coupled before that row, and are still towed."""
     names: list[str] = []
     for change in itertools.takewhile(lambda change: change.row <= row, columns.train_changes):
-        names = [*names, change.trailer] if change.action == "couple" else names[:-1]
+        names = [*names, change.trailer] if change.action == COUPLE else names[:-1]
     return names
 
 
