@@ -47,6 +47,7 @@ class Step:
     detail: str = ""  # what it waits for, or what it measured against which limit
     mode: str = "hold"  # or "brake", "drive" or "manual", as in a COMMAND
     arrived_by: str | None = None  # what "arrived" rests on: "pose", "sighting", "range" or "touch"
+    axles_slid: float | None = None  # m behind the vehicle file's place, once sliding axles have been found
 
 
 class Controller:
@@ -227,6 +228,7 @@ class Controller:
             detail=self._orders.detail(),
             mode=outcome.command.mode.name.lower(),
             arrived_by=cycle.arrived_by,
+            axles_slid=cycle.monitor.axles_slid,
         )
 
 

@@ -14,9 +14,10 @@ from controller.cycle.coupling_watch import CouplingWatch
 from controller.cycle.follower import Follower
 from controller.cycle.recovery import LONGEST_WAIT, Recovery
 from controller.cycle.route import Journey, Spot
+from controller.cycle.sliding_axles import as_found, as_made_for, moved_path, moved_state
 from controller.cycle.steering_control import Runner, run_inline
 from controller.errors import InputError
-from controller.laws.parts import Parts
+from controller.laws.parts import Parts, parts_for
 from controller.paths.locating import NotOnPath
 from controller.paths.nominal import NO_PATH, NominalPath
 from controller.paths.option_names import option
@@ -36,6 +37,7 @@ from controller.sensing.observations import Innovation, Reading
 from controller.sensing.odometer import Odometer
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
+from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement, Seen, state_as_read
 from firmware_bridge.messages import Command, Mode
 
@@ -96,20 +98,46 @@ class Cycle:
 
     def _fit_to(self, parts: Parts, path: NominalPath, doubt: PoseDoubt | None = None) -> None:
         """Builds all that depends on the vehicle."""
-        law, self.parts, self.period = parts.law, parts, parts.law.period
-        self.vehicle, self._law, self._front_end = law.vehicle, law, FrontEnd(law.vehicle)
-        self._lookout = Lookout(law.vehicle)
-        self.sensors, self.coupling = SensorChecks(law.vehicle), CouplingWatch()
-        self.odometer = Odometer(law.vehicle, law.period)
-        self.monitor = Monitor(law.vehicle, parts.monitor, law.period, doubt)
+        vehicle, self.period = parts.vehicle, parts.law.period
+        self.vehicle, self._front_end = vehicle, FrontEnd(vehicle)
+        self.sensors, self.coupling = SensorChecks(vehicle), CouplingWatch()
+        self.odometer = Odometer(vehicle, self.period)
+        self.gate = Gate(vehicle, self.period)
+        self._drive(parts, path, doubt)
+
+    def _drive(self, parts: Parts, path: NominalPath, doubt: PoseDoubt | None) -> None:
+        """Builds all that depends on where the last axle is. `driven` is `vehicle`, but see `sliding_axles`."""
+        self.parts, self._law, self.driven = parts, parts.law, parts.vehicle
+        self._lookout = Lookout(self.driven)
+        self.monitor = Monitor(self.driven, parts.monitor, self.period, doubt)
         self.follower = Follower(parts, self.odometer, self._runner, self.monitor)
         self.estimator = self.follower.estimator
-        self.route = Journey(law.vehicle, path)
-        self.gate = Gate(law.vehicle, law.period)
-        self._stop_timer = StopTimer(law.vehicle, self.monitor.stopping)
+        self.route = Journey(self.driven, path)
+        self._stop_timer = StopTimer(self.driven, self.monitor.stopping)
         self._held_back: Fault | None = None  # what ended the last leg early
         self.set_site(self._site)
         self._site_is_newer = False  # than the path
+
+    def _slide_to(self, parts: Parts, path: NominalPath) -> None:
+        """At rest. What is known of the axles is kept."""
+        found, latest = self.monitor.axles_slid, self.sensors.latest
+        self.monitor.aim(NO_PATH, False)
+        self._drive(parts, path, self.monitor.doubt)
+        if latest:
+            self.monitor.observe(latest)
+        if found is not None:
+            self.monitor.know_axles(found)
+            self.estimator.expect_axles(found - self.driven.last.slid)
+
+    def to_plan_for(self) -> Vehicle:
+        """`driven`, unless its axles have been found elsewhere. That needs the tractor's pose."""
+        from_tractor = self.sensors.latest is not None and self.sensors.latest.pose.body == 0
+        return as_found(self.driven, self.monitor.axles_slid if from_tractor else None)
+
+    def vehicle_for(self, path: NominalPath) -> Vehicle:
+        """Only a plan is known to be for this very outline."""
+        wanted = as_made_for(self.vehicle, path) if path.planned_for else self.vehicle
+        return self.driven if wanted.last.slid == self.driven.last.slid else wanted
 
     @property
     def site(self) -> Site | None:
@@ -268,12 +296,18 @@ class Cycle:
                     reason, detail = self._not_standing()
                 elif reason is Reason.ACTUATOR and self.vehicle.limits.steer_at_rest:
                     detail += "; if the wheels cannot turn while the vehicle stands, set steer_at_rest = false"
-            if self.recovery.will_correct(Fault(reason, detail), self._site_is_newer):
+            if self._will_correct(Fault(reason, detail)):
                 supervisor.report_correctable(Fault(reason, detail))
             else:
                 supervisor.report(Fault(reason, detail))
 
+    def _will_correct(self, fault: Fault) -> bool:
+        return self.recovery.will_correct(fault, self._site_is_newer or self.to_plan_for() is not self.driven)
+
     def _blame(self, fault: Fault) -> Fault:
+        if fault.reason is Reason.OBSTACLE and (found := self.to_plan_for()) is not self.driven:
+            off = abs(found.last.slid - self.driven.last.slid)
+            fault = fault._replace(detail=f"{fault.detail}; the axles stand {off:.1f} m from where this path has them")
         return self.coupling.blame(self.monitor.blame(fault))
 
     def _advance(
@@ -348,7 +382,7 @@ class Cycle:
         if not self.path.legs:
             raise Refused("no path is loaded")
         state, anchored = self.standing_state()[: self.vehicle.joint_columns.stop], self.monitor.anchored
-        state = anchored.state if anchored else state
+        state = anchored.state if anchored else moved_state(state, self.vehicle, self.driven)
         try:
             progress = self.route.find(state, near)
         except NotOnPath as error:
@@ -372,9 +406,15 @@ class Cycle:
 
     def load(self, path: NominalPath) -> None:
         """Changes the path. A moving vehicle must already be on the new one, with room to stop."""
-        self._law.require_drivable(path)
-        state = self.supervisor.state
-        if state is State.ARRIVED:
+        state, vehicle = self.supervisor.state, self.vehicle_for(path)
+        parts = self.parts if vehicle is self.driven else parts_for(vehicle, self.parts)
+        parts.law.require_drivable(path)
+        if parts is not self.parts:
+            if self.supervisor.active or not self.odometer.standing:
+                raise Refused("that path has the sliding axles elsewhere than this one; stop the vehicle first")
+            self.supervisor.withdraw_arrival()
+            self._slide_to(parts, path)
+        elif state is State.ARRIVED:
             if self.monitor.moves_goal(self.path, path):
                 self.supervisor.withdraw_arrival()
             self.route.replace(path)
@@ -405,7 +445,7 @@ class Cycle:
         progress = self.progress
         self.monitor.aim(self.path, progress.on_last_leg if progress else len(self.path.legs) == 1)
         ahead = (progress.path, progress.station, progress.first_station) if progress else (self.path, 0.0, 0.0)
-        self.scan = BlockageScan(self.vehicle, ahead[0], self._site, *ahead[1:]) if self._site else None
+        self.scan = BlockageScan(self.driven, ahead[0], self._site, *ahead[1:]) if self._site else None
 
     def set_vehicle(self, parts: Parts) -> None:
         """Takes the vehicle that the parts were made for, and unloads the path. It can be armed after the next step."""
@@ -425,11 +465,17 @@ class Cycle:
         """Drives on by a detour, which begins where the vehicle stands."""
         if self.supervisor.state is not State.PLANNING:
             raise Refused("no correction is waited for")
+        old, new, route = self.driven, as_made_for(self.driven, detour), self.route
+        parts = self.parts if new is old else parts_for(new, self.parts)
         try:
-            self._law.require_drivable(detour)
+            parts.law.require_drivable(detour)
         except InputError as error:
             self.supervisor.give_up(str(error))
             return
+        if new is not old and route.progress:
+            self._slide_to(parts, moved_path(route.path, old, new))
+            self.route.start(route.progress, moved_state(route.state, old, new))
+            self.monitor.restart()
         self.route.take_detour(detour, rejoins)
         self.recovery.count += 1
         self.supervisor.correct()

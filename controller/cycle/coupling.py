@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.cycle.control_cycle import Cycle, Refused
 from controller.cycle.coupling_watch import Coupled, Dropped, Following
+from controller.cycle.sliding_axles import moved_state
 from controller.errors import InputError
 from controller.laws.parts import Parts
 from controller.paths.option_names import option
@@ -93,7 +94,9 @@ def is_under_a_trailer(cycle: Cycle) -> bool:
 
 def _last_seen(cycle: Cycle) -> list[float] | None:
     """By the guard's estimate, which follows sightings. Just after a change, it is where that was made."""
-    return list(cycle.monitor.reckoning.state) if cycle.sensors.latest else cycle.coupling.state
+    if not cycle.sensors.latest:
+        return cycle.coupling.state
+    return moved_state(cycle.monitor.reckoning.state, cycle.driven, cycle.vehicle)
 
 
 def _standing(cycle: Cycle, order: Order, after: Vehicle, now: float, unmatched: Measurement | None) -> list[float]:

@@ -21,7 +21,7 @@ class Recovery:
         self._count_when_armed = self.count
 
     def will_correct(self, fault: Fault, newly_blocked: bool) -> bool:
-        """`newly_blocked` says that a site which came after the path is in its way."""
+        """`newly_blocked` says that the path knows nothing of the site, or of where the axles stand."""
         correctable = fault.reason in CORRECTABLE or (fault.reason is Reason.OBSTACLE and newly_blocked)
         return correctable and self.count - self._count_when_armed < self._allowed
 

@@ -35,6 +35,9 @@ class Estimator:
     def restart(self, misled: bool = False) -> None:
         """The vehicle may have been moved. If it was `misled` by a wrong pose, what has been learnt is dropped."""
 
+    def expect_axles(self, behind: float) -> None:
+        """The last axles have been found this far behind the vehicle's."""
+
     def update(self, reading: Reading, anchored: Anchored | None = None) -> list[float]:
         """The last axle's pose and the joint angles at the reading's time."""
         if anchored:

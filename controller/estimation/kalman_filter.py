@@ -58,6 +58,10 @@ class KalmanFilter(Estimator):
         self._kalman.x[self._kalman.parts["goal_turn"]] = 0.0
         self._floating = FloatingFix(self._vehicle.last.length)
 
+    def expect_axles(self, behind: float) -> None:
+        last = self._priors.parts["pivot"].stop - 1
+        self._priors.mean[last] = self._kalman.x[last] = behind
+
     def learnt(self, part: str) -> list[float]:
         """A part of the estimate, by its name in `estimate_sizes`."""
         return list(self._best[self._priors.parts[part]].tolist())

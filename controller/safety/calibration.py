@@ -45,6 +45,10 @@ class Calibration:
         self._covariance = self._prior.copy()
         self._publish()
 
+    def assume(self, relation: int, parameter: int, value: float, deviation: float) -> None:
+        self.parameters[relation, parameter], self.covariance[relation, parameter, parameter] = value, deviation**2
+        self._publish()
+
     def learn(self, residuals: Array, features: Array, slack: Array, variances: Array, way: float, sound: Mask) -> None:
         """One stretch. A relation that is not `sound` learns nothing from it, so that a fault is not learnt away."""
         estimate, covariance = self._estimate, self._covariance

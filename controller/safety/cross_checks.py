@@ -154,6 +154,10 @@ class CrossChecks:
         last = self._vehicle.last
         return self.calibration.deviations[-1][GAIN] * last.length < KNOWN_SHARE * last.slide
 
+    def know_axles(self, behind: float) -> None:
+        last = self._vehicle.last
+        self.calibration.assume(-1, GAIN, -behind / (last.length + behind), KNOWN_SHARE / 2 * last.slide / last.length)
+
     def _length_gain(self, trailer: int) -> tuple[float, float]:
         """By what share a trailer, counted from 1, turns otherwise than slip explains; and the standard deviation."""
         vehicle, calibration, tows = self._vehicle, self.calibration, trailer < len(self._vehicle.trailers)

@@ -111,6 +111,11 @@ class Monitor:
         known = self._receiver is not None and self._cross_checks.knows_axles
         return self._vehicle.last.slid + self._cross_checks.axles_behind if known else None
 
+    def know_axles(self, slid: float) -> None:
+        """As another monitor had found them."""
+        if self._receiver is not None:
+            self._cross_checks.know_axles(slid - self._vehicle.last.slid)
+
     def observe(self, reading: Reading) -> None:
         if reading.pose.body != self._receiver:
             self._begin_with(reading)

@@ -10,6 +10,7 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -130,6 +131,7 @@ class Client:
         A place is a name from the site, or the last axle's x, y and theta with any joint angles after them.
         """
         with self._job(f"the way to '{place}'" if isinstance(place, str) else "the way to a pose") as job:
+            from controller.cycle.sliding_axles import as_found, moved_state
             from controller.planning.planner import plan
             from controller.service.plans import as_plan
             from controller.site.places import find_place
@@ -141,9 +143,13 @@ class Client:
                 remedy = "give it one with set_site" if self._names_arguments else "use --site or 'drawbar ctl site'"
                 raise InputError(f"the service has no site to plan on; {remedy}")
             goal = find_place(site, place if isinstance(place, str) else ",".join(map(str, place)), vehicle)
-            start = self._ask({"do": "stand"})["state"]
+            stands = self._ask({"do": "stand"})
+            start, as_filed, vehicle = stands["state"], vehicle, as_found(vehicle, stands["slid"])
+            if goal.pose:
+                x, y, heading = moved_state(goal.pose, as_filed, vehicle)
+                goal = replace(goal, pose=(x, y, heading))
             bundle = Path(job["bundle"]) if job["bundle"] else None
-            planned = plan(vehicle, site, start, goal, time_limit, progress, bundle)
+            planned = plan(vehicle, site, moved_state(start, as_filed, vehicle), goal, time_limit, progress, bundle)
             if planned.path is None:
                 raise NoWayFound(planned.reason, planned.detail)
             return self._load(job, as_plan(planned.path, vehicle, site, goal), start) | {"found": True}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from controller.cycle.control_cycle import Cycle
+from controller.cycle.sliding_axles import moved_path, moved_state
 from controller.paths.nominal import NominalPath
 from controller.planning.correction_problem import Correction, CorrectionProblem, blocked_problem, correction_problem
 from controller.safety.supervisor import State
@@ -60,8 +61,11 @@ class Corrections:
         if not self._asked:
             self._asked, departure = True, route.departure
             make_problem = blocked_problem if cycle.replan else correction_problem
-            problem = make_problem(cycle.vehicle, route.path, departure.leg, departure.station, route.state)
-            self._corrector.ask(problem, cycle.vehicle, cycle.site)
+            old, vehicle = cycle.driven, cycle.to_plan_for() if cycle.replan else cycle.driven
+            path, state = moved_path(route.path, old, vehicle), moved_state(route.state, old, vehicle)
+            self._corrector.ask(
+                make_problem(vehicle, path, departure.leg, departure.station, state), vehicle, cycle.site
+            )
         if (correction := self._corrector.answer()) is None:
             return None
         self._asked = False

@@ -152,7 +152,7 @@ class Orders:
     def _restates(self, path: NominalPath) -> bool:
         """A replan may come just after the arrival. One with a cusp is then the whole manoeuvre again."""
         cycle = self._cycle
-        path.require_fit(cycle.vehicle)
+        path.require_fit(cycle.vehicle_for(path))
         goes_on = cycle.supervisor.active or (cycle.supervisor.state is State.ARRIVED and not path.cusps)
         return goes_on and cycle.route.is_rest(path)
 

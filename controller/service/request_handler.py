@@ -167,7 +167,7 @@ class RequestHandler:
             case "path":
                 return slowly(driven_path(cycle).to_bytes, lambda packed: {"ok": True, "payload": packed})
             case "stand":
-                return {"ok": True, "state": cycle.standing_state()}
+                return {"ok": True, "state": cycle.standing_state(), "slid": cycle.to_plan_for().last.slid}
             case "clock" if self._outside_clock:
                 return self._outside_clock.advance(float(request["time"]))
             case "clock":
