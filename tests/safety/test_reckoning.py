@@ -194,6 +194,6 @@ def test_the_levers_of_a_train_with_hitches_off_its_axles(of_tractor, body, arms
     for relation, deviation in zip((1, 3, 4), (0.01, 0.02, 0.03), strict=True):
         watch.learn(relation, 0, 1, deviation)
     watch.checks.unexplained = [0, 0, 0.01, 0.02, 0.03]
-    noise, drift = watch.uncertainties.of_bodies()[body]
+    noise, drift, _ = watch.uncertainties.of_bodies()[body]
     assert drift.across == pytest.approx(np.dot(arms, (0.01, 0.02, 0.03)))
     assert noise.across == pytest.approx(math.hypot(across, *np.multiply(levers, (0.01, 0.02, 0.03))), rel=1e-4)
