@@ -34,6 +34,11 @@ class CouplingWatch:
     state: list[float] | None = None  # in which the change left it
     fault: Fault | None = None
 
+    @property
+    def doubt(self) -> str:
+        """How the drive has belied what was said, if it has."""
+        return ""
+
     def observe(self, reading: Reading, seen: Sequence[Seen]) -> None:
         """Takes each believed reading, and sets `fault`."""
 
@@ -110,6 +115,10 @@ class Dropped(CouplingWatch):
                     self.seen_to_follow(f"the range '{name}' stays at {far:.2f} m")
         self._ranges = {}
 
+    @property
+    def doubt(self) -> str:
+        return f"'{self.trailer.name}' was said to be dropped, but it seemed to follow" if self._towing else ""
+
     def seen_to_follow(self, evidence: str) -> None:
         name, self._towing = self.trailer.name, True
         self.fault = Fault(
@@ -142,6 +151,10 @@ class Coupled(CouplingWatch):
         detail = f"'{self._trailer.name}' was said to be coupled, but the pose is still that of the axle ahead of it"
         self.fault = Fault(Reason.WRONG_VEHICLE, detail) if wrong else None
 
+    @property
+    def doubt(self) -> str:
+        return self._suspicion() if self._suspected and not self._has_swung else ""
+
     def _suspicion(self) -> str:
         return f"'{self._trailer.name}' may not be coupled, and may still stand where it was"
 
@@ -153,4 +166,4 @@ class Coupled(CouplingWatch):
 
     def doubts_trailer(self, trailer: Parked) -> str:
         moved = math.dist(trailer.kingpin, self._trailer.kingpin) > MOVED_OFF * self._scale
-        return self._suspicion() if moved and self._suspected and not self._has_swung else ""
+        return self.doubt if moved else ""

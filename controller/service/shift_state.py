@@ -23,7 +23,7 @@ from controller.vehicle.vehicle_file import TRAILER_KEYS, parse_vehicle
 
 FORMAT = 1
 _HEAD = "# Written by drawbar: the train, and the trailers that it has dropped and coupled.\n"
-_KEYS = ("format", "started_with", "vehicle", "dropped", "taken")
+_KEYS = ("format", "started_with", "vehicle", "dropped", "taken", "doubt")
 
 
 def _digest(value: object) -> str:
@@ -52,7 +52,7 @@ class ShiftState:
     """The file is made by the first drop or coupling. It holds only for the files that the service started with."""
 
     def __init__(self, file: Path, vehicle: Vehicle, site: Site | None) -> None:
-        self.file, self.vehicle, self.moves = file, vehicle, Moves()
+        self.file, self.vehicle, self.moves, self._doubt = file, vehicle, Moves(), ""
         self._origin = {"vehicle": _digest(vehicle.source), "site": _digest(site.source if site else None)}
         self.exists = file.exists()
         if self.exists:
@@ -70,15 +70,18 @@ class ShiftState:
         origin = top.table("started_with", self._origin)
         if changed := [key for key, digest in self._origin.items() if origin.text(key) != digest]:
             raise top.error(f"was written for another {' and '.join(changed)}")
+        if "doubt" in top:
+            raise top.error(top.text("doubt"))
         self.vehicle = parse_vehicle(top.values.get("vehicle"), f"{self.file}: its vehicle")
         self.moves = Moves(_parked(top, "dropped"), _parked(top, "taken"))
 
-    def keep(self, vehicle: Vehicle, moves: Moves) -> None:
-        """Waits for the disk, so never call it in the loop's thread."""
-        if self.exists and (vehicle.source, moves) == (self.vehicle.source, self.moves):
+    def keep(self, vehicle: Vehicle, moves: Moves, doubt: str = "") -> None:
+        """Waits for the disk, so never call it in the loop's thread. With a `doubt`, no service starts from it."""
+        if self.exists and (vehicle.source, moves, doubt) == (self.vehicle.source, self.moves, self._doubt):
             return
         values = {"format": FORMAT, "started_with": self._origin, "vehicle": vehicle.source}
         values |= {"dropped": [each.table for each in moves.dropped], "taken": [each.table for each in moves.taken]}
+        values |= {"doubt": doubt} if doubt else {}
         try:
             self.file.parent.mkdir(parents=True, exist_ok=True)
             with replacing(self.file) as partial:
@@ -93,4 +96,4 @@ class ShiftState:
             raise InputError(
                 f"{why}; a restart would forget this, so start with a --state that can be written"
             ) from error
-        self.vehicle, self.moves, self.exists = vehicle, moves, True
+        self.vehicle, self.moves, self._doubt, self.exists = vehicle, moves, doubt, True

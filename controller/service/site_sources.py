@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
 from controller.cycle.control_cycle import Cycle, Refused
+from controller.errors import InputError
 from controller.service.orders import Orders
 from controller.service.packed_site import ReceivedSite, received, unite, unpack_site
 from controller.service.shift_state import ShiftState
@@ -99,7 +100,7 @@ class SiteSources:
     ) -> None:
         self.sources, self._cycle, self._orders, self._slow_work, self._state = sources, cycle, orders, slow_work, state
         self._waiting: deque[SiteChange] = deque()
-        self._grid_refusal = ""
+        self._grid_refusal = self._doubt = ""
         self._grid_heard: float | None = None  # only a live grid has this
         self._max_age = 0.0
 
@@ -117,13 +118,21 @@ class SiteSources:
     def advance(self, now: float) -> None:
         """Call between cycles."""
         self._make_changes()
+        if not self._waiting and self._cycle.coupling.doubt != self._doubt:
+            self._keep_present()
         self._orders.doubt_site(self._trouble(now))
         self._orders.train_is_changing = any(change.train for change in self._waiting)
+
+    def _keep_present(self) -> None:
+        self._doubt = self._cycle.coupling.doubt
+        if self._state and self._state.exists:
+            present = self._cycle.vehicle, self.sources.moves, self._doubt
+            self._slow_work.submit(functools.partial(_keep_or_log, self._state, *present))
 
     def _prepare(self, change: SiteChange) -> Prepared:
         sources, commit = change.prepare(self.sources)
         if self._state and (self._state.exists or change.moves_trailer):
-            self._state.keep(change.train or self._cycle.vehicle, sources.moves)
+            self._state.keep(change.train or self._cycle.vehicle, sources.moves, "" if change.train else self._doubt)
         return sources, commit
 
     def _make_changes(self) -> None:
@@ -140,8 +149,7 @@ class SiteSources:
             except (Refused, TypeError, ValueError) as refusal:
                 change.refusal = str(refusal)
                 change.refused(change.refusal)
-                if self._state and self._state.exists:
-                    self._slow_work.submit(functools.partial(self._state.keep, self._cycle.vehicle, self.sources.moves))
+                self._keep_present()
             change.work = None
             if change.is_grid:
                 self._grid_refusal = change.refusal
@@ -159,3 +167,10 @@ class SiteSources:
         if self._grid_heard is not None and now - self._grid_heard > self._max_age:
             return f"the grid has fallen silent for more than map.max_age = {self._max_age:g} s"
         return ""
+
+
+def _keep_or_log(state: ShiftState, vehicle: Vehicle, moves: Moves, doubt: str) -> None:
+    try:
+        state.keep(vehicle, moves, doubt)
+    except InputError as error:
+        log.error("%s", error)

@@ -12,6 +12,7 @@ from controller.errors import InputError
 from controller.files.text_table import TextTable
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import make_path
+from controller.service.control_socket import NoReply
 from controller.site.description import Site
 from controller.site.parked import find_parked
 from controller.site.places import find_place
@@ -124,7 +125,14 @@ class Player:
         self._status_once(lambda status: status["pose"] is not None, HEARD_WITHIN)
         for trailer, to in shift.moves:
             for place, action in ((trailer, "couple"), (to, "drop")):
-                if not self.job(place, action, trailer):
+                try:
+                    if not self.job(place, action, trailer):
+                        return
+                except NoReply as silence:
+                    ending = {"outcome": "stopped", "reason": "ecu_watchdog", "detail": str(silence), "time": 0.0}
+                    self.jobs.append(
+                        {"goto": place, "then": action, "trailer": trailer} | dict.fromkeys(_KEPT) | ending
+                    )
                     return
                 progress(len(self.jobs) / (2 * len(shift.moves)))
 

@@ -57,6 +57,7 @@ def test_an_order_is_refused_if_the_tractor_has_left_since_the_ecu_changed():
 def test_a_joint_that_still_swings_after_a_drop_stops_the_vehicle(follows, tmp_path):
     operator, client, _ = attended(towing_t1(tractor_pose=True))
     bench = operator.bench
+    bench.loop.handler._sites._state = ShiftState(tmp_path / "state.toml", TOWING, WITHOUT_T1)
     bench.ecu.truth.observe = lambda rig: None
     if not follows:  # the ECU keeps its layout, and its joint sensor has nothing to measure
         bench.ecu.rig.sensors.joints = lambda time, joints: [0.0]
@@ -70,7 +71,10 @@ def test_a_joint_that_still_swings_after_a_drop_stops_the_vehicle(follows, tmp_p
     if follows:
         assert "seems to follow" in operator.order("arm")
         operator.wait(0.2)
+        with pytest.raises(InputError, match="seemed to follow"):  # a restart is no way round it
+            ShiftState(tmp_path / "state.toml", TOWING, WITHOUT_T1)
         assert client.couple("T1")["trailers"] == 1
+        assert ShiftState(tmp_path / "state.toml", TOWING, WITHOUT_T1).vehicle == TOWING
         operator.wait(0.2)
         bench.save_recording(tmp_path / "towed.mcap")
         assert drawbar("replay", tmp_path / "towed.mcap", "--json")["identical"]
