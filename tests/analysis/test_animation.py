@@ -16,6 +16,8 @@ from controller.analysis.shapes import short_name
 from controller.paths.nominal import NominalPath
 from controller.paths.prepare import make_path
 from controller.site.site_file import parse_site
+from controller.vehicle.measurement import state_as_read
+from controller.vehicle.vehicle_file import parse_vehicle
 
 
 def test_frames_hold_every_body_where_it_was_measured_even_in_utm(tmp_path, records):
@@ -101,3 +103,12 @@ def test_a_plot_finds_a_font_for_a_places_name():
     draw_site(figure.subplots(), parse_site({"place": [{"name": "七号月台", "pose": [0, 0, 0]}]}, "site"))
     figure.savefig(io.BytesIO())
     assert len(figure.axes[0].texts[0].get_fontfamily()) == 2
+
+
+@pytest.mark.parametrize("of_tractor", [False, True])
+def test_the_columns_hold_each_cycles_state_as_it_was_read(tmp_path, records, of_tractor):
+    vehicle = parse_vehicle(MS2T.source | {"sensors": {"heading_offset": 0.1}}, "test")
+    read = [r.measurement._replace(of_tractor=of_tractor, joints=[0.3, -0.01 * r.cycle]) for r in records[20:30]]
+    cycles = [r._replace(measurement=m) for r, m in zip(records[20:30], read, strict=True)]
+    (stint,) = Columns(write(tmp_path / "r.mcap", cycles, vehicle)).stints
+    assert stint.states == pytest.approx(np.array([state_as_read(vehicle, m) for m in read]))

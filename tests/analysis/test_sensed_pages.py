@@ -41,7 +41,9 @@ def test_sightings_lie_on_the_true_door_and_each_innovation_is_plotted(docked):
     def plotted(axes, marker):
         return np.concatenate([line.get_ydata() for line in axes.lines if line.get_marker() == marker])
 
-    assert list(plotted(of_ranges, ".")) == [each["values"][0] for each in ranges if "rejected" not in each]
+    assert list(plotted(of_ranges, ".")) == pytest.approx(
+        [each["values"][0] for each in ranges if "rejected" not in each]
+    )
     wild = np.count_nonzero(np.abs(headings) > 0.25)
     assert len(plotted(of_headings, "x")) >= wild > 5 and np.abs(plotted(of_headings, ".")).max() < 0.25
     assert len(plotted(of_headings, "x")) + len(plotted(of_headings, ".")) == len(headings)

@@ -19,8 +19,9 @@ from controller.recording.reader import Recording
 from controller.recording.schema import STAGES, STEP, TRAIN_REQUESTS
 from controller.recording.stored import RecordedPath, RecordedSite
 from controller.vehicle.description import Vehicle
+from controller.vehicle.kinematics import Chain
 from controller.vehicle.measurement import Measurement, state_as_read
-from controller.vehicle.state import POSITION
+from controller.vehicle.state import HEADING, JOINTS, POSE, POSITION
 from firmware_bridge.messages import Flag
 
 _FIELDS = (
@@ -38,6 +39,7 @@ _FIELDS = (
 )
 _DERIVED = ("lateral_error", "heading_error", "speed", "commanded_speed", "sensor_to_actuator_ms")
 _UNTIMED = [math.nan] * len(STAGES)
+_POSE_INVALID = Flag.POSE_INVALID.value
 _stages = itemgetter(*STAGES)
 
 
@@ -79,7 +81,7 @@ class Stint(NamedTuple):
 def measured_state(vehicle: Vehicle, cycle: dict[str, Any]) -> list[float] | None:
     """The last axle's pose and the joint angles as they were read, if the cycle has a pose that the ECU stood by."""
     measured = cycle.get("measurement")
-    if not measured or measured["flags"] & Flag.POSE_INVALID.value:
+    if not measured or measured["flags"] & _POSE_INVALID:
         return None
     return state_as_read(vehicle, Measurement(**measured))
 
@@ -138,7 +140,7 @@ class Columns:
                 self._end_stint(vehicle, slice(first_row, row), of_stint)
                 vehicle = recording.vehicle
                 of_stint, first_row = array("d"), row
-                no_steering, no_state = [nan] * len(vehicle.actuators), [nan] * vehicle.joint_columns.stop
+                no_steering, no_state = [nan] * len(vehicle.actuators), [nan] * (vehicle.joint_columns.stop + 1)
             self._note_changes(row, cycle)
             self.observations.add(row, cycle)
             if "solve" not in cycle:
@@ -151,14 +153,26 @@ class Columns:
             values.append(nan if whole_way is None else whole_way)
             values.extend([*_stages(cycle["stage_ms"]), *(_stages(cycle["cpu_ms"]) if "cpu_ms" in cycle else _UNTIMED)])
             of_stint.extend([*command["steering"], *(measured["steering"] if measured else no_steering)])
-            of_stint.extend(measured_state(recording.vehicle, cycle) or no_state)
+            if measured and not measured["flags"] & _POSE_INVALID:
+                of_stint.extend([*measured["pose"], *measured["joints"], measured["of_tractor"]])
+            else:
+                of_stint.extend(no_state)
         self._end_stint(vehicle, slice(first_row, row + 1), of_stint)
         return np.frombuffer(values).reshape(row + 1, -1)
 
     def _end_stint(self, vehicle: Vehicle | None, rows: slice, values: array[float]) -> None:
         if vehicle:
             inputs, table = len(vehicle.actuators), np.frombuffer(values).reshape(rows.stop - rows.start, -1)
-            self.stints.append(Stint(vehicle, rows, *np.split(table, [inputs, 2 * inputs], axis=1)))
+            commands, steering, states, of_tractor = np.split(table, [inputs, 2 * inputs, -1], axis=1)
+            if states.shape[1] != vehicle.joint_columns.stop:
+                raise ValueError("its joints are not those of its vehicle")
+            # As `measured_state`, for all the rows at once.
+            states[:, HEADING] -= vehicle.sensors.heading_offset
+            towed = of_tractor[:, 0] > 0
+            with np.errstate(invalid="ignore"):
+                last = Chain.of(vehicle).last_pose(states[towed].T, states[towed].T[JOINTS], np)
+            states[towed, POSE] = np.transpose(last)
+            self.stints.append(Stint(vehicle, rows, commands, steering, states))
 
     def _note_changes(self, row: int, cycle: dict[str, Any]) -> None:
         recording = self.recording

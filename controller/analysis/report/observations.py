@@ -45,32 +45,36 @@ class Sightings(NamedTuple):
 
 
 def _table(values: array[float], width: int) -> Array:
-    return np.frombuffer(values).reshape(-1, width)
+    return np.frombuffer(values, values.typecode).reshape(-1, width)
 
 
-def _joined(kind: str, by: str, tables: list[Array]) -> Innovations:
+def _joined(kind: str, by: str, tables: list[Array], last_row: int) -> Innovations:
     """Each table has a row's number, whether it was rejected, the values and their deviations."""
 
     def widened(part: Array) -> Array:
         return np.pad(part, [(0, 0), (0, most - part.shape[1])], constant_values=math.nan)
 
     most = max(table.shape[1] for table in tables) // 2 - 1
-    whole = np.concatenate([np.hstack([each[:, :2], *map(widened, np.hsplit(each[:, 2:], 2))]) for each in tables])
-    whole = whole[np.argsort(whole[:, 0], kind="stable")]
+    whole, *others = tables
+    if others:
+        whole = np.concatenate([np.hstack([each[:, :2], *map(widened, np.hsplit(each[:, 2:], 2))]) for each in tables])
+        whole = whole[np.argsort(whole[:, 0], kind="stable")]
     values, deviations = np.hsplit(whole[:, 2:], 2)
     if kind == "sighting":
         lacking = deviations[:, HEADING:] >= NO_HEADING
         values[:, HEADING:][lacking] = deviations[:, HEADING:][lacking] = math.nan
-    return Innovations(kind, by, whole[:, 0].astype(int), whole[:, 1] > 0, values, deviations)
+    return Innovations(kind, by, np.minimum(whole[:, 0].astype(int), last_row), whole[:, 1] > 0, values, deviations)
 
 
 class Observations:
     def __init__(self) -> None:
-        self._sightings = array("d")
+        self._sightings, self._last_row = array("d"), 0
         self._ranges: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        self._innovations: dict[tuple[str, str, int], array[float]] = defaultdict(lambda: array("d"))
+        # Single precision halves a shift's memory. It rounds the rows past 16 million, which no plot can show.
+        self._innovations: dict[tuple[str, str, int], array[float]] = defaultdict(lambda: array("f"))
 
     def add(self, row: int, cycle: dict[str, Any]) -> None:
+        self._last_row = row
         for seen in cycle.get("observations", ()):
             if "sensor" in seen:
                 distance = seen["distance"] if "distance" in seen else READINGS[seen["reading"]]
@@ -106,7 +110,7 @@ class Observations:
             (kind, by, count), values = self._innovations.popitem()
             if count:
                 tables[kind, by].append(_table(values, 2 + 2 * count))
-        return [_joined(*key, tables.pop(key)) for key in sorted(tables)]
+        return [_joined(*key, tables.pop(key), self._last_row) for key in sorted(tables)]
 
     def summary(self) -> list[dict[str, Any]]:
         """`rms_ratio` is of the accepted ones over their expected deviations: near 1 if the noise is as declared."""
