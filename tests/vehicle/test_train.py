@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import MS2T
+from support import MS2T, ROOT
 
 from controller.errors import InputError
 from controller.site.outlines import outlines
+from controller.vehicle.description import RangeSensor
 from controller.vehicle.kinematics import Chain
 from controller.vehicle.train import with_axles_slid, with_trailer, without_last_trailer
 from controller.vehicle.vehicle_file import load_vehicle, parse_vehicle
@@ -77,3 +78,13 @@ def test_axles_slide_under_the_same_body():
     assert bodies(with_trailer(slid, dolly)) == pytest.approx(bodies(with_trailer(filed, dolly)))
     with pytest.raises(InputError, match="slide = 150 must be between 0 and 4"):
         parse_vehicle(filed.source | {"trailer": [table | {"slide": 150}]}, "file")
+
+
+def test_the_samples_of_a_tractor_alone_and_of_a_train_still_open():
+    alone = load_vehicle(ROOT / "tests/samples/vehicle1_alone/tractor.toml")
+    assert (alone.trailers, alone.cab_to_axle) == ((), 2.6)
+    train = load_vehicle(ROOT / "tests/samples/vehicle1_train/train.toml")
+    dolly, semi = train.trailers
+    assert (dolly.deck, semi.length, semi.slide, train.sensors.sighting_offset) == (2.8, 8.35, 1.5, (0.1, -0.05, 0.01))
+    assert train.range_sensors == (RangeSensor("left", "tail", 0.9, 0.25, 4.0, 0.02, 0.03),)
+    assert train.idle_sensors == ("fifth wheel",) and train.joint_limits[0].coefficients == (1, 0)
