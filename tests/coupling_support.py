@@ -1,5 +1,6 @@
 """A tractor alone, and the trailer T42 of the sample yard. Its kingpin is at (20, 12.6), and its nose points north."""
 
+import itertools
 import math
 
 import numpy as np
@@ -26,7 +27,7 @@ def at(ahead=0.0, left=0.0, turned=0.0):
 def straight(*aheads, left=0.0, vehicle=TRACTOR):
     """A leg from each distance before the kingpin to the next."""
     legs = []
-    for start, end in zip(aheads, aheads[1:], strict=False):
+    for start, end in itertools.pairwise(aheads):
         states = np.linspace([*at(start, left), 0.0], [*at(end, left), 0.0], 20)
         legs.append(make_leg(vehicle, states, 1 if end > start else -1))
     return NominalPath("straight", tuple(legs))

@@ -55,7 +55,7 @@ class KingpinApproach:
     def __init__(
         self, vehicle: Vehicle, stopping: Stopping, site: Site, leg: Leg, is_last: bool, state: Sequence[float]
     ) -> None:
-        self._vehicle, self._stopping = vehicle, stopping
+        self._vehicle, self._stopping, self._clearance = vehicle, stopping, site.clearance
         self.passage = Passage.of(site, vehicle, leg, is_last)
         self._leaves = kingpin_behind(site, vehicle, state) if self.passage.leaving else None
         self._to_creep = math.inf
@@ -65,7 +65,7 @@ class KingpinApproach:
         if kingpin := self.passage.sent_to:
             unseen = MEASURED * vehicle.scale if is_sighted else UNSEEN_DRIFT * vehicle.limits.pose_jump
             self._to_creep = to_go - kingpin.way_out - unseen - unsure
-        elif self._leaves and self._leaves.miss(vehicle, state)[0].real < self._leaves.way_out + unsure:
+        elif (left := self._leaves) and left.miss(vehicle, state)[0].real < left.way_out + self._clearance + unsure:
             self._to_creep = 0.0
         else:
             self._leaves, self._to_creep = None, math.inf

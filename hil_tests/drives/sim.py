@@ -59,7 +59,8 @@ def _with_faults(trial: Trial, injections: Sequence[Injection], link: str) -> tu
         return rig.time > active_until + REST + ARMING_CYCLES / trial.rate
 
     def timed_out() -> bool:
-        stopping = bench.loop is not None and bench.cycle.supervisor.destination is State.FAULT
+        supervisor = bench.loop and bench.cycle.supervisor
+        stopping = supervisor and supervisor.active and supervisor.destination is State.FAULT
         return rig.time >= trial.time_limit and not stopping
 
     with contextlib.closing(rig):

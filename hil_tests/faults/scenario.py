@@ -122,7 +122,9 @@ def _injection(table: Table, trial: Trial) -> Injection:
     count = len(vehicle.actuators) if kind.endswith("actuator") or channel == "steering" else len(vehicle.trailers)
     counts = {"position": 2, "heading": 1, "speed": 1, "sighting": 2, "range": len(vehicle.range_sensors)}
     count = counts.get(channel, count)
-    index = table.integer("index", 0, count - 1, 0)
+    if not count and (channel == "joint" or kind in ("twist", "joint_jump", "frozen_joint")):
+        raise table.error(f"{kind} acts on a joint, and {vehicle.name} has none")
+    index = table.integer("index", 0, max(count - 1, 0), 0)
     own = trial.actuators.get(vehicle.actuators[index].name) if kind == "slow_actuator" else None
     if own and own.is_hardware:
         raise table.error(f"{own.label} is real, so the bench cannot slow it")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from hil_tests.figures import costs, driving, planning
+from hil_tests.figures import costs, coupling, driving, planning
 from hil_tests.figures.section import Section
 
 SECTIONS: dict[str, Callable[[Section], None]] = {
     "Docking": driving.docking,
+    "Coupling": coupling.coupling,
     "A fix that floats": driving.floating_fix,
     "Narrow places": driving.narrow_places,
     "Bad starts": driving.bad_starts,

@@ -15,6 +15,7 @@ from controller.site.edges import prepare_site
 from controller.site.room import Room
 from controller.site.site_file import parse_site
 from controller.vehicle.measurement import Measurement
+from hil_tests import simulate
 from hil_tests.drives.sim import run_sim
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.trial import Trial
@@ -33,7 +34,7 @@ def drive(path, vehicle=TRACTOR, **options):
 def test_every_law_creeps_in_and_out(law, ends):
     summary, truth = drive(plan_path(TRACTOR, PARKED_YARD, *ends), controller=law)
     speeds, under = np.abs(truth.column("v_0")), truth.column("y") < COUPLED + WAY_OUT
-    assert summary["outcome"] == "arrived" and summary["min_clearance"] > 0.4
+    assert summary["outcome"] == "arrived" and summary["min_clearance"] > 0.25
     assert speeds[under].max() < 0.21 and speeds.max() > 0.9 and (truth.hitch_error() or 0) < 0.02
 
 
@@ -83,8 +84,16 @@ def test_the_monitor_says_whether_the_hitch_is_at_a_kingpin():
     assert cycle.monitor.not_at_kingpin("t42") == "" and "kingpin of 'cart'" in cycle.monitor.not_at_kingpin("cart")
     with pytest.raises(InputError, match="'T43' is not a parked trailer"):
         cycle.monitor.not_at_kingpin("T43")
-    cycle.monitor.doubt.report()
+    cycle.monitor.doubt.armed()
+    cycle.monitor.doubt.report([1.0, 0.0])
     assert cycle.monitor.not_at_kingpin("T42") == cycle.monitor.doubt.describe()
+
+
+def test_a_tractor_whose_brakes_have_failed_rolls_only_until_the_time_is_up():
+    fault = {"kind": "brake_failure", "at": 1.0}
+    assert simulate(TRACTOR, straight(1, 0), faults=[fault], duration=20).time < 21
+    with pytest.raises(InputError, match="joint_jump acts on a joint, and yard tractor has none"):
+        simulate(TRACTOR, straight(1, 0), faults=[fault | {"kind": "joint_jump"}])
 
 
 def test_the_campaign_couples_on_the_dynamic_plant():

@@ -77,7 +77,7 @@ def test_the_creep_begins_as_far_before_the_nose_as_the_tractor_may_be_wrong(is_
 def test_it_creeps_out_until_its_rear_is_surely_clear():
     approach = KingpinApproach(TRACTOR, STOPPING, PARKED_YARD, straight(0, 9).legs[0], False, at(0))
     speeds = []
-    for out in (0, WAY_OUT + 0.05, WAY_OUT + 0.07, WAY_OUT):
+    for out in (0, WAY_OUT + 0.30, WAY_OUT + 0.32, WAY_OUT):
         approach.locate(at(out), 9 - out, unsure(0.03), False)
         speeds.append(approach.speed(0.2, 0))
     assert speeds == [0.2, 0.2, math.inf, math.inf] and "may still be coupled" in approach.held_up().detail
