@@ -99,7 +99,7 @@ class ObstacleChecks:
         spare = gaps - least
         free, moment = way.until_negative(spare.min(axis=1).tolist())
         swerving = self._swerving(gaps)
-        if face[-1] < face[0] or math.isinf(face[0]):  # it may always leave a door
+        if face.min() < face[0]:  # it may always leave a door
             to_face, at_face = way.until_negative((face - longer[-1]).tolist())
             if to_face < free and finder.door_at(poses, at_face) != may_touch:
                 crossing = f"{body_name(len(longer) - 1)} is about to cross {finder.name_face(poses, at_face)}"

@@ -321,3 +321,9 @@ def test_only_the_last_bodys_uncertainty_counts_at_a_door(distance):
     ahead = way_of(TRAIN, [0.0] * 5, [0.0] * 3, distance)
     unsure = Uncertainty(Deviation(along=0.1), Deviation())
     assert ObstacleChecks(TRAIN, yard).check(ahead, [unsure, unsure, SURE]).free == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("distance", [-1.4, -2.1])
+def test_a_face_counts_even_if_the_way_ahead_ends_far_behind_it(distance):
+    yard = site(box(-9, TAIL - 0.5), place=[{"name": "7", "dock": [TAIL - 0.5, 0, 0]}])
+    assert ObstacleChecks(SEMI, yard).check(way(distance), [SURE, SURE]).free == pytest.approx(0.5)
