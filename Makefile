@@ -19,7 +19,8 @@ demo: install
 test: .venv/test.stamp
 	@$(MAKE) --no-print-directory -j2 lint solvers
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not realtime"
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m realtime
+	@# These mostly wait on the clock, so more of them run at once than there are cores.
+	$(BIN)/python -m pytest -n 4 --dist worksteal -m realtime $$(grep -rl --include 'test_*.py' mark.realtime tests)
 	$(BIN)/python -m pytest -q tests/safety/test_gate.py tests/safety/test_supervisor.py --cov-branch \
 		--cov controller.safety.gate --cov controller.safety.supervisor --cov-fail-under 100
 

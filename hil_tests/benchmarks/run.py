@@ -55,15 +55,15 @@ MAX_ERROR = 1e-4
 class Size(NamedTuple):
     passes: int
     cycles_per_drive: int
-    yards: int  # cluttered ones, whose plans are driven
+    yards: Sequence[int]  # seeds of the cluttered ones, whose plans are driven
     yard_cycles: int
     trailers: Sequence[int]
     horizons: Sequence[int]
     scaling_cycles: int
 
 
-FULL = Size(6, 170, 3, 2000, range(1, 9), (20, 40, 100, 200, 400), 100)
-QUICK = Size(1, 8, 1, 3, [2], [20, 40], 3)
+FULL = Size(6, 170, range(3), 2000, range(1, 9), (20, 40, 100, 200, 400), 100)
+QUICK = Size(1, 8, [3], 3, [2], [20, 40], 3)
 
 
 def _race(heats: list[dict[str, Calls]], times: Times, order: random.Random) -> dict[str, list[Any]]:
@@ -192,7 +192,7 @@ def _scaling(vehicles: dict[int, Vehicle], size: Size) -> dict[str, Any]:
 def site_cost(size: Size) -> dict[str, Any]:
     """The whole `nmpc` step on the same planned drives, with their sites and without."""
     trials = []
-    for yard in map(make_yard, range(size.yards)):
+    for yard in map(make_yard, size.yards):
         path = plan_path(yard.vehicle, yard.site, yard.start, "goal")
         trials.append(Trial(yard.vehicle, path, flaws=lasting_noise(yard.seed), seed=yard.seed, site=yard.site))
     drives = {

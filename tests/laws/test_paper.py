@@ -13,6 +13,7 @@ from hil_tests.benchmarks.paper_qp import PaperQp
 from hil_tests.benchmarks.peers import Daqp, Osqp, Piqp
 from hil_tests.drives.simulation import simulate, simulate_ideal
 from hil_tests.emulator.plant import Plant
+from hil_tests.studies import paper
 from hil_tests.studies.paper import Case, distance_from_paper, run_case
 
 TRAINS = [
@@ -112,7 +113,12 @@ def test_a_geometry_that_no_steering_can_hold_is_refused():
         simulate(trial(vehicle=make_vehicle((-4.0, 4.0, False)), controller="ltv"))
 
 
-def test_the_study_reproduces_the_papers_order(tmp_path):
+def test_the_study_reproduces_the_papers_order(tmp_path, monkeypatch):
+    short = {
+        name: (path, duration, starts if name == "attraction" else starts[-1:])
+        for name, (path, duration, starts) in paper.studies(quick=True).items()
+    }
+    monkeypatch.setattr(paper, "studies", lambda quick: short)
     results = hil("paper", "--quick", "--out", tmp_path, "--json")["controllers"]
     nmpc, mpc, single, lq = (
         results[n]["attraction"]["converged"] for n in ("ms2t_nmpc", "ms2t_mpc", "ss2t_mpc", "ms2t_lq")

@@ -1,5 +1,7 @@
+import re
+
 import pytest
-from support import hil
+from support import ROOT, hil
 
 from hil_tests.figures import contents, page
 
@@ -58,3 +60,18 @@ def test_another_file_and_an_unknown_section_are_refused_before_any_run(sections
     assert "would be lost" in hil("figures", "--out", notes, status=2).stderr
     assert "did you mean 'second'" in hil("figures", "first-one", "secnod", status=2).stderr
     assert notes.read_text() == "# Figures\n\nMy own.\n"
+
+
+@pytest.mark.parametrize("name", ["a-fix-that-floats", "narrow-places", "the-papers-study"])
+def test_a_section_that_is_cheap_to_try_writes_a_table_of_figures(name, tmp_path):
+    hil("figures", "--quick", name, "--out", tmp_path / "page.md")
+    ((title, text),) = page.read_sections(tmp_path / "page.md").items()
+    rows = [line for line in text.splitlines() if line.startswith("|")]
+    assert (page.anchor(title), len({row.count("|") for row in rows})) == (name, 1)
+    assert re.search(r"\| \d+\.\d+ \|", rows[-1])
+
+
+def test_the_manual_links_only_to_sections_that_are_written():
+    manual = "".join(file.read_text() for file in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    linked = set(re.findall(r"figures\.md#([\w-]+)", manual))
+    assert linked and linked <= set(map(page.anchor, contents.SECTIONS))

@@ -1,13 +1,15 @@
 import json
+import math
 from dataclasses import replace
 
 import pytest
 from support import hil
 
+from controller.site.description import DEFAULT_GAP
 from hil_tests.drives.simulation import Result
 from hil_tests.emulator.trial import Truth
 from hil_tests.studies import docking as study
-from hil_tests.studies import law_comparison
+from hil_tests.studies import doors, law_comparison
 
 pytest.importorskip("mujoco")
 ALL = study.Docking("semitrailer", "all", study.CASES["all"], seed=1, controller="nmpc", noise_time=0.0)
@@ -106,3 +108,15 @@ def test_nmpc_learns_a_heading_bias_that_ltv_cannot():
     (case,) = result["cases"]
     assert case["nmpc"]["p95_tail"] < case["ltv"]["p95_tail"] / 2
     assert [run["min_clearance"] for run in result["results"]] == [None, None]
+
+
+@pytest.mark.parametrize(("speed", "touched"), [(0.1, False), (0.6, True)])
+def test_a_creep_onto_the_face_of_its_door_is_no_touch(speed, touched):
+    docking, trial = doors.at_a_door(1)
+    leg = trial.path.legs[-1]
+    x, y, heading, *joints = leg.state_at(leg.length, [0, 0, 0])
+    truth = Truth(trial, leg.state_at(0, [0, 0, 0]))
+    for time, past in enumerate([0, DEFAULT_GAP + 0.01]):
+        truth.add(time, [x - past * math.cos(heading), y - past * math.sin(heading), heading, *joints], [0], -speed)
+    run = study.judge(docking, trial, Result(truth.summary("arrived", "end_of_path"), truth))
+    assert (run["min_clearance"], run["touched"], bool(run["harm"])) == (0, touched, touched)
