@@ -6,6 +6,7 @@ from controller.cycle.control_cycle import Cycle
 from controller.safety.arrival import distance_from_end
 from controller.safety.reasons import Reason
 from controller.safety.supervisor import State
+from controller.site.kingpins import HITCH_TOLERANCE
 
 _STOPS = {
     Reason.CUSP: "to change gear",
@@ -39,6 +40,8 @@ def _situation(cycle: Cycle) -> str:
         gear = "forwards" if progress.leg.direction > 0 else "in reverse"
         ahead = "end" if progress.on_last_leg else "next change of gear"
         return f"driving {gear}, {max(progress.remaining, 0.0):.1f} m to the {ahead}"
+    if state is State.ARRIVED and (kingpin := cycle.monitor.arrival.kingpin):
+        return f"the hitch stands within {HITCH_TOLERANCE * cycle.vehicle.scale:.3g} m of {kingpin.title}"
     if state is State.ARRIVED:
         tolerance = f"within arrival_tolerance = {cycle.vehicle.limits.arrival_tolerance:g} m"
         return f"{distance_from_end(progress)}, {tolerance}" if progress else f"it arrived {tolerance}"

@@ -116,7 +116,8 @@ class ArrivalWatch:
     def _hitch_bound(self, tail: Uncertainty) -> Deviation:
         """Unless the trailer is sighted, its place on the site is no better than the fix that it was dropped by."""
         mapped = 0.0 if self.evidence == "sighting" else self._vehicle.noise.position
-        noise = Deviation(math.hypot(tail.noise.along, mapped), math.hypot(tail.noise.across, mapped))
+        across = tail.noise.across + tail.fan * (max(self.kingpin.hitch, 0.0) if self.kingpin else 0.0)
+        noise = Deviation(math.hypot(tail.noise.along, mapped), math.hypot(across, mapped))
         return tail._replace(noise=noise).bound(HITCH_BOUND)
 
     def _off_kingpin(self, state: Sequence[float], bound: Deviation, allowance: float = 0.0) -> Fault | None:

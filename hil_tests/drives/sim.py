@@ -74,7 +74,7 @@ def _with_faults(trial: Trial, injections: Sequence[Injection], link: str) -> tu
     status = bench.status()
     reason = timeline.reason(status["reason"])
     resting = not rig.speed and rig.command.mode is Mode.HOLD
-    at_limit = timed_out() and not resting and reason != Reason.ECU_WATCHDOG
+    at_limit = timed_out() and not resting and status["state"] != State.FAULT and reason != Reason.ECU_WATCHDOG
     outcome, reason = verdict(trial, rig.jackknifed, status["state"], reason, at_limit)
     summary = bench.ecu.truth.summary(outcome, reason, status["detail"])
     summary |= {"recoveries": bench.cycle.recovery.count, "arrived_by": status["arrived_by"]}

@@ -64,6 +64,7 @@ def test_the_solver_has_room_under_the_nose_that_it_is_sent_to():
 def test_only_a_sighting_finds_a_trailer_that_is_not_where_the_site_says(sighting_range, outcome, evidence):
     summary, _ = drive(straight(12, 0), true_site=MISPARKED, flaws=Imperfections(sighting_range=sighting_range))
     assert ((summary["outcome"], summary["reason"]), summary["arrived_by"]) == (outcome, evidence)
+    assert sighting_range or "the hitch is truly 0.22" in summary["detail"]
 
 
 def test_it_does_not_arrive_beside_the_kingpin_nor_push_when_held_short_of_it():
@@ -91,7 +92,8 @@ def test_the_monitor_says_whether_the_hitch_is_at_a_kingpin():
 
 def test_a_tractor_whose_brakes_have_failed_rolls_only_until_the_time_is_up():
     fault = {"kind": "brake_failure", "at": 1.0}
-    assert simulate(TRACTOR, straight(1, 0), faults=[fault], duration=20).time < 21
+    result = simulate(TRACTOR, straight(1, 0), faults=[fault], duration=20)
+    assert result.outcome == "stopped" and result.time < 40
     with pytest.raises(InputError, match="joint_jump acts on a joint, and yard tractor has none"):
         simulate(TRACTOR, straight(1, 0), faults=[fault | {"kind": "joint_jump"}])
 

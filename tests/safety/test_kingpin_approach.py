@@ -91,6 +91,7 @@ def test_an_arrival_needs_the_hitch_surely_within_15_cm(is_sighted, deviation, w
     watch.note(0.0, None, at(), is_sighted)
     assert watch.miss(path, at(**{way: most - 0.002}), unsure(0.015, 0.01)) is None
     assert "from the kingpin of 'T42'" in watch.miss(path, at(**{way: -most - 0.002}), unsure(0.015, 0.01)).detail
+    assert bool(watch.miss(path, at(left=most - 0.002), unsure(0.015, 0.01)._replace(fan=0.002)))
     assert [bool(watch.miss_of_filter(path, at(**{way: off}))) for off in (0.14, 0.16)] == [False, True]
     assert [watch.has_left(t, path, at(**{way: off}), unsure(0.01)) for t, off in ((1, 0.18), (2, 0.2))] == [0, 1]
 
@@ -110,7 +111,7 @@ def test_a_coupling_is_believed_only_at_the_kingpin(state, drift, said):
 
 
 def test_a_sighting_is_of_the_kingpin_and_not_of_the_next():
-    assert Goal.of(TRACTOR, PARKED_YARD, straight(9, 0)) == (pytest.approx((20, 12.6, 1.5708), abs=1e-4), 1.5, 1.5)
+    assert Goal.of(TRACTOR, PARKED_YARD, straight(9, 0)) == (pytest.approx((20, 12.6, 1.5708), abs=1e-4), *[1.5] * 3)
     close = replace(PARKED_YARD.parked[1], kingpin=(22.6, 12.6))
     site = replace(PARKED_YARD, parked=(PARKED_YARD.parked[0], close))
     assert Goal.of(TRACTOR, site, straight(9, 0)).capture == pytest.approx(1.3, abs=1e-3)
