@@ -24,7 +24,7 @@ from controller.paths.option_names import option
 from controller.paths.progress import Progress
 from controller.safety import arrival
 from controller.safety.gate import Gate
-from controller.safety.monitor import Monitor
+from controller.safety.monitor import BADLY_PLACED, Monitor
 from controller.safety.pose_doubt import PoseDoubt
 from controller.safety.reasons import Fault, Reason
 from controller.safety.room import Permit
@@ -123,6 +123,7 @@ class Cycle:
         found, latest = self.monitor.axles_slid, self.sensors.latest
         self.monitor.aim(NO_PATH, False)
         self._drive(parts, path, self.monitor.doubt)
+        self.monitor.motion.commanded(self.gate.last, stalled=True)
         if latest:
             self.monitor.observe(latest)
         if found is not None:
@@ -164,7 +165,8 @@ class Cycle:
     @property
     def replan(self) -> bool:
         """Whether the correction that is waited for must find a new way to the end of the path."""
-        return self.supervisor.state is State.PLANNING and self.supervisor.reason is Reason.OBSTACLE
+        is_outdated = self.site is not None and self.to_plan_for() is not self.driven
+        return self.supervisor.state is State.PLANNING and (self.supervisor.reason is Reason.OBSTACLE or is_outdated)
 
     def step(
         self,
@@ -305,7 +307,7 @@ class Cycle:
         return self.recovery.will_correct(fault, self._site_is_newer or self.to_plan_for() is not self.driven)
 
     def _blame(self, fault: Fault) -> Fault:
-        if fault.reason is Reason.OBSTACLE and (found := self.to_plan_for()) is not self.driven:
+        if fault.reason in BADLY_PLACED and (found := self.to_plan_for()) is not self.driven:
             off = abs(found.last.slid - self.driven.last.slid)
             fault = fault._replace(detail=f"{fault.detail}; the axles stand {off:.1f} m from where this path has them")
         return self.coupling.blame(self.monitor.blame(fault))

@@ -26,6 +26,7 @@ from controller.vehicle.description import CORNERING, GRAVITY, TOWED_WEIGHT
 from controller.vehicle.kinematics import Chain, Value, runge_kutta
 from controller.vehicle.state import FIRST_JOINT, HEADING, JOINTS, POSE, POSITION, X
 
+LEAST_ADVANCE = 0.1  # m of the last axle for each of the tractor, where it all but turns on the spot
 SHORTEST_LAG = 1e-4  # s; keeps an instant actuator's response finite
 SMALL_SHARES = (1 / 4, 1 / 16)  # of a bias's prior standard deviation; each is at first as likely as the whole
 
@@ -200,6 +201,22 @@ class Model(Equations):
         moves = axes @ ca.jacobian(own[POSITION], self.x)
         return self.function("read_out", [g, self._v], found, finish, moves=moves, c=c, v=v)
 
+    def _as_if_not_slid(self, behind: Value, heading: Value, on_path: Value, steering: Value) -> tuple[Value, Value]:
+        """What to add to the position, and to the heading and joints, for last axles that stand `behind` the file's.
+
+        The law is then given the true axles' errors. Those of a point ahead of them first move the wrong way.
+        """
+        length, rates = self._chain.lengths[-1], ca.vertcat(*self._chain.rates(on_path, steering, ca))
+        advance = ca.fmax(ca.norm_2(rates[POSITION]), LEAST_ADVANCE)
+        curvature = rates[HEADING] / advance
+        crab = ca.atan(behind * curvature)
+        growth = ca.jtimes(crab, on_path, rates) / advance
+        lever = (length + behind) * curvature / ca.cos(crab)
+        joint = ca.atan(length * curvature) - ca.atan(lever) + (length + behind) * growth / (1 + lever**2)
+        turned = crab - behind * growth
+        shift = -behind * ca.sin(heading + turned - on_path[HEADING]) * left_of(on_path[HEADING])
+        return shift, ca.vertcat(turned, ca.SX.zeros(self._joints - 1), joint)
+
     def look_ahead(self) -> Function:
         """Where the commands under way take the steering, and the vehicle without slip that has the same tracks."""
         chain, states = self._chain, self.parts.state.numel()
@@ -212,6 +229,10 @@ class Model(Equations):
             commands=self._inputs * PREDICTION_STEPS,
         )
         e, step = self._parts_of(g.best), g.seconds / PREDICTION_STEPS
+        behind, e.pivot = (
+            self._v.slides * e.pivot[-1],
+            ca.vertcat(*ca.vertsplit(e.pivot)[:-1], (1 - self._v.slides) * e.pivot[-1]),
+        )
         steering = _true_steering(e, g.steering_reading + g.steering_slip)
         crab = self._slip(e, g.last_axle, steering, g.direction).crab
         # A crab angle that grows turns the course further; without slip, that would take a larger joint angle. The
@@ -221,7 +242,11 @@ class Model(Equations):
         growth = ca.jtimes(self._slip(e, on_path, its_steering, g.direction).crab, on_path, its_rates)
         joints = (chain.lengths[i] * growth[i + 1] + crab[i] - crab[i + 1] for i in range(self._joints))
         turned = ca.vertcat(crab[-1], *joints)
-        state, response = g.last_axle + ca.vertcat(0, 0, turned), 1 - ca.exp(-step / ca.fmax(g.lags, SHORTEST_LAG))
+        shift = ca.SX.zeros(2)
+        if self._joints:
+            shift, slid = self._as_if_not_slid(behind, g.last_axle[HEADING] + crab[-1], on_path, its_steering)
+            turned += slid
+        state, response = g.last_axle + ca.vertcat(shift, turned), 1 - ca.exp(-step / ca.fmax(g.lags, SHORTEST_LAG))
         for command in ca.vertsplit(g.commands, self._inputs):
             wish = response * (_true_steering(e, command + g.steering_slip) - steering)
             change = ca.fmin(ca.fmax(wish, -g.rates * step), g.rates * step)

@@ -108,13 +108,14 @@ class Monitor:
     @property
     def axles_slid(self) -> float | None:
         """How far behind the vehicle file's place the last axles have been found to stand."""
-        known = self._receiver is not None and self._cross_checks.knows_axles
+        known = self._receiver is not None and self._cross_checks.knows_axles and not self._was_moved_by_others()
         return self._vehicle.last.slid + self._cross_checks.axles_behind if known else None
 
     def know_axles(self, slid: float) -> None:
         """As another monitor had found them."""
         if self._receiver is not None:
             self._cross_checks.know_axles(slid - self._vehicle.last.slid)
+            self._last_checked = self.reckoning.state[POSITION]
 
     def observe(self, reading: Reading) -> None:
         if reading.pose.body != self._receiver:
@@ -158,10 +159,12 @@ class Monitor:
         if self._pose_fault:
             self.doubt.report()
 
+    def _was_moved_by_others(self) -> bool:
+        return math.dist(self.reckoning.state[POSITION], self._last_checked) > MOVED_BY_OTHERS * self._vehicle.scale
+
     def restart(self, accept_pose: bool = False) -> None:
         """On arming."""
-        moved = math.dist(self.reckoning.state[POSITION], self._last_checked)
-        by_others = moved > MOVED_BY_OTHERS * self._vehicle.scale
+        by_others = self._was_moved_by_others()
         if misled := accept_pose or self.doubt.came_back:
             self._cross_checks.restart()
         elif self.doubt.unbroken:  # so a step of the fix while it stood counts as one while it drives
