@@ -104,3 +104,9 @@ def test_what_the_vehicle_has_moved_outlasts_a_list_that_is_sent_again():
     assert where(Sources().dropping(moved)) == {"T7": 40}
     with pytest.raises(InputError, match="since a place is"):
         sources.dropping(dropped(TRAIN, (10, 5, 1.57), "gate"))
+
+
+def test_a_door_that_is_felt_for_stays_so_when_converted(tmp_path):
+    site = load_site(PARKED_FILE.parents[1] / "site1_touch/door.toml")
+    (file := tmp_path / "again.toml").write_text(site_text(site))
+    assert [place.touch for place in site.places] == [True, False] and load_site(file) == site
