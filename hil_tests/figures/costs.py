@@ -28,7 +28,7 @@ def control_step(section: Section) -> None:
         [title, *(f"{each[key]:.2f}" for key in keys), ", ".join(f"{ours[key] / each[key]:.2f}" for key in keys)]
         for title, each in timed.items()
     ]
-    section.table(["", "p50 (ms)", "p99 (ms)", "`nmpc`'s over these"], rows)
+    section.table(["", "p50 (ms)", "p99 (ms)", "`nmpc`'s ratios to these"], rows)
     section.say(f"In cluttered yards, with their sites, `nmpc` takes {site['p50_ms']:.2f} and {site['p99_ms']:.2f} ms.")
     section.forbid(f"{name} is inaccurate" for name, each in ltv.items() if each["max_error"] > run.MAX_ERROR)
     section.expect(ours["p50_ms"] < 2 * ltv["piqp"]["p50_ms"], "the step takes twice as long as PIQP's solve")
@@ -45,7 +45,7 @@ def running_service(section: Section) -> None:
         section.say(f"Not measured: the drive ended early, with `{result['reason']}`.")
         section.expect(False, "it did not drive throughout")
         return
-    section.say(f"""A real cycle starts with cold caches. In a [soak](sign-off.md) of {result["cycles"]} cycles on
+    section.say(f"""In a [soak](sign-off.md) of {result["cycles"]} cycles on
         {machine()}, at 10 Hz with a site and beside a busy process, the step takes {step["p50"]:.1f} ms at p50 and
         {step["p99"]:.1f} ms at p99. {result["deadline_misses"]} deadlines are missed. The service and its recorder hold
         {sum(memory):.0f} MB.""")

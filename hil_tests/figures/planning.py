@@ -9,16 +9,16 @@ from hil_tests.drives.workers import run_all
 from hil_tests.figures.section import Section, machine
 from hil_tests.studies import yards_campaign as yards
 
-PEER_SECONDS = 2.0
+FIRST_YARD, PEER_SECONDS = 178_000, 2.0
 
 
 def planning(section: Section) -> None:
-    section.say(f"""`drawbar-hil yards drive` scatters obstacles round a random manoeuvre of a random train with one to
-        three trailers: 0.75 m from it, or with `--tight` 0.35 m from a harder one. `drawbar plan` finds its own way,
-        which is then driven. Times are the whole command's CPU time on {machine()}.""")
+    section.say(f"""`drawbar-hil yards drive --seed {FIRST_YARD}` scatters obstacles round a random train's random
+        manoeuvre: 0.75 m from it, or with `--tight` 0.35 m from a harder one. `drawbar plan` finds its own way, which
+        is driven. Times are that command's CPU time on {machine()}.""")
     rows = []
     for title, work, count in (("Cluttered", yards.run_yard, 45), ("Tight", yards.run_tight_yard, 30)):
-        summary = yards.summarise(section.each(work, section.seeds(0, count)))
+        summary = yards.summarise(section.each(work, section.seeds(FIRST_YARD, count)))
         plans, drives = summary["plans"], summary["kinematic"]
         seconds = f"{plans['median_cpu_seconds']:.1f} ({plans['max_cpu_seconds']:.1f})"
         room = "-" if drives["min_clearance"] is None else f"{drives['min_clearance']:.2f}"
@@ -38,7 +38,7 @@ def _beside_ompl(section: Section) -> None:
         section.say("OMPL was not installed, so it was not compared.")
         return
     seed_ompl(0)
-    seeds, work = section.seeds(0, 9), functools.partial(compare, ("RRT", "KPIECE1", "EST"), PEER_SECONDS)
+    seeds, work = section.seeds(FIRST_YARD, 9), functools.partial(compare, ("RRT", "KPIECE1", "EST"), PEER_SECONDS)
     tallies: dict[str, Any] = summarise(run_all(work, seeds, section.progress, processes=1))["planners"]
     ours = tallies.pop(OURS)["solved"]
     theirs = ", ".join(f"{name} {tally['solved']}" for name, tally in tallies.items())
