@@ -39,6 +39,9 @@ def figures(names: tuple[str, ...], out: Path | None, quick: bool, jobs: int | N
         began = time.monotonic()
         with progress_bar(name) as progress:
             SECTIONS[titles[name]](section := Section(quick, jobs, progress))
+        if section.skipped:
+            click.echo(f"{name} was not measured again: {section.skipped}", err=True)
+            continue
         if page:
             write_section(page, titles[name], section.text, SECTIONS)
         click.echo(f"## {titles[name]}\n\n{section.text}\n", err=as_json)

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from hil_tests.figures import costs, coupling, driving, planning
+from hil_tests.figures import at_the_dock, costs, coupling, driving, planning
 from hil_tests.figures.section import Section
 
 SECTIONS: dict[str, Callable[[Section], None]] = {
     "Docking": driving.docking,
+    "Doors": at_the_dock.blind_doors,
+    "Sightings": at_the_dock.sightings,
+    "Ranges": at_the_dock.ranges,
+    "Sliding axles": at_the_dock.sliding_axles,
     "Coupling": coupling.coupling,
+    "The search": at_the_dock.the_search,
     "A fix that floats": driving.floating_fix,
     "Narrow places": driving.narrow_places,
     "Bad starts": driving.bad_starts,

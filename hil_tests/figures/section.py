@@ -21,6 +21,7 @@ class Section:
     progress: Callable[[float], None] = lambda share: None
     blocks: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    skipped: str = ""  # why; the page then keeps what it has
 
     def seeds(self, first: int, count: int) -> range:
         return range(first, first + (1 if self.quick else count))

@@ -50,7 +50,8 @@ def sighted(seed: int, case: str, errors: ErrorLog) -> dict[str, Any]:
 def ranged(seed: int, case: str) -> dict[str, Any]:
     """The three kinds of sensor take turns. A pallet stands in the line of one sensor, and is on no map."""
     docking, trial = at_a_door(seed, range_model=RANGE_MODELS[seed % len(RANGE_MODELS)])
-    trial, rng = replace(trial, vehicle=with_range_sensors(trial.vehicle)), random.Random(f"ranged {seed}")
+    last_leg, rng = replace(trial.path, legs=trial.path.legs[-1:]), random.Random(f"ranged {seed}")
+    trial = replace(trial, vehicle=with_range_sensors(trial.vehicle), path=last_leg)
     if case == "misplaced":
         trial = replace(trial, flaws=replace(trial.flaws, **misplacement(seed, trial, *[(-MISPLACED, MISPLACED)] * 2)))
     if case == "pallet":
