@@ -74,11 +74,18 @@ class Track:
             self._candidate = None
         elif not (candidate and self._fits(candidate, distance, time)):
             self._candidate = Echo(max(distance, 0.0), time)
-        elif candidate.count >= CONFIRMED and not (nearest and nearest.point.real < candidate.point.real):
+        elif self._displaces(candidate, nearest):
             self.nearest, self._candidate = candidate, None
         if not math.isfinite(off):
             return None
         return Innovation("range", "monitor", [off], [self.sensor.noise], abs(off) > self._gate)
+
+    def _displaces(self, candidate: Echo, nearest: Echo | None) -> bool:
+        """Near a face, most stray echoes read "too close", and so they all agree."""
+        if nearest is None:
+            return candidate.count >= CONFIRMED
+        needed = ESTABLISHED if candidate.point.real < self.sensor.min_range else CONFIRMED
+        return candidate.count >= needed and candidate.point.real <= nearest.point.real
 
     def _fits(self, echo: Echo, distance: float, time: float) -> bool:
         """If it does, the echo takes it."""

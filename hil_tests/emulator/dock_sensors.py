@@ -34,7 +34,8 @@ class Detector:
 
     def in_view(self, world: World, tail: Frame) -> Frame | None:
         def is_seen(marker: Frame) -> bool:
-            place, facing = tail.inward(marker.origin), math.cos(marker.heading - tail.heading) > math.cos(HALF_VIEW)
+            place = tail.inward(world.board_of(marker))
+            facing = math.cos(marker.heading - tail.heading) > math.cos(HALF_VIEW)
             behind = abs(place) < self._scale or abs(cmath.phase(-place)) < HALF_VIEW
             return facing and behind and abs(place) < self._flaws.sighting_range
 
@@ -50,7 +51,7 @@ class Detector:
         camera = Frame(body.outward(self._mount.origin), body.heading + self._mount.heading)
         place, heading = camera.inward(marker.origin), math.remainder(marker.heading - camera.heading, math.tau)
 
-        distance = abs(place) / self._scale
+        distance = abs(camera.inward(world.board_of(marker))) / self._scale
         position_noise = self._scale * float(np.interp(distance, [1, 3], [0.03, 0.09]))
         heading_noise = math.radians(np.interp(distance, [1, 3], [1.0, 2.6]))
         along, across, turned = (error.at(time) for error in self._errors)

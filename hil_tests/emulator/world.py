@@ -46,6 +46,7 @@ class World:
         self.faces = _faces(true)
         self.markers = list(self.faces.values())
         self.sent_to: Parked | None = None
+        self._boards: dict[Frame, complex] = {}
         if path and path.legs:
             self.goal = self._coupling(vehicle, path, mapped, true) or self._goal_of(vehicle, path, mapped)
         rings = [*true.obstacles, *([true.boundary] if true.boundary else [])] if true else []
@@ -85,7 +86,12 @@ class World:
                 axle = face.inward(goal.origin) - place.touch * place.gap
                 return Frame(true.outward(axle), goal.heading + true.heading - face.heading)
         self.markers.append(goal)
+        self._boards[goal] = tail
         return goal
+
+    def board_of(self, marker: Frame) -> complex:
+        """Where it is printed. That of a plain goal is behind the tail, since the axle's place ends under the body."""
+        return self._boards.get(marker, marker.origin)
 
     def cast(self, ray: Frame) -> float:
         """The distance to the first thing along it."""

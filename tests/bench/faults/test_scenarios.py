@@ -10,6 +10,7 @@ from controller.files.toml_file import read_toml
 from controller.safety.reasons import Reason
 from hil_tests.drives.wires import LINKS, read_background
 from hil_tests.emulator.injection import CHANNELS, DEFAULT_SIZES, READING_FAULTS, VEHICLE_FAULTS
+from hil_tests.falsification.space import SEEN_KINDS
 from hil_tests.faults.referee import run_scenario
 from hil_tests.faults.scenario import BUILT_IN, find_scenarios, read_scenario
 
@@ -43,18 +44,19 @@ def test_scenario(name, link):
     if name in HAZARDS:
         reason, seconds, metres = HAZARDS[name]
         assert ruling.reason == reason
-        if seconds == "Before moving":
-            assert FILES[name]["expect"]["outcome"] == "refuses"
+        if outcome := {"Before moving": "refuses", "Arrives": "arrives"}.get(seconds):
+            assert FILES[name]["expect"]["outcome"] == outcome
         else:
             assert (ruling.detection_time <= float(seconds), ruling.detection_distance <= float(metres)) == (True, True)
 
 
 def test_the_hazard_table_has_every_reason_and_every_fault_of_every_channel():
     faults = {reason.value for reason in Reason} - NO_FAULTS
-    assert {reason for reason, *_ in HAZARDS.values()} == faults
+    assert {reason for reason, *_ in HAZARDS.values()} - {"end_of_path"} == faults
     assert set(re.findall(r"`(\w+)`", " ".join(row[0] for row in table_under("Reasons")))) == faults
     shown = {(fault["kind"], fault.get("channel")) for name in HAZARDS for fault in FILES[name].get("fault", [])}
     assert shown >= set(itertools.product(READING_FAULTS, CHANNELS))
+    assert shown >= {tuple(kind.split(":")) for kind in SEEN_KINDS}
 
 
 def test_every_kind_of_fault_has_a_scenario():
