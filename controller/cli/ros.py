@@ -80,7 +80,7 @@ def ros(ros_arguments: list[str], socket: Path | None, **options: Any) -> None:
         vehicle.require_outline()
     require_rclpy()
     from controller.ros.client import NodeClient
-    from controller.ros.node import run_node
+    from controller.ros.running import run_node
 
     socket = socket or default_socket()
     client = NodeClient(socket)

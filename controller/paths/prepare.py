@@ -18,7 +18,7 @@ from controller.paths.formats.columns import samples_of
 from controller.paths.formats.path_file import read_path_file
 from controller.paths.frames import frame_of
 from controller.paths.geodetic import bring_to_frame
-from controller.paths.nominal import NominalPath
+from controller.paths.nominal import Array, NominalPath
 from controller.paths.option_names import naming_arguments
 from controller.paths.options import CHOICES, PathOptions
 from controller.paths.samples import Samples, samples_of_arrays
@@ -93,6 +93,13 @@ def make_path(
     with naming_arguments(lacking=FILE_OPTIONS):
         angles = _checked_joints(joints, vehicle)
         return prepare_samples(samples, vehicle, options, joints=angles, may_be_short=True).drivable()
+
+
+def planners_path(name: str, vehicle: Vehicle, rows: Array, axle: str, state: list[float]) -> NominalPath:
+    """As `make_path`, of rows of x, y and perhaps a heading, where the train's state is at hand."""
+    samples = samples_of_arrays(name, **dict(zip(("x", "y", "theta"), rows.T, strict=False)))
+    with naming_arguments(lacking=FILE_OPTIONS):
+        return prepare_samples(samples, vehicle, PathOptions(axle=axle), state=state, may_be_short=True).drivable()
 
 
 def _checked_joints(joints: ArrayLike | None, vehicle: Vehicle) -> list[float]:

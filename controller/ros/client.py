@@ -18,11 +18,13 @@ class NodeClient(Client):
 
     _names_arguments = False
     _begun: Reply | None = None
+    _title = ""
 
     def for_job(self, title: str, refusal: str = "") -> NodeClient:
         """Begins one, and returns a client whose `goto` or `load_made` ends it."""
         client = copy.copy(self)
         client._begun = job = self._begin(title)
+        client._title = title
         if refusal:
             self._fail(job, refusal)
         return client
@@ -30,9 +32,22 @@ class NodeClient(Client):
     def _begin(self, title: str) -> Reply:
         return self._begun or super()._begin(title)
 
-    def load_made(self, title: str, make: Callable[[Vehicle], NominalPath]) -> Status:
-        with self._job(title) as job:
-            return self._load(job, make(vehicle_of(job)))
+    def load_made(self, make: Callable[[str, Vehicle, list[float]], NominalPath]) -> Status:
+        """`make` is given the job's title, the vehicle and the train's state."""
+        with self._job(self._title) as job:
+            return self._load(job, make(self._title, vehicle_of(job), self._train_state()))
+
+    def withdraw(self) -> Status:
+        """Gives up this client's job, and no other."""
+        assert self._begun
+        return self._ask({"do": "keep", "job": self._begun["job"]})
+
+    def arm_unattended(self) -> Status:
+        """The service refuses this after a fault or a person's stop."""
+        return self._ask({"do": "arm", "unattended": True})
+
+    def stop_unattended(self) -> Status:
+        return self._ask({"do": "stop", "unattended": True})
 
     def set_grid(self, site: Site) -> Status:
         return self._ask({"do": "set_grid"}, pack_site(site))

@@ -12,7 +12,7 @@ from controller.ros.outputs import Fields, header
 from controller.safety.supervisor import State
 from controller.service.client import Status
 
-_STATUS_KEYS = ("state", "reason", "detail", "path", "remaining", "speed")
+_STATUS_KEYS = ("state", "reason", "detail", "arrived_by", "path", "remaining", "speed")
 
 
 class Level(IntEnum):
@@ -40,6 +40,8 @@ def of_service(status: Status | None, ending: str, last_halt: str, sim_time: boo
         return Finding("service", Level.WARN, "the service does not answer; it may be starting, or compiling a solver")
     message = f"{status['state']} ({status['reason']}) {status['detail']}".strip()
     level = Level.OK if status["link"]["state"] == "connected" and status["speed"] is not None else Level.WARN
+    if status["arrived_by"]:
+        message += f"; arrived by {status['arrived_by']}"
     if status["blocked"]:
         level, message = Level.WARN, f"{message}; {status['blocked']}"
     if status["state"] == State.FAULT:
@@ -53,8 +55,8 @@ def of_service(status: Status | None, ending: str, last_halt: str, sim_time: boo
 def of_inputs(ecu: Ecu, map_problem: str, now: float) -> Finding:
     if problems := [*ecu.sensors.problems(now), *filter(None, [map_problem])]:
         return Finding("inputs", Level.ERROR, "; ".join(problems))
-    degraded = ecu.sensors.pose.degraded
-    return Finding("inputs", Level.WARN if degraded else Level.OK, degraded or "all are fresh")
+    warnings = [*filter(None, [ecu.sensors.pose.degraded, *(each.problem(now) for each in ecu.sensors.lookouts)])]
+    return Finding("inputs", Level.WARN if warnings else Level.OK, "; ".join(warnings) or "all are fresh")
 
 
 def of_job(job: Job | None) -> Finding:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controller.ros.sensors import Sensors
 from firmware_bridge.ecu_end import EcuEnd
-from firmware_bridge.messages import Command, Flag, Layout, Mode
+from firmware_bridge.messages import FOLLOWS_TRAIN, Command, Flag, Layout, Mode
 from firmware_bridge.transport import Transport
 
 
@@ -34,6 +34,7 @@ class Ecu:
 
     def step(self, link_time: float, ros_time: float, hindrance: str = "", may_send: bool = True) -> None:
         """`hindrance` is any other reason not to drive. `link_time` never goes back."""
+        self._follow_train()
         self.ros_time, problems = ros_time, self.sensors.problems(ros_time)
         for packet in self._transport.receive(link_time):
             if self.end.session or not problems:
@@ -44,10 +45,20 @@ class Ecu:
         # Old readings are never sent, since the service would steer by them.
         if may_send and not problems and link_time >= self.end.due:
             state = self.sensors.state(ros_time, self._commanded)
-            if hindrance or self._halted:
-                state = state._replace(flags=state.flags | Flag.FAULT)
+            state = state._replace(flags=state.flags | FOLLOWS_TRAIN | Flag.FAULT * bool(hindrance or self._halted))
+            for lookout in self.sensors.lookouts:
+                lookout.tell(self.end, link_time - ros_time)
             if packet_due := self.end.transmit(state, link_time):
                 self._transport.send(packet_due, link_time)
+
+    def _follow_train(self) -> None:
+        before, vehicle = self.sensors.vehicle, self.sensors.next_vehicle
+        if vehicle is not before:
+            self.sensors.follow(vehicle)
+            self.end.set_layout(Layout.of(vehicle.steered))
+            if self.setpoint and vehicle.steered != before.steered:
+                straight = [0.0] * sum(vehicle.steered)
+                self.setpoint, self._holding = Setpoint(0.0, (self.setpoint.steering[0], *straight)), False
 
     def _judge(self, command: Command, trouble: str) -> None:
         if self.end.tripped:

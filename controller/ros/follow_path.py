@@ -19,10 +19,13 @@ def _set_if_present(message: Any, **fields: Any) -> Any:
 
 
 class FollowPathServer:
+    """A newer goal aborts the one before it, as in Nav2's own servers. The job may go on under the new one."""
+
     def __init__(
         self, node: Any, action: Any, jobs: Jobs, begin: Callable[[Any], Job], next_poll: Callable[[], Awaitable[None]]
     ) -> None:
         self._action, self._jobs, self._begin, self._next_poll = action, jobs, begin, next_poll
+        self._newest: Any = None
         self._server = ActionServer(
             node,
             action,
@@ -33,15 +36,17 @@ class FollowPathServer:
         )
 
     async def _execute(self, goal: Any) -> Any:
-        job, reported = self._begin(goal.request.path), None
-        while not job.over:
-            await self._next_poll()
+        self._newest, job, reported = goal, self._begin(goal.request.path), None
+        goal.request.path.poses = []  # rclpy keeps each goal for a quarter of an hour
+        while not job.over and goal is self._newest:
             if goal.is_cancel_requested:
                 self._jobs.cancel(job)
-            elif job.stage is Stage.DRIVING and (status := self._jobs.status) and status is not reported:
+                break
+            if job.stage is Stage.DRIVING and (status := self._jobs.status) and status is not reported:
                 progress = {"distance_to_goal": status["remaining"] or 0.0, "speed": status["speed"] or 0.0}
                 goal.publish_feedback(_set_if_present(self._action.Feedback(), **progress))
                 reported = status
+            await self._next_poll()
         result = self._action.Result()
         if job.stage is Stage.ARRIVED:
             goal.succeed()
@@ -49,6 +54,7 @@ class FollowPathServer:
             goal.canceled()
         else:
             code = getattr(result, "INVALID_PATH" if job.stage is Stage.REFUSED else "UNKNOWN", 1)
-            _set_if_present(result, error_code=code, error_msg=job.detail)
+            why = job.detail if job.over else "a newer goal has replaced it"
+            _set_if_present(result, error_code=code, error_msg=why)
             goal.abort()
         return result

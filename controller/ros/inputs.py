@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.errors import InputError
-from controller.ros.frames import Frames, planar, seconds_of
+from controller.ros.frames import Frames, planar, rotation_of, seconds_of
+from controller.ros.quality import Localiser, covariance_of
 from controller.ros.settings import LONGEST_AGE, NumberSource, PoseSource, Source
 from controller.vehicle.kinematics import wrap
 
 MOST_AHEAD = 0.15  # s that a stamp may be ahead; some simulators publish /clock only ten times a second
 SPEED_WINDOW = 0.15  # s of poses from which a speed is taken, if no topic has one
-VARIANCES = {"x": 0, "y": 7, "heading": 35}  # their places in a covariance
 
 
 class Sample(NamedTuple):
@@ -27,6 +27,8 @@ class Sample(NamedTuple):
 
 
 class Input:
+    latched = False  # whether a message from before the node's start counts
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.sample: Sample | None = None
@@ -40,8 +42,7 @@ class Input:
             if self.sample and time < self.sample.time and self.is_fresh(now):
                 return
             values = self._read(message, time, now)
-            if not math.isfinite(sum(values)):
-                raise InputError("a value is not finite")
+            self._check(values)
         except InputError as refusal:
             self.refusal = str(refusal)
             return
@@ -50,6 +51,10 @@ class Input:
 
     def _read(self, message: Any, time: float, now: float) -> tuple[float, ...]:
         raise NotImplementedError
+
+    def _check(self, values: tuple[float, ...]) -> None:
+        if not math.isfinite(sum(values)):
+            raise InputError("a value is not finite")
 
     def _time_of(self, message: Any, now: float) -> float:
         stamp = getattr(getattr(message, "header", message), "stamp", None)
@@ -128,17 +133,17 @@ class PoseInput(Input):
 
     source: PoseSource
 
-    def __init__(self, source: PoseSource, frames: Frames, gives_speed: bool) -> None:
+    def __init__(self, source: PoseSource, frames: Frames, localiser: Localiser, gives_speed: bool) -> None:
         super().__init__(source)
-        self._frames, self._gives_speed = frames, gives_speed
+        self._frames, self._localiser, self._gives_speed = frames, localiser, gives_speed
+        self.child_frame = ""  # of an Odometry: the frame on the vehicle that `mounting` places
         self.speed = 0.0  # of that axle, along its body
         self.degraded = ""  # what is poor in the covariance
         self.driving = False  # the brakes are off
         self._track: deque[tuple[float, float, float]] = deque()  # time, x and y
-        cos, sin = math.cos(source.yaw), math.sin(source.yaw)
-        mounting = np.eye(4)
-        mounting[:2, :2], mounting[:3, 3] = [[cos, -sin], [sin, cos]], source.offset
-        self._mounting, self._to_axle = mounting, np.linalg.inv(mounting)
+        self.mounting = rotation_of(0.0, 0.0, source.yaw)
+        self.mounting[:3, 3] = source.offset
+        self._to_axle = np.linalg.inv(self.mounting)
 
     def _read(self, message: Any, time: float, now: float) -> tuple[float, ...]:
         held = getattr(message, "pose", None)
@@ -151,12 +156,14 @@ class PoseInput(Input):
             if not math.isfinite(speed):
                 raise InputError("its twist is not finite")
             self.speed = speed
-        self.degraded = self._poor_variance(getattr(held, "covariance", None))
+        self.child_frame = getattr(message, "child_frame_id", "")
+        is_corrected = message.header.frame_id.lstrip("/") != self._frames.frame
+        self.degraded = self._localiser.judge(covariance_of(message), is_corrected)
         return axle
 
     def _from_twist(self, twist: Any) -> float:
         """An Odometry's twist is that of the reported point, in its own frame."""
-        rotation, offset = self._mounting[:3, :3], self._mounting[:3, 3]
+        rotation, offset = self.mounting[:3, :3], self.mounting[:3, 3]
         linear, angular = (rotation @ [part.x, part.y, part.z] for part in (twist.linear, twist.angular))
         return float(linear[0] - (angular[1] * offset[2] - angular[2] * offset[1]))
 
@@ -173,15 +180,3 @@ class PoseInput(Input):
         then, old_x, old_y = self._track[0]
         shift = (x - old_x) * math.cos(heading) + (y - old_y) * math.sin(heading)
         return shift / (time - then) if time > then else 0.0
-
-    def _poor_variance(self, covariance: Any) -> str:
-        if covariance is None:
-            return ""
-        for name, index in VARIANCES.items():
-            limit = self.source.max_heading_deviation if name == "heading" else self.source.max_position_deviation
-            if not 0 <= covariance[index] <= limit**2:
-                deviation = f"{math.sqrt(covariance[index]):.3g}" if covariance[index] > 0 else "unknown"
-                return (
-                    f"the pose is degraded: the standard deviation of its {name} is {deviation}, not within {limit:g}"
-                )
-        return ""

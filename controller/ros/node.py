@@ -1,25 +1,17 @@
-"""Wires the node's parts to rclpy, and runs them until it is told to stop or the service ends."""
+"""Wires the node's parts to rclpy. The sensors' callbacks are the node's own, and those of jobs a second node's."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import gc
 import itertools
-import signal
-import sys
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-import rclpy
-from rcl_interfaces.msg import SetParametersResult
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future as RosFuture
 
 from controller.errors import InputError
@@ -32,67 +24,59 @@ from controller.ros.frames import Frames
 from controller.ros.grid import GridSite
 from controller.ros.jobs import Job, Jobs
 from controller.ros.link import LinkThread, SimTime, WallTime
-from controller.ros.processes import ServiceProcess, Worker, end_workers
+from controller.ros.processes import ServiceProcess, Worker
 from controller.ros.sensors import Sensors
-from controller.ros.settings import Settings, default_parameters, read_settings
+from controller.ros.settings import Settings
 from controller.ros.topics import LATCHED, RELIABLE, Topics, message_class
 from controller.ros.watcher import Watcher
 from controller.service.client import Status
 from controller.vehicle.description import Vehicle
 
 POLL, SURVEY = 0.05, 0.5  # s of wall time between looks at the jobs, and at the ROS graph
-FAREWELL, LAST_WORDS = 0.3, 2.0  # s of braking after the service has ended: as asked, and by surprise
-SWITCH_INTERVAL = 0.001  # s that the link's thread may have to wait for the interpreter
 DRIVE_MESSAGES = {
     "ackermann": "ackermann_msgs/msg/AckermannDriveStamped",
     "twist": "geometry_msgs/msg/Twist",
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
 }
 UPDATE = "map_msgs/msg/OccupancyGridUpdate"
-_ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
-def _take_parameters(node: Any, vehicle: Vehicle) -> Settings:
-    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
-    ours = {name: value for name, value in given.items() if not name.startswith(_ROS_OWN_PARAMETERS)}
-    settings = read_settings(ours, vehicle)
-    for name, value in default_parameters(vehicle).items():
-        if name not in given:
-            node.declare_parameter(name, value)
-    fixed = SetParametersResult(successful=False, reason="drawbar reads its parameters only when it starts")
-    node.add_on_set_parameters_callback(lambda parameters: fixed)
-    return settings
-
-
-def _uses_sim_time(node: Any) -> bool:
+def uses_sim_time(node: Any) -> bool:
     return bool(node.get_parameter("use_sim_time").value)
 
 
 class DrawbarNode:
     def __init__(
-        self, node: Any, settings: Settings, vehicle: Vehicle, service: ServiceProcess, client: NodeClient
+        self, node: Any, desk: Any, settings: Settings, vehicle: Vehicle, service: ServiceProcess, client: NodeClient
     ) -> None:
-        self._node, self._settings, self._service = node, settings, service
+        """`desk` takes paths, grids and orders on a thread of its own, so that none of them delays a sensor."""
+        self._node, self._desk, self._settings, self._service = node, desk, settings, service
         self._topics, self._frames = Topics(node, self._now), Frames(settings.frame)
         self._ecu = Ecu(Sensors(settings, vehicle, self._frames), service.transport)
-        self._jobs = Jobs(client, Worker(), ThreadPoolExecutor(1, "requests"), ThreadPoolExecutor(1, "stops"))
+        requests, stops = ThreadPoolExecutor(1, "requests"), ThreadPoolExecutor(1, "stops")
+        self._jobs = Jobs(client, Worker(), requests, stops, self._explained)
         self._grid = GridSite(settings.map, self._frames, client, Worker(), ThreadPoolExecutor(1, "grid"))
         self._path_numbers = itertools.count(1)
         self._waiting: list[Any] = []  # the futures of callbacks that go on at the next poll
         self._mismatches: list[str] = []
         self._logged: dict[str, object] = {}
-        self._advertise(vehicle)
+        self._advertise()
         self._subscribe()
         self._offer_services()
         clock = (
             SimTime(self._now, client.advance_clock)
-            if _uses_sim_time(node)
+            if uses_sim_time(node)
             else WallTime(self._now, service.terminal.fileno())
         )
         self.link = LinkThread(self._ecu, clock, self._hindrance, self._command)
         self.watcher = Watcher(client, settings, self._ecu.sensors, self._now, self._publish)
-        for period, callback in ((POLL, self._poll), (SURVEY, self._survey)):  # they go on while a simulator is paused
-            node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        timers = (
+            (desk, POLL, self._poll),
+            (desk, SURVEY, lambda: self._report(always=True)),
+            (node, SURVEY, self._survey),
+        )
+        for owner, period, callback in timers:  # they go on while a simulator is paused
+            owner.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds / 1e9)
@@ -100,7 +84,7 @@ class DrawbarNode:
     def _hindrance(self) -> str:
         return self._service.ending() or self._grid.problem
 
-    def _advertise(self, vehicle: Vehicle) -> None:
+    def _advertise(self) -> None:
         settings, publisher = self._settings, self._topics.publisher
         self._publishers = {
             "drive": publisher(settings.drive_topic, DRIVE_MESSAGES[settings.drive_type]),
@@ -108,23 +92,21 @@ class DrawbarNode:
             "site": publisher("~/site", "visualization_msgs/msg/MarkerArray", LATCHED),
             "bodies": publisher("~/bodies", "visualization_msgs/msg/MarkerArray"),
             "diagnostics": publisher("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray"),
+            "trailers": publisher(settings.trailer_steering_topic, "std_msgs/msg/Float64MultiArray"),
         }
-        if any(vehicle.steered):
-            self._publishers["trailers"] = publisher(settings.trailer_steering_topic, "std_msgs/msg/Float64MultiArray")
 
     def _publish(self, name: str, fields: outputs.Fields) -> None:
         self._publishers[name](fields)
 
     def _command(self, setpoint: Setpoint) -> None:
-        settings, ecu = self._settings, self._ecu
-        self._publish("drive", outputs.drive(setpoint, ecu.sensors.vehicle, settings.drive_type, ecu.ros_time))
-        if "trailers" in self._publishers:
-            self._publish("trailers", outputs.trailer_steering(setpoint, settings))
+        settings, vehicle = self._settings, self._ecu.sensors.vehicle
+        self._publish("drive", outputs.drive(setpoint, vehicle, settings.drive_type, self._ecu.ros_time))
+        if any(vehicle.steered):
+            self._publish("trailers", outputs.trailer_steering(setpoint, vehicle, settings))
 
     def _subscribe(self) -> None:
         settings, topics = self._settings, self._topics
-        for source in self._ecu.sensors.inputs:
-            topics.feed(source)
+        topics.feed(self._ecu.sensors.inputs)
         grid_qos = LATCHED if settings.map.latched else RELIABLE
         for topic, kind, callback, qos in (
             (settings.goal_topic, "geometry_msgs/msg/PoseStamped", self._on_goal, RELIABLE),
@@ -133,11 +115,12 @@ class DrawbarNode:
             (settings.map.topic, "nav_msgs/msg/OccupancyGrid", self._on_grid, grid_qos),
         ):
             if topic:
-                topics.subscribe(topic, kind, callback, qos)
+                topics.subscribe(topic, kind, callback, qos, self._desk)
         if settings.map.topic:
             with contextlib.suppress(InputError):  # without map_msgs, the vehicle stands if updates are published
                 # Each one counts, so none may push another out. Volatile, this matches a publisher of either kind.
-                topics.subscribe(f"{settings.map.topic}_updates", UPDATE, self._on_update, QoSProfile(depth=100))
+                updates = f"{settings.map.topic}_updates"
+                topics.subscribe(updates, UPDATE, self._on_update, QoSProfile(depth=100), self._desk)
         with contextlib.suppress(InputError):  # without tf2_msgs, a pose in another frame is refused
             kind, static = "tf2_msgs/msg/TFMessage", QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             topics.subscribe(
@@ -149,10 +132,11 @@ class DrawbarNode:
         trigger = message_class("std_srvs/srv/Trigger")
         services = {"~/arm": self._on_arm, "~/arm_accept_pose": self._on_arm_accept_pose, "~/stop": self._on_stop}
         for name, callback in services.items():
-            self._node.create_service(trigger, name, callback, callback_group=ReentrantCallbackGroup())
+            resolved = self._node.resolve_service_name(name)
+            self._desk.create_service(trigger, resolved, callback, callback_group=ReentrantCallbackGroup())
         with contextlib.suppress(InputError):
             action, begin = message_class("nav2_msgs/action/FollowPath"), functools.partial(self._on_path, watched=True)
-            self._action = FollowPathServer(self._node, action, self._jobs, begin, self._next_poll)
+            self._action = FollowPathServer(self._desk, action, self._jobs, begin, self._next_poll)
 
     def _begin(self, title: str, make_task: Callable[[], tasks.Task], watched: bool = False) -> Job:
         return self._jobs.begin(Job(title, arms=watched or self._settings.arm_on_goal, watched=watched), make_task)
@@ -172,7 +156,7 @@ class DrawbarNode:
 
     def _on_path(self, message: Any, watched: bool = False) -> Job:
         name, axle = f"ROS path {next(self._path_numbers)}", self._settings.path_axle
-        return self._begin(name, lambda: tasks.path_task(message, self._frames, self._now(), axle, name), watched)
+        return self._begin(name, lambda: tasks.path_task(message, self._frames, self._now(), axle), watched)
 
     async def _on_arm(self, request: Any, response: Any) -> Any:
         return await self._answer(self._arm, response)
@@ -189,19 +173,24 @@ class DrawbarNode:
             raise InputError("; ".join([inputs.message, *self._mismatches]))
         return self._jobs.arm(accept_pose)
 
+    def _explained(self, said: str) -> str:
+        """The service knows a poor pose only by its flag, and a sensor that is refused only by its silence."""
+        inputs = diagnostics.of_inputs(self._ecu, self._grid.problem, self._now())
+        return said if inputs.level is Level.OK or inputs.message in said else f"{said}; {inputs.message}"
+
     async def _answer(self, ask: Callable[[], Future[Status]], response: Any) -> Any:
-        """It never blocks: the sensors' callbacks share this thread."""
+        """It never blocks: a stop comes on this thread too."""
         try:
             reply = ask()
             while not reply.done():
                 await self._next_poll()
             response.success, response.message = True, reply.result()["state"]
         except InputError as refusal:
-            response.success, response.message = False, str(refusal)
+            response.success, response.message = False, self._explained(str(refusal))
         return response
 
     async def _next_poll(self) -> None:
-        self._waiting.append(future := RosFuture(executor=self._node.executor))
+        self._waiting.append(future := RosFuture(executor=self._desk.executor))
         await future
 
     def _poll(self) -> None:
@@ -210,23 +199,23 @@ class DrawbarNode:
             self._grid.poll(self._now())
         if ending := self._service.ending():
             self._jobs.abandon(ending)
-        self._jobs.poll(status, may_prepare=not self._grid.busy)
+        self._jobs.poll(status, self._now(), may_prepare=not self._grid.busy)
         waiting, self._waiting = self._waiting, []
         for future in waiting:
             future.set_result(None)
         self._report()
 
     def _survey(self) -> None:
+        self._topics.feed(self._ecu.sensors.inputs)
         self._topics.find_inputs()
         self._mismatches = self._topics.mismatches()
         if topic := self._settings.map.topic:
             self._grid.unheard = self._topics.why_unheard(f"{topic}_updates", UPDATE)
-        self._report(always=True)
 
     def _report(self, always: bool = False) -> None:
         now, ecu, node = self._now(), self._ecu, self._node
         findings = [
-            diagnostics.of_service(self.watcher.status, self._service.ending(), ecu.last_halt, _uses_sim_time(node)),
+            diagnostics.of_service(self.watcher.status, self._service.ending(), ecu.last_halt, uses_sim_time(node)),
             diagnostics.of_inputs(ecu, self._grid.problem, now),
             diagnostics.of_job(self._jobs.job),
             diagnostics.of_topics(self._mismatches),
@@ -245,52 +234,3 @@ class DrawbarNode:
             self._node.get_logger().info(f"{finding.subject}: {finding.message}")
         else:
             self._node.get_logger().warning(f"{finding.subject}: {finding.message}")
-
-
-def _spin(executor: Any, parts: DrawbarNode, service: ServiceProcess) -> int:
-    """A signal ends the service first, which brakes the vehicle to rest while the node still steers for it."""
-    told: list[int] = []
-
-    def on_signal(number: int, frame: object) -> None:
-        told.append(number)
-        service.process.terminate()
-
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, on_signal)
-    while not service.ending() and parts.link.is_alive() and parts.watcher.is_alive():
-        executor.spin_once(timeout_sec=POLL)
-    until = time.monotonic() + (FAREWELL if told else LAST_WORDS)
-    while time.monotonic() < until:
-        executor.spin_once(timeout_sec=POLL)
-    status = service.process.returncode
-    return status if status in (0, 2) else 1
-
-
-def run_node(vehicle: Vehicle, client: NodeClient, flags: list[str], ros_arguments: list[str]) -> int:
-    """`flags` are the service's. Returns the exit status."""
-    with contextlib.ExitStack() as stack:
-        start_ros(ros_arguments)
-        stack.callback(rclpy.shutdown)
-        node = rclpy.create_node("drawbar", automatically_declare_parameters_from_overrides=True)
-        settings = _take_parameters(node, vehicle)
-        if settings.map.topic:
-            vehicle.require_outline()
-        service = ServiceProcess([*flags, *(["--sim-time"] if _uses_sim_time(node) else [])])
-        stack.enter_context(contextlib.closing(service))
-        stack.callback(end_workers)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        parts = DrawbarNode(node, settings, vehicle, service, client)
-        gc.freeze()  # a full collection would stall the link
-        sys.setswitchinterval(SWITCH_INTERVAL)
-        for thread in (parts.watcher, parts.link):
-            thread.start()
-            stack.callback(thread.close)
-        return _spin(executor, parts, service)
-
-
-def start_ros(arguments: list[str]) -> None:
-    try:
-        rclpy.init(args=["drawbar", *arguments], signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise InputError(f"--ros-args: {error}") from error

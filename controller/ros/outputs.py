@@ -43,9 +43,9 @@ def drive(setpoint: Setpoint, vehicle: Vehicle, kind: str, now: float) -> Fields
     return twist if kind == "twist" else {"header": header(now), "twist": twist}
 
 
-def trailer_steering(setpoint: Setpoint, settings: Settings) -> Fields:
+def trailer_steering(setpoint: Setpoint, vehicle: Vehicle, settings: Settings) -> Fields:
     """A Float64MultiArray, each angle with the sign, scale and zero of its sensor."""
-    pairs = zip(settings.steering[1:], setpoint.steering[1:], strict=True)
+    pairs = zip(settings.steering(vehicle)[1:], setpoint.steering[1:], strict=True)
     return {"data": [source.reading_of(angle) for source, angle in pairs]}
 
 

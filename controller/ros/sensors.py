@@ -5,8 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from controller.errors import InputError
 from controller.ros.frames import Frames
 from controller.ros.inputs import AngleInput, Input, PoseInput, Sample, SpeedInput
+from controller.ros.lookouts import DockInput, Lookout, RangeInput
+from controller.ros.mounts import Mounts
+from controller.ros.quality import Localiser
 from controller.ros.settings import Settings
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import Vehicle
@@ -24,18 +28,43 @@ def _newest(source: Input) -> Sample:
     return source.sample
 
 
+def _joint_angles(joints: Sequence[Input]) -> list[float]:
+    if not all(joint.sample for joint in joints):
+        raise InputError("the joint angles have not come, so the train cannot be masked")
+    return [_newest(joint).values[0] for joint in joints]
+
+
 class Sensors:
     def __init__(self, settings: Settings, vehicle: Vehicle, frames: Frames) -> None:
-        self.vehicle = vehicle  # `drawbar ctl vehicle` may change it
-        self.pose = PoseInput(settings.pose, frames, gives_speed=not settings.speed.topic)
+        self._settings, self._localiser = settings, Localiser(settings.localiser, settings.pose)
+        self.pose = PoseInput(settings.pose, frames, self._localiser, gives_speed=not settings.speed.topic)
         self._speed = SpeedInput(settings.speed) if settings.speed.topic else None
-        self._joints = [AngleInput(source) for source in settings.joints]
-        self._wheels = [AngleInput(source) if source.topic else None for source in settings.steering]
-        self.inputs: list[Input] = [*filter(None, [self.pose, self._speed, *self._joints, *self._wheels])]
+        self._mounts, self._first_trailers = Mounts(settings, frames, self.pose), len(vehicle.trailers)
+        self._angles = {key: AngleInput(source) for key, source in settings.angles.items()}
         self._last_pose: Sequence[float] | None = None
+        self.next_vehicle = vehicle  # the service's; the ECU's thread changes to it between two steps
+        self.follow(vehicle)
+
+    def follow(self, vehicle: Vehicle) -> None:
+        """Reads the joints, wheels and range sensors of that vehicle from now on."""
+        settings, mounts = self._settings, self._mounts
+        self._joints = joints = [self._angles[source.key] for source in settings.joints(vehicle)]
+        self._wheels = [self._angles[source.key] if source.topic else None for source in settings.steering(vehicle)]
+        self._essential: list[Input] = [*filter(None, [self.pose, self._speed, *joints, *self._wheels])]
+        lookouts: list[Lookout] = [DockInput(settings.dock, vehicle, mounts)] if settings.dock.topic else []
+        for sensor in vehicle.range_sensors:
+            source = settings.range_of(sensor.name)
+            sharing = [each for each in vehicle.range_sensors if settings.range_of(each.name).topic == source.topic]
+            lookouts.append(RangeInput(source, vehicle, mounts, sensor, sharing, lambda: _joint_angles(joints)))
+        self.vehicle, self.lookouts = vehicle, lookouts
+        localisers = [self._localiser] if settings.localiser.topic else []
+        self.inputs: list[Input | Localiser] = [*localisers, *self._essential, *lookouts]
 
     def problems(self, now: float) -> list[str]:
-        return [problem for source in self.inputs if (problem := source.problem(now))]
+        """Why no STATE can be sent."""
+        if not self.pose.source.of_tractor and len(self.vehicle.trailers) != self._first_trailers:
+            return ["pose.axle is 'trailer', and the last trailer has changed; give the tractor's pose"]
+        return [problem for source in self._essential if (problem := source.problem(now))]
 
     def steering(self, commanded: Sequence[float]) -> list[float] | None:
         """kappa_0 and each gamma, once all have been read. A wheel without a sensor is taken to be as commanded."""

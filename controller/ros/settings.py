@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from controller.files.toml_file import Table
-from controller.vehicle.description import Vehicle
+from controller.vehicle.description import MAX_TRAILERS, Vehicle
 
 MAX_AGE = 0.2  # s; it leaves 100 ms of the 300 in which a dead topic must be braked for
 LONGEST_AGE = 1.0  # s
+LOOKOUT_AGE = 0.5  # s; of a sighting or a range, when it comes
+LOCALISER_TOPIC = "amcl_pose"
+MARKER_ROTATION = [-1.57, 1.57, 0.0]  # roll, pitch and yaw: the default of Nav2's docking server
 GRID_MAX_AGE = 3.0  # s; three of the periods at which Nav2 publishes a global costmap
 POOR_FIX = 3.0  # times the vehicle file's position noise
 DRIVE_TYPES = ("ackermann", "twist", "twist_stamped")
 AXLES = ("tractor", "trailer")
+# Those of any trailer may be given, since it may be coupled later.
+_ANGLES = ("steering", *(f"{kind}_{i + 1}" for kind in ("beta", "gamma") for i in range(MAX_TRAILERS)))
+_NUMBER = {"field": "", "sign": 1, "scale": 1.0, "zero": 0.0, "max_age": MAX_AGE, "stamped": True}
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,15 @@ class NumberSource(Source):
 
 
 @dataclass(frozen=True)
+class DockSource(Source):
+    rotation: tuple[float, ...]
+    translation: tuple[float, ...]
+    backwards: bool  # the vehicle backs into the dock
+    position_noise: float
+    heading_noise: float
+
+
+@dataclass(frozen=True)
 class MapSource:
     topic: str
     latched: bool
@@ -64,8 +80,12 @@ class Settings:
     frame: str
     pose: PoseSource
     speed: NumberSource
-    joints: tuple[NumberSource, ...]
-    steering: tuple[NumberSource, ...]  # the tractor's, then each steered trailer's
+    angles: dict[str, NumberSource]  # by their keys
+    localiser: Source
+    dock: DockSource
+    ranges: dict[str, Source]  # by their keys
+    tractor_frame: str
+    tail_frame: str
     map: MapSource
     drive_topic: str
     drive_type: str
@@ -77,15 +97,33 @@ class Settings:
     arm_on_goal: bool
     time_limit: float
 
+    def joints(self, vehicle: Vehicle) -> list[NumberSource]:
+        return [self.angles[key] for key in vehicle.joint_names]
+
+    def steering(self, vehicle: Vehicle) -> list[NumberSource]:
+        """The tractor's, then each steered trailer's."""
+        return [self.angles[key] for key in _steering_keys(vehicle)]
+
+    def range_of(self, sensor: str) -> Source:
+        key = _range_key(sensor)
+        return self.ranges.get(key, Source(key, key, LOOKOUT_AGE, stamped=True))
+
 
 def _steering_keys(vehicle: Vehicle) -> list[str]:
     return ["steering", *(actuator.name for actuator in vehicle.actuators[1:])]
 
 
+def _range_key(sensor: str) -> str:
+    return "range_" + re.sub(r"[^a-z0-9]+", "_", sensor.lower())
+
+
+def _angle_defaults(key: str) -> dict[str, Any]:
+    return {f"{key}.{name}": value for name, value in ({"topic": "joint_states", "name": key} | _NUMBER).items()}
+
+
 def default_parameters(vehicle: Vehicle) -> dict[str, Any]:
     """Every parameter, by its dotted name."""
-    timing = {"max_age": MAX_AGE, "stamped": True}
-    number = {"field": "", "sign": 1, "scale": 1.0, "zero": 0.0, **timing}
+    timing, lookout = ({"max_age": age, "stamped": True} for age in (MAX_AGE, LOOKOUT_AGE))
     groups: dict[str, dict[str, Any]] = {
         "pose": {
             "topic": "odom",
@@ -96,7 +134,19 @@ def default_parameters(vehicle: Vehicle) -> dict[str, Any]:
             "max_heading_deviation": 0.05,
             **timing,
         },
-        "speed": {"topic": "", "name": "", **number},
+        "speed": {"topic": "", "name": "", **_NUMBER},
+        "localiser": {"topic": LOCALISER_TOPIC},
+        "frames": {"tractor": "", "tail": "tail"},
+        "dock": {
+            "topic": "detected_dock_pose",
+            "rotation": MARKER_ROTATION,
+            "translation": [0.0, 0.0],
+            "backwards": True,
+            "position_noise": 0.03,
+            "heading_noise": 0.02,
+            **lookout,
+        },
+        **{key: {"topic": key, **lookout} for key in map(_range_key, vehicle.range_sensor_names)},
         "drive": {"topic": "drive", "type": "ackermann"},
         "trailer_steering": {"topic": "trailer_steering"},
         "goal": {"topic": "goal_pose"},
@@ -104,9 +154,9 @@ def default_parameters(vehicle: Vehicle) -> dict[str, Any]:
         "path": {"topic": "~/path", "axle": "trailer"},
         "map": {"topic": "", "latched": True, "occupied": 65, "unknown_is_free": False, "max_age": GRID_MAX_AGE},
     }
-    for key in (*vehicle.joint_names, *_steering_keys(vehicle)):
-        groups[key] = {"topic": "joint_states", "name": key, **number}
     dotted = {f"{group}.{name}": value for group, values in groups.items() for name, value in values.items()}
+    for key in (*vehicle.joint_names, *_steering_keys(vehicle)):
+        dotted |= _angle_defaults(key)
     return {"frame": "map", "arm_on_goal": False, "time_limit": 30.0, **dotted}
 
 
@@ -151,9 +201,35 @@ def _number_source(table: Table, key: str, required: bool = False) -> NumberSour
     )
 
 
+def _angle_source(table: Table, key: str) -> NumberSource:
+    if f"{key}.topic" not in table:
+        table = Table(defaults := _angle_defaults(key), table.place, defaults)
+    return _number_source(table, key, required=key.startswith("beta"))
+
+
+def _dock_source(table: Table) -> DockSource:
+    return DockSource(
+        **_source(table, "dock", required=False),
+        rotation=table.numbers("dock.rotation", 3, -math.tau, math.tau),
+        translation=table.numbers("dock.translation", 2, -30.0, 30.0),
+        backwards=table.flag("dock.backwards"),
+        position_noise=table.number("dock.position_noise", 1e-3, 1.0),
+        heading_noise=table.number("dock.heading_noise", 1e-3, 3.0),
+    )
+
+
+def _range_sources(table: Table, vehicle: Vehicle) -> dict[str, Source]:
+    keys = [_range_key(name) for name in vehicle.range_sensor_names]
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise table.error(f"two range sensors would both be '{twice[0]}'; rename one in the vehicle file")
+    return {key: Source(**_source(table, key, required=True)) for key in keys}
+
+
 def read_settings(given: dict[str, Any], vehicle: Vehicle) -> Settings:
     """Refuses a parameter that it does not know: ROS would ignore a misspelt sign without a word."""
     defaults = default_parameters(vehicle)
+    for key in {name.lower().partition(".")[0] for name in given}.intersection(_ANGLES):
+        defaults |= _angle_defaults(key)
     table = Table(defaults | given, "ROS parameters", defaults)
     drive_type = table.text("drive.type", choices=DRIVE_TYPES)
     if drive_type != "ackermann" and vehicle.limits.steer_at_rest:
@@ -165,8 +241,12 @@ def read_settings(given: dict[str, Any], vehicle: Vehicle) -> Settings:
         frame=_required_text(table, "frame").lstrip("/"),
         pose=_pose_source(table),
         speed=_number_source(table, "speed"),
-        joints=tuple(_number_source(table, key, required=True) for key in vehicle.joint_names),
-        steering=tuple(_number_source(table, key) for key in _steering_keys(vehicle)),
+        angles={key: _angle_source(table, key) for key in _ANGLES},
+        localiser=Source("localiser", table.text("localiser.topic"), math.inf, stamped=False),
+        dock=_dock_source(table),
+        ranges=_range_sources(table, vehicle),
+        tractor_frame=table.text("frames.tractor"),
+        tail_frame=_required_text(table, "frames.tail"),
         map=MapSource(
             topic=table.text("map.topic"),
             latched=table.flag("map.latched"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from rclpy.duration import Duration
@@ -19,6 +19,7 @@ from rclpy.qos import (
 from controller.errors import InputError
 from controller.ros.inputs import Input
 from controller.ros.outputs import Fields
+from controller.ros.quality import Localiser
 
 ENDLESS = (2**31 - 1) * 10**9  # ns; DDS's own infinity
 RELIABLE = QoSProfile(depth=1)
@@ -67,7 +68,8 @@ class Topics:
     def __init__(self, node: Any, now: Callable[[], float]) -> None:
         self._node, self._now = node, now
         self._ends: list[_End] = []
-        self._inputs: dict[str, list[Input]] = {}  # by topic
+        self._inputs: dict[str, list[Input | Localiser]] = {}  # by topic
+        self._fed: Sequence[Input | Localiser] = ()
 
     def _resolved(self, topic: str) -> str:
         try:
@@ -81,13 +83,19 @@ class Topics:
         publisher = self._node.create_publisher(make, topic, qos)
         return lambda fields: publisher.publish(filled(make(), fields))
 
-    def subscribe(self, topic: str, kind: str, callback: Callable[[Any], Any], qos: QoSProfile = RELIABLE) -> None:
-        self._ends.append(_End(self._resolved(topic), kind, qos, publishes=False))
-        self._node.create_subscription(message_class(kind), topic, callback, qos)
+    def subscribe(
+        self, topic: str, kind: str, callback: Callable[[Any], Any], qos: QoSProfile = RELIABLE, node: Any = None
+    ) -> None:
+        """With another `node`, the callback runs on that one's thread."""
+        self._ends.append(_End(resolved := self._resolved(topic), kind, qos, publishes=False))
+        (node or self._node).create_subscription(message_class(kind), resolved if node else topic, callback, qos)
 
-    def feed(self, source: Input) -> None:
-        """From whatever type its topic turns out to have."""
-        self._inputs.setdefault(self._resolved(source.source.topic), []).append(source)
+    def feed(self, sources: Sequence[Input | Localiser]) -> None:
+        """These in place of the last ones, each from whatever type its topic turns out to have."""
+        if sources is not self._fed:
+            self._fed, self._inputs = sources, {}
+            for source in sources:
+                self._inputs.setdefault(self._resolved(source.source.topic), []).append(source)
 
     def find_inputs(self) -> None:
         for topic, sources in self._inputs.items():
@@ -95,19 +103,22 @@ class Topics:
             obstacle = "" if publishers else f"nothing publishes {topic}"
             if publishers and not any(end.topic == topic for end in self._ends):
                 try:
-                    self._subscribe_inputs(publishers[0].topic_type, sources)
+                    self._subscribe_inputs(topic, publishers[0])
                 except InputError as error:
                     obstacle = str(error)
             for source in sources:
                 source.obstacle = obstacle
 
-    def _subscribe_inputs(self, kind: str, sources: list[Input]) -> None:
+    def _subscribe_inputs(self, topic: str, publisher: Any) -> None:
         def receive(message: Any) -> None:
-            for source in sources:
+            for source in self._inputs.get(topic, ()):
                 source.receive(message, self._now())
 
-        message_class(kind)  # an unknown type leaves no trace, so it is named again at the next look
-        self.subscribe(sources[0].source.topic, kind, receive, qos_profile_sensor_data)
+        sources, offered = self._inputs[topic], publisher.qos_profile
+        keeps = (offered.durability, offered.reliability) == (LATCHED.durability, LATCHED.reliability)
+        qos = LATCHED if keeps and all(source.latched for source in sources) else qos_profile_sensor_data
+        message_class(publisher.topic_type)  # an unknown type leaves no trace, so it is named again at the next look
+        self.subscribe(sources[0].source.topic, publisher.topic_type, receive, qos)
 
     def why_unheard(self, topic: str, kind: str) -> str:
         """Why what is published there does not arrive; empty if it does, or if nothing is."""

@@ -45,13 +45,16 @@ class Watcher(threading.Thread):
         except InputError:
             self.status = None
             return
-        if status["pose"] and not self._sensors.problems(now := self._now()):
+        vehicle, now = self._sensors.vehicle, self._now()
+        if status["pose"] and len(status["joints"]) == len(vehicle.trailers) and not self._sensors.problems(now):
             state = [*status["pose"], *status["joints"]]
-            self._publish("bodies", outputs.bodies(self._sensors.vehicle, state, self._settings.frame, now))
+            self._publish("bodies", outputs.bodies(vehicle, state, self._settings.frame, now))
 
     def _show_setup(self) -> None:
         frame, path = self._settings.frame, self._client.path()
-        self._sensors.vehicle = vehicle = self._client.vehicle()
+        vehicle = self._client.vehicle()
+        if vehicle.source != self._sensors.next_vehicle.source:
+            self._sensors.next_vehicle = vehicle
         if self._is_new("plan", path.to_bytes()):
             self._publish("plan", outputs.plan(path, frame, self._now()))
         # RViz shows a grid by itself, and its outlines may be many.

@@ -121,8 +121,10 @@ class Orders:
         if self._job:
             self._job.failure, self._job.cancelled = self._job.failure or why, True
 
-    def keep_path(self) -> None:
-        self._job, self.refused_coupling = None, ""
+    def keep_path(self, job: int | None = None) -> None:
+        """With `job`, only if that is still the last one."""
+        if job is None or (self._job and self._job.number == job):
+            self._job, self.refused_coupling = None, ""
 
     def require_job(self, number: int) -> None:
         if not self._job or self._job.number != number:

@@ -146,7 +146,7 @@ class RequestHandler:
             case "fail":
                 orders.fail_job(request["job"], str(request["why"]))
             case "keep":
-                orders.keep_path()
+                orders.keep_path(request.get("job"))
             case "load":
                 return self._load(payload, request.get("job"), request.get("from"))
             case "set_site" | "set_grid":

@@ -2,7 +2,7 @@
 <package format="3">
   <name>drawbar_ros</name>
   <version>0.4.0</version>
-  <description>Launch files, parameters and an RViz layout for drawbar's node. Install drawbar itself with pip.</description>
+  <description>Launch files, parameters, a Nav2 tree and an RViz layout for drawbar's node. Install drawbar itself with pip.</description>
   <!-- The format demands a maintainer and a licence, and the project has declared neither. -->
   <maintainer email="drawbar@example.invalid">drawbar</maintainer>
   <license>Unspecified</license>

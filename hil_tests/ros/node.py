@@ -9,7 +9,8 @@ from typing import Any
 import rclpy
 
 from controller.ros.diagnostics import Level
-from controller.ros.node import DRIVE_MESSAGES, start_ros
+from controller.ros.node import DRIVE_MESSAGES
+from controller.ros.running import start_ros
 from controller.ros.topics import Topics
 from hil_tests.emulator.rig import Rig
 from hil_tests.ros.vehicle import RosVehicle
@@ -41,6 +42,7 @@ def run_emulator(rig: Rig, place: str | None, ros_arguments: list[str]) -> None:
     publish_joints = topics.publisher("joint_states", "sensor_msgs/msg/JointState")
     topics.subscribe("drive", DRIVE_MESSAGES["ackermann"], lambda message: vehicle.on_drive(message, now()))
     topics.subscribe("trailer_steering", "std_msgs/msg/Float64MultiArray", vehicle.on_trailer_steering)
+    lookouts = {topic: topics.publisher(topic, kind) for topic, kind in vehicle.lookout_topics().items()}
     if place:
         _send_once_ready(topics, place)
 
@@ -48,6 +50,8 @@ def run_emulator(rig: Rig, place: str | None, ros_arguments: list[str]) -> None:
         odometry, joints = vehicle.sense(now())
         publish_odometry(odometry)
         publish_joints(joints)
+        for topic, fields in vehicle.look():
+            lookouts[topic](fields)
 
     node.create_timer(SENSOR_PERIOD, sense)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -6,6 +6,8 @@ import math
 from typing import Any
 
 from controller.ros.outputs import Fields, header, pose
+from controller.ros.settings import read_settings
+from controller.vehicle.measurement import Range
 from firmware_bridge.messages import Command, Mode
 from hil_tests.emulator.rig import Rig
 
@@ -17,7 +19,7 @@ class RosVehicle:
 
     def __init__(self, rig: Rig, start: float) -> None:
         self.rig, self._start, self._commanded_at = rig, start, start
-        rig.reports_tractor = True
+        rig.reports_tractor, self._defaults = True, read_settings({}, rig.vehicle)
         self._trailer_angles = [0.0] * sum(rig.vehicle.steered)
 
     def on_drive(self, message: Any, now: float) -> None:
@@ -53,3 +55,30 @@ class RosVehicle:
             "position": [*state.joints, math.atan(curvature * vehicle.wheelbase), *wheels],
         }
         return odometry, joints
+
+    def lookout_topics(self) -> dict[str, str]:
+        """With their types."""
+        ranges = {source.topic: "sensor_msgs/msg/Range" for source in self._defaults.ranges.values()}
+        return {self._defaults.dock.topic: "geometry_msgs/msg/PoseStamped", **ranges}
+
+    def look(self) -> list[tuple[str, Fields]]:
+        """What has been observed since the last call, with its topic."""
+        sensors, found = {sensor.name: sensor for sensor in self.rig.vehicle.range_sensors}, []
+        for seen in self.rig.observe():
+            time = self._start + seen.time
+            if isinstance(seen, Range):
+                reach = {"min_range": sensors[seen.sensor].min_range, "max_range": sensors[seen.sensor].max_range}
+                fields = {"header": header(time), "range": seen.distance, **reach}
+                found.append((self._defaults.range_of(seen.sensor).topic, fields))
+            elif seen.heading is not None:
+                frame = "tail" if seen.of == "tail" and self.rig.vehicle.trailers else "base_link"
+                x = seen.x - self.rig.vehicle.body.rear * (seen.of == "tail" and frame != "tail")
+                marker = {"position": {"x": x, "y": seen.y}, "orientation": _upright_marker(seen.heading)}
+                found.append((self._defaults.dock.topic, {"header": header(time, frame), "pose": marker}))
+        return found
+
+
+def _upright_marker(heading: float) -> Fields:
+    """The quaternion of an AprilTag on a wall: its y axis is up, and its z axis points along that heading."""
+    cos, sin = math.cos(heading / 2), math.sin(heading / 2)
+    return {"x": (cos - sin) / 2, "y": (cos + sin) / 2, "z": (cos + sin) / 2, "w": (cos - sin) / 2}

@@ -146,6 +146,9 @@ def test_follow_path_drives_is_cancelled_and_does_not_undo_a_stop(world):
     world.until_cruising()
     assert world.call("stop").success
     assert world.result(goal.get_result_async()).status == GoalStatus.STATUS_ABORTED
+    unarmed = world.result(send(straight_path(0, -30)).get_result_async())
+    assert unarmed.status == GoalStatus.STATUS_ABORTED and "there was a stop" in unarmed.result.error_msg
+    world.until_said("job", "nobody has armed it")
     goal = send(straight_path(0, -30))
     world.until_said("job", "waits for arm, as there was a stop")
     world.arm()

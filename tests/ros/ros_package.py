@@ -1,4 +1,4 @@
-"""The ament package as installed. ROS's `launch` has no wheel, so a stand-in collects the commands to run."""
+"""The package as colcon built it. ROS's `launch` has no wheel, so a stand-in collects the commands to run."""
 
 import math
 import os
@@ -62,6 +62,18 @@ def test_the_launch_file_starts_the_node_with_the_parameter_file(commands_of):
     with new_world() as world:
         started(world, node)
         world.until_said("inputs", "beta_1 on 'joint_states': nothing publishes /joint_states")
+
+
+def test_the_parameter_files_sim_time_counts_and_nav2s_parameters_are_taken(commands_of):
+    with new_world() as world:
+        (own := world.folder / "own.yaml").write_text("/**: {ros__parameters: {use_sim_time: true}}")
+        node, *nav2 = commands_of("drawbar.launch.py", vehicle="semitrailer", params_file=str(own), nav2="true")
+        started(world, node)
+        world.until_said("inputs", "the map on 'map': nothing has come")
+        world.until(lambda: "simulated time" in world.values.get("deadline_misses", ""), patience=300)
+        assert not world.node.count_subscribers("goal_pose")
+    assert [command[3] for command in nav2] == ["planner_server", "bt_navigator", "lifecycle_manager"]
+    assert Path(nav2[1][6].removeprefix("default_nav_to_pose_bt_xml:=")).is_file()
 
 
 def test_the_tutorials_ros_command_connects_its_van():

@@ -17,6 +17,8 @@ from provision import CHECKOUT, CONSTRAINTS, ENVIRONMENT, REQUIREMENTS, cached_s
 # The wheels make every Python of their venv start again with another library path, so they get one of their own.
 VENV = CHECKOUT / ".venv-ros"
 PYTHON = VENV / "bin/python"
+WORKSPACE = VENV / "drawbar_ros"
+SOURCED = ["bash", "-c", '. "$0" && exec "$@"', WORKSPACE / "local_setup.bash"]
 INTERFACES = CHECKOUT / "tests/ros/interfaces"
 BUILD_TOOLS = ["ament-cmake", "ament-package", "ament-cmake-ros", "ament-cmake-include-directories"]
 BUILD_TOOLS += ["ament-cmake-gmock", "ament-cmake-gtest", "ament-cmake-pytest", "python-cmake-module"]
@@ -43,6 +45,13 @@ def installing_ros():
         export.write_text(re.sub(r"/opt/python/[^/]*", str(VENV), text))
 
 
+def colcon_build(source, install):
+    """As docs/ros.md has it."""
+    with tempfile.TemporaryDirectory() as build:
+        folders = ["--base-paths", source, "--build-base", build, "--install-base", install]
+        run("colcon", "--log-base", "/dev/null", "build", *folders, env=IN_THE_VENV, cwd=CHECKOUT)
+
+
 def install_ament_package(source):
     with tempfile.TemporaryDirectory() as build:
         places = [f"-DCMAKE_PREFIX_PATH={VENV}", f"-DCMAKE_INSTALL_PREFIX={VENV}", f"-DPython3_EXECUTABLE={PYTHON}"]
@@ -63,11 +72,13 @@ def main(flags):
     require_programs(PROGRAMS)
     cached_step(VENV / "ros.stamp", [*REQUIREMENTS, *PACKAGES], installing_ros)
     cached_step(VENV / "messages.stamp", sorted(filter(Path.is_file, INTERFACES.rglob("*"))), building_messages)
-    install_ament_package(CHECKOUT / "deploy/ros")
+    shutil.rmtree(WORKSPACE, ignore_errors=True)
+    colcon_build("deploy/ros", WORKSPACE)
     for vehicle in ("semitrailer", "ms2t"):
         run("drawbar", "build", f"--vehicle={vehicle}", env=IN_THE_VENV)
     command = [
         *ONLY_LOOPBACK,
+        *SOURCED,
         PYTHON,
         *PYTEST,
         "--tb=short",

@@ -12,13 +12,13 @@ import time
 
 import rclpy
 from ackermann_msgs.msg import AckermannDriveStamped
-from geometry_msgs.msg import TransformStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Float64, String
 from tf2_msgs.msg import TFMessage
 from vehiclemodels.parameters_vehicle4 import parameters_vehicle4
@@ -34,15 +34,23 @@ LEAD = 0.15  # s that simulated time may run ahead of the commands, so that a bu
 
 
 class Semitrailer:
-    def __init__(self, node, start, speed_up):
+    def __init__(self, node, start, speed_up, tail):
         axle = complex(*start[:2]) + cmath.rect(PARAMETERS.trailer.l_wb, start[2])
         self.state = [axle.real, axle.imag, 0.0, 0.0, start[2], 0.0]  # x, y, steering, speed, heading, hitch
         self.speed_up, self.time = speed_up, 100.0 if speed_up else time.time()
-        self.speed = self.angle = 0.0
+        self.speed, self.angle, self.tail = 0.0, 0.0, tail
         self.commanded_at = None
-        self.direction = {"silent": "", "frame": "odom", "shift": 0.0}
+        self.direction = {
+            "silent": "",
+            "frame": "odom",
+            "shift": 0.0,
+            "wheel_odometry": False,
+            "wall": None,
+            "door": None,
+        }
         self.sent, self.braked = {}, 0.0  # on the monotonic clock
         sensors = {"odom": Odometry, "joint_states": JointState, "hitch": Float64, "clock": Clock}
+        sensors |= {"scan": LaserScan, "detected_dock_pose": PoseStamped}
         self.out = {name: node.create_publisher(kind, name, qos_profile_sensor_data) for name, kind in sensors.items()}
         self.truth = node.create_publisher(String, "truth", 1)
         node.create_subscription(AckermannDriveStamped, "drive", self.on_drive, 1)
@@ -52,8 +60,10 @@ class Semitrailer:
         transform.header.frame_id = "map"
         shift, turn = transform.transform.translation, transform.transform.rotation
         shift.x, shift.y, turn.z, turn.w = ODOM_ORIGIN.real, ODOM_ORIGIN.imag, *half_angle(ODOM_YAW)
+        laser = TransformStamped(child_frame_id="laser")  # on the tail, and facing back
+        laser.header.frame_id, laser.transform.rotation.z, laser.transform.rotation.w = "tail", 1.0, 0.0
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_publisher(TFMessage, "tf_static", latched).publish(TFMessage(transforms=[transform]))
+        node.create_publisher(TFMessage, "tf_static", latched).publish(TFMessage(transforms=[transform, laser]))
 
     def command(self, header, speed, angle):
         self.commanded_at = Time.from_msg(header.stamp).nanoseconds / 1e9
@@ -98,16 +108,37 @@ class Semitrailer:
         pose.position.x, pose.position.y = point.real + self.direction["shift"], point.imag
         pose.orientation.z, pose.orientation.w = half_angle(heading - ODOM_YAW)
         twist.linear.x, twist.linear.y, twist.angular.z = speed, AHEAD * turn_rate, turn_rate
+        if self.direction["wheel_odometry"]:  # ros2_control's default
+            odometry.pose.covariance[::7] = [0.0, 7.0, 14.0, 21.0, 28.0, 35.0]
         if self.speed_up:
             self.send("clock", Clock(clock=stamp))
         self.send("odom", odometry)
         self.send("joint_states", joints)
         self.send("hitch", Float64(data=hitch))
+        self.look(
+            stamp, complex(x, y) - cmath.rect(PARAMETERS.trailer.l_wb + self.tail, heading + hitch), heading + hitch
+        )
+
+    def look(self, stamp, tail, heading):
+        """The wall and the door are at some x, and face the positive x axis."""
+        if (wall := self.direction["wall"]) is not None:
+            scan = LaserScan(angle_min=-2.0, angle_increment=0.02, range_min=0.05, range_max=20.0)
+            scan.header.frame_id, scan.header.stamp = "laser", stamp
+            beams = [math.cos(heading - 2.0 + 0.02 * i) for i in range(201)]
+            scan.ranges = [(tail.real - wall) / beam if beam > 0.01 else math.inf for beam in beams]
+            self.send("scan", scan)
+        if door := self.direction["door"]:
+            marker, place = PoseStamped(), (complex(*door) - tail) * cmath.rect(1.0, -heading - math.pi)
+            marker.header.frame_id, marker.header.stamp = "laser", stamp
+            marker.pose.position.x, marker.pose.position.y = place.real, place.imag
+            marker.pose.orientation.z, marker.pose.orientation.w = half_angle(-heading)
+            self.send("detected_dock_pose", marker)
 
     def tell(self):
         x, y, _, speed, heading, hitch = self.state
         axle = complex(x, y) - cmath.rect(PARAMETERS.trailer.l_wb, heading + hitch)
         truth = {"axle": [axle.real, axle.imag, heading + hitch], "speed": speed, "command": self.speed}
+        truth |= {"tractor": [x, y, heading], "time": self.time}
         self.truth.publish(String(data=json.dumps(truth | {"sent": self.sent, "braked": self.braked})))
 
 

@@ -20,7 +20,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from controller import load_vehicle
+
 YARD = Path(__file__).resolve().parents[2] / "examples/yard.toml"
+TAIL = load_vehicle("semitrailer").last.body.rear
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SEMITRAILER = {
     "pose.offset": [1.2, 0.0, 0.0],
@@ -37,11 +40,15 @@ def stamped(x, y, heading, frame="map"):
     return message
 
 
-def straight_path(start, end):
-    """Along the x axis, facing its positive end."""
-    path = PathMessage(poses=[stamped(start + (end - start) * i / 40, 0, 0) for i in range(41)])
+def path_message(rows):
+    path = PathMessage(poses=[stamped(*row) for row in rows])
     path.header.frame_id = "map"
     return path
+
+
+def straight_path(start, end, steps=40):
+    """Along the x axis, facing its positive end."""
+    return path_message((start + (end - start) * i / steps, 0, 0) for i in range(steps + 1))
 
 
 class World:
@@ -66,7 +73,8 @@ class World:
 
     def start_drawbar(self, *flags, start=(0, 0, 0), speed_up=0, vehicle="semitrailer", parameters=None):
         """With the semitrailer. A `speed_up` of 0 means the wall clock."""
-        script, options = Path(__file__).with_name("semitrailer.py"), {"start": start, "speed_up": speed_up}
+        script = Path(__file__).with_name("semitrailer.py")
+        options = {"start": start, "speed_up": speed_up, "tail": TAIL}
         self.start(sys.executable, script, json.dumps(options), stderr=subprocess.DEVNULL)
         chosen = SEMITRAILER | {"use_sim_time": bool(speed_up)} | (parameters or {})
         words = [word for name, value in chosen.items() for word in ("-p", f"{name}:={json.dumps(value)}")]
