@@ -13,9 +13,11 @@ from controller.errors import InputError
 from controller.ros.frames import Frames, planar, rotation_of, seconds_of
 from controller.ros.quality import Localiser, covariance_of
 from controller.ros.settings import LONGEST_AGE, NumberSource, PoseSource, Source
+from controller.vehicle.clamp import clamp
 from controller.vehicle.kinematics import wrap
 
 MOST_AHEAD = 0.15  # s that a stamp may be ahead; some simulators publish /clock only ten times a second
+LEAST_STEP = 1e-9  # rad; less is rounding
 SPEED_WINDOW = 0.15  # s of poses from which a speed is taken, if no topic has one
 
 
@@ -117,6 +119,27 @@ class AngleInput(NumberInput):
         # The cotangent of the middle wheel is the mean of the two. Toe-in spoils that only about straight ahead.
         left, right = map(math.tan, angles)
         return (math.atan(2 * left * right / (left + right)) if left * right > 0 else sum(angles) / 2,)
+
+
+class JointInput(AngleInput):
+    _resolution = math.inf  # the least step that it has made
+
+    def _read(self, message: Any, time: float, now: float) -> tuple[float, ...]:
+        values = super()._read(message, time, now)
+        if self.sample and (step := abs(values[0] - self.sample.values[0])) > LEAST_STEP:
+            self._resolution = min(self._resolution, step)
+        return values
+
+    def carried(self, rate: float, now: float) -> float:
+        """By whole counts of an encoder. The service would take finer steps for a noise that then ceases.
+
+        A reading that repeats is left as it is, so that the service can tell that it has frozen.
+        """
+        assert self.sample
+        change = 0.0 if self.sample.repeated else clamp(rate * (now - self.sample.time), -1.0, 1.0)
+        return (
+            self.sample.values[0] + change - (math.remainder(change, self._resolution) if self._resolution < 1 else 0)
+        )
 
 
 class SpeedInput(NumberInput):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from controller.errors import InputError
 from controller.ros.frames import Frames
-from controller.ros.inputs import AngleInput, Input, PoseInput, Sample, SpeedInput
+from controller.ros.inputs import Input, JointInput, PoseInput, Sample, SpeedInput
 from controller.ros.lookouts import DockInput, Lookout, RangeInput
 from controller.ros.mounts import Mounts
 from controller.ros.quality import Localiser
@@ -40,7 +40,7 @@ class Sensors:
         self.pose = PoseInput(settings.pose, frames, self._localiser, gives_speed=not settings.speed.topic)
         self._speed = SpeedInput(settings.speed) if settings.speed.topic else None
         self._mounts, self._first_trailers = Mounts(settings, frames, self.pose), len(vehicle.trailers)
-        self._angles = {key: AngleInput(source) for key, source in settings.angles.items()}
+        self._angles = {key: JointInput(source) for key, source in settings.angles.items()}
         self._last_pose: Sequence[float] | None = None
         self.next_vehicle = vehicle  # the service's; the ECU's thread changes to it between two steps
         self.follow(vehicle)
@@ -82,15 +82,10 @@ class Sensors:
         """Only while there are no problems. The service takes all of a STATE as sampled when it is sent."""
         steering, chain = self.steering(commanded), Chain.of(self.vehicle)
         assert steering is not None
-        samples = [_newest(joint) for joint in self._joints]
-        motion = chain.motion([sample.values[0] for sample in samples], steering)
+        motion = chain.motion(_joint_angles(self._joints), steering)
         wheel_angle = chain.last_wheel_angle(steering)
         speed = self._tractor_speed(motion.advance * math.cos(wheel_angle))
-        # A reading that repeats is left as it is, so that the service can tell that it has frozen.
-        joints = [
-            sample.values[0] + (0.0 if sample.repeated else clamp(rate * speed * (now - sample.time), -1.0, 1.0))
-            for sample, rate in zip(samples, motion.joints, strict=True)
-        ]
+        joints = [joint.carried(rate * speed, now) for joint, rate in zip(self._joints, motion.joints, strict=True)]
         fix = _newest(self.pose)
         if not (fix.repeated and speed and self._last_pose):
             self._last_pose = self._carried(fix, speed * (now - fix.time), steering[0], motion, wheel_angle)

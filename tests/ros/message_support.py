@@ -29,7 +29,7 @@ def pose_stamped(time, x, y=0.0, heading=0.0, frame="map"):
 def odometry(time, x=0.0, y=0.0, heading=0.0, frame="map", linear=None, turn_rate=0.0, covariance=None):
     pose = {"pose": outputs.pose(x, y, heading), "covariance": covariance or [0.0] * 36}
     twist = {"twist": {"linear": linear or {}, "angular": {"z": turn_rate}}}
-    return message({"header": outputs.header(time, frame), "pose": pose, "twist": twist})
+    return message({"header": outputs.header(time, frame), "child_frame_id": "base_link", "pose": pose, "twist": twist})
 
 
 def joint_state(time, **angles):

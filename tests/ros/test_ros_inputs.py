@@ -1,4 +1,5 @@
 import math
+import random
 
 import pytest
 from message_support import SEMITRAILER, deliver, joint_state, message, odometry, pose_stamped, sensors_of, transform
@@ -9,6 +10,11 @@ from controller.ros import outputs
 from controller.ros.ecu import Setpoint
 from controller.ros.frames import Frames
 from controller.ros.settings import read_settings
+from controller.safety.frozen_checks import StuckAngles
+from controller.sensing.front_end import FrontEnd
+from controller.vehicle.measurement import Measurement
+from controller.vehicle.train import without_last_trailer
+from controller.vehicle.vehicle_file import load_vehicle
 from firmware_bridge.messages import Flag
 from hil_tests.emulator.plant import Plant
 
@@ -26,7 +32,9 @@ def state_of(sensors, now=NOW, **messages):
     ("given", "cause"),
     [
         ({"beta_1.sing": -1}, "did you mean 'beta_1.sign'"),
-        ({"beta_2.sign": -1}, "unknown key 'beta_2.sign'"),
+        ({"beta_13.sign": -1}, "unknown key 'beta_13.sign'"),
+        ({"beta_2.sign": 2}, "beta_2.sign = 2 must be between"),
+        ({"range_left.topic": "scan"}, "unknown key 'range_left.topic'"),
         ({"beta_1.sign": 0}, "must be 1 or -1"),
         ({"beta_1.topic": ""}, "must not be empty"),
         ({"beta_1.name": "a,b"}, "too many joints"),
@@ -118,6 +126,59 @@ def test_a_poor_covariance_sets_flag_32(index, variance):
     assert state_of(sensors, odom=odometry(NOW, covariance=covariance)).flags & 32
 
 
+def test_the_quality_of_corrected_odometry_is_the_localisers():
+    def degraded(frame="odom", **messages):
+        flags = state_of(sensors, odom=odometry(NOW, frame=frame, covariance=wheels), **messages).flags
+        assert bool(flags & 32) == bool(sensors.pose.degraded)
+        return sensors.pose.degraded
+
+    frames, wheels = Frames("map"), [float(i) * (i % 7 == 0) for i in range(36)]  # ros2_control's default
+    frames.receive(transform(NOW, "map", "odom", 1.0, 2.0, 0.3), NOW, static=False)
+    sensors = sensors_of(frames=frames)
+    assert "on 'odom'" in degraded() and "set localiser.topic" in degraded()
+    assert not degraded(amcl_pose=odometry(NOW - 600, covariance=[0.02**2] * 36))
+    assert "on 'odom'" in degraded(frame="map")
+    poor = degraded(amcl_pose=odometry(NOW, covariance=[0.2**2] * 36))
+    assert "on 'amcl_pose'" in poor and "pose.max_position_deviation = 0.06" in poor
+    sensors, wheels = sensors_of(frames=frames, localiser__topic="pose"), None
+    assert "localiser.topic 'pose': nothing has come" in degraded()
+    assert "has no covariance" in degraded(pose=pose_stamped(NOW, 0.0))
+
+
+def encoder_fault(seed, seconds=30):
+    """A healthy 12-bit encoder on a straight, which flickers now and then, as the service reads it."""
+    rng, sensors, front_end, stuck = random.Random(seed), sensors_of(), FrontEnd(SEMITRAILER), StuckAngles(SEMITRAILER)
+    count, last, joint = math.tau / 4096, None, rng.uniform(0, 0.01)
+    for i in range(20 * seconds):
+        time, joint = NOW + 0.05 * i, joint * 0.997
+        reading = count * round((joint + rng.gauss(0, 0.3 * count)) / count)
+        odom = odometry(time, time - NOW, heading=rng.gauss(0, 1e-3), linear={"x": 1.0})
+        joints = joint_state(time, beta_1=reading, steering=rng.gauss(0, 0.01))
+        state = state_of(sensors, time + rng.uniform(0, 0.04), odom=odom, joint_states=joints)
+        if i % 2:
+            read = front_end.read(Measurement(time, state.pose, [round(*state.joints, 4)], state.steering, 1.0, True))
+            if last and (fault := stuck.check(last, read)):
+                return fault
+            last = read
+    return None
+
+
+def test_a_healthy_encoder_that_the_node_carries_forward_is_not_frozen():
+    assert [fault for seed in range(8) if (fault := encoder_fault(seed))] == []
+
+
+def test_the_inputs_follow_the_train():
+    alone, sensors = without_last_trailer(SEMITRAILER), sensors_of(beta_2__name="dolly")
+    sensors.follow(alone)
+    assert state_of(sensors, joint_states=joint_state(NOW, steering=0.0)).joints == []
+    sensors.follow(load_vehicle("a-double"))
+    state = state_of(sensors, joint_states=joint_state(NOW, steering=0.0, beta_1=0.1, dolly=0.2, beta_3=0.3))
+    assert state.joints == pytest.approx([0.1, 0.2, 0.3])
+    sensors = sensors_of(pose__axle="trailer")
+    sensors.follow(alone)
+    assert "give the tractor's pose" in sensors.problems(NOW)[0]
+
+
 def upside_down():
     flipped = odometry(NOW)
     flipped.pose.pose.orientation.x, flipped.pose.pose.orientation.w = 1.0, 0.0
@@ -177,4 +238,4 @@ def test_setpoints_go_out_in_the_conventions_of_ros():
     assert twist == {"linear": {"x": -2.0}, "angular": {"z": -0.2}}
     assert outputs.drive(setpoint, MS2T, "twist_stamped", 0)["twist"] == twist
     settings = read_settings({"gamma_2.sign": -1, "gamma_2.zero": 0.5}, MS2T)
-    assert outputs.trailer_steering(setpoint, settings) == {"data": [pytest.approx(0.3)]}
+    assert outputs.trailer_steering(setpoint, MS2T, settings) == {"data": [pytest.approx(0.3)]}

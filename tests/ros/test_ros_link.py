@@ -43,7 +43,7 @@ class Bench:
         while abs(self.ecu.ros_time - self.now) > 1e-6:
             self.clock.step(self.ecu, lambda: self.hindrance)
         if setpoint := self.ecu.setpoint:
-            self.vehicle.on_trailer_steering(message(outputs.trailer_steering(setpoint, SETTINGS)))
+            self.vehicle.on_trailer_steering(message(outputs.trailer_steering(setpoint, MS2T, SETTINGS)))
             self.vehicle.on_drive(message(outputs.drive(setpoint, MS2T, "ackermann", self.now)), self.now)
 
     def run(self, seconds):
