@@ -22,12 +22,11 @@ class WallTime:
     def __init__(self, ros_now: Callable[[], float], descriptor: int) -> None:
         self._ros_now, self._descriptor = ros_now, descriptor
 
-    def step(self, ecu: Ecu, hindrance: Callable[[], str]) -> float:
-        """Waits for something to do, steps the ECU, and returns the link's time."""
+    def step(self, ecu: Ecu, hindrance: Callable[[], str]) -> None:
+        """Waits for something to do, and steps the ECU."""
         until_due = ecu.end.due - time.monotonic()
         select.select([self._descriptor], [], [], until_due if 0 < until_due < TICK else TICK)
-        ecu.step(now := time.monotonic(), self._ros_now(), hindrance())
-        return now
+        ecu.step(time.monotonic(), self._ros_now(), hindrance())
 
 
 class SimTime:
@@ -39,7 +38,7 @@ class SimTime:
         self._caller = ThreadPoolExecutor(1, "clock")  # a service that hangs must not stop the watchdog
         self._call: Future[None] | None = None
 
-    def step(self, ecu: Ecu, hindrance: Callable[[], str]) -> float:
+    def step(self, ecu: Ecu, hindrance: Callable[[], str]) -> None:
         lag = self._ros_now() - self._ros_time
         if self._call and not wait([self._call], SIM_TICK).done:
             if lag > WATCHDOG - LONGEST_SIM_STEP:
@@ -54,7 +53,6 @@ class SimTime:
             # A longer gap is not cut up: the vehicle did move without commands, and both ends should see that.
             self._move(min(lag, LONGEST_SIM_STEP) if lag < WATCHDOG else lag)
             self._call = self._caller.submit(self._advance_clock, self._link_time)
-        return self._link_time
 
     def _move(self, seconds: float) -> None:
         self._ros_time += seconds
@@ -73,9 +71,9 @@ class LinkThread(threading.Thread):
         published, published_at = None, -math.inf
         try:
             while not self._closing:
-                now = self._clock.step(self._ecu, self._hindrance)
-                setpoint = self._ecu.setpoint
-                if setpoint and (setpoint != published or now - published_at >= REPEAT):
+                self._clock.step(self._ecu, self._hindrance)
+                setpoint, now = self._ecu.setpoint, self._ecu.ros_time  # its stamp, which a simulator may wait for
+                if setpoint and (setpoint != published or abs(now - published_at) >= REPEAT):
                     self._publish(setpoint)
                     published, published_at = setpoint, now
         finally:

@@ -16,6 +16,7 @@ AS_LIKELY = 0.1  # the share of them by which a cause may mend less than the bes
 NUDGE = 1e-3  # the size of a trial fault, from which a fitting one is scaled
 SOUND_WAY = 2.0  # m
 LEAST_GAIN_ERROR, LEAST_LATENCY = 0.12, 0.12  # a share and s; less is learnt, and does no harm
+DECLARE = "; if the pose always wanders so, declare position_noise, angle_noise and noise_time under [sensors]"
 
 
 class Evidence(NamedTuple):
@@ -106,7 +107,8 @@ def likeliest_cause(evidence: Evidence) -> Fault:
     suspects = _suspects(evidence, stretches)
     if _name(evidence, HEADING) in suspects and evidence.broken >= TURN and not stretches.change[HEADING].any():
         return Fault(Reason.FROZEN, f"{symptom}; the heading has not changed")
-    return Fault(Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(suspects)}")
+    advice = DECLARE if {"the heading", "the position"}.intersection(suspects) else ""
+    return Fault(Reason.MODEL_MISMATCH, f"{symptom}; the likeliest cause is {' or '.join(suspects)}{advice}")
 
 
 def _fitted(residuals: Array, feature: Array, travel: Array, limit: float) -> float:

@@ -11,6 +11,7 @@ from van_support import VAN
 
 from controller import Client, Controller, InputError, make_path
 from controller.vehicle.kinematics import Chain
+from controller.vehicle.vehicle_file import parse_vehicle
 from firmware_bridge.messages import Command, Mode
 from hil_tests.emulator.imperfections import Imperfections
 from hil_tests.emulator.rig import Rig
@@ -34,10 +35,10 @@ def tractor_of(rig):
 
 
 class Drive:
-    def __init__(self, rows, seed=0, **options):
-        self.rig = Rig(VAN, Chain.of(VAN).state_from(0, (0, 0, 0), [0.0]), NOISE, seed)
+    def __init__(self, rows, seed=0, vehicle=VAN, noise=NOISE, **options):
+        self.rig = Rig(VAN, Chain.of(VAN).state_from(0, (0, 0, 0), [0.0]), noise, seed)
         self.rig.reports_tractor = True
-        self.controller = Controller(VAN, path_of(rows), **options)
+        self.controller = Controller(vehicle, path_of(rows), **options)
         self.controller.arm()
 
     def run(self, seconds):
@@ -105,6 +106,14 @@ def test_a_replan_that_swerves_on_its_way_to_the_same_goal_is_driven():
     while tractor_of(drive.rig)[0] < 8:
         assert drive.run(0.2).state == "tracking"
     assert tractor_of(drive.rig)[1] == pytest.approx(0.4, abs=0.12)
+
+
+def test_a_localisers_errors_stop_it_with_the_keys_to_declare_and_then_no_longer():
+    errors = {"position_noise": 0.04, "angle_noise": 0.015, "joint_noise": 0.003, "noise_time": 1}
+    step = Drive(ROUTES["two bends"], noise=Imperfections(**errors)).run(30)
+    assert step.reason == "model_mismatch" and "position_noise, angle_noise and noise_time" in step.detail
+    declared = parse_vehicle(VAN.source | {"sensors": errors}, "van")
+    assert Drive(ROUTES["two bends"], vehicle=declared, noise=Imperfections(**errors)).run(30).state == "tracking"
 
 
 @pytest.mark.parametrize(("x", "heading", "direction"), [([0, 0.1], None, 1), ([0, -0.3], [0, 0], -1), ([5], [0], 1)])

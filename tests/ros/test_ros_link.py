@@ -6,6 +6,7 @@ import math
 import signal
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from message_support import deliver, message, sensors_of
@@ -13,8 +14,8 @@ from support import MS2T, drawbar, eventually, path_of
 
 from controller.errors import InputError
 from controller.ros import diagnostics, outputs
-from controller.ros.ecu import Ecu
-from controller.ros.link import SimTime
+from controller.ros.ecu import Ecu, Setpoint
+from controller.ros.link import LinkThread, SimTime
 from controller.ros.processes import ServiceProcess
 from controller.ros.settings import read_settings
 from controller.ros.watcher import Watcher
@@ -133,6 +134,17 @@ def test_a_frozen_service_trips_the_watchdog(driving):
     finally:
         process.send_signal(signal.SIGCONT)
     assert driving.run(2)["state"] == "fault"
+
+
+def test_a_simulator_that_waits_for_the_stamp_gets_it_after_a_jump_of_its_clock():
+    def step(link_time, ros_time, *_, **__):
+        ecu.ros_time = ros_time
+
+    ecu, stamps = SimpleNamespace(setpoint=Setpoint(0.0, (0.0,)), ros_time=0.0, step=step), []
+    link = LinkThread(ecu, SimTime(lambda: START, lambda time: None), str, lambda _: stamps.append(ecu.ros_time))
+    link.start()
+    with contextlib.closing(link):
+        eventually(lambda: START in stamps, patience=10)
 
 
 def test_the_emulated_vehicle_brakes_by_itself_without_commands():

@@ -7,6 +7,7 @@ import pytest
 from monitor_support import SEMI, START, TRAIN, Watch, bend, changed, straight, track
 from support import make_vehicle
 
+from controller.safety.diagnosis import DECLARE
 from controller.vehicle.measurement import Measurement
 
 X, Y, HEADING, BETA_1, BETA_2 = range(5)
@@ -107,7 +108,7 @@ def test_a_sound_vehicle_leaves_nothing_unexplained(of_tractor):
     ],
 )
 def test_the_likeliest_cause(vehicle, spoil, of_tractor, symptom, cause):
-    said = f"{symptom}; the likeliest cause is {cause}"
+    said = f"{symptom}; the likeliest cause is {cause}" + DECLARE * ("heading" in cause or "position" in cause)
     assert spoilt(vehicle, spoil, of_tractor=of_tractor).fault == ("model_mismatch", said)
 
 

@@ -59,7 +59,9 @@ def test_a_learnt_offset_of_the_heading_is_not_blamed_for_a_drifting_joint():
 def test_the_best_fitting_cause_is_named_first(monkeypatch):
     monkeypatch.setattr(diagnosis, "AS_LIKELY", 2.0)
     faulty = stretches_of(TRUE + np.outer(np.arange(len(TRUE)), np.eye(5)[HEADING]) * 0.01)
-    causes = likeliest_cause(evidence_of(faulty, np.zeros((4, COUNT)), ACROSS)).detail.split(" is ")[-1].split(" or ")
+    _, named, advice = likeliest_cause(evidence_of(faulty, np.zeros((4, COUNT)), ACROSS)).detail.split("; ")
+    causes = named.split(" is ")[-1].split(" or ")
+    assert "position_noise, angle_noise and noise_time" in advice
     assert (causes[0], sorted(causes[1:])) == ("the heading", ["beta_1", "kappa_0", "the position"])
 
 

@@ -33,11 +33,11 @@ global_costmap:
       global_frame: map
       robot_base_frame: base_link
       footprint: "[[3.9, 1.0], [3.9, -1.0], [-0.9, -1.0], [-0.9, 1.0]]"   # the tractor
-      footprint_padding: 1.0                # drawbar's clearance, and what the trailer cuts off a bend
+      footprint_padding: 1.1                # drawbar's clearance, and what the trailer cuts off a bend
       track_unknown_space: true
       plugins: [static_layer, inflation_layer]   # an obstacle layer needs a scan that does not show the trailers
       static_layer: {plugin: "nav2_costmap_2d::StaticLayer", map_subscribe_transient_local: true}
-      inflation_layer: {plugin: "nav2_costmap_2d::InflationLayer", inflation_radius: 5.5, cost_scaling_factor: 1.0}
+      inflation_layer: {plugin: "nav2_costmap_2d::InflationLayer", inflation_radius: 6.0, cost_scaling_factor: 1.0}
 
 lifecycle_manager_train:
   ros__parameters:
