@@ -24,7 +24,7 @@ LEAVING_BOUND = 4.0  # standard deviations by which a vehicle whose wheels have 
 LEAVING_TIME = 0.25  # s, so that one wild fix does not end an arrival
 # In m, for a full-size vehicle.
 ROLLED = 0.02
-RANGED = 0.03  # the standard deviation of a gap that was ranged, and carried through the blind zone
+RANGED = 0.03  # the least standard deviation of a gap that was ranged, and carried through the blind zone
 _ROUND_A_QUARTER = [cmath.rect(1.0, math.pi / 2 * i / 6) for i in range(7)]
 
 
@@ -108,7 +108,8 @@ class ArrivalWatch:
     def miss(self, path: NominalPath, state: Sequence[float], tail: Uncertainty) -> Fault | None:
         bound = tail.bound(ARRIVING_BOUND)
         if self._at_door and self._at_door.evidence:
-            bound = bound._replace(along=ARRIVING_BOUND * RANGED * self._vehicle.scale)
+            deviation = max(RANGED * self._vehicle.scale, self._at_door.range_deviation)
+            bound = bound._replace(along=ARRIVING_BOUND * deviation)
         lack = self._at_door.lack_of_evidence() if self._at_door else None
         lack = lack or self._off_kingpin(state, self._hitch_bound(tail))
         return lack or self._miss(path, state, self._shift, bound).fault(self._vehicle)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from controller.paths.nominal import Leg
-from controller.safety.range_watch import Track
+from controller.safety.range_watch import CONFIRMED, Track
 from controller.safety.reasons import Fault, Reason
 from controller.safety.stopping import Stopping
 from controller.safety.uncertainty import Uncertainty
@@ -43,6 +43,7 @@ class DoorApproach:
         self.feels = self.is_own and door.touch
         self.gap = self._to_creep = math.inf  # from the face to the nearer rear corner, as far as is known
         self.is_ranged = self._is_measured = self.is_touched = False
+        self.range_deviation = 0.0  # of `gap`, from the sensors' noise alone
         self._held_at, self._held_until = math.nan, -math.inf  # by the odometer, and in s
 
     def is_near(self, to_go: float) -> bool:
@@ -66,6 +67,8 @@ class DoorApproach:
         self._is_measured = self.is_ranged or is_sighted
         self._needs_range = any(each.sensor.max_range > self._end_gap + MEASURED * scale for each in tracks)
         self.gap += sum(offs) / len(offs) if self.is_ranged else 0.0
+        noise = max(each.sensor.noise for each in tracks) if self.evidence == "range" else 0.0
+        self.range_deviation = noise / math.sqrt(CONFIRMED)
         # A longer trailer, and a fix that has drifted besides.
         unseen = UNSEEN_LENGTH * scale + UNSEEN_DRIFT * self._vehicle.limits.pose_jump
         margin = MEASURED * scale if self._is_measured else unseen
