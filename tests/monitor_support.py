@@ -1,14 +1,19 @@
 """Feeds the monitor with the readings of an emulated vehicle that is driven without a controller."""
 
+import cmath
 import functools
+from dataclasses import replace
 
+import pytest
 from support import make_vehicle
 
 from controller.laws.parts import load_equations
+from controller.paths.prepare import make_path
 from controller.safety.cross_checks import CrossChecks
 from controller.safety.reckoning import Reckoning
-from controller.safety.uncertainty import Uncertainties
+from controller.safety.uncertainty import Deviation, Uncertainties, Uncertainty
 from controller.sensing.front_end import FrontEnd
+from controller.site.site_file import parse_site
 from controller.vehicle.measurement import Measurement
 from hil_tests.emulator.plant import Plant
 
@@ -16,6 +21,45 @@ SEMI = make_vehicle((0, 8, False))
 TRAIN = make_vehicle((1.5, 4, True), (-0.5, 8, True))
 START = 100.0  # s; no clock starts at zero
 STRIDE = 0.5  # m and s between two readings
+SURE = Uncertainty(Deviation(), Deviation())
+SCALES = pytest.mark.parametrize("scale", [1, 0.5])
+BOTH_SIDES = pytest.mark.parametrize(("share", "within"), [(0.99, True), (1.01, False)])
+
+# A door's face or a kingpin, and the heading of a vehicle that is parked there.
+GOAL, OUTWARDS = 5 - 3j, 0.6
+SOLO = make_vehicle()
+# Its kingpin is 0.4 m ahead of the tractor's axle, so 1.2 m from that one's rear, and 1.6 m behind its own nose.
+PARKED = {"hitch_offset": -0.4, "length": 8, "max_joint_angle": 0.8}
+PARKED |= {"width": 2.55, "front_overhang": 1.6, "rear_overhang": 3}
+
+
+def at_scale(vehicle, scale):
+    """Only the monitor's own lengths shrink."""
+    return replace(vehicle, scale=scale)
+
+
+def before_goal(out, left=0.0, turn=0.0):
+    """A pose."""
+    point = GOAL + complex(out, left) * cmath.rect(1.0, OUTWARDS)
+    return [point.real, point.imag, OUTWARDS + turn]
+
+
+@functools.cache
+def path_between(vehicle, start, end):
+    """Of the last axle, straight before the goal."""
+    x, y, _ = zip(before_goal(start), before_goal(end), strict=True)
+    return make_path(vehicle, x, y, direction=1 if end > start else -1)
+
+
+def doors(*lefts, **more):
+    return parse_site(
+        {"place": [{"name": f"{7 + i}", "dock": before_goal(0, y)} | more for i, y in enumerate(lefts)]}, "test"
+    )
+
+
+def parked(*lefts, **more):
+    trailers = [{"name": f"T{7 + i}", "pose": before_goal(-8, y)} | PARKED | more for i, y in enumerate(lefts)]
+    return parse_site({"parked": trailers}, "test")
 
 
 @functools.cache

@@ -7,6 +7,7 @@ import pytest
 from monitor_support import SEMI, START, TRAIN, Watch, bend, changed, straight, track
 from support import make_vehicle
 
+from controller.safety.cross_checks import CrossChecks
 from controller.safety.diagnosis import DECLARE
 from controller.vehicle.measurement import Measurement
 
@@ -275,3 +276,97 @@ def test_the_second_trailers_length_is_judged_too():
     longer = make_vehicle((1.5, 4, True), (-0.5, 9.5, True))
     watch = Watch(TRAIN, track(longer, straight(15) + bend(30, 0.1)), reckon=False)
     assert watch.fault.detail.startswith("trailer 2 turns as if")
+
+
+def sliding_axles(slid=0.0):
+    trailer = SEMI.source["trailer"][0] | {"slide": 1.5, "slid": slid, "length": 8 - slid}
+    return make_vehicle(trailer=[trailer])
+
+
+def found_at(length, deviation=0.0, slid=0.0, of_tractor=True):
+    """The trailer is driven as 8 m long, and has turned like one of this length."""
+    return Watch(sliding_axles(slid), track(SEMI, straight(1), of_tractor)).learn(3, 1, 8 / length - 1, deviation)
+
+
+@pytest.mark.parametrize(
+    ("length", "slid", "behind"), [(9, 0, 1), (7, 0, -1), (9.6, 0.5, 1), (5.9, 0.5, -2), (1e9, 0, 1.5)]
+)
+def test_sliding_axles_are_found_within_their_slide(length, slid, behind):
+    assert found_at(length, slid=slid).checks.axles_behind == pytest.approx(behind)
+    assert Watch(SEMI, track(SEMI, straight(1))).learn(3, 1, -0.1, 0.0).checks.axles_behind == 0
+
+
+@pytest.mark.parametrize(("deviation", "known"), [(0.29, True), (0.31, False)])
+def test_their_place_is_known_within_a_fifth_of_the_slide(deviation, known):
+    assert found_at(9, deviation / 8).checks.knows_axles == known
+
+
+def test_what_was_found_of_them_can_be_handed_on():
+    checks = CrossChecks(sliding_axles(), 0)
+    assert not checks.knows_axles
+    checks.know_axles(-0.7)
+    assert (checks.axles_behind, checks.calibration.deviations[3][1] * 8) == pytest.approx((-0.7, 0.15))
+
+
+@pytest.mark.parametrize(
+    ("length", "slid", "error"),
+    [(6.5, 0, 0), (9.5, 0, 0), (5.8, 0.5, 8 * (8 / 5.8 - 8 / 6)), (9.9, 0.5, 8 * (8 / 9 - 8 / 9.9) - 0.32)],
+)
+def test_only_a_length_beyond_the_slide_is_wrong(length, slid, error):
+    checks = found_at(length, slid=slid).checks
+    assert (checks.length_errors, checks.pose_error) == ([pytest.approx(error, abs=1e-9)], 0)
+
+
+@pytest.mark.parametrize(("deviation", "error"), [(0.0375, 8 * (0.05 - 0.0375**2 / 0.05)), (0.051, 0)])
+def test_a_lengths_error_counts_as_far_as_it_stands_out_of_its_noise(deviation, error):
+    assert Watch(SEMI, track(SEMI, straight(1))).learn(3, 1, 0.05, deviation).checks.length_errors == [
+        pytest.approx(error)
+    ]
+
+
+def pose_point(slips_as, deviations):
+    """The axles are 1 m behind the file's, which the pose of a point of the body shows by slipping."""
+    watch = Watch(sliding_axles(), track(SEMI, straight(0.5), False))
+    assert watch.checks.pose_error == 1.5
+    return watch.learn(1, 1, slips_as, 9).learn(3, 1, -1 / 8, deviations[0] / 8).learn(1, 1, slips_as, deviations[1])
+
+
+@pytest.mark.parametrize(
+    ("slips_as", "deviations", "error", "stops"),
+    [
+        (1, (0.03, 0.04), 0, False),
+        (0.65, (0.03, 0.04), 0.35 - 0.05**2 / 0.35, False),
+        (0.63, (0.03, 0.04), 0.37 - 0.05**2 / 0.37, True),
+        (1.64, (0.15, 0.2), 0.64 - 0.25**2 / 0.64, False),
+        (1.66, (0.15, 0.2), 0.66 - 0.25**2 / 0.66, True),
+        (1, (0.19, 0.24), 1.5, False),
+    ],
+)
+def test_a_trailers_pose_must_stay_with_its_body(slips_as, deviations, error, stops):
+    checks = pose_point(slips_as, deviations).checks
+    said = (
+        f"the trailer's pose is of a point {abs(slips_as - 1):.2f} m from where the vehicle file has its axles: "
+        "with slide, it must stay with the body when they are slid"
+    )
+    assert (checks.pose_error, checks.wrong_length) == (
+        pytest.approx(error),
+        ("wrong_vehicle", said) if stops else None,
+    )
+
+
+def test_without_a_position_only_the_angles_are_judged():
+    for spoil, stops in ((stepping(X, 2), False), (stepping(BETA_1, 0.07), True)):
+        *before, last = track(SEMI, straight(6))
+        watch = Watch(SEMI, before, reckon=False)
+        watch.checks.has_position = False
+        watch.checks.calibration.parameters[0, 0] = 2.0  # a latency, which would count with a change of speed
+        assert bool(watch.feed([spoil(last, 0)._replace(speed=1.0 if stops else 1.5)]).fault) == stops
+
+
+@pytest.mark.parametrize(("joint", "shown"), [(0.005, 0), (0.07, -0.072)])
+def test_the_discrepancy_is_that_of_the_worst_window(joint, shown):
+    def spoil(m, _):
+        return changed(changed(m, X, lambda x: x + 0.6), BETA_1, lambda value: value + joint)
+
+    discrepancy = spoilt(SEMI, spoil, drive=straight(7)).checks.discrepancy()
+    assert discrepancy == pytest.approx([0.6 * math.cos(0.6), -0.6 * math.sin(0.6), 0, shown], abs=5e-4)

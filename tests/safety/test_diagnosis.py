@@ -5,7 +5,7 @@ import pytest
 from monitor_support import SEMI, STRIDE, bend, track
 
 from controller.safety import diagnosis
-from controller.safety.diagnosis import Evidence, likeliest_cause, wrong_sign
+from controller.safety.diagnosis import Evidence, constant_error, likeliest_cause, wrong_sign
 from controller.safety.relations import ACROSS, TURN, Relations, Stretch
 
 X, Y, HEADING, BETA = range(4)
@@ -70,3 +70,42 @@ def test_only_an_angle_is_said_to_have_the_wrong_sign(channel, said, monkeypatch
     monkeypatch.setattr(diagnosis, "MENDED", 1e-3)
     fault = wrong_sign(evidence_of(stretches_of(TRUE * (1 - 2 * np.eye(5)[channel])), np.zeros((4, COUNT))))
     assert (fault and fault.detail[:25]) == said
+
+
+def steered_with(gain, count=40):
+    """The wheels read a slalom, and the tractor turns `gain` times as much."""
+    curvatures = 0.1 * np.sin(0.4 * np.arange(count))
+    return [Stretch(1.0, [1.0, 0, gain * kappa, 0, 0], [0, 0, 0, 0, kappa]) for kappa in curvatures]
+
+
+@pytest.mark.parametrize(
+    ("gain", "said"), [(0.89, None), (1.11, None), (0.87, "13% less"), (1.13, "13% more"), (0.5, "50% less")]
+)
+def test_a_steering_gain_is_named(gain, said):
+    hint = f"the tractor turns {said} than its wheels say: the steering's gain is {gain:.2f}" if said else ""
+    assert constant_error(RELATIONS, steered_with(gain)) == hint
+
+
+def late_by(seconds, speeding=0.5, count=12, noise=0.0):
+    """The speed rises for half of the stretches and falls again."""
+    changes = speeding * np.sign(count / 2 - 0.5 - np.arange(count))
+    return [
+        Stretch(1.0, [1 + seconds * change + noise * (-1) ** i, 0, 0, 0, 0], [0.0] * 5, change)
+        for i, change in enumerate(changes)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("history", "said"),
+    [
+        (late_by(0.13), "the speed seems to be 0.13 s later than is declared: set speed_latency"),
+        (late_by(-0.13), "the pose seems to be 0.13 s later than is declared: set latency"),
+        (late_by(0.11), ""),
+        (late_by(0.5, 0.051), "the speed seems to be 0.50 s later than is declared: set speed_latency"),
+        (late_by(0.5, 0.049), ""),
+        (late_by(0.2, noise=0.4), ""),
+        (late_by(0.5, count=2), ""),
+    ],
+)
+def test_a_latency_is_named_if_it_explains_much(history, said):
+    assert constant_error(RELATIONS, history) == said

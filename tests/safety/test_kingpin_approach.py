@@ -9,7 +9,7 @@ from monitor_support import equations
 from site_support import PARKED_YARD
 
 from controller.safety.arrival import ArrivalWatch
-from controller.safety.kingpin_approach import KingpinApproach, why_not_coupled
+from controller.safety.kingpin_approach import KingpinApproach, hitch_fault, hitch_miss, why_not_coupled
 from controller.safety.motion_checks import folds_of
 from controller.safety.obstacle_checks import ObstacleChecks
 from controller.safety.sighting_lock import Goal
@@ -71,7 +71,8 @@ def test_the_creep_begins_as_far_before_the_nose_as_the_tractor_may_be_wrong(is_
     assert STOPPING.gentle_distance(approach.speed(0.5, 0.25)) == pytest.approx(STOPPING.gentle_distance(0.2) + 0.75)
     approach.locate(at(begins), begins - 1e-6, unsure(0.03, 0.1), is_sighted)
     assert (approach.is_creeping, approach.speed(0.23, 0), approach.speed(0.25, 0)) == (True, 0.2, 0.0)
-    assert "short of the kingpin of 'T42'" in approach.held_up().detail
+    cause = "short of the kingpin of 'T42': that trailer is too low, or does not stand where the site says"
+    assert approach.held_up() == ("held_up", f"the vehicle is held up {cause}")
 
 
 def test_it_creeps_out_until_its_rear_is_surely_clear():
@@ -80,7 +81,11 @@ def test_it_creeps_out_until_its_rear_is_surely_clear():
     for out in (0, WAY_OUT + 0.30, WAY_OUT + 0.32, WAY_OUT):
         approach.locate(at(out), 9 - out, unsure(0.03), False)
         speeds.append(approach.speed(0.2, 0))
-    assert speeds == [0.2, 0.2, math.inf, math.inf] and "may still be coupled" in approach.held_up().detail
+    assert speeds == [0.2, 0.2, math.inf, math.inf]
+    assert approach.held_up() == (
+        "held_up",
+        "the vehicle is held up under a parked trailer, which may still be coupled",
+    )
 
 
 @pytest.mark.parametrize(("is_sighted", "deviation"), [(True, 0.015), (False, 0.025)])
@@ -115,3 +120,31 @@ def test_a_sighting_is_of_the_kingpin_and_not_of_the_next():
     close = replace(PARKED_YARD.parked[1], kingpin=(22.6, 12.6))
     site = replace(PARKED_YARD, parked=(PARKED_YARD.parked[0], close))
     assert Goal.of(TRACTOR, site, straight(9, 0)).capture == pytest.approx(1.3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("state", "bound", "miss"),
+    [
+        (at(-0.1), Deviation(0.05, 0), 0.15),
+        (at(0, -0.1), Deviation(0, 0.05), 0.15),
+        (at(0.1, 0.1), Deviation(0.05, 0.05), 0.1 * math.sqrt(2) + 0.05),
+    ],
+)
+def test_the_furthest_that_the_hitch_may_be(state, bound, miss):
+    assert hitch_miss(TRACTOR, KINGPIN, state, bound) == pytest.approx(miss, abs=1e-4)
+
+
+def test_a_models_tolerance_and_creep_shrink_with_it():
+    model = replace(TRACTOR, scale=0.75)
+    said = "the hitch may be 0.12 m from the kingpin of 'T42', not within 0.112 m"
+    assert [hitch_fault(model, KINGPIN, miss) for miss in (0.11, 0.12)] == [None, ("missed_goal", said)]
+    approach = KingpinApproach(model, STOPPING, PARKED_YARD, straight(9, 0).legs[0], True, at(9))
+    assert approach.speed(1, 0) == math.inf
+    assert [approach.locate(at(), WAY_OUT + m, unsure(), True) or approach.is_creeping for m in (0.16, 0.14)] == [0, 1]
+
+
+@pytest.mark.parametrize(("start", "end", "is_last"), [(9, 0, False), (3, 1, True), (9, 20, True)])
+def test_other_legs_do_not_creep(start, end, is_last):
+    approach = KingpinApproach(TRACTOR, STOPPING, PARKED_YARD, straight(start, end).legs[0], is_last, at(start))
+    approach.locate(at(1), 1, unsure(), False)
+    assert not approach.is_creeping

@@ -6,23 +6,23 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from monitor_support import SEMI, TRAIN, equations
+from monitor_support import SEMI, SURE, TRAIN, equations
 from support import make_vehicle
 
 from controller.safety import obstacle_checks, room
 from controller.safety.motion_checks import folds_of
-from controller.safety.obstacle_checks import kept_gap
+from controller.safety.obstacle_checks import Obstruction, kept_gap
 from controller.safety.room import Move
 from controller.safety.stopping import Stopping
 from controller.safety.uncertainty import Deviation, Uncertainty
 from controller.safety.way_ahead import WayAhead
+from controller.site.doors import doors_of
 from controller.site.edges import prepare_site
 from controller.site.site_file import parse_site
 from hil_tests.emulator.plant import Plant
 
 TAIL, SIDE, NOSE = -1.2, 1.275, 13.82  # of SEMI, whose last axle stands at the origin
 DOWNHILL = 1.5 - 9.81 * 0.08  # m/s²
-SURE = Uncertainty(Deviation(), Deviation())
 BOTH_SIDES = pytest.mark.parametrize(("share", "fits"), [(1.01, True), (0.99, False)])
 
 
@@ -327,3 +327,39 @@ def test_only_the_last_bodys_uncertainty_counts_at_a_door(distance):
 def test_a_face_counts_even_if_the_way_ahead_ends_far_behind_it(distance):
     yard = site(box(-9, TAIL - 0.5), place=[{"name": "7", "dock": [TAIL - 0.5, 0, 0]}])
     assert ObstacleChecks(SEMI, yard).check(way(distance), [SURE, SURE]).free == pytest.approx(0.5)
+
+
+def test_only_the_door_that_it_creeps_up_to_may_be_touched():
+    yard = site(place=[{"name": "7", "dock": [TAIL - 0.5, 0, 0]}, {"name": "8", "dock": [TAIL - 0.5, 4, 0]}])
+    reckoning, checks = SimpleNamespace(state=[0.0] * 4, steering=[0.0]), Room(yard).checks
+    own, other = (checks.check(reckoning, [SURE] * 2, Move(-1, 1.0, 0.0, 9.0, door)) for door in doors_of(yard.site))
+    assert (own, other.speed) == ((math.inf, None), 0)
+
+
+@pytest.mark.parametrize(("mapped", "sensed", "said"), [(0.6, 0.5, "a pallet"), (0.5, 0.6, "trailer 1 is too close")])
+def test_the_nearer_of_what_is_mapped_and_what_is_sensed_counts(mapped, sensed, said):
+    move = Move(-1, 1.0, 0.0, 9.0, sensed=Obstruction(sensed, lambda: "a pallet"))
+    reckoning = SimpleNamespace(state=[0.0] * 4, steering=[0.0])
+    assert Room(wall_behind(0.125 + mapped)).checks.check(reckoning, [SURE] * 2, move).fault.detail.startswith(said)
+
+
+@BOTH_SIDES
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("ahead", [0, 6])
+def test_a_sighted_body_fans_out_from_its_rear(ahead, side, share, fits):
+    """A post stands beside it, `ahead` of its axle."""
+    south, north = sorted(side * y for y in (SIDE + 0.125 + share * 3 * 0.004 * (1.2 + ahead), 9))
+    checks = ObstacleChecks(SEMI, site(box(ahead - 0.001, ahead, south, north)))
+    checks.check(way(0, y=-20 * side), [SURE, SURE])
+    assert checks.check(way(0), [SURE._replace(fan=1), SURE._replace(fan=0.004)]).free == (math.inf if fits else 0)
+
+
+def test_slid_axles_bend_the_way_ahead_but_leave_the_body_where_it_is():
+    ahead, longer = WayAhead(SEMI, equations(SEMI), [1.0]), make_vehicle((0, 9, False))
+    ahead.slide(1.0)
+    axles, axes = ahead.follow([0, 0, 0, 0.4], [0.05], -3).poses()
+    true_axles, true_axes = way_of(longer, [-1, 0, 0, 0.4], [0.05], -3).poses()
+    assert (axles[:, 1], axes[:, 1]) == (
+        pytest.approx(true_axles[:, 1] + true_axes[:, 1], abs=1e-3),
+        pytest.approx(true_axes[:, 1]),
+    )

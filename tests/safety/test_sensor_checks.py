@@ -375,3 +375,56 @@ def test_a_time_in_the_future_is_named():
     feed = Feed()
     feed.send(age=-1.0)
     assert feed.checks.fault.detail == "the pose, speed or time is not finite, or the time is in the future"
+
+
+def screened(feed, *lefts, expects_lock=True, flags=0):
+    """For each fix that far to the left: whether it is handed on as degraded."""
+    held = []
+    screen = sensor_checks.SensorChecks.screen
+    feed.checks.screen = lambda now, m: (m := screen(feed.checks, now, m, expects_lock), held.append(m and m.flags))[0]
+    faults = [feed.send(left=left, flags=flags) for left in lefts]
+    return [bool(each & Flag.POSE_DEGRADED) for each in held if each is not None], faults[-1]
+
+
+@BOTH_SIDES
+@pytest.mark.parametrize("speed", [0.0, -0.8])
+def test_a_fix_that_steps_just_before_a_lock_counts_as_degraded_until_then(speed, share, caught):
+    left, feed = math.sqrt((share * (0.3 + 0.1 * abs(speed))) ** 2 - (0.1 * speed) ** 2), Feed(speed=speed).run(2)
+    assert screened(feed, 0, left, left) == ([False, caught, caught], None)
+    assert screened(feed, left, expects_lock=False) == ([False], None)
+
+
+def test_otherwise_that_step_is_a_jump():
+    assert screened(Feed().run(2), 1, expects_lock=False) == ([False], "pose_jump")
+
+
+def test_a_fix_that_comes_back_is_not_held_and_a_held_one_keeps_its_flags():
+    feed = Feed()
+    feed.send(flags=Flag.POSE_DEGRADED)
+    assert screened(feed, 1) == ([False], None)
+    assert screened(feed, 2, flags=Flag.POSE_DEGRADED | Flag.OVERRIDE) == ([True], "driver_override")
+    assert feed.checks.latest.message.flags == Flag.POSE_DEGRADED | Flag.OVERRIDE
+    assert sensor_checks.SensorChecks(MS2T).screen(feed.time, feed.last._replace(flags=0), True).flags == 0
+
+
+def test_while_sightings_place_the_vehicle_its_fix_may_jump_or_freeze_but_not_its_heading():
+    feed = Feed(speed=1.0).run(2)
+    feed.checks.has_position = False
+    feed.run(1, left=5).run(20, step=0.0, left=5)
+    assert feed.send(turn=0.3) == "pose_jump"
+
+
+@pytest.mark.parametrize(
+    ("change", "rejected"),
+    [
+        ({"left": 1, "turn": 0.01}, ("pose", [-math.sin(0.6), math.cos(0.6), 0.01], 3)),
+        ({"joints": [0.11, 0.5]}, ("joints", [0.1, 0.5], 2)),
+    ],
+)
+def test_a_step_that_is_rejected_is_recorded(change, rejected):
+    feed, (kind, steps, count) = Feed().run(30, joints=[0.01, 0.0]), rejected
+    feed.checks.check = lambda now, m: m and SensorChecks.check(feed.checks, now, m)
+    feed.send(**{"joints": [0.01, 0.0]} | change)
+    deviations = [0.02] * (count - 1) * (kind == "pose") + [0.003] * (1 if kind == "pose" else 2)
+    assert feed.checks.rejected == [(kind, "monitor", pytest.approx(steps), pytest.approx(deviations, rel=0.1), True)]
+    assert feed.run(1, joints=[0.01, 0.0]).checks.rejected == []
