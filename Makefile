@@ -5,13 +5,15 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib acados_build controller firmware_bridge hil_tests
 YARD := --vehicle examples/yard_truck.toml --site examples/yard.toml
 NOISE := position_noise=0.02,angle_noise=0.003,noise_time=3
+# Unflagged, the fix floats by a metre in front of the door. The tail sights the door from 18 m.
+FLOAT := float_x=0.8,float_y=0.6,float_from=12,sighting_range=18
 
 .PHONY: demo test test-arm test-install test-kernel test-ros install lint solvers events figures mutation clean
 
 demo: install
 	@mkdir -p out
 	@$(BIN)/drawbar plan $(YARD) --from gate --to "bay 7" --out out/demo.csv
-	@$(BIN)/drawbar-hil run $(YARD) --path out/demo.csv --imperfections $(NOISE) --record out/demo.mcap
+	@$(BIN)/drawbar-hil run $(YARD) --path out/demo.csv --imperfections $(NOISE),$(FLOAT) --record out/demo.mcap
 	@# Status 1 only says that this machine is over the timing budget; the report is still written.
 	@$(BIN)/drawbar report out/demo.mcap --out out/demo.html --brief || [ $$? -eq 1 ]
 	@echo "The report is out/demo.html"

@@ -24,7 +24,7 @@ def test_a_small_step_of_the_fix_at_a_door_is_harm_that_cannot_be_detected():
 
 
 def test_the_search_closes_in_on_the_worst_point(monkeypatch):
-    def run_one(kind, shares, seed):
+    def run_one(kind, shares, seed, sees_dock):
         safe = dict.fromkeys(("touched", "false_arrival", "undetectable"), False) | {"state": "fault", "kind": kind}
         return safe | {"clearance": shares[0], "excess": -1.0, "failed": shares[0] < 0.01}
 
