@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acados_build.errors import BuildError
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
 from controller.cycle.coupling import COUPLE, DROP, NextTrain, Order, change_for
+from controller.cycle.outcome import Refused
 from controller.errors import InputError, NoWayFound
 from controller.laws import MAX_RATE, MIN_RATE
 from controller.laws.parts import make_parts, parts_for

@@ -6,8 +6,9 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from controller.cycle.control_cycle import Cycle, Outcome, Refused
+from controller.cycle.control_cycle import Cycle
 from controller.cycle.coupling import NextTrain
+from controller.cycle.outcome import Outcome, Refused
 from controller.cycle.requests import Subject, apply
 from controller.cycle.steering_control import LATE, Solve
 from controller.errors import InputError

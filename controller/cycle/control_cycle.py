@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from time import perf_counter, thread_time
-from typing import NamedTuple
 
 from controller.cycle.blockage import Blockage, BlockageScan
 from controller.cycle.coupling_watch import CouplingWatch
 from controller.cycle.follower import Follower
+from controller.cycle.outcome import Outcome, Refused, StepCpu, StepTimes
 from controller.cycle.recovery import LONGEST_WAIT, Recovery
 from controller.cycle.route import Journey, Spot
 from controller.cycle.sliding_axles import as_found, as_made_for, moved_path, moved_state
@@ -33,47 +33,13 @@ from controller.safety.stopping import StopTimer
 from controller.safety.supervisor import State, Supervisor
 from controller.sensing.front_end import FrontEnd
 from controller.sensing.lookout import Lookout
-from controller.sensing.observations import Innovation, Reading
+from controller.sensing.observations import Reading
 from controller.sensing.odometer import Odometer
 from controller.site.description import Site
 from controller.site.edges import PreparedSite, prepare_site
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement, Seen, state_as_read
 from firmware_bridge.messages import Command, Mode
-
-
-class Refused(Exception):
-    """A request was not carried out, and nothing has changed."""
-
-
-class StepTimes(NamedTuple):
-    """Seconds."""
-
-    project: float = 0.0  # checking, estimating and locating
-    prepare: float = 0.0
-    solve: float = 0.0
-    gate: float = 0.0  # supervising too
-
-
-class StepCpu(NamedTuple):
-    """Seconds of the calling thread's CPU time. A solve on another thread is not in it."""
-
-    project: float = 0.0
-    steer: float = 0.0  # `prepare` and `solve` together
-    gate: float = 0.0
-
-
-class Outcome(NamedTuple):
-    command: Command
-    state: State
-    reason: Reason
-    seconds: StepTimes
-    station: float | None = None
-    error: list[float] | None = None
-    solve: str = ""  # a solver status, or "late"; empty if there was no solve
-    iterations: int = 0
-    cpu: StepCpu = StepCpu()
-    innovations: Sequence[Innovation] = ()
 
 
 class Cycle:

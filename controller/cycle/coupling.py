@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
 from controller.cycle.coupling_watch import Coupled, Dropped, Following
+from controller.cycle.outcome import Refused
 from controller.cycle.sliding_axles import moved_state
 from controller.errors import InputError
 from controller.laws.parts import Parts

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from controller.cycle.control_cycle import Cycle, Outcome
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Outcome
 from controller.recording.schema import CycleRecord, StageTimes
 from controller.vehicle.measurement import Measurement, Seen
 

@@ -6,7 +6,8 @@ import functools
 import logging
 from concurrent.futures import Future
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Refused
 from controller.errors import InputError
 from controller.paths.nominal import NominalPath
 from controller.service.orders import Orders

@@ -6,7 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from controller.cycle.control_cycle import Cycle, Outcome
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Outcome
 from controller.recording.observed import reading_of
 from controller.vehicle.description import Vehicle
 from controller.vehicle.measurement import Measurement, Range, Seen, Sighting, state_as_read

@@ -6,9 +6,10 @@ import math
 import time
 from dataclasses import dataclass
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
 from controller.cycle.coupling import NextTrain
 from controller.cycle.detail import detail
+from controller.cycle.outcome import Refused
 from controller.errors import InputError
 from controller.laws.parts import Parts
 from controller.paths.nominal import NominalPath

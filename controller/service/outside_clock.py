@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable
 
-from controller.cycle.control_cycle import Refused
+from controller.cycle.outcome import Refused
 from controller.service.control_server import Later
 from controller.service.control_socket import Reply
 

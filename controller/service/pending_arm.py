@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Refused
 from controller.safety.reasons import Reason
 
 ARM_WINDOW = 30.0  # s for the ECU to answer, so that a vehicle switched on much later does not move

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from acados_build.errors import BuildError
-from controller.cycle.control_cycle import Cycle, Outcome, Refused
+from controller.cycle.control_cycle import Cycle
 from controller.cycle.coupling import Order
+from controller.cycle.outcome import Outcome, Refused
 from controller.files.version import __version__
 from controller.laws.parts import Parts, parts_for
 from controller.paths.nominal import NominalPath

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Refused
 from controller.errors import InputError
 from controller.service.orders import Orders
 from controller.service.packed_site import ReceivedSite, received, unite, unpack_site

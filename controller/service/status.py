@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from controller.cycle.control_cycle import Cycle, Outcome
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Outcome
 from controller.paths.nominal import NominalPath
 from controller.safety.supervisor import State
 from controller.vehicle.measurement import state_as_read

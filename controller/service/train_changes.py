@@ -9,9 +9,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
 from acados_build.errors import BuildError
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
 from controller.cycle.coupling import COUPLE, DROP, Change, NextTrain, Order, change_for, is_under_a_trailer
 from controller.cycle.coupling_watch import Dropped
+from controller.cycle.outcome import Refused
 from controller.errors import InputError
 from controller.laws.store import PartsStore
 from controller.service.ecu_link import EcuLink

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from controller.cycle.control_cycle import Cycle, Outcome
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Outcome
 from controller.laws.base import Plan, SolverInput
 from controller.laws.parts import make_parts
 from controller.vehicle.measurement import Measurement

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support import MS2T, SLUGGISH, make_vehicle, path_of, trial
 
-from controller.cycle.control_cycle import Cycle, Refused
+from controller.cycle.control_cycle import Cycle
+from controller.cycle.outcome import Refused
 from controller.cycle.steering_control import run_inline
 from controller.laws.parts import make_parts
 from controller.paths.prepare import make_path

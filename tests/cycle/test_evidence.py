@@ -8,7 +8,7 @@ from support import ROOT, drawbar, hil
 from yard_support import BOUNDARY, BRISK, PRESET, TAIL, TRUCK, YARD, Job, backing, into_the_bay, semitrailer
 
 from controller import Controller, InputError, plan_path
-from controller.cycle.control_cycle import Refused
+from controller.cycle.outcome import Refused
 from controller.site.site_file import parse_site
 from controller.vehicle.vehicle_file import parse_vehicle
 from hil_tests.drives.simulation import simulate
