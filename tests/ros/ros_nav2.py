@@ -87,7 +87,7 @@ def test_the_poses_quality_is_the_localisers(world, send):
 
 
 def test_no_path_delays_a_sensor(world, send):
-    long = straight_path(0, 150, steps=15_000)  # taking it costs several times a sensor's max_age
+    long = straight_path(0, 150, steps=15_000)  # taking it costs more than a sensor's max_age
     world.start_drawbar()
     world.until_ready()
     send(straight_path(0, 150))
