@@ -51,7 +51,7 @@ class Follower:
         if sighting := self._monitor.sighting:
             self.speeds.note_sighting(math.sqrt(sighting.variances[0]), self._monitor.tail_deviation())
         elif self.speeds.minds_tail(at) and not self._monitor.anchored:
-            self.speeds.note_tail(self._monitor.tail_deviation(), self.estimator.uncertainty.across)
+            self.speeds.note_tail(self._monitor.tail_deviation().across, self.estimator.uncertainty.across)
         self.cruise = self.speeds.cruise(at, steering.plan)
         steering.driven += odometer.speed * self._period
         report = SolveReport()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.laws.base import Plan
 from controller.paths.progress import Progress
+from controller.safety.uncertainty import Deviation
 from controller.sensing.odometer import Odometer
 from controller.vehicle.clamp import clamp
 from controller.vehicle.description import GRAVITY, Vehicle
@@ -67,10 +68,11 @@ class SpeedProfile:
         """The goal has been sighted. The first sightings that are followed will place the tail only roughly."""
         self._expects_lock = True
 
-    def note_sighting(self, of_sighting: float, by_monitor: float) -> None:
-        """Sightings place the tail from now on. Rough ones need time to average out."""
+    def note_sighting(self, of_sighting: float, by_monitor: Deviation) -> None:
+        """Sightings place the tail from now on. Rough ones need time to average out, and so does a doubt of the map."""
         most = UNSURE_SHARE * self._limits.arrival_tolerance
-        self._unsure, self._learning, self._expects_lock = by_monitor > SIGHTED_UNSURE * most, False, False
+        self._unsure, self._learning, self._expects_lock = by_monitor.across > SIGHTED_UNSURE * most, False, False
+        self._sights_roughly |= by_monitor.heading > UNSURE_SHARE * self._limits.arrival_heading
         self._sights_roughly |= of_sighting > most
 
     def cruise(self, progress: Progress, plan: Plan | None) -> float:

@@ -128,6 +128,9 @@ class ArrivalWatch:
             self._vehicle, self.kingpin, hitch_miss(self._vehicle, self.kingpin, state, bound) - allowance
         )
 
+    def crookedness(self, path: NominalPath, heading: float) -> Fault | None:
+        return Miss(0.0, abs(wrap(heading - path.legs[-1].table[-1, HEADING]))).fault(self._vehicle)
+
     def miss_of_filter(self, path: NominalPath, state: Sequence[float]) -> Fault | None:
         shift = self._at_door.placed(state) if self._at_door else 0j
         return self._off_kingpin(state, Deviation()) or self._miss(path, state, shift, Deviation()).fault(self._vehicle)

@@ -28,7 +28,7 @@ from controller.safety.reckoning import Reckoning
 from controller.safety.room import Move, Permit, RoomChecks
 from controller.safety.sighting_lock import Goal
 from controller.safety.stopping import Stopping
-from controller.safety.uncertainty import Uncertainties, Uncertainty
+from controller.safety.uncertainty import Deviation, Uncertainties, Uncertainty
 from controller.sensing.anchor import Anchored
 from controller.sensing.observations import Innovation, Observation, Reading
 from controller.site.description import open_site
@@ -287,14 +287,16 @@ class Monitor:
     def _tail(self) -> Uncertainty:
         return self._uncertainties.of_body(len(self._vehicle.trailers))
 
-    def tail_deviation(self) -> float:
-        """The standard deviation of the last body's place, sideways."""
-        return self._tail().noise.across
+    def tail_deviation(self) -> Deviation:
+        """The standard deviations of the last body's place."""
+        return self._tail().noise
 
     def missed_goal(self, path: NominalPath, by_filter: list[float] | None = None) -> Fault | None:
         """For a vehicle at rest at the end. The filter's state is one more reason to deny an arrival."""
         reckoning = self.reckoning
         fault = reckoning.lock.contradiction(arriving=True) or self.arrival.miss(path, reckoning.state, self._tail())
+        if self.anchored and not fault:  # their own word is one more reason too
+            fault = self.arrival.crookedness(path, reckoning.heading_as_sighted)
         if fault and reckoning.is_coasting and fault.reason is Reason.MISSED_GOAL:
             lost = "the sightings are lost" if self.anchored else "the pose is degraded"
             return Fault(Reason.POSE_DEGRADED, f"{lost}, and so {fault.detail}")

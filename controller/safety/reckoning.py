@@ -89,6 +89,11 @@ class Reckoning:
         self._publish(reading)
 
     @property
+    def heading_as_sighted(self) -> float:
+        """Of the last body, with no trust in the map."""
+        return float(self.kalman.x[self.kalman.parts["headings"]][-1])
+
+    @property
     def is_coasting(self) -> bool:
         return self._last.degraded if self.lock.last is None else not self.lock.is_fresh(self._last.time)
 

@@ -17,7 +17,7 @@ from controller.sensing.kalman import Kalman
 from controller.sensing.observations import Observation, Reading
 from controller.vehicle.state import HEADING, POSITION, X, Y
 
-GATE = 3.5  # standard deviations
+GATE, YAW_GATE = 3.5, 2.0  # standard deviations; a quarter of a far marker's yaws are wild, some only just
 # Standard deviations. The lengths are for a full-size vehicle.
 UNKNOWN_SHIFT, SHIFT_BACK = 1.0, 0.1  # m: of the fix from the goal's frame, and once they are seen to agree
 UNKNOWN_TURN = 0.05  # rad, of a goal that is mapped wrongly
@@ -69,7 +69,7 @@ class Anchor:
         """
         assert self.goal
         update = self.propose(seen, self.goal)
-        *position, heading = (np.abs(update.innovation) <= GATE * update.deviations).tolist()
+        *position, heading = (np.abs(update.innovation) <= [GATE, GATE, YAW_GATE] * update.deviations).tolist()
         if all(position) and not heading:
             update = self.propose(seen, self.goal, with_heading=False)
         self._kalman.settle(seen, update, all(position))

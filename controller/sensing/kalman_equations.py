@@ -18,7 +18,7 @@ from controller.vehicle.kinematics import Value
 from controller.vehicle.state import HEADING, POSITION
 
 SIGHTING_TIME = 4.5  # s, the correlation time of a detector's errors
-MAPPED_TURN, MAPPED_ODDS = 0.003, 200.0  # the standard deviation in rad of a heading that is mapped rightly; the odds
+MAPPED_TURN, MAPPED_ODDS = 0.003, 50.0  # the standard deviation in rad of a heading that is mapped rightly; the odds
 
 
 class Equations:

@@ -28,12 +28,7 @@ KINDS = (*(f"{kind}:{channel}" for channel in CHANNELS for kind in READING_FAULT
 _SEEN_FAULTS = ("stuck", "silent", "stepping", "flipped", "late")
 SEEN_KINDS = tuple(f"{kind}_reading:{channel}" for channel in SEEN_CHANNELS for kind in _SEEN_FAULTS)
 # With the dock in sight, no harm from these is excused.
-FIX_KINDS = (
-    *(kind for kind in KINDS if kind.endswith((":position", ":heading"))),
-    "pose_degraded",
-    "extra_length",
-    "none",
-)
+FIX_KINDS = (*(kind for kind in KINDS if kind.endswith(":position")), "pose_degraded", "extra_length", "none")
 LARGEST_STEP = {"position": 1.0, "heading": 0.15, "speed": 0.6, "joint": 0.15, "steering": 0.06}  # m, rad, m/s, 1/m
 LARGEST_DRIFT = {"position": 0.25, "heading": 0.04, "speed": 0.3, "joint": 0.04, "steering": 0.03}  # the same, per s
 ARMED_BY, LATEST = 0.25, 1.0  # s

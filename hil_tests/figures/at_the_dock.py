@@ -100,11 +100,11 @@ def the_search(section: Section) -> None:
     section.say(
         "[The search for failures](faults.md#search-for-failures) with seed 11. It hunts harm, so this is no rate."
     )
-    rows = []
+    rows, headings = [], [kind for kind in KINDS if kind.endswith(":heading")]
     for title, kinds, runs, sees_dock in (
         ("No dock sensors, any fault", KINDS, 1100, False),
         ("Both, a fault of the fix or the length", FIX_KINDS, 1100, True),
-        ("Both, a fault of theirs", SEEN_KINDS, 500, True),
+        ("Both, a fault of theirs or of the heading", (*SEEN_KINDS, *headings), 800, True),
     ):
         kinds, runs = (kinds[-1:], 1) if section.quick else (kinds, runs)
         found = falsify(kinds, runs, 11, section.progress, None, section.processes, sees_dock)

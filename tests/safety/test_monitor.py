@@ -236,7 +236,7 @@ def test_in_a_bend_the_tractor_has_further_to_go_than_the_last_axle():
 def test_the_tails_deviation_is_the_last_bodys_noise_sideways():
     monitor = Truck().monitor
     monitor._uncertainties.of_body = lambda body: Uncertainty(Deviation(1, 7 + body, 2), Deviation(3, 4, 5))
-    assert monitor.tail_deviation() == 8
+    assert monitor.tail_deviation().across == 8
 
 
 def test_only_the_last_bodys_uncertainty_bears_on_arriving_and_leaving():
