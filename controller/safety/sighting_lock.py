@@ -18,6 +18,7 @@ from controller.vehicle.state import HEADING, X, Y
 
 CAPTURE = 1.5  # m beside where a full-size vehicle expects its goal, and under half way to the next door
 CAPTURE_ALONG = 3.0  # m; no other door is that way, and a wrong trailer's tail is
+ROUGHEST = 0.1  # m: the standard deviation of a sighting that replaces a sound fix
 IN_A_ROW = 3  # sightings that must agree before any is followed
 FRESH_FOR = 1.0  # s
 REJECTION_LEARNING = 0.15  # the weight of the newest sighting in the share that is rejected
@@ -65,7 +66,7 @@ class SightingLock:
         return self.last is not None and time - self._followed_at <= FRESH_FOR
 
     def take(self, reading: Reading, seen: Observation, goal: Goal, may_lock: bool) -> None:
-        if self.last is None and not (may_lock and self._is_confirmed(reading.time, seen, goal)):
+        if self.last is None and not (may_lock and self._is_confirmed(reading, seen, goal)):
             return
         self._anchor.hold(goal.pose)
         off, placed, straight = self._anchor.take(seen)
@@ -75,18 +76,20 @@ class SightingLock:
             self._misplaced += REJECTION_LEARNING * ((not placed) - self._misplaced)
             self._crooked += REJECTION_LEARNING * ((not straight) - self._crooked)
 
-    def _is_confirmed(self, time: float, seen: Observation, goal: Goal) -> bool:
-        update, noise = self._anchor.propose(seen, goal.pose), math.sqrt(seen.variances[X])
+    def _is_confirmed(self, reading: Reading, seen: Observation, goal: Goal) -> bool:
+        update, noise, time = self._anchor.propose(seen, goal.pose), math.sqrt(seen.variances[X]), reading.time
         off = complex(update.innovation[X], update.innovation[Y])
         in_bay = off * cmath.rect(1.0, update.innovation[HEADING] - seen.values[HEADING])
-        if (
-            abs(in_bay.real) < goal.capture_along
-            and max(abs(in_bay.imag), GATE * noise) < goal.capture
-            and abs(seen.values[Y]) < goal.aside
-        ):
+        is_of_goal = abs(in_bay.real) < goal.capture_along and max(abs(in_bay.imag), GATE * noise) < goal.capture
+        # Rough ones would place the vehicle worse than a sound fix, unless they go on contradicting it.
+        is_rough = noise > ROUGHEST * self._anchor.scale and not reading.degraded
+        if is_rough and abs(off) < GATE * noise:
+            self._candidates = []
+        elif is_of_goal and abs(seen.values[Y]) < goal.aside:
+            needed = IN_A_ROW * (2 if is_rough else 1)
             agreeing = [(at, each) for at, each in self._candidates if abs(each - off) < GATE * math.sqrt(2) * noise]
-            self._candidates = [*(each for each in agreeing if time - each[0] < IN_A_ROW * FRESH_FOR), (time, off)]
-            if len(self._candidates) >= IN_A_ROW:
+            self._candidates = [*(each for each in agreeing if time - each[0] < needed * FRESH_FOR), (time, off)]
+            if len(self._candidates) >= needed:
                 return True
         self._anchor.refuse(seen, update)
         return False

@@ -36,7 +36,7 @@ class Anchored(NamedTuple):
 class Anchor:
     def __init__(self, kalman: Kalman, headings: slice, scale: float) -> None:
         """The estimate begins with a position. `headings` are its parts that turn with the frame."""
-        self._kalman, self._headings, self._scale = kalman, headings, scale
+        self._kalman, self._headings, self.scale = kalman, headings, scale
         self.goal: Pose | None = None
         self._last_heading, self._heading_agrees = math.nan, True
 
@@ -46,7 +46,7 @@ class Anchor:
             return
         kalman, turn, self.goal = self._kalman, self._kalman.parts["goal_turn"], goal
         kalman.x[turn] = kalman.P[turn, :] = kalman.P[:, turn] = kalman.B[turn] = 0.0
-        kalman.P[POSITION, POSITION] += ((UNKNOWN_SHIFT if goal else SHIFT_BACK) * self._scale) ** 2 * np.eye(2)
+        kalman.P[POSITION, POSITION] += ((UNKNOWN_SHIFT if goal else SHIFT_BACK) * self.scale) ** 2 * np.eye(2)
         if goal:
             about_goal = np.zeros(len(kalman.x))
             about_goal[POSITION] = goal[Y] - kalman.x[Y], kalman.x[X] - goal[X]

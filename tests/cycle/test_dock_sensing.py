@@ -174,3 +174,8 @@ def test_it_has_not_arrived_if_no_bumpers_hold_it():
     job = Job(backing(PARKED + 2, PARKED), semitrailer(), site=yard(touch=True))
     step = job.run()
     assert (step.reason, "were not felt" in step.detail) == ("missed_goal", True)
+
+
+def test_rough_sightings_do_not_replace_a_sound_fix():
+    job = Watching(lambda job: [job.sighting(40.2)._replace(position_noise=0.3)], metres=4)
+    assert (job.run().arrived_by, job.axle[0]) == ("pose", pytest.approx(40, abs=0.02))

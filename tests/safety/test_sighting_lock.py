@@ -108,7 +108,14 @@ def test_a_first_sighting_must_be_in_the_goals_own_bay(off, turn, share, within)
 
 @BOTH_SIDES
 def test_it_must_be_good_enough_to_tell_that_bay_from_the_next(share, within):
-    assert Sighted().see(3, noise=share * 1.5 / 3.5).is_locked == within
+    assert Sighted().see(3, noise=share * 1.5 / 3.5, flags=Flag.POSE_DEGRADED).is_locked == within
+
+
+@BOTH_SIDES
+def test_a_rough_one_replaces_a_sound_fix_only_by_contradicting_it_six_times_running(share, within):
+    assert Sighted().see(6, noise=share * 0.1).is_locked == within
+    assert Sighted().see(6, left=3.5 * 0.2 / share, noise=0.2).is_locked == within
+    assert not Sighted().see(5, left=1.0, noise=0.2).see(noise=0.2).see(5, left=1.0, noise=0.2).is_locked
 
 
 @BOTH_SIDES

@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.paths.nominal import Array, Mask, Rows
 from controller.recording.observed import READINGS
-from controller.sensing.anchor import GATE
+from controller.sensing.anchor import YAW_GATE
 from controller.vehicle.state import HEADING
 
 NO_HEADING = 1.0  # rad; a sighting without one is recorded with at least this deviation
@@ -33,7 +33,7 @@ class Innovations(NamedTuple):
         """Of each value. A sighting's heading has a gate of its own, and `rejected` speaks only of its position."""
         found = np.repeat(self.rejected[:, None], self.values.shape[1], axis=1)
         if self.kind == "sighting":
-            found[:, HEADING:] |= np.abs(self.values[:, HEADING:]) > GATE * self.deviations[:, HEADING:]
+            found[:, HEADING:] |= np.abs(self.values[:, HEADING:]) > YAW_GATE * self.deviations[:, HEADING:]
         return found
 
 
