@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from controller.safety.relations import ALONG, TURN, Relations, Stretch
+from controller.safety.relations import TURN, Relations, Stretch
 from controller.safety.windows import NOISE_BOUND
 from controller.sensing.observations import Reading
 from controller.vehicle.description import Vehicle
@@ -125,7 +125,7 @@ class PoseDoubt:
 
     def describe(self) -> str:
         shares = [abs(off) / limit for off, limit in zip(self._sums, self._relations.limits, strict=True)]
-        worst = max(range(len(shares)), key=shares.__getitem__, default=ALONG)
+        worst = shares.index(max(shares))
         if worst < TURN:
             return f"the pose is {math.hypot(*self._sums[:TURN]):.2f} m from where the wheels took the vehicle"
         body = f"trailer {worst - TURN}" if worst > TURN else "the tractor"

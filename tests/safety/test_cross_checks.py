@@ -306,6 +306,7 @@ def test_what_was_found_of_them_can_be_handed_on():
     assert not checks.knows_axles
     checks.know_axles(-0.7)
     assert (checks.axles_behind, checks.calibration.deviations[3][1] * 8) == pytest.approx((-0.7, 0.15))
+    assert checks.calibration.values[3][0] == 0
 
 
 @pytest.mark.parametrize(
@@ -370,3 +371,15 @@ def test_the_discrepancy_is_that_of_the_worst_window(joint, shown):
 
     discrepancy = spoilt(SEMI, spoil, drive=straight(7)).checks.discrepancy()
     assert discrepancy == pytest.approx([0.6 * math.cos(0.6), -0.6 * math.sin(0.6), 0, shown], abs=5e-4)
+
+
+def test_the_worst_window_is_that_of_the_relation_furthest_past_its_own_limit():
+    def spoil(m, seconds):
+        return changed(changed(m, X, lambda x: x + 0.35), BETA_1, lambda joint: joint + 0.07 * (seconds >= 2))
+
+    assert spoilt(SEMI, spoil, drive=straight(9)).checks.discrepancy() == pytest.approx([0, 0, 0, -0.072], abs=5e-4)
+
+
+def test_any_slide_leaves_the_point_of_a_trailers_pose_unknown_at_first():
+    vehicle = make_vehicle(trailer=[SEMI.source["trailer"][0] | {"slide": 0.4}])
+    assert [CrossChecks(vehicle, receiver).pose_error for receiver in (0, 1)] == [0, 0.4]

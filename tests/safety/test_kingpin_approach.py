@@ -148,3 +148,11 @@ def test_other_legs_do_not_creep(start, end, is_last):
     approach = KingpinApproach(TRACTOR, STOPPING, PARKED_YARD, straight(start, end).legs[0], is_last, at(start))
     approach.locate(at(1), 1, unsure(), False)
     assert not approach.is_creeping
+
+
+@pytest.mark.parametrize(("hitch", "across"), [(0.5, 0.02), (-0.5, 0.01)])
+def test_a_sighted_body_fans_out_from_its_rear_to_its_hitch(hitch, across):
+    watch = ArrivalWatch(TRACTOR)
+    watch.kingpin = KINGPIN._replace(hitch=hitch)
+    watch.note(0.0, None, at(), True)
+    assert watch._hitch_bound(unsure(0.01)._replace(fan=0.02)).across == pytest.approx(2.5 * across)

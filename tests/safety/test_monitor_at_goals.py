@@ -383,3 +383,13 @@ def test_what_is_known_of_the_axles_lapses_once_others_have_moved_the_vehicle(dr
     rig = Rig(10, vehicle=SLIDING).read(fix=5j, check=False)
     rig.monitor.know_axles(1.2)
     assert (rig.read(fix=5j + driven, check=False).monitor.axles_slid is not None) == known
+
+
+@BOTH_SIDES
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_sightings_own_word_on_the_heading_can_deny_an_arrival(side, share, within):
+    for rig, heeded in ((locked(REAR + 0.1), True), (Rig(REAR + 0.1), False)):
+        kalman = rig.monitor.reckoning.kalman
+        kalman.x[kalman.parts["headings"]][-1] += side * share * 0.035 + math.tau
+        fault = rig.monitor.missed_goal(rig.path)
+        assert (fault and fault.detail[:20]) == ("the last body may be" if heeded and not within else None)

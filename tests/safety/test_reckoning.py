@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from monitor_support import SEMI, TRAIN, Watch, bend, changed, straight, track
+from monitor_support import SEMI, SOLO, TRAIN, Watch, bend, changed, straight, track
 from support import make_vehicle
 
 from controller.safety.uncertainty import Deviation, Uncertainty
@@ -81,6 +81,8 @@ def test_a_surprising_reading_is_taken_as_it_is(channel, size, share, surprised)
     reckoning = Watch(SEMI, [*measurements, last]).reckoning
     taken = reckoning.state == pytest.approx([*last.pose, *last.joints], abs=1e-9)
     assert (reckoning.surprised, taken) == (surprised, surprised)
+    kind, by, _, _, rejected = reckoning.kalman.innovations[-1]
+    assert (kind, by, rejected) == ("pose" if surprised and channel < 3 else "joints", "monitor", surprised)
 
 
 @pytest.mark.parametrize(("step", "fault"), [(0.4, None), (0.55, "pose_jump")])
@@ -148,15 +150,15 @@ def test_a_sound_receiver_would_keep_its_correlated_error():
     assert watch.reckoning.pose_as_read == pytest.approx(np.add(first.pose, [0.01, 0.02, 0.003]))
 
 
-def rolled(vehicle, travel, **estimate):
-    """The filter after one second of driving that far, with no reading used."""
-    first = track(SEMI, straight(0.5))[0]._replace(speed=travel)
+def rolled(vehicle, speed, seconds=1.0, **estimate):
+    """The filter after driving so, with no reading used."""
+    first = track(SEMI, straight(0.5))[0]._replace(speed=speed)
     watch = Watch(vehicle, [first])
     kalman = watch.reckoning.kalman
     kalman.P[:], kalman.settle = 0.0, lambda *_: None
     for part, value in estimate.items():
         kalman.x[kalman.parts[part]] = value
-    watch.reckoning.advance(watch.read(degraded([first._replace(time=first.time + 1)])[0]))
+    watch.reckoning.advance(watch.read(degraded([first._replace(time=first.time + seconds)])[0]))
     return kalman
 
 
@@ -197,3 +199,56 @@ def test_the_levers_of_a_train_with_hitches_off_its_axles(of_tractor, body, arms
     noise, drift, _ = watch.uncertainties.of_bodies()[body]
     assert drift.across == pytest.approx(np.dot(arms, (0.01, 0.02, 0.03)))
     assert noise.across == pytest.approx(math.hypot(across, *np.multiply(levers, (0.01, 0.02, 0.03))), rel=1e-4)
+
+
+@pytest.mark.parametrize(("seconds", "kept"), [(0.5, (math.exp(-0.5 / 10), math.exp(-0.5 / 4.5))), (-0.5, (1, 1))])
+def test_no_error_grows_when_the_time_runs_backwards(seconds, kept):
+    kalman = rolled(SEMI, 0.0, seconds, reading_error=1e-3, sighting_error=1e-3)
+    assert [kalman.x[kalman.parts[part]][0] * 1e3 for part in ("reading_error", "sighting_error")] == pytest.approx(
+        kept
+    )
+
+
+def test_a_reading_is_held_against_the_estimate_without_its_correlated_error():
+    first, second = track(SEMI, straight(1))
+    watch = Watch(SEMI, [first])
+    watch.reckoning.kalman.x[5] = 0.09
+    assert not watch.feed([second]).reckoning.surprised
+
+
+def test_neither_a_missing_trailer_nor_an_offset_that_is_taken_off_surprises_it():
+    assert not Watch(SOLO, track(SOLO, straight(1))).reckoning.surprised
+    first, second = track(SEMI, straight(1))
+    watch = Watch(SEMI, [first]).learn(3, 0, 0.05, 0.001).feed([changed(second, 3, lambda joint: joint + 0.05)])
+    assert watch.reckoning.kalman.innovations[-1].values == pytest.approx([0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("speed", "kinds"), [(1.0, ["joints"]), (0.0, ["pose", "joints"])])
+def test_a_fix_that_repeats_is_weighed_again_only_at_rest(speed, kinds):
+    first = track(SEMI, straight(0.5))[0]._replace(speed=speed)
+    watch = Watch(SEMI, [first, first._replace(time=first.time + 0.1)])
+    assert [each.kind for each in watch.reckoning.kalman.innovations] == kinds
+
+
+@pytest.mark.parametrize(("step", "too_far"), [(0.359, False), (0.361, True)])
+def test_the_fixs_own_noise_is_no_part_of_what_coasting_explains(step, too_far):
+    """Of 0.05 m, the white and the correlated noise of x and y make 0.04 m, which leaves 0.03 m."""
+    watch = Watch(SEMI, track(SEMI, straight(0.5)))
+    watch.reckoning.from_fix = 1j * step
+    watch.reckoning._judge_return(watch.reading, [0.03, 0.04])
+    assert bool(watch.reckoning.return_step) == too_far
+
+
+@pytest.mark.parametrize(("of_tractor", "turn"), [(True, 0.1), (False, math.sin(0.4) / 8)])
+def test_a_degraded_heading_is_brought_up_to_date_and_freed_of_its_offset(of_tractor, turn):
+    first = track(SEMI, straight(0.5), of_tractor)[0]._replace(joints=[0.4], steering=[0.1])
+    watch, given = Watch(make_vehicle((0, 8, False), sensors={"latency": 0.2}), [first]).learn(1, 0, 0.05, 0.001), []
+    watch.reckoning._anchor.take_degraded_heading = lambda reading, fix, propose: given.append(fix.values[2])
+    watch.feed([first._replace(time=first.time + 0.5, flags=Flag.POSE_DEGRADED)])
+    assert given == pytest.approx([0.6 + 0.2 * turn - 0.05])
+
+
+def test_coasting_counts_from_the_very_first_reading():
+    first, second = track(SEMI, straight(1))
+    before, after = (Watch(SEMI, each).uncertainties.of_body(0) for each in ([first], [first, *degraded([second])]))
+    assert 0 < after.drift.along == pytest.approx(1.5 * (after.noise.along - before.noise.along))

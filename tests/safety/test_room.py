@@ -349,9 +349,30 @@ def test_the_nearer_of_what_is_mapped_and_what_is_sensed_counts(mapped, sensed, 
 def test_a_sighted_body_fans_out_from_its_rear(ahead, side, share, fits):
     """A post stands beside it, `ahead` of its axle."""
     south, north = sorted(side * y for y in (SIDE + 0.125 + share * 3 * 0.004 * (1.2 + ahead), 9))
-    checks = ObstacleChecks(SEMI, site(box(ahead - 0.001, ahead, south, north)))
+    checks = ObstacleChecks(SEMI, site(box(3 + ahead - 0.001, 3 + ahead, south, north)))
     checks.check(way(0, y=-20 * side), [SURE, SURE])
-    assert checks.check(way(0), [SURE._replace(fan=1), SURE._replace(fan=0.004)]).free == (math.inf if fits else 0)
+    found = checks.check(way(0, x=3), [SURE._replace(fan=1), SURE._replace(fan=0.004)])
+    assert found.free == (math.inf if fits else 0)
+
+
+@pytest.mark.parametrize(("ground", "free"), [(wall_behind(1), 0.675), (site(box(-1, 0, SIDE + 0.2, 9)), 0)])
+def test_the_rest_of_its_uncertainty_counts_besides(ground, free):
+    tail = Uncertainty(Deviation(), Deviation(0.2, 0.1), fan=1e-6)
+    checks = ObstacleChecks(SEMI, ground)
+    checks.check(way(1, y=-20), [SURE, SURE])
+    assert checks.check(way(-1.5), [SURE, tail]).free == pytest.approx(free, abs=1e-4)
+
+
+def test_edges_are_sought_anew_when_the_uncertainty_grows():
+    checks, far = ObstacleChecks(SEMI, wall_behind(4.5)), Uncertainty(Deviation(), Deviation(along=4))
+    assert [checks.check(way(-1), [SURE, tail]).free for tail in (SURE, far)] == [math.inf, pytest.approx(0.375)]
+
+
+@pytest.mark.parametrize("post", range(7))
+def test_the_quick_check_sees_every_edge_and_no_other(post):
+    posts = [box(x, x + 0.2, SIDE + (0.3 if x == post else 0.6), SIDE + 0.8) for x in range(7)]
+    checks = ObstacleChecks(SEMI, site(*posts))
+    assert [checks._is_clear(way(-0.1), margin) for margin in (0.29, 0.31)] == [True, False]
 
 
 def test_slid_axles_bend_the_way_ahead_but_leave_the_body_where_it_is():

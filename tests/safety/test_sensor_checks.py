@@ -64,7 +64,7 @@ class Feed:
 
 def test_silence_is_stale_at_once_and_after_220_ms():
     checks = SensorChecks(MS2T)
-    assert (checks.latest, checks.fault) == (None, None)
+    assert (checks.latest, checks.fault, checks.rejected) == (None, None, [])
     checks.check(START, None)
     assert checks.fault == ("stale_measurement", "nothing has been heard from the ECU")
     checks = Feed().checks
@@ -404,7 +404,8 @@ def test_a_fix_that_comes_back_is_not_held_and_a_held_one_keeps_its_flags():
     assert screened(feed, 1) == ([False], None)
     assert screened(feed, 2, flags=Flag.POSE_DEGRADED | Flag.OVERRIDE) == ([True], "driver_override")
     assert feed.checks.latest.message.flags == Flag.POSE_DEGRADED | Flag.OVERRIDE
-    assert sensor_checks.SensorChecks(MS2T).screen(feed.time, feed.last._replace(flags=0), True).flags == 0
+    unbelieved = sensor_checks.SensorChecks(MS2T)
+    assert [unbelieved.screen(feed.time, feed.last._replace(flags=0), True).flags for _ in "12"] == [0, 0]
 
 
 def test_while_sightings_place_the_vehicle_its_fix_may_jump_or_freeze_but_not_its_heading():
@@ -428,3 +429,25 @@ def test_a_step_that_is_rejected_is_recorded(change, rejected):
     deviations = [0.02] * (count - 1) * (kind == "pose") + [0.003] * (1 if kind == "pose" else 2)
     assert feed.checks.rejected == [(kind, "monitor", pytest.approx(steps), pytest.approx(deviations, rel=0.1), True)]
     assert feed.run(1, joints=[0.01, 0.0]).checks.rejected == []
+
+
+@BOTH_SIDES
+def test_a_tractor_alone_turns_no_faster_than_its_wheels_allow(share, caught):
+    feed = Feed(speed=1.0)
+    feed.checks = SensorChecks(make_vehicle())
+    feed.run(2, joints=[], steering=[0.0])
+    assert bool(feed.send(turn=share * (0.1 + 0.1 * 0.18), joints=[], steering=[0.0])) == caught
+
+
+@pytest.mark.parametrize(("flags", "has_position"), [(Flag.POSE_DEGRADED, True), (0, False)])
+def test_a_stuck_joint_is_found_without_a_position_too(flags, has_position):
+    feed = Feed(speed=1.0)
+    feed.checks.has_position = has_position
+    assert feed.until_fault(steering=[0.1, 0.0], flags=flags) == 2
+    assert feed.checks.fault.detail.startswith("beta_1 stays at")
+
+
+def test_it_is_not_held_against_a_reading_that_was_forgotten():
+    feed = Feed(speed=1.0, period=1.0)
+    feed.checks.forget()
+    assert [feed.send(steering=[0.1, 0.0], flags=Flag.POSE_DEGRADED) for _ in "12"] == [None, "frozen_measurement"]

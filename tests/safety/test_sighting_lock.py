@@ -221,3 +221,11 @@ def test_a_wrong_length_misplaces_the_bodies_that_are_not_sighted():
     assert [each.drift.along for each in truck.see(3).watch.uncertainties.of_bodies()] == [0.4, 0]
     truck.lock.last = truck.lock.last._replace(body=0)
     assert [each.drift.along for each in truck.watch.uncertainties.of_bodies()] == [0, 0.4]
+
+
+@pytest.mark.parametrize("flags", [0, Flag.POSE_DEGRADED])
+def test_the_fixs_heading_is_still_weighed_even_if_it_is_degraded(flags):
+    truck = Sighted().see(20)
+    first, second = (truck.step(turn=0.005 + more, flags=flags).reckoning.kalman.innovations[0] for more in (0, 1e-9))
+    assert (first.kind, first.values[2]) == ("pose", pytest.approx(0.005, abs=1e-6))
+    assert second.values[2] < 0.004
