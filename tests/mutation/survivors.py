@@ -24,8 +24,8 @@ KINDS = {
 
 
 def changed_lines(original, mutant):
-    """Without the first line, which has the function's name."""
-    lines = list(difflib.ndiff(original[1:], mutant[1:]))
+    """The functions' names differ too, and are left out."""
+    lines = list(difflib.ndiff(*([re.sub(r"def \w+", "def ", line) for line in each] for each in (original, mutant))))
     return tuple(" ".join(line[2:].split("  #")[0].strip() for line in lines if line[0] == sign) for sign in "-+")
 
 
@@ -62,14 +62,15 @@ def main(only):
     if only:
         listed = [each for each in listed if each["in"].partition(".")[0] in only]
         metas = [meta for meta in metas if meta.name.partition(".")[0] in only]
-    counts, unexplained = Counter(), []
+    unused = {(each["in"], line): each["why"] for each in listed for line in each["becomes"]}
+    whys, counts, unexplained = dict(unused), Counter(), []
     for where, original, mutant in (each for meta in metas for each in survivors_in(meta)):
-        entries = (each["why"] for each in listed if each["in"] == where and mutant in each["becomes"])
-        if why := kind_of(original, mutant) or next(entries, None):
+        unused.pop((where, mutant), None)
+        if why := whys.get((where, mutant)) or kind_of(original, mutant):
             counts[why] += 1
         else:
             unexplained.append(f"UNEXPLAINED in {where}:\n  - {original}\n  + {mutant}")
-    stale = [f"STALE in {each['in']}: {each['why']}" for each in listed if not counts[each["why"]]]
+    stale = [f"STALE in {where}: {line}" for where, line in unused]
     total = sum(len(json.loads(meta.read_text())["exit_code_by_key"]) for meta in metas)
     print(*(f"{count:4} {why}" for why, count in counts.most_common()), *unexplained, *stale, sep="\n")
     print(f"{counts.total() + len(unexplained)} of {total} mutants survived; {len(unexplained)} are unexplained")

@@ -383,3 +383,15 @@ def test_the_worst_window_is_that_of_the_relation_furthest_past_its_own_limit():
 def test_any_slide_leaves_the_point_of_a_trailers_pose_unknown_at_first():
     vehicle = make_vehicle(trailer=[SEMI.source["trailer"][0] | {"slide": 0.4}])
     assert [CrossChecks(vehicle, receiver).pose_error for receiver in (0, 1)] == [0, 0.4]
+
+
+def test_without_sliding_axles_the_point_of_a_trailers_pose_is_not_judged():
+    watch = Watch(SEMI, track(SEMI, straight(1), False)).learn(3, 1, 0.0, 0.0).learn(1, 1, 1.0, 0.0)
+    assert (watch.checks.pose_error, watch.checks.wrong_length) == (0, None)
+
+
+def test_a_turn_of_the_tractor_that_noise_explains_is_no_discrepancy():
+    def spoil(m, _):
+        return changed(changed(m, X, lambda x: x + 0.6), HEADING, lambda heading: heading + 0.005)
+
+    assert spoilt(SEMI, spoil, drive=straight(7)).checks.discrepancy()[2:] == [0, 0]

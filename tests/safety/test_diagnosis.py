@@ -105,7 +105,19 @@ def late_by(seconds, speeding=0.5, count=12, noise=0.0):
         (late_by(0.5, 0.049), ""),
         (late_by(0.2, noise=0.4), ""),
         (late_by(0.5, count=2), ""),
+        (late_by(0.5, count=4)[1:], "the speed seems to be 0.50 s later than is declared: set speed_latency"),
+        (late_by(0.13, 0.2, noise=0.08), ""),
     ],
 )
 def test_a_latency_is_named_if_it_explains_much(history, said):
     assert constant_error(RELATIONS, history) == said
+
+
+def test_the_position_is_not_blamed_for_the_tractors_turn_and_a_heading_that_stays_is_frozen(monkeypatch):
+    monkeypatch.setattr(diagnosis, "AS_LIKELY", 2.0)
+    drifting, stuck = TRUE + np.outer(np.arange(len(TRUE)), np.eye(5)[HEADING]) * 0.01, TRUE.copy()
+    stuck[:, HEADING] = TRUE[0, HEADING]
+    faults = [
+        likeliest_cause(evidence_of(stretches_of(each), np.zeros((4, COUNT)), TURN)) for each in (drifting, stuck)
+    ]
+    assert ("the position" in faults[0].detail, faults[1].reason) == (False, "frozen_measurement")

@@ -97,3 +97,10 @@ def test_a_joint_that_turns_back_may_first_cross_its_play(swing, side, steps):
 def test_the_way_there_and_back_is_no_way_from_a_repeated_fix():
     fix, moving = FrozenFix(SEMI), Measurement(9.0, [0, 0, 0], [0], [0], 1.0)
     assert [bool(fix.repeated(moving, travel)) for travel in (0.04, -0.08, -0.04)] == [False, False, True]
+
+
+def test_the_share_of_small_steps_is_learnt():
+    detector = FlatLineDetector()
+    for step in (1.0, 0.001, 0.001, 1.0):
+        detector.is_too_long(step, 0.1)
+    assert detector._small == pytest.approx(0.05 * (0.95**2 + 0.95))

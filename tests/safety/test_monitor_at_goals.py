@@ -393,3 +393,9 @@ def test_the_sightings_own_word_on_the_heading_can_deny_an_arrival(side, share, 
         kalman.x[kalman.parts["headings"]][-1] += side * share * 0.035 + math.tau
         fault = rig.monitor.missed_goal(rig.path)
         assert (fault and fault.detail[:20]) == ("the last body may be" if heeded and not within else None)
+
+
+def test_while_the_pose_is_degraded_the_channels_are_held_against_the_reckoned_one():
+    rig = Rig(10).read(3, speed=-1.0, flags=Flag.POSE_DEGRADED)
+    rig.monitor.reckoning.pose_as_read[0] += 1
+    assert rig.monitor.check(rig.progress, True, conclude=True).reason == "model_mismatch"

@@ -220,3 +220,18 @@ def test_the_trailers_steering_does_not_excuse_the_tractors(sign):
     assert fault_of(checks=checks, steering=(0.0, 0.3 * sign)) is None
     checks.commanded(Command(Mode.DRIVE, 1.0, [0.0, 0.3 * sign]), stalled=False)
     assert fault_of(checks=checks, steering=(0.1 * sign, 0.3 * sign)).reason == "actuator_not_following"
+
+
+def held_up_after(*commands):
+    """How many periods it then stalls for. The drive train and the speed's reading take 0.22 s to answer."""
+    checks = started(make_vehicle(*PAPERS, limits={"brake_delay": 0.12}, sensors={"speed_latency": 0.1}))
+    for mode, stalled in commands:
+        checks.commanded(Command(mode, 1.0, [0.0, 0.0]), stalled)
+    stall = Command(Mode.DRIVE, 1.0, [0.0, 0.0])
+    return next(count for count in range(1, 20) if checks.commanded(stall, stalled=True) or checks.held_up)
+
+
+def test_one_that_had_got_going_is_held_up_after_015_s():
+    moves, brakes = (Mode.DRIVE, False), (Mode.BRAKE, False)
+    assert [held_up_after(*[moves] * count) for count in (0, 3, 4)] == [9, 9, 2]
+    assert held_up_after(*[moves] * 4, brakes, *[moves] * 3) == held_up_after(*[brakes] * 5) == 9

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from monitor_support import SEMI, STRIDE, TRAIN, bend, set_parameter, track
+from monitor_support import SEMI, SOLO, STRIDE, TRAIN, bend, set_parameter, track
+from support import make_vehicle
 
 from controller.safety.calibration import Calibration
 from controller.safety.relations import Relations, Stretch, StretchMotion
@@ -190,3 +191,24 @@ def test_readings_that_fit_without_an_unproved_parameter_need_no_explaining(offs
     set_parameter(calibration, 0, 0, offset)
     excess = Windows(1).add(np.array([residual]), np.eye(1, 5), np.array([0.01]), np.zeros(1), calibration)
     assert excess.unlikely == pytest.approx([unlikely])
+
+
+def test_only_the_part_of_a_parameter_that_is_not_proved_may_be_left_out():
+    """Of 0.3, 0.2 are proved."""
+    calibration = Calibration([[0.1, 0, 0, 0, 0]], 1.0)
+    set_parameter(calibration, 0, 0, 0.3)
+    excess = Windows(1).add(np.array([0.1]), np.eye(1, 5), np.array([0.07]), np.zeros(1), calibration)
+    assert excess.unlikely == pytest.approx([0])
+    excess = Windows(1).add(np.array([0.0]), np.eye(1, 5), np.array([0.07]), np.zeros(1), calibration)
+    assert excess.unlikely == pytest.approx([0.3 - 0.15 - 0.07])
+
+
+def test_sliding_axles_widen_the_priors_of_the_length_and_of_the_poses_point():
+    vehicle = make_vehicle(trailer=[SEMI.source["trailer"][0] | {"slide": 1.5}])
+    _, across, _, turn = Relations(vehicle, 1).priors
+    assert (across[1], turn[1]) == pytest.approx((math.hypot(0.1, 1.5 / 3**0.5), math.hypot(0.1, 1.5 / 3**0.5 / 8)))
+
+
+def test_the_slack_of_a_tractor_alone():
+    slack = Relations(SOLO, 0).slack(Stretch(0.5, [], [0, 0, 0, 0]), StretchMotion([], [], [0.0]), [0.002])
+    assert slack == pytest.approx([0.5 * 0.005, 0.5 * 0.005, 0.5 * 0.01 / 4.62])

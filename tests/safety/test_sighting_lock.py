@@ -53,9 +53,9 @@ def test_at_a_parked_trailer_it_is_the_kingpin_and_must_be_straight_behind(other
 class Sighted:
     """The last axle stands 10 m before the goal. A sighting puts it `out` and `left` of there."""
 
-    def __init__(self, goal=DOOR, turn=0.0):
+    def __init__(self, goal=DOOR, turn=0.0, vehicle=SEMI):
         self.goal, self.turn, self.time, self.out = goal, turn, 100.0, 10.0
-        self.watch = Watch(SEMI, [Measurement(self.time, before_goal(10, 0, turn), [0.0], [0.0], 0.0)])
+        self.watch = Watch(vehicle, [Measurement(self.time, before_goal(10, 0, turn), [0.0], [0.0], 0.0)])
         self.reckoning, self.lock = self.watch.reckoning, self.watch.reckoning.lock
 
     def step(self, seen=(), seconds=0.1, may_lock=True, speed=0.0, fix=0j, turn=0.0, joint=0.0, flags=0):
@@ -229,3 +229,8 @@ def test_the_fixs_heading_is_still_weighed_even_if_it_is_degraded(flags):
     first, second = (truck.step(turn=0.005 + more, flags=flags).reckoning.kalman.innovations[0] for more in (0, 1e-9))
     assert (first.kind, first.values[2]) == ("pose", pytest.approx(0.005, abs=1e-6))
     assert second.values[2] < 0.004
+
+
+@BOTH_SIDES
+def test_a_sighting_is_rough_sooner_for_a_model(share, within):
+    assert Sighted(vehicle=at_scale(SEMI, 0.5)).see(3, noise=share * 0.05).is_locked == within
