@@ -8,7 +8,7 @@ from monitor_support import SEMI, TRAIN, Watch, bend, changed, equations, straig
 
 from controller.paths.prepare import make_path
 from controller.paths.progress import Progress
-from controller.safety.arrival import Miss
+from controller.safety.arrival import ArrivalWatch, Miss
 from controller.safety.monitor import Monitor
 from controller.safety.reasons import Fault, Reason
 from controller.safety.room import Permit
@@ -247,3 +247,11 @@ def test_only_the_last_bodys_uncertainty_bears_on_arriving_and_leaving():
         monitor._uncertainties.of_body = lambda body: sure if body == 2 else unsure
         monitor.arrival.note(0.0, None, (), False)
         assert (bool(monitor.missed_goal(path)), monitor.has_left(path)) == (outside, outside)
+
+
+@pytest.mark.parametrize(("off", "crooked"), [(0.0349, False), (-0.0349, False), (0.0351, True)])
+def test_a_heading_is_held_against_that_of_the_paths_very_end(off, crooked):
+    angles = [0.05 * i for i in range(21)]
+    arc = make_path(SEMI, [30 * math.sin(a) for a in angles], [-30 * math.cos(a) for a in angles])
+    end = arc.legs[0].point(arc.length).heading
+    assert bool(ArrivalWatch(SEMI).crookedness(arc, end + off)) == crooked

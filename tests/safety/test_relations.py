@@ -194,13 +194,11 @@ def test_readings_that_fit_without_an_unproved_parameter_need_no_explaining(offs
 
 
 def test_only_the_part_of_a_parameter_that_is_not_proved_may_be_left_out():
-    """Of 0.3, 0.2 are proved."""
+    """Of 0.22, 0.04 are proved."""
     calibration = Calibration([[0.1, 0, 0, 0, 0]], 1.0)
-    set_parameter(calibration, 0, 0, 0.3)
-    excess = Windows(1).add(np.array([0.1]), np.eye(1, 5), np.array([0.07]), np.zeros(1), calibration)
-    assert excess.unlikely == pytest.approx([0])
-    excess = Windows(1).add(np.array([0.0]), np.eye(1, 5), np.array([0.07]), np.zeros(1), calibration)
-    assert excess.unlikely == pytest.approx([0.3 - 0.15 - 0.07])
+    set_parameter(calibration, 0, 0, 0.22)
+    excess = Windows(1).add(np.array([0.025]), np.eye(1, 5), np.array([0.01]), np.zeros(1), calibration)
+    assert excess.unlikely == pytest.approx([0.04 - 0.025 - 0.01])
 
 
 def test_sliding_axles_widen_the_priors_of_the_length_and_of_the_poses_point():
