@@ -82,7 +82,7 @@ class EndFinder:
         if isinstance(goal, Rejoin):
             end = self._rejoin(goal)
         elif goal.area:
-            end = self._area_or_slot(goal)
+            end = self._slot(goal) if goal.slot else self._area(goal)
         else:
             end = self._pose(goal)
         if end.gear < 0 and not self._vehicle.limits.reverse_speed:
@@ -182,18 +182,6 @@ class EndFinder:
         floor = self._floor(float(np.median(clearances[usable])))
         return End(states[usable], costs, floor, self._margins.joint_limits, goal.direction, tuple(usable.tolist()))
 
-    def _area_or_slot(self, place: Place) -> End:
-        """An area with no room for the whole train is a slot for its last trailer."""
-        if place.slot:
-            return self._slot(place)
-        try:
-            return self._area(place)
-        except NoPlan:
-            with contextlib.suppress(NoPlan):
-                if self._vehicle.trailers:
-                    return self._slot(place)
-            raise
-
     def _slot(self, place: Place) -> End:
         """The train ends straight, with the trailer where it has most room and the tractor free to leave it."""
         assert place.area
@@ -238,6 +226,9 @@ class EndFinder:
                 return End(
                     states[usable], SNUG_COST * (1 - spare[usable] / easy), floor, margins.joint_limits, area=area
                 )
+        if vehicle.trailers and not fits:  # too small, not just blocked: it is a slot for the last trailer
+            with contextlib.suppress(NoPlan):
+                return self._slot(place)
         raise self._no_room(place, vehicle.name, fits)
 
     def _no_room(self, place: Place, what: str, fits: bool) -> NoPlan:

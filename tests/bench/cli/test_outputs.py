@@ -51,4 +51,4 @@ def test_dockings_junit_fails_the_run_that_did_harm_and_the_campaign(tmp_path, m
         case.get("name"): case.find("failure") for case in ElementTree.parse(tmp_path / "j.xml").iter("testcase")
     }
     assert [name for name, failure in failures.items() if failure is not None] == ["none, seed 1", "docking"]
-    assert "a touch" in failures["none, seed 1"].get("message") and "none, seed 0" in failures
+    assert "runs into obstacle 1" in failures["none, seed 1"].get("message") and "none, seed 0" in failures
