@@ -113,7 +113,7 @@ class DoorApproach:
         """For a vehicle that is held up: whether it should wait and try again, since its trailer may have braked."""
         scale, was_held_at, self._held_at = self._vehicle.scale, self._held_at, distance
         is_there = abs(self.gap) < self._feeling_distance
-        if self.feels and is_there and self._is_measured:
+        if self.feels and self._is_measured and abs(self.gap) < self._feeling_distance / 2:
             self.is_touched = True
         elif abs(distance - was_held_at) < FACE_THICKNESS * scale:
             self.is_touched = self.feels and is_there

@@ -38,6 +38,7 @@ class PoseDoubt:
     def carried_to(self, vehicle: Vehicle) -> PoseDoubt:
         """For the next train. Dropping or coupling a trailer does not mend a fix."""
         if vehicle.steered == self._vehicle.steered:
+            self._vehicle, self._relations = vehicle, Relations(vehicle, self._relations.receiver)
             return self
         doubt, receiver = PoseDoubt(vehicle), self._relations.receiver
         doubt.stands, doubt._was_away, doubt._way = self.stands, self._was_away, math.inf if receiver else self._way

@@ -153,7 +153,7 @@ def test_it_brakes_at_a_face_that_it_does_not_feel_for(share, within):
 @BOTH_SIDES
 @pytest.mark.parametrize("sign", [1, -1])
 def test_being_held_up_where_the_face_is_measured_to_be_is_a_touch(sign, share, within):
-    door = approach(sign * share * 0.2, touch=True, sighted=True)
+    door = approach(sign * share * 0.1, touch=True, sighted=True)
     assert (door.waits(100, -7), door.is_touched) == (not within, within)
 
 

@@ -4,6 +4,7 @@ import math
 
 import pytest
 from monitor_support import BOTH_SIDES, SCALES, SEMI, SOLO, TRAIN, at_scale, before_goal, bend, changed, track
+from support import make_vehicle
 
 from controller.safety.pose_doubt import PoseDoubt
 from controller.sensing.front_end import FrontEnd
@@ -208,3 +209,10 @@ def test_dropping_a_trailer_ends_a_doubt_of_its_joint_and_raises_none():
 def test_the_next_vehicles_heading_may_be_a_full_turn_from_this_ones():
     stand = doubted().take(SEMI).send(1, turn=math.tau, left=1)
     assert stand.send(turn=math.tau).doubt.came_back
+
+
+@pytest.mark.parametrize("of_tractor", [True, False])
+def test_the_next_vehicles_own_limits_say_when_the_pose_is_back(of_tractor):
+    lenient = make_vehicle((0, 8, False), limits={"pose_jump": 1.0})
+    assert doubted(of_tractor=of_tractor).send(left=0.4).doubt.stands
+    assert doubted(of_tractor=of_tractor).take(lenient).send(1, left=1).send(left=0.4).doubt.came_back
