@@ -77,6 +77,12 @@ def test_the_same_commands_from_another_version_are_identical(tmp_path, records)
     assert drawbar("replay", write(tmp_path / "r.mcap", records, version="0.0.9"), "--json")["identical"]
 
 
+def test_this_versions_sample_replays():
+    """A docking by sightings and ranges, on errors that last, through a fix that floats."""
+    result = drawbar("replay", SAMPLES.with_name("version0.4") / "recording.mcap", "--json")
+    assert (result["identical"], result["steered_cycles"] > 80) == (True, True)
+
+
 @pytest.mark.parametrize("folder", RELEASES)
 def test_a_released_sample_replays_at_least_until_it_first_steers_and_is_read_to_its_end(folder):
     result = drawbar("replay", SAMPLES.with_name(folder) / "recording.mcap", "--json")
