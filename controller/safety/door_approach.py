@@ -21,6 +21,7 @@ UNSEEN_DRIFT = 1.5  # times `pose_jump`, by which a fix may drift before the cro
 MEASURED = 0.2  # by which a tail that is sighted or ranged may still be wrong
 FACE_WINDOW = 0.7  # from where the face is expected, within which a thing is taken for it; a pallet is deeper
 FLAT = 0.12  # by which the range sensors may disagree about the face
+FACE_BOUND = 2.5  # standard deviations by which a sighted vehicle stays off the face
 CREEP_RESERVE = 1.2  # times the creep, above which it is braked: a person at the pedals may not slow down
 SELF_BRAKING = 3.5  # s; a trailer that brakes by itself before a ramp lets go after three
 
@@ -101,9 +102,13 @@ class DoorApproach:
         """The most that is allowed; 0 means the brakes."""
         return 0.0 if time < self._held_until else creeping_speed(self._stopping, self._to_creep - unseen, present)
 
-    def is_at_face(self, speed: float) -> bool:
-        """Whether braking now would bring the tail there, at a door that is not felt for."""
-        return self.is_own and not self.feels and self.gap < self._stopping.least_distance(speed)
+    def is_at_face(self, speed: float, deviation: float = 0.0) -> bool:
+        """Whether braking now might bring the tail there, at a door that is not felt for.
+
+        `deviation` is that of a gap which rests on sightings. They are rougher than a door's usual gap.
+        """
+        doubt = 0.0 if self.is_ranged else min(FACE_BOUND * deviation, self._vehicle.limits.arrival_tolerance / 3)
+        return self.is_own and not self.feels and self.gap - doubt < self._stopping.least_distance(speed)
 
     @property
     def is_creeping(self) -> bool:

@@ -272,7 +272,7 @@ class Monitor:
 
     def at_face(self, speed: float) -> bool:
         """Whether braking now would bring the tail to the face of the door that it creeps up to."""
-        return bool(self._at_door and self._at_door.is_at_face(speed))
+        return bool(self._at_door and self._at_door.is_at_face(speed, self._tail().noise.along if self.anchored else 0))
 
     def held_up(self, progress: Progress) -> tuple[Fault | None, bool]:
         """For a vehicle that is. Returns the fault unless it has arrived, and whether the leg ends here."""

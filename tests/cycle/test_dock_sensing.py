@@ -102,7 +102,7 @@ def test_wild_sightings_and_the_next_door_among_good_ones_are_not_followed():
         return [job.sighting(44 if 40 < tick < 48 else 40 + (tick % 7 == 0) * cmath.rect(1.0, tick))]
 
     job = Watching(sees)
-    assert (job.run().arrived_by, job.axle[0], job.gap) == pytest.approx(("sighting", 40, 0.05), abs=0.02)
+    assert (job.run().arrived_by, job.axle[0], job.gap) == pytest.approx(("sighting", 40, 0.075), abs=0.02)
 
 
 @pytest.mark.parametrize(("ends_at", "reason"), [(0.6, "end_of_path"), (8, "pose_degraded")])

@@ -261,3 +261,10 @@ def test_it_leaves_a_door_from_where_the_ranges_had_put_it(moved, left, rolled):
     watch = arrival(approach(0.5, sensing(0.1)), 0.5)
     watch.rolled += rolled
     assert [watch.has_left(time, path_to(), tail_at(0.5 + moved), SURE) for time in (100.2, 100.3)] == [False, left]
+
+
+@BOTH_SIDES
+@pytest.mark.parametrize(("deviation", "kept"), [(0.02, 0.05), (0.1, 0.25 / 3)])
+def test_by_sightings_it_stays_off_the_face_by_their_uncertainty(deviation, kept, share, within):
+    assert approach(share * kept, sighted=True).is_at_face(0, deviation) == within
+    assert not approach(0.01, sensing(0.01), sighted=True).is_at_face(0, deviation)
