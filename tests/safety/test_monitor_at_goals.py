@@ -399,3 +399,9 @@ def test_while_the_pose_is_degraded_the_channels_are_held_against_the_reckoned_o
     rig = Rig(10).read(3, speed=-1.0, flags=Flag.POSE_DEGRADED)
     rig.monitor.reckoning.pose_as_read[0] += 1
     assert rig.monitor.check(rig.progress, True, conclude=True).reason == "model_mismatch"
+
+
+def test_only_sightings_keep_it_off_its_door_by_their_uncertainty():
+    blind, sighted = Rig(REAR + 0.005, doors(0)), locked(REAR + 0.005)
+    assert (blind.monitor.at_face(0), sighted.monitor.at_face(0)) == (False, True)
+    assert not locked(REAR + 0.06).monitor.at_face(0)
