@@ -17,13 +17,14 @@ from controller.vehicle.measurement import Measurement
 from controller.vehicle.state import HEADING, POSITION
 from hil_tests.emulator.geometry import rear_corners
 from hil_tests.emulator.injection import SEEN_CHANNELS
+from hil_tests.emulator.noses import creep_of
 from hil_tests.falsification.drive import Drive
 from hil_tests.falsification.space import Case
 
 # "What is not detected" in docs/safety.md: the largest error of a channel, and how much more for each metre driven
 # since it began. They hold from the first metre after starting, before anything has been learnt of the sensors.
 UNDETECTED = {"position": (0.45, 0.1), "heading": (0.06, 0.01), "joint": (0.06, 0.01)}
-# Sightings overrule the fix, so nothing shows one that is wrong from the first. Other faults of these sensors show.
+# Sightings overrule the fix, so nothing shows one that is wrong from the first.
 UNDETECTED_SEEN = {(kind, "sighting"): math.inf for kind in ("stepping_reading", "flipped_reading", "late_reading")}
 HIDDEN_LATENCY = 0.15  # s: m more of a position's error for each m/s by which the speed has changed meanwhile
 NOISE_SPAN = 10  # cycles for which the monitor remembers a reading
@@ -45,6 +46,9 @@ def _misplaced(case: Case, drive: Drive, since: int) -> tuple[float, float]:
 def _fault_size(case: Case, drive: Drive, cycle: int) -> tuple[float, float]:
     """The faulty channel's error, and the largest that is listed as undetected."""
     fault, read, healthy = case.fault, drive.read[cycle], drive.healthy[cycle]
+    if fault and fault.channel == "range" and fault.kind in ("stepping_reading", "late_reading"):
+        # That can use up a door's gap, but the tail must then be creeping.
+        return drive.seen_error, math.inf if abs(drive.speeds[cycle - 1]) <= creep_of(case.trial.vehicle) else 0.0
     if fault and fault.channel in SEEN_CHANNELS:
         return drive.seen_error, UNDETECTED_SEEN.get((fault.kind, fault.channel), 0.0)
     if fault is None or fault.channel not in UNDETECTED:

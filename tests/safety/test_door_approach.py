@@ -118,7 +118,11 @@ def test_a_thing_is_the_face_only_about_where_that_is_expected(sighted, sign, sc
 def test_the_face_is_flat(scale, share, within):
     step = share * 0.12 * scale
     door = approach(2, sensing(2.1, 1), sensing(2.1 + step, -1), scale=scale)
-    assert door.gap == pytest.approx(2.1 + step / 2 if within else 2)
+    assert door.gap == pytest.approx(2.1 + 0.01 / 2 if within else 2)
+
+
+def test_sensors_that_agree_within_their_noise_are_averaged():
+    assert approach(2, sensing(2.1, 1), sensing(2.108, -1)).gap == pytest.approx(2.104)
 
 
 def test_every_sensor_must_see_the_face():
