@@ -23,6 +23,7 @@ EASY_EFFORT, HARD_EFFORT, CAUTIOUS_SHARE = 0.4, 0.9, 0.35
 # Sensors' errors last for a time, so a slower vehicle averages more of them in each metre and is surer of its tail.
 UNSURE_SHARE = 1 / 3  # of `arrival_tolerance`: a tail with a larger standard deviation is seldom shown to have arrived
 SIGHTED_UNSURE = 1.5  # times that, since sightings grow better as the goal comes near
+AVERAGING_LENGTH = 2.5  # m before the end that are crawled if sightings are still rough, as a far tractor's are
 CRAWL = 0.15  # m/s, for a full-size vehicle
 
 
@@ -40,15 +41,16 @@ class SpeedProfile:
         self._limits, self._period, self._cautious = vehicle.limits, period, cautious
         self._docking_length = vehicle.last.length
         self._backing_in_length = vehicle.length + self._docking_length
+        self._averaging_length = AVERAGING_LENGTH * vehicle.scale
         self._crawl = max(CRAWL * vehicle.scale, 1.5 * vehicle.sensors.speed_floor)
-        self._unsure = self._learning = self._sights_roughly = self._expects_lock = False
+        self._unsure = self._learning = self._sights_roughly = self._is_rough_now = self._expects_lock = False
         self._creep, self._cusp_creep = (
             clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
             for creep in (CREEP, CUSP_CREEP)
         )
 
     def begin_leg(self) -> None:
-        self._unsure = self._learning = self._sights_roughly = self._expects_lock = False
+        self._unsure = self._learning = self._sights_roughly = self._is_rough_now = self._expects_lock = False
 
     def minds_tail(self, progress: Progress) -> bool:
         """Only when backing to the goal, and while there is way left to steer an error out."""
@@ -73,7 +75,8 @@ class SpeedProfile:
         most = UNSURE_SHARE * self._limits.arrival_tolerance
         self._unsure, self._learning, self._expects_lock = by_monitor.across > SIGHTED_UNSURE * most, False, False
         self._sights_roughly |= by_monitor.heading > UNSURE_SHARE * self._limits.arrival_heading
-        self._sights_roughly |= of_sighting > most
+        self._is_rough_now = of_sighting > most
+        self._sights_roughly |= self._is_rough_now
 
     def cruise(self, progress: Progress, plan: Plan | None) -> float:
         """What the path, the gear, the dock, the last plan and the sensors allow; but never less than `min_speed`."""
@@ -85,7 +88,8 @@ class SpeedProfile:
         is_learning = self._learning and progress.index > 0 and self.minds_tail(progress)
         if self._unsure or self._sights_roughly or self._expects_lock or is_learning:
             speed = min(speed, max(CAUTIOUS_SHARE * top_speed, self._crawl))
-        if self._unsure and progress.remaining < self._backing_in_length:
+        ends_roughly = self._is_rough_now and progress.remaining < self._averaging_length
+        if ends_roughly or (self._unsure and progress.remaining < self._backing_in_length):
             speed = min(speed, self._crawl)
         return max(speed, self._limits.min_speed)
 

@@ -67,10 +67,11 @@ class DoorApproach:
         self.is_ranged = self.is_own and is_flat and max(map(abs, offs)) < window
         self._is_measured = self.is_ranged or is_sighted
         self._needs_range = any(each.sensor.max_range > self._end_gap + MEASURED * scale for each in tracks)
-        noise = max(each.sensor.noise for each in tracks) if self.is_ranged else 0.0
+        self.range_deviation = 0.0
         if self.is_ranged:  # where they disagree by more than noise, the nearer one counts
+            noise = max(each.sensor.noise for each in tracks)
             self.gap += min(sum(offs) / len(offs), min(offs) + noise / 2)
-        self.range_deviation = noise / math.sqrt(CONFIRMED) if self.evidence == "range" else 0.0
+            self.range_deviation = 0.0 if self.is_touched else noise / math.sqrt(CONFIRMED)
         # A longer trailer, and a fix that has drifted besides.
         unseen = UNSEEN_LENGTH * scale + UNSEEN_DRIFT * self._vehicle.limits.pose_jump
         margin = MEASURED * scale if self._is_measured else unseen
