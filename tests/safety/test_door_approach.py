@@ -121,6 +121,10 @@ def test_the_face_is_flat(scale, share, within):
     assert door.gap == pytest.approx(2.1 + 0.01 / 2 if within else 2)
 
 
+def test_a_gap_that_is_not_ranged_has_no_ranges_deviation():
+    assert approach(2, sensing(None)).range_deviation == 0
+
+
 def test_sensors_that_agree_within_their_noise_are_averaged():
     assert approach(2, sensing(2.1, 1), sensing(2.108, -1)).gap == pytest.approx(2.104)
 
