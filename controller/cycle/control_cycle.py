@@ -73,7 +73,7 @@ class Cycle:
 
     def _drive(self, parts: Parts, path: NominalPath, doubt: PoseDoubt | None) -> None:
         """Builds all that depends on where the last axle is. `driven` is `vehicle`, but see `sliding_axles`."""
-        self.parts, self._law, self.driven = parts, parts.law, parts.vehicle
+        self.parts, self.driven = parts, parts.vehicle
         self._lookout = Lookout(self.driven)
         self.monitor = Monitor(self.driven, parts.monitor, self.period, doubt)
         self.follower = Follower(parts, self.odometer, self._runner, self.monitor)

@@ -43,7 +43,7 @@ class SpeedProfile:
         self._backing_in_length = vehicle.length + self._docking_length
         self._averaging_length = AVERAGING_LENGTH * vehicle.scale
         self._crawl = max(CRAWL * vehicle.scale, 1.5 * vehicle.sensors.speed_floor)
-        self._unsure = self._learning = self._sights_roughly = self._is_rough_now = self._expects_lock = False
+        self.begin_leg()
         self._creep, self._cusp_creep = (
             clamp(creep * vehicle.scale, vehicle.limits.min_speed, vehicle.limits.speed)
             for creep in (CREEP, CUSP_CREEP)
